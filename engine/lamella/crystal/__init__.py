@@ -1,0 +1,1 @@
+"""Cells, space groups, reflections and scattering factors."""

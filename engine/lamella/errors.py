@@ -1,0 +1,36 @@
+"""The one exception that reports a user's mistake."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One mistake, and where it is. Lines count from 1."""
+
+    message: str
+    file: str | None = None
+    line: int | None = None
+
+    def __str__(self) -> str:
+        place = ", ".join(filter(None, [self.file, f"line {self.line}" if self.line else None]))
+        return f"{place}: {self.message}" if place else self.message
+
+
+class InputError(Exception):
+    """A file, model or argument that cannot be used. The text is written for the user."""
+
+    def __init__(self, message: str, file: str | None = None, line: int | None = None) -> None:
+        super().__init__(message, file, line)
+        self.problems: tuple[Problem, ...] = (Problem(message, file, line),)
+
+    @classmethod
+    def of(cls, problems: Iterable[Problem]) -> "InputError":
+        """Several mistakes reported together."""
+        unique = tuple(dict.fromkeys(problems))
+        error = cls(unique[0].message, unique[0].file, unique[0].line)
+        error.problems = unique
+        return error
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))

@@ -1,0 +1,71 @@
+"""Where a model finds the files it names.
+
+The engine never opens a path from a model itself, so a server can confine a model to one project's uploads.
+"""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path, PureWindowsPath
+from typing import Protocol
+
+from lamella.errors import InputError
+
+MAX_FILE_BYTES = 256 * 2**20
+
+
+class Files(Protocol):
+    def read(self, name: str) -> bytes:
+        """The content of the file that a model calls `name`. Raises InputError if there is none."""
+        ...
+
+
+def base_name(name: str) -> str:
+    """The last part of a path written with either kind of slash."""
+    return PureWindowsPath(name).name
+
+
+def _match_ignoring_case(name: str, names: Iterable[str]) -> str | None:
+    # Inputs written on Windows often spell a file's name in another case.
+    matches = sorted(other for other in names if other.casefold() == name.casefold())
+    if len(matches) > 1:
+        raise InputError(f"the file name {name!r} could mean any of {', '.join(matches)}")
+    return matches[0] if matches else None
+
+
+class FolderFiles:
+    """Files on this computer, with relative names taken from `folder`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def read(self, name: str) -> bytes:
+        try:
+            path = self.folder / name
+            if not path.exists():
+                path = self.folder / name.replace("\\", "/")
+            if not path.exists() and path.parent.is_dir():
+                match = _match_ignoring_case(path.name, (entry.name for entry in path.parent.iterdir()))
+                path = path.with_name(match) if match else path
+            if not path.is_file():
+                raise InputError(f"{path} is not a file" if path.exists() else f"there is no file {path}")
+            if path.stat().st_size > MAX_FILE_BYTES:
+                raise InputError(f"the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MB", name)
+            return path.read_bytes()
+        except (OSError, ValueError) as error:
+            raise InputError(f"the file cannot be read: {getattr(error, 'strerror', None) or error}", name) from error
+
+
+class NamedFiles:
+    """A closed set of files. Folders in a name are ignored, and nothing on disk can be reached."""
+
+    def __init__(self, contents: Mapping[str, bytes]) -> None:
+        self.contents = contents
+
+    def read(self, name: str) -> bytes:
+        for candidate in (name, base_name(name)):
+            if candidate in self.contents:
+                return self.contents[candidate]
+        match = _match_ignoring_case(base_name(name), self.contents)
+        if match is None:
+            given = ", ".join(sorted(self.contents)[:20]) or "none"
+            raise InputError(f"the file {name!r} is missing (files given: {given})")
+        return self.contents[match]

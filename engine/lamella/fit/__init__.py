@@ -1,0 +1,1 @@
+"""Least squares, refinement plans and statistics."""

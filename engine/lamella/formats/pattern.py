@@ -1,0 +1,23 @@
+"""A measured pattern, as every reader returns it."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+Axis = Literal["two_theta", "tof", "q", "d", "r", "energy"]
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """x rises strictly, and is in degrees, µs, Å⁻¹ (Q = 2π/d), Å or keV."""
+
+    x: np.ndarray
+    y: np.ndarray
+    esd: np.ndarray | None = None
+    """Standard uncertainties of y, all positive; None when the file gives none."""
+    axis: Axis | None = None
+    """None when the file does not say."""
+    instrument: dict[str, Any] = field(default_factory=dict)
+    """What the file knows of the instrument, under the model file's `instrument` keys."""
+    warnings: tuple[str, ...] = ()

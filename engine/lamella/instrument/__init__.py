@@ -1,0 +1,1 @@
+"""Axes, peak shapes, corrections and backgrounds."""

@@ -1,0 +1,60 @@
+"""How kernels are compiled, and elementary functions that numba can vectorise.
+
+numba calls the C library for sin and exp, one value at a time. These polynomials inline into SIMD loops and are
+about ten times faster. numba's cache does not see edits to this file: delete the `__pycache__` folders after one.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Everything but the assumption that no NaN or infinity occurs, which would hide a diverged fit.
+_FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+
+
+def kernel(function: Function) -> Function:
+    """Compiles a serial function on arrays. It releases the GIL, and divides by zero as numpy does."""
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST_MATH)(function))
+
+
+def inline(function: Function) -> Function:
+    """Compiles a scalar helper that is copied into the kernels that call it."""
+    return cast(Function, numba.njit(error_model="numpy", fastmath=_FAST_MATH, forceinline=True)(function))
+
+
+@intrinsic
+def _from_bits(context: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(numba.float64))
+
+    return numba.float64(numba.int64), generate
+
+
+@inline
+def fast_exp(x: float) -> float:
+    """exp(x) to a relative 3e-13, with x clipped to ±300."""
+    x = min(max(x, -300.0), 300.0)
+    twos = np.rint(x * 1.4426950408889634)
+    r = x - twos * 0.6931471805599453
+    series = 1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r * (1 / 3628800))))
+    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * series)))))
+    return series * _from_bits((np.int64(np.int32(twos)) + 1023) << 52)  # type: ignore[call-arg]
+
+
+@inline
+def cos_sin_turns(turns: float) -> tuple[float, float]:
+    """cos and sin of 2π·turns to 1e-13, from Taylor series at a quarter of the angle."""
+    x = (turns - np.rint(turns)) * (math.pi / 2)
+    u = x * x
+    sine = 1 / 362880 + u * (-1 / 39916800 + u * (1 / 6227020800))
+    sine = x * (1 + u * (-1 / 6 + u * (1 / 120 + u * (-1 / 5040 + u * sine))))
+    cosine = 1 / 40320 + u * (-1 / 3628800 + u * (1 / 479001600 + u * (-1 / 87178291200)))
+    cosine = 1 + u * (-1 / 2 + u * (1 / 24 + u * (-1 / 720 + u * cosine)))
+    cosine, sine = 1 - 2 * sine * sine, 2 * sine * cosine
+    return 1 - 2 * sine * sine, 2 * sine * cosine

@@ -1,0 +1,1 @@
+"""The kinds of phase. Each turns parameters into diffraction lines."""

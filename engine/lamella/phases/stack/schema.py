@@ -1,0 +1,96 @@
+"""The keys of a stack phase."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, StrictBool
+
+from lamella.model.numbers import Constant, Name, Number, Section
+from lamella.phases.schema import PhaseSection
+
+Count = Annotated[int, Field(ge=1, le=100_000, strict=True)]
+
+
+class LayerCell(Section):
+    """The in-plane cell that all layers share. The stacking direction is normal to it."""
+
+    a: Number
+    b: Number
+    gamma: Number = 90.0
+
+
+class LayerAtom(Section):
+    type: Name
+    """An element, ion or isotope: C, O2-, Ni3+, D, 7Li."""
+    label: Name | None = None
+    x: Number = 0.0
+    y: Number = 0.0
+    z: Number = 0.0
+    """Height above the layer's origin in Å; x and y are fractional."""
+    b: Number = 0.0
+    """Isotropic displacement parameter B in Å²."""
+    occupancy: Number = 1.0
+
+
+class Layer(Section):
+    atoms: Annotated[list[LayerAtom], Field(max_length=5000)] | None = None
+    like: Name | None = None
+    """Another layer whose atoms this one shares. It still has its own transitions."""
+    centrosymmetric: StrictBool = False
+    """Adds a copy of every atom at (−x, −y, −z), also of one on the centre: give that atom half its occupancy."""
+
+
+class Uncertainty(Section):
+    """Gaussian spread of a stacking vector, as anisotropic B terms in Å² (DIFFaX's C11 to C23)."""
+
+    b11: Number = 0.0
+    b22: Number = 0.0
+    b33: Number = 0.0
+    b12: Number = 0.0
+    b13: Number = 0.0
+    b23: Number = 0.0
+
+
+class Transition(Section):
+    source: Name = Field(alias="from")
+    to: Name
+    p: Number | None = None
+    """The probability. Left out, it is what the other transitions from that layer leave."""
+    shift: tuple[Number, Number] = (0.0, 0.0)
+    """The in-plane part of the stacking vector, fractional."""
+    height: Number
+    """From the origin of one layer to that of the next, in Å."""
+    uncertainty: Uncertainty = Uncertainty()
+
+
+class EnsembleSection(Section):
+    """Settings of the `ensemble` method (Coelho, Evans and Lewis, J. Appl. Cryst. 49 (2016) 1740)."""
+
+    structures: Count = 200
+    """Nstr, the number of generated sequences."""
+    layers: Count = 200
+    """Nv, the number of layers in each."""
+    q: Annotated[Constant, Field(gt=0)] | None = 0.5
+    """How closely the generated transition counts must match the expected ones; null for no constraint."""
+    smoothing: Number = 1.0
+    """τ of the smoothing function; 0 turns smoothing off."""
+    seed: Annotated[int, Field(ge=0, lt=2**32, strict=True)] = 1
+
+
+class StackSection(PhaseSection):
+    kind: Literal["stack"]
+    cell: LayerCell
+    layers: Annotated[dict[Name, Layer], Field(min_length=1, max_length=100)]
+    transitions: Annotated[list[Transition], Field(min_length=1, max_length=10_000)]
+    """A pair of layers may have several, with different stacking vectors. A pair with none has probability 0."""
+    method: Literal["exact", "ensemble"] = "exact"
+    ensemble: EnsembleSection = EnsembleSection()
+    thickness: Count | Literal["infinite"] = "infinite"
+    """The number of layers in every stack."""
+    mean_thickness: Number | None = None
+    """The mean number N of layers that scatter coherently: each step loses the fraction 1/N of the correlation.
+    The default is 1000 for an infinite stack, and no such loss for a finite one."""
+    width: Number | tuple[Number, Number] | None = None
+    """The width of the layers in Å, or the widths along a and b. Infinite when left out."""
+    sequence: Annotated[list[Name], Field(min_length=1, max_length=100_000)] | None = None
+    """One explicit stack, as layer names from the bottom up. Probabilities are then not used."""
+    rods: Literal["all", "00l"] = "all"

@@ -1,0 +1,1 @@
+"""Figures, templates, static files and the command line."""

@@ -1,0 +1,1 @@
+"""The Django site, its API and its workers."""
