@@ -1,0 +1,153 @@
+"""A table of numbers in text, with titles, comments and any of the usual separators."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from lamella.formats.source import Source
+from lamella.formats.text import quote, to_number
+
+_COMMENT = re.compile(r"[#!%']|//|/\*")
+_FILLER = ' \t,;|"'
+_MISSING = {"nan", "+nan", "-nan", "inf", "+inf", "-inf"}
+_SAMPLE_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str | None
+    """None for blanks."""
+    decimal_comma: bool = False
+
+    def fields(self, line: str) -> list[str]:
+        if self.separator is None:
+            fields = line.replace('"', " ").split()
+        elif '"' in line and len(line) < 100_000:
+            fields = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+        else:
+            fields = line.split(self.separator)
+        return [field.strip() for field in fields]
+
+    def row(self, line: str) -> list[float] | None:
+        """The numbers of a line, or None if it holds anything else. An empty cell is NaN, and never closes up."""
+        fields = self.fields(line)
+        while fields and not fields[-1]:
+            fields.pop()
+        while fields and not fields[0]:
+            fields.pop(0)
+        values = []
+        for field in fields:
+            if self.decimal_comma and "." in field:
+                return None
+            value = math.nan if not field or field.lower() in _MISSING else to_number(self.with_point(field))
+            if value is None:
+                return None
+            values.append(value)
+        return values
+
+    def with_point(self, text: str) -> str:
+        return text.replace(",", ".") if self.decimal_comma else text
+
+
+# Where several fit equally well the first wins, so "10,5" alone on a line is two columns.
+_DIALECTS = (
+    *(Dialect(separator) for separator in (None, ",", ";", "|")),
+    *(Dialect(separator, decimal_comma=True) for separator in (None, ";", "|", ",")),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    values: np.ndarray
+    """(rows, columns), with at least two columns."""
+    header: list[str]
+    """The lines above the first row."""
+    warnings: tuple[str, ...]
+    text: str
+
+    def line_of(self, row: int) -> int | None:
+        lines = _content(self.text.split("\n")[len(self.header) :], len(self.header) + 1)
+        return next((number for index, (number, _) in enumerate(lines) if index == row), None)
+
+
+def _content(lines: list[str], first: int = 1) -> Iterator[tuple[int, str]]:
+    """Each line that is not blank, a comment or a spreadsheet's empty row, with its number."""
+    for number, line in enumerate(lines, first):
+        line = _COMMENT.split(line, maxsplit=1)[0].strip()
+        if line.strip(_FILLER):
+            yield number, line
+
+
+def find_start(head: str) -> tuple[int, Dialect] | None:
+    """The line of the first row of at least two numbers, and the dialect that reads most of the rows from there."""
+    lines = list(_content(head.split("\n")))
+    for index, (number, line) in enumerate(lines):
+        if any(len(dialect.row(line) or ()) >= 2 for dialect in _DIALECTS):
+            later = lines[index:]
+            sample = [text for _, text in later[:: len(later) // _SAMPLE_ROWS + 1] + later[:10]]
+            return number, max(_DIALECTS, key=lambda dialect: sum(len(dialect.row(text) or ()) >= 2 for text in sample))
+    return None
+
+
+def read_table(source: Source) -> Table:
+    start = find_start(source.head)
+    if start is None:
+        raise source.error("the file has no rows of two or more numbers")
+    first, dialect = start
+    *header, body = source.text.split("\n", first - 1)
+    # A damaged first row must not pass for a title.
+    warnings = [
+        f"line {number} is not a row of numbers and is taken as a title: {quote(line)}"
+        for number, line in list(_content(header))[-1:]
+        if re.match(r"[+-]?[0-9]*[.,][0-9]", line)
+    ]
+    values = _read_clean(body, dialect)
+    if values is None:
+        values = _read_by_line(source, body, first, dialect, warnings)
+    return Table(values, header, tuple(warnings), source.text)
+
+
+def _read_clean(body: str, dialect: Dialect) -> np.ndarray | None:
+    """The fast way, for a body with nothing unusual in it."""
+    if dialect.decimal_comma and ("." in body or dialect.separator == ","):
+        return None
+    body = dialect.with_point(body).replace("D", "e").replace("d", "e")
+    try:
+        values = np.loadtxt(io.StringIO(body), delimiter=dialect.separator, ndmin=2)
+    except ValueError:
+        return None
+    return values if values.shape[1] >= 2 else None
+
+
+def _read_by_line(source: Source, body: str, first: int, dialect: Dialect, warnings: list[str]) -> np.ndarray:
+    rows: list[list[float]] = []
+    stray: tuple[int, str] | None = None
+    for number, line in _content(body.split("\n"), first):
+        row = dialect.row(line)
+        if row is not None and stray is None and len(row) >= 2 and (not rows or len(row) == len(rows[0])):
+            rows.append(row)
+        elif stray is None:
+            stray = number, line
+        elif row or line[0].isdigit():
+            raise source.error(_why_stray(stray[1], dialect, rows), stray[0])
+    if stray is not None:
+        if len(rows) < 2:
+            raise source.error(_why_stray(stray[1], dialect, rows), stray[0])
+        warnings.append(
+            f"the table ends before line {stray[0]}, which is left out with what follows: {quote(stray[1])}"
+        )
+    return np.array(rows)
+
+
+def _why_stray(line: str, dialect: Dialect, rows: list[list[float]]) -> str:
+    row = dialect.row(line)
+    if row is not None and rows:
+        return f"expected {len(rows[0])} numbers as in the rows above, found {len(row)}: {quote(line)}"
+    if re.fullmatch(r'[-+0-9.,;|"eE\s]+', line) and "," in line and "." in line:
+        return f"{quote(line)} is ambiguous; use one decimal mark throughout and no thousands separators"
+    return f"expected a row of numbers, found {quote(line)}"
