@@ -1,0 +1,35 @@
+"""The files that a finished analysis leaves, with a report that opens anywhere without a network."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from lamella_ui.rendering import BOKEH_SCRIPTS, STATIC, render
+from lamella_ui.results import result_html
+
+if TYPE_CHECKING:
+    from lamella import Result
+
+REPORT_NAME = "report.html"
+
+
+def report_html(result: Result, title: str | None = None) -> str:
+    scripts = [BOKEH_SCRIPTS / "bokeh.min.js", STATIC / "lamella" / "plot.js"]
+    return render(
+        "lamella/report.html",
+        {
+            "title": title or ", ".join(phase["name"] for phase in result.summary["phases"]),
+            "version": result.summary["version"],
+            "result": result_html(result),
+            "model_text": result.model_text,
+            "style": (STATIC / "lamella" / "lamella.css").read_text(encoding="utf-8"),
+            "scripts": [path.read_text(encoding="utf-8").replace("</script", r"<\/script") for path in scripts],
+        },
+    )
+
+
+def write_outputs(result: Result, folder: Path, title: str | None = None) -> None:
+    """Write the result's own files and `report.html` into `folder`."""
+    result.write(folder)
+    (folder / REPORT_NAME).write_text(report_html(result, title), encoding="utf-8")

@@ -1,0 +1,78 @@
+"""A result as HTML, the same on the site and in the report.
+
+An analysis gets its page from one line in RESULT_VIEWS.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from django.utils.html import json_script
+from django.utils.safestring import SafeString
+
+from lamella_ui.figures import fit_plot
+from lamella_ui.formatting import duration, fixed, with_esd
+from lamella_ui.rendering import render
+
+if TYPE_CHECKING:
+    from lamella import Result
+
+STRONG_CORRELATION = 0.8
+MOST_CORRELATIONS_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class ResultView:
+    template: str
+    context: Callable[[Result], dict[str, Any]]
+
+
+def _agreement(values: Mapping[str, Any]) -> dict[str, str]:
+    return {key: fixed(values.get(key)) for key in ("rwp", "rp", "rexp", "gof")}
+
+
+def _values(table: Mapping[str, Any]) -> list[dict[str, str]]:
+    return [{"name": name, "value": with_esd(entry["value"], entry.get("esd"))} for name, entry in table.items()]
+
+
+def _refinement(result: Result) -> dict[str, Any]:
+    summary = result.summary
+    plots = {name: fit_plot(curves) for name, curves in result.curves.items()}
+    strong = [pair for pair in summary["correlations"] if abs(pair["r"]) >= STRONG_CORRELATION]
+    return {
+        "agreement": _agreement(summary),
+        "converged": summary["converged"],
+        "time": duration(summary["seconds"]),
+        "warnings": summary["warnings"],
+        "patterns": [
+            {
+                "name": name,
+                "points": summary["patterns"][name]["points"],
+                "agreement": _agreement(summary["patterns"][name]),
+                "traces": plot.traces,
+                "figure": json_script(plot.item),
+            }
+            for name, plot in plots.items()
+        ],
+        "parameters": _values(summary["parameters"]),
+        "derived": _values(summary["derived"]),
+        "phases": [
+            {**phase, "weight": with_esd(phase["weight_percent"], phase.get("weight_percent_esd"))}
+            for phase in summary["phases"]
+        ],
+        "correlations": [{**pair, "r": f"{pair['r']:+.3f}"} for pair in strong[:MOST_CORRELATIONS_SHOWN]],
+        "more_correlations": len(strong[MOST_CORRELATIONS_SHOWN:]),
+        "strong_correlation": STRONG_CORRELATION,
+        "stages": [{**stage, "rwp": fixed(stage["rwp"])} for stage in summary["stages"]],
+    }
+
+
+RESULT_VIEWS = {"refine": ResultView("lamella/results/refine.html", _refinement)}
+
+
+def result_html(result: Result) -> SafeString:
+    """The body of a result page. The page must also load `lamella.css`, BokehJS and `plot.js`."""
+    view = RESULT_VIEWS[result.summary["analysis"]]
+    return render(view.template, view.context(result))
