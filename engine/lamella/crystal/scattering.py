@@ -1,0 +1,166 @@
+"""Scattering factors of atoms.
+
+X-rays: the four-Gaussian fits of International Tables C, table 6.1.1.4 (sinθ/λ up to 2 Å⁻¹), in electrons, with the
+f′ and f″ of Cromer and Liberman, both through gemmi. Neutrons: coherent lengths in fm, through periodictable.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import Literal
+
+import gemmi
+import numpy as np
+import periodictable
+
+from lamella.numerics.kernels import fast_exp, kernel
+
+GAUSSIANS = 5
+HC_EV_ANGSTROM = 12398.42
+_HEAVIEST_WITH_DISPERSION = 92
+_TYPE = re.compile(r"(\d{1,3})?([A-Za-z]{1,2})\s*(?:(\d?)([+-])|([+-])(\d))?")
+
+
+@dataclass(frozen=True)
+class Radiation:
+    kind: Literal["xray", "neutron"]
+    wavelength: float | None = None
+    """In Å, where the factors should include dispersion and absorption."""
+
+
+@dataclass(frozen=True, order=True)
+class Species:
+    element: str
+    charge: int = 0
+    isotope: int = 0
+    """The mass number, or 0 for the natural mixture."""
+
+    @classmethod
+    def parse(cls, text: str) -> "Species":
+        """From C, O2-, Fe+3, D or 7Li. Raises ValueError."""
+        match = _TYPE.fullmatch(text.strip())
+        symbol = match[2].capitalize() if match else ""
+        if match is None or (symbol != "T" and gemmi.Element(symbol).atomic_number == 0):
+            raise ValueError(f"{text!r} is not an element, ion or isotope such as C, O2-, D or 7Li")
+        sign, size = match[4] or match[5], match[3] or match[6] or "1"
+        charge = int(sign + size) if sign else 0
+        if symbol in ("D", "T"):
+            return cls("H", charge, 2 if symbol == "D" else 3)
+        isotope = int(match[1] or 0)
+        if isotope and isotope not in periodictable.elements.symbol(symbol).isotopes:
+            raise ValueError(f"there is no isotope {isotope}{symbol}")
+        return cls(symbol, charge, isotope)
+
+    @property
+    def nuclide(self) -> periodictable.core.Element:
+        element = periodictable.elements.symbol(self.element)
+        return element[self.isotope] if self.isotope else element
+
+    @property
+    def mass(self) -> float:
+        return float(self.nuclide.mass)
+
+    @property
+    def symbol(self) -> str:
+        """As in a formula."""
+        return "D" if (self.element, self.isotope) == ("H", 2) else self.element
+
+
+@dataclass(frozen=True, eq=False)
+class Scatterer:
+    """f(s) = Σ a exp(−b s²) + constant, with s = sinθ/λ."""
+
+    a: np.ndarray
+    b: np.ndarray
+    constant: complex
+    warning: str | None = None
+
+
+@cache
+def _nearest_ion(element: str, charge: int) -> tuple[int, list[float]]:
+    ignoring = gemmi.IT92_get_ignore_charge()
+    gemmi.IT92_set_ignore_charge(False)
+    try:
+        for tabulated in sorted(range(-3, 8), key=lambda other: (abs(other - charge), abs(other))):
+            entry = gemmi.IT92_get_exact(gemmi.Element(element), tabulated)
+            if entry is not None:
+                return tabulated, entry.get_coefs()
+    finally:
+        gemmi.IT92_set_ignore_charge(ignoring)
+    raise ValueError(f"there is no X-ray form factor for {element}")
+
+
+def _xray(species: Species, wavelength: float | None) -> Scatterer:
+    charge, terms = _nearest_ion(species.element, species.charge)
+    constant, warning = complex(terms[8]), None
+    if charge != species.charge:
+        warning = f"No X-ray form factor is tabulated for {species.element} with charge {species.charge:+d}; "
+        warning += f"that for charge {charge:+d} is used."
+    number = gemmi.Element(species.element).atomic_number
+    if wavelength and number > _HEAVIEST_WITH_DISPERSION:
+        warning = f"f′ and f″ are not available for {species.element} and are taken as zero."
+    elif wavelength:
+        constant += complex(*gemmi.cromer_liberman(z=number, energy=HC_EV_ANGSTROM / wavelength))
+    return Scatterer(np.array([*terms[:4], 0.0]), np.array([*terms[4:8], 0.0]), constant, warning)
+
+
+def _neutron(species: Species, wavelength: float | None) -> Scatterer:
+    neutron = species.nuclide.neutron
+    if neutron.b_c is None:
+        raise ValueError(f"there is no neutron scattering length for {species.isotope or ''}{species.element}")
+    length = complex(neutron.b_c)
+    if wavelength and neutron.absorption is not None:
+        # The table's sign convention is b′ − ib″, and ours f′ + if″.
+        length = complex(neutron.scattering_by_wavelength(wavelength)[0]).conjugate()
+    return Scatterer(np.zeros(GAUSSIANS), np.zeros(GAUSSIANS), length)
+
+
+_SOURCES = {"xray": _xray, "neutron": _neutron}
+
+
+@lru_cache(maxsize=4096)
+def scatterer(species: Species, radiation: Radiation) -> Scatterer:
+    """Raises ValueError where no factor is known."""
+    return _SOURCES[radiation.kind](species, radiation.wavelength)
+
+
+@dataclass(frozen=True, eq=False)
+class FactorTable:
+    """The scatterers of several species as arrays: a and b are (species, GAUSSIANS)."""
+
+    a: np.ndarray
+    b: np.ndarray
+    constant: np.ndarray
+
+    @classmethod
+    def of(cls, species: Sequence[Species], radiation: Radiation) -> "FactorTable":
+        entries = [scatterer(one, radiation) for one in species]
+        return cls(
+            np.array([entry.a for entry in entries]).reshape(-1, GAUSSIANS),
+            np.array([entry.b for entry in entries]).reshape(-1, GAUSSIANS),
+            np.array([entry.constant for entry in entries], dtype=complex),
+        )
+
+    def at(self, s_squared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The real part of f and its derivative by s², each (species, points). f″ is `constant.imag`."""
+        return _gaussian_sums(self.a, self.b, self.constant, s_squared)
+
+
+@kernel
+def _gaussian_sums(
+    a: np.ndarray, b: np.ndarray, constant: np.ndarray, s_squared: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    factors = np.empty((len(a), len(s_squared)))
+    slopes = np.zeros((len(a), len(s_squared)))
+    for species in range(len(a)):
+        factor, slope = factors[species], slopes[species]
+        factor[:] = constant[species].real
+        for term in range(a.shape[1]):
+            height, decay = a[species, term], b[species, term]
+            if height != 0:
+                for point in range(len(s_squared)):
+                    part = height * fast_exp(-decay * s_squared[point])
+                    factor[point] += part
+                    slope[point] -= decay * part
+    return factors, slopes
