@@ -1,0 +1,1 @@
+"""What the DIFFaX and FAULTS importers share."""
