@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from bokeh.embed import json_item
 from bokeh.layouts import column
-from bokeh.models import BoxAnnotation, ColumnDataSource, DataRange1d, HoverTool, Span
+from bokeh.models import ColumnDataSource, DataRange1d, HoverTool
+from bokeh.models.annotations.geometry import BoxAnnotation, Span
 from bokeh.plotting import figure
 from numpy.typing import NDArray
 
@@ -29,7 +30,7 @@ AXIS_LABELS = {
 }
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-OBSERVED, CALCULATED, DIFFERENCE, BACKGROUND = "#33404d", "#d55e00", "#0072b2", "#8a949e"
+OBSERVED, CALCULATED, DIFFERENCE, BACKGROUND = "#7b8896", "#d55e00", "#0072b2", "#33404d"
 PHASE_COLOURS = ("#009e73", "#cc79a7", "#56b4e9", "#e69f00", "#0072b2", "#7a6a00")
 RULE = "#c9d0d6"
 
@@ -116,7 +117,7 @@ def _upper_panel(source: ColumnDataSource, traces: list[Trace]) -> Any:
         if trace.style == "points":
             panel.scatter("x", trace.key, size=3, line_width=0, fill_alpha=0.6, **common)
         else:
-            panel.line("x", trace.key, line_width=1.4, line_dash=trace.style, **common)
+            panel.line("x", trace.key, line_width=1.5, line_dash=trace.style, **common)
     tooltips = [("Position", "@x{0.000}"), ("Observed", "@observed{0.[00]}"), ("Calculated", "@calculated{0.[00]}")]
     panel.add_tools(HoverTool(renderers=[panel.renderers[-1]], tooltips=tooltips, visible=False))
     return panel

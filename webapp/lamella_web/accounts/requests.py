@@ -1,0 +1,11 @@
+from django.core.exceptions import PermissionDenied
+from django.http import HttpRequest
+
+from lamella_web.accounts.models import User
+
+
+def user_of(request: HttpRequest) -> User:
+    """The signed-in user of a page or API request."""
+    if not isinstance(request.user, User):
+        raise PermissionDenied
+    return request.user

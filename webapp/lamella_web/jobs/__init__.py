@@ -1,0 +1,1 @@
+"""Runs: their submission, execution and pages."""

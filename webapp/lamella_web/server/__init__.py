@@ -1,0 +1,1 @@
+"""The broker, worker and site as one command."""
