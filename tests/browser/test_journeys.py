@@ -1,0 +1,73 @@
+"""What a scientist does, in Chromium, against the real server, broker and worker."""
+
+import pytest
+from playwright.sync_api import expect
+
+import lamella
+
+# The first fit on a computer compiles the kernels.
+FIT_MILLISECONDS = 180_000
+PLOTTED = "name => Bokeh.documents[0].get_model_by_name(name)"
+
+
+@pytest.fixture
+def diamond():
+    return dict(lamella.examples()["diamond"].files())
+
+
+def choose(page, files):
+    payloads = [{"name": name, "mimeType": "text/plain", "buffer": content} for name, content in files.items()]
+    page.locator("input[type=file]").set_input_files(payloads)
+
+
+def refined_probability(page):
+    page.locator("[data-fit=drawn], .state.failed").wait_for(timeout=FIT_MILLISECONDS)
+    expect(page.locator(".state.failed")).to_have_count(0)
+    value, bracket, _ = page.locator("[data-parameter=pa] td").first.inner_text().partition("(")
+    assert bracket, "the probability has no esd"
+    return float(value)
+
+
+def plotted(page, name, attribute):
+    return page.evaluate(f"{PLOTTED}.{attribute}", name)
+
+
+def test_uploaded_files_are_refined_by_the_worker_and_the_probability_is_on_the_page(page, diamond, tmp_path):
+    page.goto("/")
+    choose(page, diamond)
+    page.get_by_role("button", name="Start the refinement").click()
+    assert refined_probability(page) == pytest.approx(0.7, abs=0.01)
+
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Download the report").click()
+    download.value.save_as(tmp_path / "report.html")
+    page.goto((tmp_path / "report.html").as_uri())
+    assert refined_probability(page) == pytest.approx(0.7, abs=0.01)
+
+
+def test_the_example_is_one_click_away_and_its_plot_changes_scale(page):
+    page.goto("/")
+    page.get_by_role("button", name="Run the diamond example").click()
+    assert refined_probability(page) == pytest.approx(0.7, abs=0.01)
+
+    tallest = plotted(page, "curves", "data.observed.reduce((a, b) => Math.max(a, b))")
+    for scale, top in [("Root", f"Math.sqrt({tallest})"), ("Log", f"Math.log10({tallest})"), ("Linear", tallest)]:
+        page.get_by_role("button", name=scale, exact=True).click()
+        page.wait_for_function(f"name => Math.abs(({PLOTTED})(name).y_range.end / {top} - 1) < 0.1", arg="upper")
+    page.get_by_label("Calculated").uncheck()
+    assert plotted(page, "calculated", "visible") is False
+
+
+def test_files_chosen_one_by_one_survive_a_mistake_that_is_mended_on_the_page(page, diamond):
+    page.goto("/")
+    choose(page, {"model.yaml": diamond["model.yaml"].replace(b"kind: stack", b"kind: stak")})
+    choose(page, {"monday.xy": diamond["diamond.xy"]})
+    page.get_by_label("Title").fill("Monday's sample")
+    page.get_by_role("button", name="Start the refinement").click()
+    expect(page.get_by_role("alert")).to_contain_text("model.yaml, line")
+
+    editor = page.locator("textarea")
+    editor.fill(editor.input_value().replace("kind: stak", "kind: stack"))
+    page.get_by_label("Title").press("Enter")
+    assert refined_probability(page) == pytest.approx(0.7, abs=0.01)
+    expect(page.get_by_role("heading", level=1)).to_have_text("Monday's sample")
