@@ -29,11 +29,12 @@ def _split_commas(word: str) -> list[str]:
 
 
 def _leading_numbers(words: list[str]) -> list[float]:
-    return [
-        value
-        for value in itertools.takewhile(lambda value: value is not None, map(to_number, words))
-        if value is not None
-    ]
+    values = []
+    for word in words:
+        if (value := to_number(word)) is None:
+            break
+        values.append(value)
+    return values
 
 
 def _find_range(lines: Iterator[tuple[int, list[str]]]) -> tuple[int, list[float]]:
@@ -65,17 +66,18 @@ def read(source: Source) -> Pattern:
     promise = f"{start:g} to {end:g} in steps of {step:g} is {expected} points"
 
     counts: list[float] = []
+    warnings = []
     for number, words in lines:
         values = _counts(words)
         if values is None:
             if len(counts) >= expected:
+                warnings.append(f"the counts end before line {number}, which is left out with what follows")
                 break
             raise source.error(f"expected counts, found {quote(' '.join(words))}", number)
         counts += values
     # Writers fill the last line with zeros.
     if any(counts[expected:]) or len(counts) < MIN_POINTS:
         raise source.error(f"{promise}, but {len(counts)} values follow", range_line)
-    warnings = []
     if len(counts) < expected:
         last = start + step * (len(counts) - 1)
         warnings.append(f"{promise}, but only {len(counts)} follow; the scan is taken to have stopped at {last:g}")

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from lamella.formats import columns, fullprof_free
 from lamella.formats.pattern import Pattern
 from lamella.formats.source import HEAD_CHARACTERS, Source
+from lamella.formats.table import no_table
 
 READERS: tuple[tuple[Callable[[Source], bool], Callable[[Source], Pattern]], ...] = (
     (fullprof_free.recognises, fullprof_free.read),
@@ -40,7 +41,7 @@ def read_pattern(content: bytes, name: str) -> Pattern:
             return read(source)
     if not source.text.strip():
         raise source.error("the file is empty")
-    raise source.error("this is not a powder pattern: it has neither columns of x and y nor a line 'start step end'")
+    raise no_table(source)
 
 
 def _kind_not_read(source: Source) -> str | None:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import math
 import re
 from collections.abc import Iterator
@@ -9,10 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lamella.errors import InputError
 from lamella.formats.source import Source
 from lamella.formats.text import quote, to_number
 
-_COMMENT = re.compile(r"[#!%']|//|/\*")
+_CELL_ERROR = re.compile(r"#(N/A|DIV/0|VALUE!|REF!|NUM!|NAME\?)")
+# An apostrophe inside a line may separate thousands, so it starts a comment only at the beginning.
+_COMMENT = re.compile(rf"(?!{_CELL_ERROR.pattern})#|(?<!\w)!|^\s*[%']|//|/\*")
+_STARTS_AS_ROW = re.compile(r'"?[+-]?[0-9]*[.,][0-9]')
 _FILLER = ' \t,;|"'
 _MISSING = {"nan", "+nan", "-nan", "inf", "+inf", "-inf"}
 _SAMPLE_ROWS = 200
@@ -97,24 +102,41 @@ def find_start(head: str) -> tuple[int, Dialect] | None:
 def read_table(source: Source) -> Table:
     start = find_start(source.head)
     if start is None:
-        raise source.error("the file has no rows of two or more numbers")
+        raise no_table(source)
     first, dialect = start
     *header, body = source.text.split("\n", first - 1)
-    # A damaged first row must not pass for a title.
-    warnings = [
-        f"line {number} is not a row of numbers and is taken as a title: {quote(line)}"
-        for number, line in list(_content(header))[-1:]
-        if re.match(r"[+-]?[0-9]*[.,][0-9]", line)
-    ]
+    warnings = _check_titles(source, header, dialect, len(dialect.fields(body[:1000].partition("\n")[0])))
     values = _read_clean(body, dialect)
     if values is None:
         values = _read_by_line(source, body, first, dialect, warnings)
     return Table(values, header, tuple(warnings), source.text)
 
 
+def _check_titles(source: Source, header: list[str], dialect: Dialect, width: int) -> list[str]:
+    """Damaged first rows must not pass for titles."""
+    titles = list(_content(header))
+    rows = list(itertools.takewhile(lambda title: _STARTS_AS_ROW.match(title[1]), reversed(titles)))
+    if len(rows) > 1:
+        raise source.error(_why_stray(rows[-1][1], dialect, []), rows[-1][0])
+    for number, line in titles[-1:]:
+        fields = dialect.fields(line)
+        numbers = sum(bool(dialect.row(field)) for field in fields)
+        if rows or (len(fields) == width and numbers >= max(width - 1, 1)):
+            return [f"line {number} is not a row of numbers and is taken as a title: {quote(line)}"]
+    return []
+
+
+def no_table(source: Source) -> InputError:
+    """Why a text holds no table."""
+    for number, line in _content(source.head.split("\n")):
+        if _STARTS_AS_ROW.match(line):
+            return source.error(_why_stray(line, _DIALECTS[0], []), number)
+    return source.error("this is not a powder pattern: it has neither columns of x and y nor a line 'start step end'")
+
+
 def _read_clean(body: str, dialect: Dialect) -> np.ndarray | None:
     """The fast way, for a body with nothing unusual in it."""
-    if dialect.decimal_comma and ("." in body or dialect.separator == ","):
+    if _CELL_ERROR.search(body) or (dialect.decimal_comma and ("." in body or dialect.separator == ",")):
         return None
     body = dialect.with_point(body).replace("D", "e").replace("d", "e")
     try:
@@ -150,4 +172,4 @@ def _why_stray(line: str, dialect: Dialect, rows: list[list[float]]) -> str:
         return f"expected {len(rows[0])} numbers as in the rows above, found {len(row)}: {quote(line)}"
     if re.fullmatch(r'[-+0-9.,;|"eE\s]+', line) and "," in line and "." in line:
         return f"{quote(line)} is ambiguous; use one decimal mark throughout and no thousands separators"
-    return f"expected a row of numbers, found {quote(line)}"
+    return f"expected a row of two or more plain numbers, found {quote(line)}"

@@ -61,7 +61,7 @@ def _read_wavelengths(line: Line) -> dict[str, Slot]:
 def read_pattern_keys(cursor: Cursor, files: Files, warnings: list[str]) -> dict[str, Any]:
     """The range of a simulation, or the file, excluded regions and background of a refinement."""
     heading = cursor.expect("CALCULATION")
-    modes = ("SIMULATION", "LMA", "LOCAL_OPTIMIZER")
+    modes = ("SIMULATION", "LMA", "LMQ", "LOCAL_OPTIMIZER")
     known, ignored = (*modes, "POWDER", "STREAK", "SADP"), _OPTIMISER_KEYWORDS + _OUTPUT_KEYWORDS
     mode = None
     keys: dict[str, Any] = {}

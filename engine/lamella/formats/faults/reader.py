@@ -51,8 +51,8 @@ def read(text: str, name: str, files: Files) -> Imported:
 def _end_of_title(lines: list[Line]) -> int:
     """The index of the INSTRUMENTAL heading. A title may start with that word too, and then comes first."""
     headings = [index for index, line in enumerate(lines) if line.keyword == "INSTRUMENTAL"]
-    first_value = next((index for index, line in enumerate(lines) if line.keyword == "STRUCTURAL"), len(lines))
-    return max((index for index in headings if index < first_value), default=headings[0] if headings else 0)
+    end = next((index for index, line in enumerate(lines) if line.keyword == "STRUCTURAL"), len(lines))
+    return max((index for index in headings if index < end), default=headings[0] if headings else 0)
 
 
 def _rows_that_codes_unbalance(stack: Stack) -> list[int]:
@@ -60,7 +60,8 @@ def _rows_that_codes_unbalance(stack: Stack) -> list[int]:
     for index, row in enumerate(stack.steps):
         drift: dict[int, float] = defaultdict(float)
         for target, step in enumerate(row):
-            drift[int(abs(step.p.code) // 10) or -1 - target] += Slot(step.p, "p").factor
+            slot = Slot(step.p, "p")
+            drift[slot.tie or -1 - target] += slot.factor
         if any(abs(total) > 1e-5 for total in drift.values()):
             rows.append(index)
     return rows

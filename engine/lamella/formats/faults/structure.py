@@ -8,7 +8,8 @@ from lamella.formats.layered.draw import draw_sequence
 from lamella.formats.layered.lines import Cursor, Line, Value
 from lamella.formats.layered.stack import Layer, Stack, Step
 
-ROW_TOLERANCE = 2e-3
+ROW_TOLERANCE = 1.001e-4
+"""FAULTS's 10⁻⁴, with room for the rounding of three times 0.3333."""
 _TABLES = ("ALPHA", "A", "B", "C", "FW11", "FW22", "FW33", "FW12", "FW13", "FW23")
 """In the order of the numbers on an LT line and an FW line."""
 

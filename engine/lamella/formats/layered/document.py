@@ -14,6 +14,7 @@ from lamella.formats.layered.lines import Value, plain
 
 PHASE = "stack"
 PATTERN = "powder"
+_CELL = ("a", "b", "c", "gamma")
 
 Path = tuple[str | int, ...]
 
@@ -25,6 +26,11 @@ class Slot:
     value: Value
     name: str
     role: Literal["probability", "occupancy", "size", "ruler"] | None = None
+
+    @property
+    def tie(self) -> int:
+        """The parameter number in the code; 0 for a number that moves alone."""
+        return int(abs(self.value.code) // 10)
 
     @property
     def factor(self) -> float:
@@ -62,8 +68,8 @@ def finish(
     parameters: dict[str, Located] | None = None,
 ) -> Imported:
     body = {"patterns": {PATTERN: pattern}, "phases": {PHASE: phase}}
-    # The phase goes first, so that the cell and the probabilities lead the list of parameters.
-    ties = _Ties(list(dict.fromkeys(_slots([phase, pattern]))))
+    slots = dict.fromkeys(_slots([phase, pattern]))
+    ties = _Ties(sorted(slots, key=lambda slot: (slot.role != "probability", slot.name not in _CELL)))
     named = {**(parameters or {}), **ties.parameters}
     draft = {
         "format": 1,
@@ -112,7 +118,7 @@ class _Ties:
         groups: dict[int | Slot, list[Slot]] = defaultdict(list)
         for slot in slots:
             if slot.refined:
-                groups[int(abs(slot.value.code) // 10) or slot].append(slot)
+                groups[slot.tie or slot].append(slot)
         for group in groups.values():
             self._tie(group)
 

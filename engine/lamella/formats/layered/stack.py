@@ -200,6 +200,7 @@ def draft_phase(stack: Stack, warnings: list[str], probabilities: dict[tuple[int
     if stack.width:
         widths = [Slot(width, f"width_{axis}") for width, axis in zip(stack.width, "ab", strict=False)]
         phase["width"] = widths if len(widths) == 2 else widths[0]
+        phase["width_model"] = "diffax"
     if stack.axial:
         phase["rods"] = "00l"
     return phase
