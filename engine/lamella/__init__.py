@@ -1,1 +1,34 @@
-"""Powder diffraction from imperfect crystals."""
+"""Powder diffraction from imperfect crystals. The names here are the public Python API; all else is internal."""
+
+from lamella.analyses.refine import run
+from lamella.analyses.result import Curves, Result
+from lamella.analyses.simulate import simulate
+from lamella.errors import InputError
+from lamella.examples.catalogue import Example, examples
+from lamella.files import Files, FolderFiles, NamedFiles
+from lamella.fit.plan import Progress
+from lamella.formats.pattern import Pattern
+from lamella.formats.patterns import read_pattern
+from lamella.model.build import check
+from lamella.model.model import Model, file_role, load_model, read_model
+
+__all__ = [
+    "Curves",
+    "Example",
+    "Files",
+    "FolderFiles",
+    "InputError",
+    "Model",
+    "NamedFiles",
+    "Pattern",
+    "Progress",
+    "Result",
+    "check",
+    "examples",
+    "file_role",
+    "load_model",
+    "read_model",
+    "read_pattern",
+    "run",
+    "simulate",
+]

@@ -12,7 +12,8 @@ from lamella.instrument.pseudo_voigt import sum_peaks
 from lamella.instrument.schema import InstrumentSection
 from lamella.instrument.wavelengths import tube_lines
 from lamella.model.parameters import Fixed, Freedom, Quantity, Stage, Values
-from lamella.model.registry import Role, Scope
+from lamella.model.registry import Role
+from lamella.model.scope import Scope
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.phases.base import Lines, Window
@@ -73,6 +74,10 @@ class ConstantWavelength:
         theta = np.arcsin(np.where(sine < 1, sine, np.nan))
         return 2 * _DEGREES * theta + self._shift(values, Dual(theta)).value
 
+    def d_star(self, values: Values, x: np.ndarray) -> np.ndarray:
+        """The nominal d* of each x."""
+        return _d_star(np.maximum(x, _LOWEST), float(self.spectrum[0][0](values)))
+
     def render(self, values: Values, lines: Lines, x: np.ndarray) -> Dual:
         """The pattern of the lines at x, as intensity per degree."""
         positions, areas, widths, etas = [], [], [], []
@@ -129,8 +134,11 @@ def _bin_edges(x: np.ndarray) -> np.ndarray:
 
 
 def build_spectrum(section: InstrumentSection, scope: Scope) -> tuple[tuple[Quantity, Quantity], ...]:
+    if section.wavelength is None and section.radiation == "neutron":
+        raise scope.error("the instrument needs a wavelength in Å")
     if section.wavelength is None:
-        raise scope.error("the instrument needs a wavelength: a number in Å, or a line such as CuKa")
+        scope.warn("No wavelength is given, so Cu Kα (1.5406 and 1.5444 Å) is assumed.")
+        section = section.model_copy(update={"wavelength": "CuKa"})
     role = Role(Stage.CELL, low=0.005, high=30.0)
     tube = tube_lines(section.wavelength) if isinstance(section.wavelength, str) else None
     if tube and section.radiation == "neutron":

@@ -8,7 +8,8 @@ import numpy as np
 from lamella.instrument.pseudo_voigt import from_voigt, to_voigt
 from lamella.instrument.schema import ProfileSection, PseudoVoigtSection, TchzSection
 from lamella.model.parameters import Freedom, Quantity, Stage, Values
-from lamella.model.registry import Role, Scope
+from lamella.model.registry import Role
+from lamella.model.scope import Scope
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 
@@ -98,7 +99,9 @@ def build_profile(
     tangents = Dual(np.tan(np.radians(angles) / 2))
     at_start = caglioti.unclipped(scope.registry.start(), tangents).value
     if at_start.min() < 0:
-        scope.warn(f"The profile's u, v and w give a negative squared width near 2θ = {angles[at_start.argmin()]:.0f}°.")
+        scope.warn(
+            f"The profile's u, v and w give a negative squared width near 2θ = {angles[at_start.argmin()]:.0f}°."
+        )
     scope.registry.constraints.append(lambda values: caglioti.unclipped(values, tangents) - caglioti.floor**2)
     if isinstance(section, PseudoVoigtSection):
         eta = scope.number("eta", section.eta, Role(Stage.WIDTH, Freedom.AUTOMATIC, 0.0, 1.0), 0.5)

@@ -39,7 +39,13 @@ class Terms:
 
 @inline
 def add_peak(
-    output: np.ndarray, start: int, stop: int, basis: np.ndarray, coefficients: np.ndarray, routes: np.ndarray, peak: int
+    output: np.ndarray,
+    start: int,
+    stop: int,
+    basis: np.ndarray,
+    coefficients: np.ndarray,
+    routes: np.ndarray,
+    peak: int,
 ) -> None:
     first = np.uint64(start)  # unsigned indices need no wrap-around test, which would stop vectorisation
     for term in range(len(routes)):

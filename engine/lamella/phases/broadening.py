@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, replace
 
 from lamella.model.parameters import Freedom, Quantity, Stage, Values
-from lamella.model.registry import Role, Scope
+from lamella.model.registry import Role
+from lamella.model.scope import Scope
 from lamella.numerics.dual import Dual
 from lamella.phases.schema import BroadeningSection
 

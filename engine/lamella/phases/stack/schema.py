@@ -1,13 +1,20 @@
 """The keys of a stack phase."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool
 
-from lamella.model.numbers import Constant, Name, Number, Section
+from lamella.model.numbers import Constant, Name, Number, Section, validated_by
 from lamella.phases.schema import PhaseSection
 
 Count = Annotated[int, Field(ge=1, le=100_000, strict=True)]
+MAX_THICKNESS = 5000
+
+
+def _thickness(value: Any) -> int | str:
+    if value == "infinite" or (type(value) is int and 1 <= value <= MAX_THICKNESS):
+        return value
+    raise ValueError(f"expected `infinite` or a whole number of layers up to {MAX_THICKNESS}; see also mean_thickness")
 
 
 class LayerCell(Section):
@@ -84,13 +91,15 @@ class StackSection(PhaseSection):
     """A pair of layers may have several, with different stacking vectors. A pair with none has probability 0."""
     method: Literal["exact", "ensemble"] = "exact"
     ensemble: EnsembleSection = EnsembleSection()
-    thickness: Count | Literal["infinite"] = "infinite"
+    thickness: Annotated[int | Literal["infinite"], validated_by(_thickness)] = "infinite"
     """The number of layers in every stack."""
     mean_thickness: Number | None = None
     """The mean number N of layers that scatter coherently: each step loses the fraction 1/N of the correlation.
     The default is 1000 for an infinite stack, and no such loss for a finite one."""
     width: Number | tuple[Number, Number] | None = None
     """The width of the layers in Å, or the widths along a and b. Infinite when left out."""
+    width_model: Literal["scherrer", "diffax"] = "scherrer"
+    """How a finite width broadens the rods; `diffax` copies that program's approximation."""
     sequence: Annotated[list[Name], Field(min_length=1, max_length=100_000)] | None = None
     """One explicit stack, as layer names from the bottom up. Probabilities are then not used."""
     rods: Literal["all", "00l"] = "all"

@@ -1,0 +1,106 @@
+"""The outcome of an analysis, and the folder that holds it."""
+
+import io
+import json
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lamella.errors import InputError
+from lamella.files import base_name
+
+RESULT_FORMAT = 1
+RESERVED_NAMES = ("result.json", "model.yaml", "report.html")
+_FIXED_COLUMNS = ("observed", "esd", "calculated", "background", "fitted")
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    axis: str
+    x: np.ndarray
+    observed: np.ndarray
+    esd: np.ndarray
+    calculated: np.ndarray
+    background: np.ndarray
+    fitted: np.ndarray
+    """False in the excluded regions."""
+    phases: dict[str, np.ndarray]
+    """Each phase's part of `calculated`."""
+
+    def to_csv(self) -> bytes:
+        # The prefix keeps a spreadsheet from reading a phase's name as a formula.
+        names = ['"phase ' + re.sub(r"[\x00-\x1f]", " ", name).replace('"', '""') + '"' for name in self.phases]
+        table = np.column_stack([self.x, *(getattr(self, name) for name in _FIXED_COLUMNS), *self.phases.values()])
+        row = ",".join(["%.10g"] * table.shape[1]) + "\n"
+        body = row * len(table) % tuple(table.ravel().tolist())
+        return (",".join([self.axis, *_FIXED_COLUMNS, *names]) + "\n" + body).encode()
+
+    @classmethod
+    def from_csv(cls, content: bytes, axis: str, phases: Iterable[str]) -> "Curves":
+        x, observed, esd, calculated, background, fitted, *parts = np.loadtxt(
+            io.BytesIO(content.partition(b"\n")[2]), delimiter=",", ndmin=2
+        ).T
+        return cls(axis, x, observed, esd, calculated, background, fitted > 0, dict(zip(phases, parts, strict=True)))
+
+
+def unused_name(wanted: str, taken: Iterable[str]) -> str:
+    """A file name like `wanted` that is safe on any system and differs, in any case, from those `taken`."""
+    safe = re.sub(r"[^\w.+-]", "_", base_name(wanted), flags=re.ASCII).strip(".-")[-100:] or "file"
+    safe = "_" + safe if _WINDOWS_DEVICE.match(safe) else safe
+    used, name, count = {one.casefold() for one in taken}, safe, 1
+    while name.casefold() in used:
+        count += 1
+        name = f"{Path(safe).stem}-{count}{Path(safe).suffix}"
+    return name
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    summary: dict[str, Any]
+    """The content of result.json."""
+    curves: dict[str, Curves]
+    """By pattern."""
+    model_text: str
+    """The refined model, naming its files as they are in `inputs`."""
+    inputs: Mapping[str, bytes] = field(default_factory=dict)
+
+    def outputs(self) -> dict[str, bytes]:
+        """Every file of the result's folder, by name."""
+        tables = {self.summary["patterns"][name]["curves"]: curves.to_csv() for name, curves in self.curves.items()}
+        summary = json.dumps(self.summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+        return {**self.inputs, **tables, "model.yaml": self.model_text.encode(), "result.json": summary.encode()}
+
+    def write(self, folder: str | Path) -> None:
+        """A model or input file that is already there and differs is kept, with a ~ after its name."""
+        folder = Path(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, content in self.outputs().items():
+            path = folder / name
+            if path.is_file() and (name == "model.yaml" or name in self.inputs):
+                if path.read_bytes() == content:
+                    continue
+                backups = (folder / f"{name}~{count or ''}" for count in range(10**6))
+                path.rename(next(backup for backup in backups if not backup.exists()))
+            path.write_bytes(content)
+
+    @classmethod
+    def read(cls, folder: str | Path) -> "Result":
+        folder = Path(folder)
+        try:
+            summary = json.loads((folder / "result.json").read_bytes())
+            if summary["format"] > RESULT_FORMAT:
+                raise InputError("this result needs a newer release of Lamella", str(folder))
+            phases = [phase["name"] for phase in summary["phases"]]
+            curves = {
+                name: Curves.from_csv((folder / base_name(entry["curves"])).read_bytes(), entry["axis"], phases)
+                for name, entry in summary["patterns"].items()
+            }
+            inputs = {name: (folder / base_name(name)).read_bytes() for name in summary["inputs"]}
+            return cls(summary, curves, (folder / "model.yaml").read_text(encoding="utf-8"), inputs)
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise InputError(f"this is not a whole result: {error}", str(folder)) from error

@@ -1,0 +1,68 @@
+"""A calculated pattern, with nothing refined."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from lamella.errors import InputError
+from lamella.fit.observations import Observations
+from lamella.formats.pattern import Pattern
+from lamella.instrument.constant_wavelength import build_spectrum
+from lamella.instrument.schema import PatternSection
+from lamella.model.build import Setup, build
+from lamella.model.model import Model
+from lamella.model.scope import Scope
+
+MAX_POINTS = 5_000_000
+_USUAL_RANGE, _USUAL_STEP = (10.0, 150.0), 0.02
+
+Steps = tuple[float, float, float]
+"""Start, stop and step."""
+
+
+def _points(start: float, stop: float, step: float) -> np.ndarray:
+    if not (math.isfinite(start + stop + step) and start >= 0 and step > 0 and stop - start >= step):
+        raise InputError("a range needs 0 ≤ start < stop, and a step that is positive and fits between them")
+    if (stop - start) / step > MAX_POINTS:
+        raise InputError(f"the range has more than {MAX_POINTS:,} points")
+    return start + step * np.arange(math.floor((stop - start) / step + 1e-6) + 1)
+
+
+def prepare(model: Model, span: Steps | None = None, q: Steps | None = None, method: str | None = None) -> Setup:
+    if span is not None and q is not None:
+        raise InputError("give a range or a Q range, not both")
+    if method is not None:
+        having = [name for name, phase in model.section.phases.items() if hasattr(phase, "method")]
+        if not having:
+            raise InputError("no phase of this model has a choice of method", model.name)
+        model = model.edited({("phases", name, "method"): method for name in having})
+
+    def grid(section: PatternSection, scope: Scope, observations: Observations | None) -> np.ndarray:
+        if q is not None:
+            wavelength = scope.start(build_spectrum(section.instrument, scope.child("instrument"))[0][0])
+            if q[1] >= 4 * math.pi / wavelength:
+                raise InputError(
+                    f"a wavelength of {wavelength:g} Å reaches only Q = {4 * math.pi / wavelength:.4g} Å⁻¹"
+                )
+            return 2 * np.degrees(np.arcsin(_points(*q) * wavelength / (4 * math.pi)))
+        if span is None and observations is not None and section.step is None:
+            return observations.x
+        return _points(*(span or (*(section.range or _USUAL_RANGE), section.step or _USUAL_STEP)))
+
+    return build(model, grid)
+
+
+def simulate(model: Model, span: Steps | None = None, q: Steps | None = None, method: str | None = None) -> Pattern:
+    """The model's first pattern at `span` on its own axis, or at `q` in Å⁻¹; each is (start, stop, step).
+
+    With neither, the points are the measured pattern's, or come from the model's `range` and `step`.
+    `method` replaces that of every phase that has one.
+    """
+    setup = prepare(model, span, q, method)
+    experiment = setup.experiments[0]
+    y = experiment.calculate(setup.registry.start()).value
+    if not np.isfinite(y).all():
+        raise InputError("the model gives a pattern that is not finite; check its numbers", model.name)
+    axis: Literal["q", "two_theta"] = "q" if q else "two_theta"
+    return Pattern(_points(*q) if q else experiment.x, y, axis=axis, warnings=tuple(setup.registry.warnings))

@@ -1,0 +1,1 @@
+"""Bundled examples: a folder for each, with a model and its simulated patterns."""

@@ -1,0 +1,77 @@
+"""Agreement factors and standard uncertainties."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lamella.fit.observations import Observations
+
+_SINGULAR = 1e-11
+"""Eigenvalues of the normal matrix, scaled to a unit diagonal, below which a direction counts as undetermined."""
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """R factors in per cent, over the fitted points and with the background included. gof = rwp/rexp."""
+
+    rwp: float
+    rp: float
+    rexp: float
+    gof: float
+    points: int
+
+    @classmethod
+    def of(cls, pairs: Sequence[tuple[Observations, np.ndarray]], parameters: int) -> "Agreement":
+        observed = np.concatenate([one.y[one.fitted] for one, _ in pairs])
+        esd = np.concatenate([one.esd[one.fitted] for one, _ in pairs])
+        difference = observed - np.concatenate([calculated[one.fitted] for one, calculated in pairs])
+        signal = np.sum((observed / esd) ** 2)
+        rwp = 100 * np.sqrt(np.sum((difference / esd) ** 2) / signal)
+        rexp = 100 * np.sqrt(max(len(observed) - parameters, 1) / signal)
+        rp = 100 * np.abs(difference).sum() / np.abs(observed).sum()
+        return cls(float(rwp), float(rp), float(rexp), float(rwp / rexp), len(observed))
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """The inverse of the normal matrix times GOF², over the directions that the data determine."""
+
+    matrix: np.ndarray
+    scale: np.ndarray
+    undetermined: np.ndarray
+    """(directions, parameters), orthonormal after scaling: combinations that do not change the pattern."""
+
+    @classmethod
+    def of(cls, normal: np.ndarray, gof: float, held: np.ndarray) -> "Covariance":
+        """Parameters that are `held` count as constants."""
+        scale = np.sqrt(np.diag(normal))
+        scale = np.where(scale > 0, scale, 1.0)
+        active = np.flatnonzero(~held)
+        eigenvalues, partial = np.linalg.eigh((normal / np.outer(scale, scale))[np.ix_(active, active)])
+        vectors = np.zeros((len(normal), len(active)))
+        vectors[active] = partial
+        good = eigenvalues > _SINGULAR
+        inverse = (vectors[:, good] / eigenvalues[good]) @ vectors[:, good].T
+        return cls(inverse / np.outer(scale, scale) * gof**2, scale, vectors[:, ~good].T)
+
+    def esd(self, derivatives: np.ndarray) -> float | None:
+        """Of a quantity with these derivatives by the parameters; None if the data leave it open or it is held."""
+        scaled = derivatives / self.scale
+        if np.linalg.norm(self.undetermined @ scaled) > 0.01 * np.linalg.norm(scaled):
+            return None
+        return float(np.sqrt(max(derivatives @ self.matrix @ derivatives, 0))) or None
+
+    def correlations(self) -> np.ndarray:
+        spread = np.sqrt(np.diag(self.matrix))
+        spread = np.where(spread > 0, spread, np.inf)
+        return np.clip(self.matrix / np.outer(spread, spread), -1, 1)
+
+    def tangles(self) -> list[list[int]]:
+        """The groups of parameters that cannot be told apart, or single ones with no effect."""
+        linked = np.abs(self.undetermined.T @ self.undetermined) > 1e-4
+        groups: list[set[int]] = []
+        for row in linked[np.diag(linked)]:
+            group = set(map(int, np.flatnonzero(row)))
+            groups = [other for other in groups if not other & group] + [group.union(*(o for o in groups if o & group))]
+        return sorted(sorted(group) for group in groups)

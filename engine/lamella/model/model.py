@@ -1,0 +1,97 @@
+"""A model as the user gave it: checked against the schema, with its files at hand but not yet read."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path, PureWindowsPath
+from typing import Any, Literal
+
+from lamella.errors import InputError, Problem
+from lamella.files import Files, FolderFiles, base_name
+from lamella.formats import diffax, faults
+from lamella.formats.imported import Imported
+from lamella.formats.patterns import read_pattern
+from lamella.formats.text import decode
+from lamella.model.document import dump_yaml, edit_yaml, parse_yaml
+from lamella.model.parameters import KeyPath
+from lamella.model.schema import ModelSection, validate
+
+_YAML_KEY = re.compile(r"""^[ {]*["']?(phases|format|patterns)["']? *:|[{,] *"phases" *:""", re.MULTILINE)
+_CIF_ATOMS = re.compile(r"^\s*_atom_site[_.]fract_x\b", re.MULTILINE | re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    name: str
+    """Of the file it came from."""
+    text: str
+    """The model as our YAML, whatever it was read from."""
+    section: ModelSection
+    files: Files
+    lines: Mapping[KeyPath, int]
+    """Where each key stands in the original file."""
+    warnings: tuple[str, ...] = ()
+
+    def locate(self, message: str, path: KeyPath) -> Problem:
+        return _locate(self.name, self.lines, message, path)
+
+    def edited(self, changes: Mapping[KeyPath, Any]) -> "Model":
+        """A copy with other values at some keys, each given as a tuple such as ("parameters", "pa")."""
+        text = edit_yaml(self.text, changes)
+        return replace(self, text=text, section=validate(parse_yaml(text, self.name)[0], self.locate))
+
+
+def _locate(name: str, lines: Mapping[KeyPath, int], message: str, path: KeyPath) -> Problem:
+    line = next((lines[path[:length]] for length in range(len(path), 0, -1) if path[:length] in lines), None)
+    return Problem(message, name, line)
+
+
+def _import(text: str, name: str, files: Files) -> Imported | None:
+    if _YAML_KEY.search(text):
+        return None
+    if _CIF_ATOMS.search(text):
+        phase = {"kind": "crystal", "file": name}
+        return Imported({"format": 1, "phases": {PureWindowsPath(name).stem or "phase": phase}})
+    return next((reader.read(text, name, files) for reader in (faults, diffax) if reader.recognises(text)), None)
+
+
+def read_model(name: str, files: Files, data: str | None = None) -> Model:
+    """Reads our YAML, a DIFFaX or FAULTS input or a CIF from `files`. `data` names a pattern to use with it."""
+    text = decode(files.read(name), name)
+    imported = _import(text, name, files)
+    if imported is None:
+        document, lines = parse_yaml(text, name)
+    else:
+        document, lines, text = imported.document, imported.lines, dump_yaml(imported.document, imported.title)
+    section = validate(document, lambda message, path: _locate(name, lines, message, path))
+    model = Model(name, text, section, files, lines, imported.warnings if imported else ())
+    if data is None:
+        return model
+    if len(section.patterns) > 1:
+        raise InputError("the model has several patterns, so each must name its own file", name)
+    return model.edited({("patterns", next(iter(section.patterns), "data"), "file"): data})
+
+
+def load_model(path: str | Path, data: str | Path | None = None) -> Model:
+    """Reads a model from this computer. Files that it names are taken from its folder."""
+    path = Path(path)
+    return read_model(path.name, FolderFiles(path.parent), None if data is None else str(Path(data).absolute()))
+
+
+def file_role(name: str, content: bytes) -> Literal["model", "structure", "pattern", "other"]:
+    """A guess, from its content, at what an uploaded file is for."""
+    try:
+        text = decode(content, name)
+    except InputError:
+        text = ""
+    if _YAML_KEY.search(text) or base_name(name).lower().endswith((".yaml", ".yml")):
+        return "model"
+    if _CIF_ATOMS.search(text):
+        return "structure"
+    if faults.recognises(text) or diffax.recognises(text):
+        return "model"
+    try:
+        read_pattern(content, name)
+    except InputError:
+        return "other"
+    return "pattern"

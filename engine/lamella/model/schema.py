@@ -1,0 +1,98 @@
+"""The top level of the model file, and its errors in the user's terms."""
+
+import difflib
+import typing
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, Field, ValidationError
+from pydantic_core import ErrorDetails
+
+from lamella.analyses.schema import AnalysisSection, RefineSection
+from lamella.errors import InputError, Problem
+from lamella.instrument.schema import PatternSection
+from lamella.model.numbers import Adjustable, Name, Number, Section
+from lamella.model.parameters import KeyPath
+from lamella.model.registry import Locate
+from lamella.phases.kinds import AnyPhaseSection
+
+FORMAT = 1
+
+
+class ModelSection(Section):
+    """A Lamella model."""
+
+    format: Literal[1] = 1
+    parameters: Annotated[dict[Name, Number], Field(max_length=10_000)] = Field(default_factory=dict)
+    """Named numbers, for use in any expression."""
+    patterns: Annotated[dict[Name, PatternSection], Field(max_length=1000)] = Field(default_factory=dict)
+    phases: Annotated[dict[Name, AnyPhaseSection], Field(min_length=1, max_length=100)]
+    analysis: AnalysisSection = RefineSection()
+
+
+def validate(document: Any, locate: Locate) -> ModelSection:
+    """Raises InputError with every mistake in the document."""
+    if not isinstance(document, dict):
+        raise InputError.of(
+            [locate("this is not a model: expected YAML with `phases`, a DIFFaX or FAULTS input or a CIF", ())]
+        )
+    if type(document.get("format")) is int and document["format"] > FORMAT:
+        raise InputError.of([locate(f"format {document['format']} needs a newer release of Lamella", ("format",))])
+    try:
+        return ModelSection.model_validate({key: value for key, value in document.items() if value is not None})
+    except ValidationError as error:
+        raise InputError.of(_problem(details, document, locate) for details in error.errors()[:100]) from None
+
+
+def _problem(details: ErrorDetails, document: Any, locate: Locate) -> Problem:
+    path, node = [], document
+    for key in details["loc"]:  # pydantic adds the names of union members, which are not keys of the file
+        if (isinstance(node, dict) and key in node) or (isinstance(node, list) and key in range(len(node))):
+            path.append(key)
+            node = node[key]  # type: ignore[index]
+    last = details["loc"][-1] if details["loc"] else ""
+    place = describe(tuple(path))
+    if details["type"] == "extra_forbidden":
+        valid = sorted(set(_keys_at(ModelSection, details["loc"][:-1])))
+        close = difflib.get_close_matches(str(last).lower(), valid, 1, 0.5)
+        hint = f"did you mean {close[0]!r}?" if close else f"the keys here are {', '.join(valid)}"
+        message = f"unknown key {last!r} in {describe(tuple(path[:-1]))}; {hint}"
+    elif details["type"] == "missing":
+        message = f"{place} needs {'another number' if isinstance(last, int) else f'the key {last!r}'}"
+    elif details["type"] == "union_tag_not_found":
+        message = f"{place} needs the key 'kind'"
+    elif details["type"] == "union_tag_invalid":
+        message = f"{place}: unknown kind {details['ctx']['tag']!r}; the kinds are {details['ctx']['expected_tags']}"
+    elif details["type"] in ("model_type", "model_attributes_type", "dict_type"):
+        message = f"{place} should be a mapping of keys to values"
+    else:
+        cause = (
+            details["msg"].removeprefix("Value error, ").replace("Input should", "should").replace("Tuple", "the list")
+        )
+        message = f"{place}: {cause.replace('valid tuple', 'list')}"
+    return locate(message, tuple(path))
+
+
+def describe(path: KeyPath) -> str:
+    """A path as users read it, with list entries counted from 1."""
+    return "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in path).lstrip(".") or "the model"
+
+
+def _keys_at(annotation: Any, path: KeyPath) -> Iterator[str]:
+    """The keys that the schema allows at a pydantic error location."""
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        fields = {field.alias or name: field.annotation for name, field in annotation.model_fields.items()}
+        if path and path[0] in typing.get_args(fields.get("kind")):
+            path = path[1:]
+        if not path:
+            yield from fields
+        elif path[0] in fields:
+            yield from _keys_at(fields[str(path[0])], path[1:])
+        elif annotation is Adjustable and len(path) == 1:
+            yield from fields
+    elif origin in (dict, list, tuple):
+        yield from _keys_at(arguments[-1], path[1:]) if path else ()
+    else:
+        for member in arguments[:1] if origin is Annotated else arguments:
+            yield from _keys_at(member, path)

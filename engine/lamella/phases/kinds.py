@@ -1,0 +1,15 @@
+"""The table of phase kinds."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from lamella.model.scope import Scope
+from lamella.phases.base import Phase
+from lamella.phases.stack.build import build_stack
+from lamella.phases.stack.schema import StackSection
+
+AnyPhaseSection = Annotated[StackSection, Field(discriminator="kind")]
+
+BUILDERS: dict[str, Callable[[Any, Scope], Phase]] = {"stack": build_stack}

@@ -1,0 +1,139 @@
+"""The intensity per layer of a Markov stack at points of reciprocal space, with its derivatives.
+
+    I = Σ_i g_i (2 Re(F_i* ψ_i) − |F_i|²),    T_ij = damping · p_ij · U_ij · exp(2πi (h, k, z)·R_ij)
+
+g are the layer fractions, F the layers' structure factors, R the stacking vectors and U their spread.
+"""
+
+import math
+
+import numpy as np
+
+from lamella.crystal.scattering import FactorTable
+from lamella.numerics.kernels import cos_sin_turns, fast_exp, inline, kernel
+from lamella.phases.stack.amplitudes import Amplitudes
+from lamella.phases.stack.recursion import finite_stack, infinite_stack
+from lamella.phases.stack.state import StackState
+
+_TWO_PI = 2 * math.pi
+
+
+def batch_size(state: StackState) -> int:
+    """How many points to take at once, so that the matrices stay in cache."""
+    return int(np.clip(32_768 // state.layout.layer_types**2, 32, 2048)) // 8 * 8
+
+
+def intensity_rows(state: StackState, table: FactorTable, points: np.ndarray) -> np.ndarray:
+    """(1 + columns, points): I at points (h, k, z), then its derivative by each of `state.columns`."""
+    layout, columns, fractions = state.layout, state.columns, state.fractions.value
+    amplitudes = Amplitudes.at(state, table, points)
+    of_layer = amplitudes.of_motif[layout.layer_motif]
+    strengths = state.probabilities * state.damping
+    phases = _step_phases(points, state.vectors.value, state.spread.value)
+    left = of_layer.conj() * fractions[:, None] if columns else None
+    arguments = (phases * strengths.value[:, None], layout.source, layout.target, of_layer, left)
+    waves, adjoint, by_step = (
+        finite_stack(layout.thickness, *arguments) if layout.thickness else infinite_stack(*arguments)
+    )
+    rows = _sum_layers(of_layer, waves, np.vstack([fractions, state.fractions.on(columns)]))
+    if adjoint is not None and by_step is not None:
+        gradients = (strengths.on(columns), state.vectors.on(columns), state.spread.on(columns))
+        _add_step_derivatives(rows[1:], points, by_step, phases, strengths.value, *gradients)
+        response = _response(of_layer, waves, adjoint, fractions, layout.layer_motif, layout.motifs)
+        amplitudes.add_derivatives(rows[1:], columns, response)
+    return rows
+
+
+@inline
+def _quadratic(beta: tuple[float, ...], h: float, k: float, z: float) -> float:
+    return h * (beta[0] * h + beta[3] * k + beta[4] * z) + k * (beta[1] * k + beta[5] * z) + beta[2] * z * z
+
+
+@inline
+def _six(row: np.ndarray) -> tuple[float, ...]:
+    return row[0], row[1], row[2], row[3], row[4], row[5]
+
+
+@kernel
+def _step_phases(points: np.ndarray, vectors: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """(transitions, points): U·exp(2πi (h, k, z)·R)."""
+    h, k, z = points[0], points[1], points[2]
+    phases = np.empty((len(vectors), len(z)), dtype=np.complex128)
+    for transition in range(len(vectors)):
+        x, y, height = vectors[transition]
+        phase, beta = phases[transition], _six(spread[transition])
+        for point in range(len(z)):
+            cosine, sine = cos_sin_turns(h[point] * x + k[point] * y + z[point] * height)
+            phase[point] = complex(cosine, sine)
+        if np.any(spread[transition]):
+            for point in range(len(z)):
+                phase[point] *= fast_exp(-max(_quadratic(beta, h[point], k[point], z[point]), 0.0))
+    return phases
+
+
+@kernel
+def _sum_layers(amplitudes: np.ndarray, waves: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Σ_i shares[row, i]·(2 Re(F_i* ψ_i) − |F_i|²) for each row."""
+    rows = np.zeros((len(shares), amplitudes.shape[1]))
+    term = np.empty(amplitudes.shape[1])
+    for layer in range(len(amplitudes)):
+        f, psi = amplitudes[layer], waves[layer]
+        for point in range(len(term)):
+            twice_less = 2 * psi[point] - f[point]
+            term[point] = f[point].real * twice_less.real + f[point].imag * twice_less.imag
+        for index in range(len(shares)):
+            row, share = rows[index], shares[index, layer]
+            if share != 0:
+                for point in range(len(term)):
+                    row[point] += share * term[point]
+    return rows
+
+
+@kernel
+def _response(
+    amplitudes: np.ndarray,
+    waves: np.ndarray,
+    adjoint: np.ndarray,
+    fractions: np.ndarray,
+    motif: np.ndarray,
+    motifs: int,
+) -> np.ndarray:
+    """Φ with dI = 2 Re Σ Φ dF."""
+    response = np.zeros((motifs, amplitudes.shape[1]), dtype=np.complex128)
+    for layer in range(len(amplitudes)):
+        total, f, psi, chi = response[motif[layer]], amplitudes[layer], waves[layer], adjoint[layer]
+        fraction = fractions[layer]
+        for point in range(len(total)):
+            total[point] += chi[point] + fraction * (psi[point] - f[point]).conjugate()
+    return response
+
+
+@kernel
+def _add_step_derivatives(
+    rows: np.ndarray,
+    points: np.ndarray,
+    by_step: np.ndarray,
+    phases: np.ndarray,
+    strengths: np.ndarray,
+    strength_gradient: np.ndarray,
+    vector_gradient: np.ndarray,
+    spread_gradient: np.ndarray,
+) -> None:
+    h, k, z = points[0], points[1], points[2]
+    real, imaginary = np.empty(len(z)), np.empty(len(z))
+    for transition in range(len(phases)):
+        weight, phase, strength = by_step[transition], phases[transition], strengths[transition]
+        for point in range(len(z)):
+            term = weight[point] * phase[point]
+            real[point], imaginary[point] = 2 * term.real, 2 * term.imag
+        for column in range(len(rows)):
+            row, dp = rows[column], strength_gradient[column, transition]
+            dx, dy, dz = vector_gradient[column, transition]
+            if dp != 0 or dx != 0 or dy != 0 or dz != 0:
+                for point in range(len(z)):
+                    turn = _TWO_PI * strength * (h[point] * dx + k[point] * dy + z[point] * dz)
+                    row[point] += real[point] * dp - imaginary[point] * turn
+            if np.any(spread_gradient[column, transition]):
+                beta = _six(spread_gradient[column, transition])
+                for point in range(len(z)):
+                    row[point] -= real[point] * strength * _quadratic(beta, h[point], k[point], z[point])

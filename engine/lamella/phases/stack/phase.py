@@ -1,0 +1,112 @@
+"""A stack phase: from parameter values to lines."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from lamella.crystal.scattering import FactorTable, Species
+from lamella.model.parameters import Quantity, Values
+from lamella.numerics import dual
+from lamella.numerics.dual import Dual
+from lamella.phases.base import Contents, Lines, Window
+from lamella.phases.stack.exact import integrate_rods
+from lamella.phases.stack.probabilities import layer_fractions, normalised
+from lamella.phases.stack.rods import Rods, distinct_rods
+from lamella.phases.stack.state import Layout, StackState
+
+
+class Method(Protocol):
+    """A way to find the correlation between layers."""
+
+    def rods(self, state: StackState, table: FactorTable, d_star_max: float) -> Rods:
+        """The half rods to sum, with their multiplicities."""
+        ...
+
+    def lines(self, values: Values, state: StackState, table: FactorTable, rods: Rods, window: Window) -> Lines:
+        """Lines with the weights Σ_rods multiplicity · ∫ I dz, where I is the intensity per layer."""
+        ...
+
+
+class Width(Protocol):
+    """A way to broaden the rods of layers with a finite width."""
+
+    def lines(
+        self, values: Values, state: StackState, table: FactorTable, rods: Rods, window: Window, method: Method
+    ) -> Lines: ...
+
+
+class Exact:
+    def rods(self, state: StackState, table: FactorTable, d_star_max: float) -> Rods:
+        return distinct_rods(state, table, d_star_max)
+
+    def lines(self, values: Values, state: StackState, table: FactorTable, rods: Rods, window: Window) -> Lines:
+        return integrate_rods(state, table, rods, window.edges)
+
+
+@dataclass(frozen=True, eq=False)
+class StackPhase:
+    layout: Layout
+    cell: Quantity
+    """a, b and γ in degrees."""
+    atoms: Quantity
+    probabilities: Quantity
+    vectors: Quantity
+    uncertainty: Quantity
+    """(transitions, 6): B11, B22, B33, B12, B13, B23."""
+    mean_thickness: Quantity | None
+    counted: tuple[np.ndarray, np.ndarray] | None
+    """For an explicit sequence, the share of each layer type and of each transition in it."""
+    method: Method
+    width: Width | None
+
+    @property
+    def species(self) -> Sequence[Species]:
+        return self.layout.species
+
+    def state(self, values: Values) -> StackState:
+        layout, cell = self.layout, self.cell(values)
+        gamma = cell[2] * (np.pi / 180)
+        area = cell[0] * cell[1] * dual.sin(gamma)
+        a_star, b_star = cell[1] / area, cell[0] / area
+        metric = dual.stack([a_star**2, b_star**2, -2 * a_star * b_star * dual.cos(gamma)])
+        spread = self.uncertainty(values)
+        if spread.columns or spread.value.any():
+            spread = spread * dual.stack([a_star**2, b_star**2, 1, 2 * a_star * b_star, 2 * a_star, 2 * b_star]) / 4
+        vectors = self.vectors(values)
+        probabilities = self.probabilities(values)
+        if self.counted is None:
+            probabilities = normalised(probabilities, layout.source)
+            fractions = layer_fractions(probabilities, layout.source, layout.target, layout.layer_types)
+            traffic = fractions[layout.source] * probabilities
+        else:
+            fractions, traffic = Dual(self.counted[0]), Dual(self.counted[1])
+        damping = 1 - 1 / self.mean_thickness(values) if self.mean_thickness else Dual(1.0)
+        mean_height = (traffic * vectors[:, 2]).sum()
+        atoms = self.atoms(values)
+        return StackState(layout, metric, area, atoms, probabilities, vectors, spread, fractions, mean_height, damping)
+
+    def lines(self, values: Values, window: Window) -> Lines:
+        state = self.state(values)
+        table = FactorTable.of(self.layout.species, window.radiation)
+        rods = self.method.rods(state, table, window.high)
+        if self.width is None:
+            lines = self.method.lines(values, state, table, rods, window)
+        else:
+            lines = self.width.lines(values, state, table, rods, window, self.method)
+        # There are 1/area rods in a unit area of reciprocal space, and 1/(area·height) layer cells in a unit volume.
+        return replace(lines, weight=lines.weight / (state.area**2 * state.mean_height))
+
+    def contents(self, values: Values) -> Contents:
+        state, layout = self.state(values), self.layout
+        of_motif = state.fractions @ np.eye(layout.motifs)[layout.layer_motif]
+        amounts = (of_motif[layout.atom_motif] * state.atoms[:, 4]) @ np.eye(len(layout.species))[layout.atom_species]
+        return Contents(
+            {one: amounts[index] for index, one in enumerate(layout.species)}, state.area * state.mean_height
+        )
+
+    def doubts(self, values: Values) -> list[str]:
+        atoms = self.atoms(values).value
+        doubts = ["an atom has a negative displacement parameter B"] if (atoms[:, 3] < 0).any() else []
+        return doubts + (["an atom has an occupancy above 1"] if (atoms[:, 4] > 1 + 1e-6).any() else [])

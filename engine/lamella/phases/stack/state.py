@@ -1,0 +1,71 @@
+"""A stack at one set of parameter values, as the arrays that the methods work on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lamella.crystal.scattering import Species
+from lamella.numerics.dual import Columns, Dual, union
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """What never changes in a fit. Layer types that share their atoms share one motif."""
+
+    species: tuple[Species, ...]
+    atom_species: np.ndarray
+    """(atoms,) index into `species`."""
+    atom_motif: np.ndarray
+    """(atoms,)"""
+    layer_motif: np.ndarray
+    """(layer types,)"""
+    source: np.ndarray
+    """(transitions,) the layer type below."""
+    target: np.ndarray
+    """(transitions,) the layer type above."""
+    thickness: int
+    """The number of layers, or 0 for an infinite stack."""
+    only_00l: bool
+
+    @property
+    def layer_types(self) -> int:
+        return len(self.layer_motif)
+
+    @cached_property
+    def motifs(self) -> int:
+        return int(self.layer_motif.max()) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class StackState:
+    """A point of reciprocal space is (h, k, z), with z in Å⁻¹ along the stacking direction."""
+
+    layout: Layout
+    metric: Dual
+    """(3,) G with d*² = G₀h² + G₁k² + G₂hk + z²."""
+    area: Dual
+    """Of the in-plane cell, in Å²."""
+    atoms: Dual
+    """(atoms, 5): x, y, z in Å, B, occupancy."""
+    probabilities: Dual
+    """(transitions,)"""
+    vectors: Dual
+    """(transitions, 3): the two fractional shifts and the height in Å."""
+    spread: Dual
+    """(transitions, 6): β with U = exp(−β₀h² − β₁k² − β₂z² − β₃hk − β₄hz − β₅kz)."""
+    fractions: Dual
+    """(layer types,) the share of each in the stack."""
+    mean_height: Dual
+    damping: Dual
+    """What is left of the correlation after one step."""
+
+    @cached_property
+    def columns(self) -> Columns:
+        """The free parameters that the intensity at a fixed (h, k, z) depends on."""
+        parts = (self.metric, self.atoms, self.probabilities, self.vectors, self.spread, self.fractions, self.damping)
+        return union(*(part.columns for part in parts))
+
+    def in_plane_squared(self, h: np.ndarray, k: np.ndarray) -> Dual:
+        """The square of each rod's distance from the origin."""
+        return self.metric @ np.array([h * h, k * k, h * k], dtype=float)
