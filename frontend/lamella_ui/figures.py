@@ -96,6 +96,7 @@ def _panel(height: int, y_label: str, **options: Any) -> Any:
     panel.axis.axis_label_text_font_style = "normal"
     panel.axis.major_label_text_font_size = "12px"
     panel.yaxis.axis_label = y_label
+    panel.yaxis.formatter.power_limit_high = 8
     return panel
 
 
@@ -126,6 +127,6 @@ def _upper_panel(source: ColumnDataSource, traces: list[Trace]) -> Any:
 def _difference_panel(source: ColumnDataSource, upper: Any, x_label: str) -> Any:
     panel = _panel(170, "Obs − calc", x_range=upper.x_range, tools="xpan", toolbar_location=None, x_axis_label=x_label)
     panel.yaxis.ticker.desired_num_ticks = 3
-    panel.add_layout(Span(location=0, dimension="width", line_color=RULE))
+    panel.add_layout(Span(location=0, dimension="width", line_color=RULE, level="underlay"))
     panel.line("x", "difference", source=source, color=DIFFERENCE, name="difference")
     return panel

@@ -60,14 +60,14 @@ def test_the_example_is_one_click_away_and_its_plot_changes_scale(page):
 
 def test_files_chosen_one_by_one_survive_a_mistake_that_is_mended_on_the_page(page, diamond):
     page.goto("/")
-    choose(page, {"model.yaml": diamond["model.yaml"].replace(b"kind: stack", b"kind: stak")})
+    choose(page, {"model.yaml": diamond["model.yaml"].replace(b"geometry:", b"geomtry:")})
     choose(page, {"monday.xy": diamond["diamond.xy"]})
     page.get_by_label("Title").fill("Monday's sample")
     page.get_by_role("button", name="Start the refinement").click()
     expect(page.get_by_role("alert")).to_contain_text("model.yaml, line")
 
     editor = page.locator("textarea")
-    editor.fill(editor.input_value().replace("kind: stak", "kind: stack"))
+    editor.fill(editor.input_value().replace("geomtry:", "geometry:"))
     page.get_by_label("Title").press("Enter")
     assert refined_probability(page) == pytest.approx(0.7, abs=0.01)
     expect(page.get_by_role("heading", level=1)).to_have_text("Monday's sample")

@@ -43,18 +43,17 @@ def call(site, token, route, method="GET"):
         return json.load(response)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM], ids=lambda stop: stop.name)
-def test_a_signal_stops_every_process_even_where_paths_are_too_long_for_a_socket(site_on, tmp_path, stop):
+def test_ctrl_c_stops_every_process_even_where_paths_are_too_long_for_a_socket(site_on, tmp_path):
     deep = tmp_path / ("long name " * 12).strip()
     deep.mkdir()
     site = site_on(deep / "home", TMPDIR=str(deep)).start()
     family = whole_family(site)
-    site.process.send_signal(stop)
+    site.process.send_signal(signal.SIGINT)
     assert site.process.wait(60) == 0
     assert eventually(lambda: not family & set(living()), 30)
 
 
-def test_a_killed_server_leaves_no_process_and_its_run_finishes_after_a_restart(site_on, tmp_path):
+def test_a_killed_or_terminated_server_leaves_no_process_and_its_run_finishes_after_a_restart(site_on, tmp_path):
     site = site_on(tmp_path / "home")
     token = site.command("token").stdout.strip()
     family = whole_family(site.start())
@@ -67,6 +66,11 @@ def test_a_killed_server_leaves_no_process_and_its_run_finishes_after_a_restart(
     assert eventually(lambda: call(site, token, f"runs/{run['id']}/")["finished"])
     result = call(site, token, f"runs/{run['id']}/")["result"]
     assert result["parameters"]["pa"]["value"] == pytest.approx(0.7, abs=0.01)
+
+    family = whole_family(site)
+    site.process.terminate()
+    assert site.process.wait(60) == 0
+    assert eventually(lambda: not family & set(living()), 30)
 
 
 def test_a_second_server_on_a_home_points_to_the_first_which_stops_if_its_broker_dies(site_on, tmp_path, capfd):

@@ -56,8 +56,8 @@ def diamond():
 @pytest.fixture
 def broken(diamond):
     """The diamond example with a mistake, and the mistake's line."""
-    text = diamond["model.yaml"].replace(b"kind: stack", b"kind: stak")
-    return {**diamond, "model.yaml": text}, text[: text.index(b"kind: stak")].count(b"\n") + 1
+    text = diamond["model.yaml"].replace(b"geometry:", b"geomtry:")
+    return {**diamond, "model.yaml": text}, text[: text.index(b"geomtry:")].count(b"\n") + 1
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 import pytest
 
+import lamella
 from lamella import InputError
 from lamella_web.jobs import submission
 from lamella_web.jobs.models import Run
@@ -37,7 +38,7 @@ def test_a_mistake_is_quoted_at_its_line_and_nothing_is_lost(site, broken, attac
     files, line = broken
     page = site.post("/", {"files": attach(files), "title": "Thesis sample"})
     assert f"model.yaml, line {line}:" in page.text
-    assert "kind: stak" in page.text.split("<mark>")[1].split("</mark>")[0]
+    assert "geomtry:" in page.text.split("<mark>")[1].split("</mark>")[0]
     assert 'value="Thesis sample"' in page.text
     assert kept_names(page) == sorted(files)
     assert not Run.objects.exists()
@@ -45,7 +46,7 @@ def test_a_mistake_is_quoted_at_its_line_and_nothing_is_lost(site, broken, attac
 
 def test_a_mistake_can_be_mended_on_the_page(site, broken, diamond, attach):
     page = site.post("/", {"files": attach(broken[0])})
-    text = page.context["editor"]["text"].replace("kind: stak", "kind: stack").replace("\n", "\r\n")
+    text = page.context["editor"]["text"].replace("geomtry:", "geometry:").replace("\n", "\r\n")
     site.post("/", {"kept": references(page), "edited": "model.yaml", "text": text})
     assert Run.objects.get().uploads()["model.yaml"].read() == diamond["model.yaml"]
 
@@ -68,6 +69,13 @@ def test_removing_a_file_starts_nothing(site, queued):
     page = site.post("/", {"kept": references(site.get(f"/runs/{queued.pk}/edit/")), "remove": "diamond.xy"})
     assert "diamond.xy" not in kept_names(page)
     assert Run.objects.count() == 1
+
+
+def test_a_fault_in_a_reader_loses_no_files(site, diamond, attach, monkeypatch):
+    monkeypatch.setattr(lamella, "check", lambda model: 1 / 0)
+    page = site.post("/", {"files": attach(diamond)})
+    assert "unexpected ZeroDivisionError" in page.text
+    assert kept_names(page) == sorted(diamond)
 
 
 def test_an_empty_form_says_what_to_add(site):

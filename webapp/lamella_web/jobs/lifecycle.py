@@ -60,6 +60,11 @@ def finish(run: Run, rwp: float | None) -> bool:
     )
 
 
+def unexpected(error: Exception) -> Problem:
+    """What a user is told of a fault in Lamella. The exception's text may name paths on the server."""
+    return Problem(f"Lamella met an unexpected {type(error).__name__}. The server's terminal has the details.")
+
+
 def fail(run: Run, problems: Iterable[Problem]) -> None:
     listed = [asdict(problem) for problem in problems]
     _this_attempt(run).update(state=State.FAILED, finished=timezone.now(), rwp=None, problems=listed)

@@ -13,7 +13,6 @@ from threadpoolctl import threadpool_limits
 
 import lamella
 from lamella import InputError, NamedFiles, Progress
-from lamella.errors import Problem
 from lamella_ui.report import write_outputs
 from lamella_web.celery import app
 from lamella_web.jobs import lifecycle
@@ -69,8 +68,7 @@ def execute_run(run_id: str) -> None:
         lifecycle.fail(run, error.problems)
     except Exception as error:
         logger.exception("run %s failed", run.pk)
-        message = f"Lamella met an unexpected {type(error).__name__}. The server's terminal has the details."
-        lifecycle.fail(run, [Problem(message)])
+        lifecycle.fail(run, [lifecycle.unexpected(error)])
 
 
 @task_failure.connect

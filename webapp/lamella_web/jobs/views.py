@@ -1,5 +1,6 @@
 """The pages that start, follow and show runs."""
 
+import logging
 from uuid import UUID
 
 from django.core.paginator import Paginator
@@ -16,6 +17,8 @@ from lamella_web.jobs.drafts import Draft
 from lamella_web.jobs.models import Run, State
 from lamella_web.jobs.submission import submit, submit_example
 from lamella_web.projects.models import Project
+
+logger = logging.getLogger(__name__)
 
 RUNS_PER_PAGE = 50
 
@@ -42,6 +45,10 @@ def new_run(request: HttpRequest) -> HttpResponse:
             )
         except InputError as error:
             draft.problems = list(error.problems)
+        except Exception as error:
+            # Even a fault of ours must not cost the user their files and edits.
+            logger.exception("a submission failed")
+            draft.problems = [lifecycle.unexpected(error)]
     return _form(request, draft)
 
 
