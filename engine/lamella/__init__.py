@@ -3,7 +3,7 @@
 from lamella.analyses.refine import run
 from lamella.analyses.result import Curves, Result
 from lamella.analyses.simulate import simulate
-from lamella.errors import InputError
+from lamella.errors import InputError, Problem
 from lamella.examples.catalogue import Example, examples
 from lamella.files import Files, FolderFiles, NamedFiles
 from lamella.fit.plan import Progress
@@ -21,6 +21,7 @@ __all__ = [
     "Model",
     "NamedFiles",
     "Pattern",
+    "Problem",
     "Progress",
     "Result",
     "check",

@@ -37,6 +37,7 @@ def test_the_instrument_and_sizes_carry_over():
             "wavelength2": 1.5444,
             "ratio": 0.5,
             "zero": 0.01,
+            "bin_label": "start",
             "shift_cos": 0.02,
             "shift_sin": 0.03,
             "profile": {"kind": "tchz", "u": 0.1, "v": -0.03, "w": 0.01, "x": 0.2, "y": 0, "z": 0},

@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Literal
+from typing import Any, Literal
 
 import gemmi
 import numpy as np
@@ -53,7 +53,7 @@ class Species:
         return cls(symbol, charge, isotope)
 
     @property
-    def nuclide(self) -> periodictable.core.Element:
+    def nuclide(self) -> Any:
         element = periodictable.elements.symbol(self.element)
         return element[self.isotope] if self.isotope else element
 

@@ -112,7 +112,7 @@ class Estimates:
             f"{first.name} and {second.name} are strongly correlated ({r:+.3f}), so neither is well determined alone."
             for first, second, r in self.correlations(_STRONG_CORRELATION)
             if any(one.freedom is Freedom.MARKED and one.stage > Stage.WIDTH for one in (first, second))
-        ][:10]
+        ][:3]
 
     def _poor(self) -> list[str]:
         found = []
@@ -121,7 +121,7 @@ class Estimates:
             left = np.sum(((one.y - calculated) * one.inverse_esd) ** 2)
             structure = np.sum(((one.y - experiment.background(self.values).value) * one.inverse_esd) ** 2)
             agreement = Agreement.of([(one, calculated)], len(self.parameters))
-            if left > 0.5 * structure or agreement.rwp > 35 and agreement.gof > 2:
+            if left > 0.5 * structure or (agreement.rwp > 35 and agreement.gof > 2):
                 found.append(
                     f"The model explains little of the pattern {experiment.name}, so do not trust the refined values. "
                     "Check the wavelength, the cell and the phases."

@@ -58,6 +58,8 @@ class _Refinement:
     progress: Callable[[Progress], None]
     free: tuple[int, ...] = ()
     fraction: float = 0.0
+    ceiling: float = 0.15
+    """What `fraction` creeps towards, since the number of steps in a stage is not known beforehand."""
     steps: int = 0
     stages: list[StageRecord] = field(default_factory=list)
 
@@ -74,12 +76,11 @@ class _Refinement:
         return float(100 * np.sqrt(quadratic.chi_squared / self.signal))
 
     def descend(self, name: str, final: bool = False, blur: float = 0.0) -> Minimum:
-        first_step = self.steps
 
         def report(quadratic: Quadratic) -> None:
             self.steps += 1
-            ahead = 0.15 * (1 - 0.85 ** (self.steps - first_step))
-            self.progress(Progress(name, self.fraction + ahead, None if blur else self.rwp(quadratic), self.steps))
+            self.fraction += 0.1 * (self.ceiling - self.fraction)
+            self.progress(Progress(name, self.fraction, None if blur else self.rwp(quadratic), self.steps))
 
         objective = Objective(self.setup, self.vector, self.free, blur)
         tolerance = _FINAL_GAIN / self.points if final else _EARLY_TOLERANCE
@@ -143,9 +144,9 @@ def refine(setup: Setup, progress: Callable[[Progress], None], iterations: int, 
             run.find_peaks(name, origin)
         elif added:
             run.descend(name)
-        if stage is Stage.WIDTH and run.free_significant(stage, _EARLY_SIGNIFICANCE):
+        if stage is Stage.FAULTS and run.free_significant(stage, _EARLY_SIGNIFICANCE):
             run.descend("further instrument terms")
-        run.fraction += 0.15
+        run.fraction, run.ceiling = run.ceiling, run.ceiling + 0.16
     for _ in range(4):
         if not run.free_significant(Stage.STRUCTURE, _FINAL_SIGNIFICANCE):
             break

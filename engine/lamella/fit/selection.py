@@ -33,7 +33,7 @@ def significant(objective: Objective, candidates: list[int], threshold: float) -
     waiting = np.isin(objective.free, candidates)
     for place in np.flatnonzero(~waiting & ~at_low & ~at_high):
         eliminate(int(place))
-    chosen = []
+    chosen: list[int] = []
     while True:
         independent = np.diag(normal)
         possible = waiting & (independent > _INDEPENDENT) & ~(at_low & (gradient > 0)) & ~(at_high & (gradient < 0))

@@ -172,10 +172,11 @@ def build_constant_wavelength(
         raise scope.error("`polarization` applies to X-rays only", "polarization")
     polarization = scope.number("polarization", section.polarization, Role(low=0, high=1), 0.5 if kind == "xray" else 1)
     step = float(np.median(np.diff(x)))
+    zero = scope.number("zero", section.zero, shift, 0.0)
     return ConstantWavelength(
         Radiation(kind, scope.start(spectrum[0][0]) if section.dispersion else None),
         spectrum,
-        scope.number("zero", section.zero, shift, 0.0),
+        zero if section.bin_label == "centre" else lambda values: zero(values) - step / 2,
         lambda values: by_cosine(values) + displacement(values) * per_mm[0],
         lambda values: by_sine(values) + displacement(values) * per_mm[1],
         polarization,

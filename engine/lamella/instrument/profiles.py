@@ -20,7 +20,7 @@ _LORENTZ = Role(Stage.WIDTH, Freedom.AUTOMATIC, low=0.0)
 
 @dataclass(frozen=True)
 class Caglioti:
-    """FWHM² = u tan²θ + v tanθ + w + z/cos²θ, held above `floor`²."""
+    """FWHM² = u tan²θ + v tanθ + w + z/cos²θ, held above `floor`² by a constraint, and clipped a little below that."""
 
     u: Quantity
     v: Quantity
@@ -33,7 +33,7 @@ class Caglioti:
         return ((self.u(values) + z) * tangent + self.v(values)) * tangent + (self.w(values) + z)
 
     def __call__(self, values: Values, tangent: Dual) -> Dual:
-        return dual.maximum(self.unclipped(values, tangent), self.floor**2)
+        return dual.maximum(self.unclipped(values, tangent), self.floor**2 / 4)
 
 
 @dataclass(frozen=True)

@@ -60,6 +60,8 @@ class InstrumentSection(Section):
     """From sample to detector in mm; 240 by default."""
     zero: Number | None = None
     """Added to every calculated 2θ, in degrees."""
+    bin_label: Literal["centre", "start"] = "centre"
+    """`start` takes each x as the lower edge of its step, as DIFFaX and FAULTS do, which lowers zero by half a step."""
     displacement: Number | None = None
     """Of the sample, in mm. Bragg-Brentano: 2θ moves by −2·displacement·cosθ/radius."""
     shift_cos: Number | None = None

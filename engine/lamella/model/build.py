@@ -8,6 +8,7 @@ import numpy as np
 
 from lamella.crystal.scattering import scatterer
 from lamella.errors import InputError
+from lamella.files import base_name
 from lamella.fit.forward import Component, Experiment
 from lamella.fit.observations import Observations
 from lamella.formats.pattern import Pattern
@@ -93,7 +94,7 @@ def _read(section: PatternSection, scope: Scope, needed: bool) -> Pattern | None
     if pattern.axis not in (None, "two_theta"):
         raise scope.error(f"{section.file} is not on a 2θ axis", "file")
     for warning in pattern.warnings:
-        scope.warn(warning)
+        scope.warn(f"{base_name(section.file)}: {warning}")
     return pattern
 
 

@@ -22,7 +22,7 @@ _FLOW_WIDTH = 110
 def _yaml() -> YAML:
     yaml = YAML(typ="rt", pure=True)
     yaml.preserve_quotes = True
-    yaml.width = 120
+    yaml.width = 100_000  # a line of the user's stays one line
     yaml.indent(mapping=2, sequence=4, offset=2)
     return yaml
 

@@ -4,7 +4,7 @@ import difflib
 import keyword
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -174,7 +174,7 @@ class Registry:
             self.report(str(error), path)
             return None
         for name in sorted(expression.names - self._numbers.keys()):
-            close = difflib.get_close_matches(name, self._numbers, 1)
+            close = difflib.get_close_matches(name, self._numbers, 1, 0.5)
             hint = f"did you mean {close[0]!r}?" if close else "define it under `parameters`"
             self.report(f"there is no parameter {name!r}; {hint}", path)
             return None

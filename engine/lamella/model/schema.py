@@ -63,6 +63,7 @@ def _problem(details: ErrorDetails, document: Any, locate: Locate) -> Problem:
         message = f"{place} needs the key 'kind'"
     elif details["type"] == "union_tag_invalid":
         message = f"{place}: unknown kind {details['ctx']['tag']!r}; the kinds are {details['ctx']['expected_tags']}"
+        path.append("kind")
     elif details["type"] in ("model_type", "model_attributes_type", "dict_type"):
         message = f"{place} should be a mapping of keys to values"
     else:

@@ -34,6 +34,8 @@ def read(text: str, name: str, files: Files) -> Imported:
     stack = read_stack(cursor, warnings)
     keys = read_pattern_keys(cursor, files, warnings)
 
+    if "file" in keys:  # the zero in the file was calibrated under FAULTS's convention
+        instrument.content["bin_label"] = "start"
     background = {"background": keys.pop("background")} if "background" in keys else {}
     pattern = {**keys, "instrument": instrument, **background}
     phase = {**draft_phase(stack, warnings, {}), "broadening": sizes}

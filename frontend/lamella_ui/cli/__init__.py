@@ -1,0 +1,24 @@
+"""The `lamella` command. Each command imports the engine itself, so that --help answers at once."""
+
+import sys
+
+import typer
+
+from lamella_ui.cli import files, fitting
+
+app = typer.Typer(
+    help="Powder diffraction from imperfect crystals.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (fitting.run, fitting.simulate, files.convert, files.example):
+    app.command()(command)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # Å and θ must not crash a console with a legacy code page
+    app(prog_name="lamella")

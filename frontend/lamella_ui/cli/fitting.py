@@ -1,0 +1,61 @@
+"""The commands that calculate: run and simulate."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lamella_ui.cli.terminal import mistakes_reported, progress_shown, say, warn, write_text
+from lamella_ui.formatting import duration, with_esd
+
+ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="Our YAML, a DIFFaX or FAULTS input, or a CIF.")]
+Steps = tuple[float, float, float] | None
+
+
+def run(
+    model: ModelPath,
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder for the results.")],
+    data: Annotated[Path | None, typer.Option(metavar="PATTERN", help="A pattern in place of the model's own.")] = None,
+) -> None:
+    """Run the model's analysis: a refinement, if it names none."""
+    import lamella
+    from lamella_ui.report import write_outputs
+
+    with mistakes_reported():
+        loaded = lamella.load_model(model, data)
+        lamella.check(loaded)
+        output.mkdir(parents=True, exist_ok=True)  # before the work, so that a bad folder wastes none
+        with progress_shown() as progress:
+            result = lamella.run(loaded, progress)
+        write_outputs(result, output)
+    _print_summary(result.summary)
+    say(f"Results are in {output}; open {output / 'report.html'} to see the fit.")
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    width = max(map(len, summary["parameters"]), default=0)
+    for name, entry in summary["parameters"].items():
+        say(f"{name:<{width}}  {with_esd(entry['value'], entry['esd'])}")
+    if len(summary["phases"]) > 1:
+        for phase in summary["phases"]:
+            share = with_esd(phase["weight_percent"], phase["weight_percent_esd"])
+            say(f"{phase['name']} ({phase['formula']}): {share} wt%")
+    say("Rwp {rwp:.2f} %, Rp {rp:.2f} %, GOF {gof:.2f}".format_map(summary) + f", in {duration(summary['seconds'])}")
+    warn(summary["warnings"])
+
+
+def simulate(
+    model: ModelPath,
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE.xy", help="Receives two columns.")],
+    span: Annotated[Steps, typer.Option("--range", metavar="START STOP STEP", help="On the pattern's axis.")] = None,
+    q: Annotated[Steps, typer.Option("--q", metavar="START STOP STEP", help="In Q = 2π/d, in 1/Å.")] = None,
+    method: Annotated[str | None, typer.Option(metavar="M", help="For stacks: exact or ensemble.")] = None,
+) -> None:
+    """Calculate the model's pattern, with nothing refined."""
+    import lamella
+
+    with mistakes_reported():
+        pattern = lamella.simulate(lamella.load_model(model), span, q, method)
+        rows = "".join(f"{x:.10g} {y:.9g}\n" for x, y in zip(pattern.x.tolist(), pattern.y.tolist(), strict=True))
+        write_text(output, f"# {pattern.axis} intensity\n{rows}", model)
+    warn(pattern.warnings)

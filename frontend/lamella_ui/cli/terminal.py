@@ -1,0 +1,76 @@
+"""What the commands share: messages, exit codes and the progress bar."""
+
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+if TYPE_CHECKING:
+    from lamella import Progress
+
+USER_MISTAKE = 2
+
+
+def printable(text: str) -> str:
+    """Names come from users' files, and must not steer the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+def say(text: str, error: bool = False) -> None:
+    typer.echo(printable(text), err=error)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        say(f"warning: {warning}", error=True)
+
+
+@contextmanager
+def mistakes_reported() -> Iterator[None]:
+    from lamella import InputError
+
+    try:
+        yield
+    except (InputError, OSError) as error:
+        cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
+        say(f"error: {cause}", error=True)
+        raise typer.Exit(USER_MISTAKE) from None
+
+
+def write_text(path: Path, text: str, *sources: Path) -> None:
+    from lamella import InputError
+
+    if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
+        raise InputError("the output would overwrite the input; choose another name", str(path))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding="utf-8")
+
+
+@contextmanager
+def progress_shown() -> Iterator[Callable[["Progress"], None]]:
+    """A bar on a terminal, and one line for each stage elsewhere."""
+    if not sys.stderr.isatty():
+        latest = ""
+
+        def log(progress: "Progress") -> None:
+            nonlocal latest
+            if progress.message != latest:
+                say(f"{100 * progress.fraction:3.0f} % {(latest := progress.message)}", error=True)
+
+        yield log
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = (BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False))
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("starting", total=1.0)
+        yield lambda progress: bar.update(
+            task,
+            completed=progress.fraction,
+            description=printable(progress.message) + (f", Rwp {progress.rwp:.2f} %" if progress.rwp else ""),
+        )

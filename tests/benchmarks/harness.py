@@ -1,0 +1,43 @@
+"""Timing and reporting for the benchmarks. Each case runs in a process of its own, so its memory is its own."""
+
+import resource
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+REFERENCE = Path(__file__).resolve().parents[3] / "shared" / "reference"
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    title: str
+    measure: Callable[[], float]
+    """Returns seconds."""
+    target: float
+    peer: str = ""
+    peer_seconds: float | None = None
+    """Published, or measured once on a machine of the same kind."""
+    alongside: Callable[[Path], float] | None = None
+    """Times the peer here, given the path of a DIFFaX executable."""
+
+
+def median_seconds(work, repeats):
+    """work(repeat) is called once to warm up, and then timed."""
+    work(0)
+    times = []
+    for repeat in range(1, repeats + 1):
+        started = time.perf_counter()
+        work(repeat)
+        times.append(time.perf_counter() - started)
+    return sorted(times)[len(times) // 2]
+
+
+def peak_megabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def spelt(seconds):
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"

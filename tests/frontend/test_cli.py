@@ -1,0 +1,80 @@
+import json
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from lamella_ui.cli import app
+
+
+def lamella(*arguments):
+    return CliRunner().invoke(app, list(map(str, arguments)))
+
+
+@pytest.fixture
+def model(tmp_path):
+    assert lamella("example", "diamond", "-o", tmp_path / "in").exit_code == 0
+    return tmp_path / "in/model.yaml"
+
+
+def test_the_examples_are_listed():
+    assert "diamond" in lamella("example").output
+
+
+def test_run_fills_a_folder_that_runs_again(model, tmp_path):
+    (data := tmp_path / "my data.xy").write_bytes(model.with_name("diamond.xy").read_bytes())
+    first = lamella("run", model, "--data", data, "-o", tmp_path / "fit")
+    assert first.exit_code == 0
+    assert "pa " in first.stdout
+    data.unlink()
+    assert lamella("run", tmp_path / "fit/model.yaml", "-o", tmp_path / "again").exit_code == 0
+    names = {"result.json", "report.html", "model.yaml", "lab-fit.csv", "my_data.xy"}
+    assert {path.name for path in (tmp_path / "again").iterdir()} == names
+    assert json.loads((tmp_path / "again/result.json").read_text())["parameters"]["pa"]["value"] == pytest.approx(
+        0.7, abs=0.003
+    )
+
+
+def test_simulate_on_q_puts_the_basal_peak_at_two_pi_over_the_height(model, tmp_path):
+    assert lamella("simulate", model, "--q", 2, 4, 0.001, "-o", tmp_path / "q.xy").exit_code == 0
+    q, y = np.loadtxt(tmp_path / "q.xy").T
+    assert len(q) == 2001
+    assert q[y.argmax()] == pytest.approx(2 * np.pi / 2.06, abs=0.003)
+
+
+def test_a_converted_model_still_finds_its_files(model, tmp_path):
+    assert lamella("convert", model, "-o", tmp_path / "elsewhere/m.yaml").exit_code == 0
+    assert "../in/diamond.xy" in (tmp_path / "elsewhere/m.yaml").read_text()
+
+
+def test_a_pattern_converts_to_the_same_numbers(model, tmp_path):
+    assert lamella("convert", model.with_name("diamond.xy"), "-o", tmp_path / "d.xye").exit_code == 0
+    assert np.array_equal(np.loadtxt(tmp_path / "d.xye")[:, :2], np.loadtxt(model.with_name("diamond.xy")))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("run missing.yaml -o out", "no file"),
+        ("run in/diamond.xy -o out", "not a model"),
+        ("run in/model.yaml -o in/model.yaml", "exists"),
+        ("simulate in/model.yaml --range 50 10 0.1 -o x.xy", "start < stop"),
+        ("simulate in/model.yaml --range 10 200 0.1 -o x.xy", "cannot be 2θ"),
+        ("simulate in/model.yaml --q 1 20 0.1 -o x.xy", "reaches only"),
+        ("simulate in/model.yaml --method quick -o x.xy", "'exact' or 'ensemble'"),
+        ("simulate in/model.yaml -o in/model.yaml", "overwrite"),
+        ("convert in/diamond.xy -o x.doc", ".xye"),
+        ("example ruby", "no example"),
+    ],
+)
+def test_a_mistake_exits_2_with_its_cause(model, monkeypatch, arguments, cause):
+    monkeypatch.chdir(model.parents[1])
+    outcome = lamella(*arguments.split())
+    assert outcome.exit_code == 2
+    assert cause in outcome.stderr
+
+
+def test_an_edited_example_is_not_overwritten(model):
+    model.write_text("mine")
+    assert lamella("example", "diamond", "-o", model.parent).exit_code == 2
+    assert model.read_text() == "mine"
