@@ -71,6 +71,13 @@ class Scope:
         self.uses.add(own.index)
         return own
 
+    def peek(self, key: str | int, number: Number | None) -> float | None:
+        """The starting value of a number, without making a parameter of it."""
+        if isinstance(number, str):
+            found = self.registry.expression(number, (*self.path, key))
+            return self.start(found[0]) if found else 1.0
+        return number.value if isinstance(number, Adjustable) else number
+
     def parameter(self, name: str, value: float, role: Role, even_if_manual: bool = False) -> Own:
         """A parameter that has no key of its own. Use `tie` or `write` to store what depends on it."""
         freedom = role.freedom if self.registry.automatic or even_if_manual else Freedom.FIXED

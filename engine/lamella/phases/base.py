@@ -7,11 +7,11 @@ from typing import Protocol
 import numpy as np
 
 from lamella.crystal.scattering import Radiation, Species
+from lamella.crystal.structure import GRAMS_PER_CM3_PER_DALTON_PER_A3
 from lamella.model.parameters import Values
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 
-_GRAMS_PER_CM3_PER_DALTON_PER_A3 = 1.66053907
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +108,7 @@ class Contents:
     def density(self) -> Dual:
         """In g/cm³."""
         mass = sum((amount * species.mass for species, amount in self.amounts.items()), Dual(0.0))
-        return mass / self.volume * _GRAMS_PER_CM3_PER_DALTON_PER_A3
+        return mass / self.volume * GRAMS_PER_CM3_PER_DALTON_PER_A3
 
 
 class Phase(Protocol):

@@ -7,9 +7,11 @@ from pydantic import Field
 
 from lamella.model.scope import Scope
 from lamella.phases.base import Phase
+from lamella.phases.crystal.phase import build_crystal
+from lamella.phases.crystal.schema import CrystalSection
 from lamella.phases.stack.build import build_stack
 from lamella.phases.stack.schema import StackSection
 
-AnyPhaseSection = Annotated[StackSection, Field(discriminator="kind")]
+AnyPhaseSection = Annotated[StackSection | CrystalSection, Field(discriminator="kind")]
 
-BUILDERS: dict[str, Callable[[Any, Scope], Phase]] = {"stack": build_stack}
+BUILDERS: dict[str, Callable[[Any, Scope], Phase]] = {"stack": build_stack, "crystal": build_crystal}

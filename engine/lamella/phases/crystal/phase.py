@@ -1,0 +1,74 @@
+"""A crystal phase: from parameter values to Bragg reflections."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lamella.crystal.cell import as_matrix, reciprocal, volume_of
+from lamella.crystal.scattering import FactorTable, Species
+from lamella.crystal.structure_factors import squared_amplitudes
+from lamella.crystal.symmetry import PAIRS
+from lamella.model.parameters import Values
+from lamella.model.scope import Scope
+from lamella.numerics import dual
+from lamella.numerics.dual import Dual
+from lamella.phases.base import Contents, Lines, Window
+from lamella.phases.crystal.atoms import Atoms, build_atoms, with_model_atoms
+from lamella.phases.crystal.lattice import CrystalLattice, build_lattice, starting_structure
+from lamella.phases.crystal.schema import CrystalSection
+
+_FIRST, _SECOND = np.array(PAIRS).T
+_LARGE_B = 25.0
+
+
+@dataclass(frozen=True, eq=False)
+class CrystalPhase:
+    lattice: CrystalLattice
+    atoms: Atoms
+
+    @cached_property
+    def species(self) -> Sequence[Species]:
+        return tuple(dict.fromkeys(site.species for site in self.atoms.structure.sites))
+
+    @cached_property
+    def _kinds(self) -> np.ndarray:
+        return np.array([self.species.index(site.species) for site in self.atoms.structure.sites])
+
+    @cached_property
+    def _multiplicities(self) -> np.ndarray:
+        return np.array([one.multiplicity for one in self.atoms.structure.placements], dtype=float)
+
+    def lines(self, values: Values, window: Window) -> Lines:
+        atoms, group, metric = self.atoms, self.lattice.group, self.lattice.metric(values)
+        stars = reciprocal(metric)
+        reflections, d_star = self.lattice.reflections(stars, window)
+        beta = atoms.u(values)
+        if beta.columns or beta.value.any():
+            beta = beta * dual.sqrt(stars[_FIRST] * stars[_SECOND]) * (2 * math.pi**2)
+        amounts = atoms.occupancies(values) * (self._multiplicities / len(group.rotations))
+        sites = dual.concatenate([atoms.positions(values), atoms.b(values).reshape(-1, 1), amounts.reshape(-1, 1), beta])
+        table = FactorTable.of(self.species, window.radiation)
+        squared = squared_amplitudes(reflections.hkl, d_star**2 / 4, group, sites, self._kinds, table)
+        return Lines(d_star, squared * reflections.multiplicity / volume_of(metric) ** 2, hkl=reflections.hkl)
+
+    def contents(self, values: Values) -> Contents:
+        amounts = (self.atoms.occupancies(values) * self._multiplicities) @ np.eye(len(self.species))[self._kinds]
+        return Contents({one: amounts[at] for at, one in enumerate(self.species)}, volume_of(self.lattice.metric(values)))
+
+    def doubts(self, values: Values) -> list[str]:
+        b, u, occupancies = (part(values).value for part in (self.atoms.b, self.atoms.u, self.atoms.occupancies))
+        labels = np.array([site.label for site in self.atoms.structure.sites])
+        checks = {
+            "the displacement parameter is negative": (b < 0) | (np.linalg.eigvalsh(as_matrix(u))[:, 0] < 0),
+            f"B is above {_LARGE_B:g} Å²": b > _LARGE_B,
+            "the occupancy is outside 0 to 1": (occupancies < 0) | (occupancies > 1.005),
+        }
+        return [f"{doubt} for {', '.join(labels[found][:8])}" for doubt, found in checks.items() if found.any()]
+
+
+def build_crystal(section: CrystalSection, scope: Scope) -> CrystalPhase:
+    structure = with_model_atoms(section, scope, starting_structure(section, scope))
+    return CrystalPhase(build_lattice(section, scope, structure), build_atoms(section, scope, structure))

@@ -1,0 +1,57 @@
+"""The keys of a crystal phase."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from lamella.crystal.structure import MAX_SITES
+from lamella.model.numbers import Name, Number, Section
+from lamella.phases.schema import PhaseSection
+
+
+class CellSection(Section):
+    """Parameters that the space group fixes may be left out."""
+
+    a: Number | None = None
+    b: Number | None = None
+    c: Number | None = None
+    alpha: Number | None = None
+    beta: Number | None = None
+    gamma: Number | None = None
+
+
+class AtomSection(Section):
+    type: Name | None = None
+    """An element, ion or isotope: C, O2-, Ni3+, D, 7Li."""
+    x: Number | None = None
+    y: Number | None = None
+    z: Number | None = None
+    occupancy: Number | None = None
+    b: Number | None = None
+    """Isotropic displacement parameter in Å². It replaces a file's anisotropic ones."""
+    u11: Number | None = None
+    u22: Number | None = None
+    u33: Number | None = None
+    u23: Number | None = None
+    u13: Number | None = None
+    u12: Number | None = None
+
+
+class LatticeSection(PhaseSection):
+    """A phase with a cell and a space group."""
+
+    file: Annotated[str, Field(min_length=1, max_length=4096)] | None = None
+    """A CIF. The other keys override it."""
+    block: Name | None = None
+    """Which of the CIF's data blocks."""
+    space_group: Name | list[Name] | None = None
+    """A Hermann-Mauguin symbol, a number, or a list of operators such as -x,y+1/2,-z."""
+    cell: CellSection = CellSection()
+
+
+class CrystalSection(LatticeSection):
+    kind: Literal["crystal"]
+    atoms: Annotated[dict[Name, AtomSection], Field(max_length=MAX_SITES)] = Field(default_factory=dict)
+    """By label. A label that the file lacks adds an atom, and needs a type and coordinates."""
+    refine: list[Literal["coordinates", "b", "anisotropic", "occupancy"]] = Field(default_factory=list)
+    """Marks these for all atoms, as far as symmetry allows. `refine: false` on a number exempts it."""
