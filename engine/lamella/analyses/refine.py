@@ -48,7 +48,6 @@ def describe(setup: Setup, estimates: Estimates) -> Result:
         table = unused_name(f"{experiment.name.replace('/', '_')}-fit.csv", taken)
         patterns[experiment.name] = {**asdict(agreement), "axis": "two_theta", "curves": table}
     derived = {one.name: one.quantity(values) for one in registry.derived}
-    doubts = [f"In {one.name}, {doubt}." for one in setup.components for doubt in one.phase.doubts(plain)]
     summary = {
         "format": RESULT_FORMAT,
         "version": version("lamella"),
@@ -56,7 +55,7 @@ def describe(setup: Setup, estimates: Estimates) -> Result:
         **asdict(estimates.agreement),
         "seconds": 0.0,
         "converged": estimates.converged,
-        "warnings": [*estimates.warnings(), *doubts, *registry.warnings],
+        "warnings": [*estimates.warnings(), *setup.doubts(plain), *registry.warnings],
         "parameters": {registry.parameters[index].name: estimates.entry(values[index]) for index in free},
         "derived": {name: estimates.entry(quantity) for name, quantity in derived.items() if quantity.grad.any()},
         "correlations": [

@@ -65,4 +65,5 @@ def simulate(model: Model, span: Steps | None = None, q: Steps | None = None, me
     if not np.isfinite(y).all():
         raise InputError("the model gives a pattern that is not finite; check its numbers", model.name)
     axis: Literal["q", "two_theta"] = "q" if q else "two_theta"
-    return Pattern(_points(*q) if q else experiment.x, y, axis=axis, warnings=tuple(setup.registry.warnings))
+    warnings = (*setup.registry.warnings, *setup.doubts(setup.registry.start()))
+    return Pattern(_points(*q) if q else experiment.x, y, axis=axis, warnings=warnings)

@@ -38,7 +38,9 @@ def volume_of(metric: Dual) -> Dual:
 
 def reciprocal(metric: Dual) -> Dual:
     inverse = np.linalg.inv(as_matrix(metric.value))
-    return Dual(inverse[_FIRST, _SECOND], metric.columns, -(inverse @ as_matrix(metric.grad) @ inverse)[:, _FIRST, _SECOND])
+    return Dual(
+        inverse[_FIRST, _SECOND], metric.columns, -(inverse @ as_matrix(metric.grad) @ inverse)[:, _FIRST, _SECOND]
+    )
 
 
 def index_products(hkl: np.ndarray) -> np.ndarray:

@@ -102,7 +102,12 @@ def _closure(listed: np.ndarray) -> np.ndarray:
         while fresh:
             rows = np.array(fresh)
             products = [
-                np.hstack([(turn @ rows[:, :9].reshape(-1, 3, 3)).reshape(-1, 9), (rows[:, 9:] @ turn.T + move) % _DENOMINATOR])
+                np.hstack(
+                    [
+                        (turn @ rows[:, :9].reshape(-1, 3, 3)).reshape(-1, 9),
+                        (rows[:, 9:] @ turn.T + move) % _DENOMINATOR,
+                    ]
+                )
                 for turn, move in ((one[:9].reshape(3, 3), one[9:]) for one in generators)
             ]
             fresh = [one for one in dict.fromkeys(map(tuple, np.vstack(products).tolist())) if one not in group]

@@ -23,6 +23,8 @@ SampleWidths = Callable[[Dual], tuple[Dual | None, Dual | None]]
 _DEGREES = 180 / math.pi
 _LOWEST, _HIGHEST = 0.01, 179.5
 """The Lorentz factor is infinite at 0° and 180°, so lines stay between these."""
+_DIRECT_BEAM = 0.75
+"""A range that starts at 0° leaves out what lies below this angle, whose tails would swamp all else."""
 _SEGMENTS = 64
 
 
@@ -59,6 +61,8 @@ class ConstantWavelength:
         margin = 2.0 ** np.ceil(np.log2(np.maximum(reach, 0.25)))
         # Towards the origin the Lorentz factor lifts tails far above anything measured, so stop half way there.
         low = _d_star(max(ends[0] - margin[0], ends[0] / 2, _LOWEST), longest)
+        if x[0] < self.step < 1 < x[-1]:
+            low = _d_star(_DIRECT_BEAM, longest)
         high = min(ends[1] + margin[1], (ends[1] + 180) / 2, _HIGHEST)
         knots = np.linspace(2 * math.asin(low * shortest / 2) * _DEGREES, high, _SEGMENTS + 1)
         at_knots = np.maximum(widths(knots), self.step / 4)

@@ -83,6 +83,8 @@ def _add_peaks(
         per_width, per_radius2 = 1 / fwhm, 1 / (radius * radius)
         gauss_height, lorentz_height = _GAUSS_HEIGHT * per_width, 2 / math.pi * per_width
         tail_height = fwhm / (2 * math.pi) * per_radius2
+        # Closing the small gap between the Lorentzian and its tail at the radius keeps χ² continuous.
+        gap = eta * (tail_height - lorentz_height / (1 + 4 * (radius * per_width) ** 2))
         if needs_slopes:
             for point in range(len(near)):
                 offset = near[point] - centre
@@ -94,7 +96,7 @@ def _add_peaks(
                 tail = tail_height * smooth_tail(u)
                 mixed = (1 - eta) * gauss + eta * lorentz
                 fall = ((1 - eta) * gauss * (2 * _FOUR_LN2) + eta * lorentz * 8 * decay) * t * per_width
-                basis[0, point] = mixed - eta * tail
+                basis[0, point] = mixed - eta * tail + gap * (u * u) ** 2
                 basis[1, point] = fall + eta * tail_height * smooth_tail_slope(u) * 2 * offset * per_radius2
                 basis[2, point] = fall * t - (mixed + eta * tail) * per_width
                 basis[3, point] = lorentz - tail - gauss
@@ -103,6 +105,7 @@ def _add_peaks(
                 offset = near[point] - centre
                 t = offset * per_width
                 gauss = gauss_height * fast_exp(-_FOUR_LN2 * t * t)
-                lorentz = lorentz_height / (1 + 4 * t * t) - tail_height * smooth_tail(offset * offset * per_radius2)
-                basis[0, point] = (1 - eta) * gauss + eta * lorentz
+                u = offset * offset * per_radius2
+                lorentz = lorentz_height / (1 + 4 * t * t) - tail_height * smooth_tail(u)
+                basis[0, point] = (1 - eta) * gauss + eta * lorentz + gap * (u * u) ** 2
         add_peak(output, start, stop, basis, coefficients, routes, peak)

@@ -17,7 +17,7 @@ from lamella.instrument.background import build_background
 from lamella.instrument.constant_wavelength import build_constant_wavelength
 from lamella.instrument.schema import InstrumentSection, PatternSection
 from lamella.model.model import Model
-from lamella.model.parameters import Freedom, Stage
+from lamella.model.parameters import Freedom, Stage, Values
 from lamella.model.registry import Registry, Role
 from lamella.model.scope import Scope
 from lamella.phases.broadening import Broadening
@@ -37,11 +37,14 @@ class Setup:
     components: tuple[Component, ...]
     experiments: tuple[Experiment, ...]
 
+    def doubts(self, values: Values) -> list[str]:
+        return [f"In {one.name}, {doubt}." for one in self.components for doubt in one.phase.doubts(values)]
+
 
 def build(model: Model, grid: Grid | None = None) -> Setup:
     """For a fit, or with `grid` for a simulation of the first pattern. Raises InputError with all mistakes found."""
     section = model.section
-    registry = Registry(section.parameters, model.locate, model.files, section.analysis.automatic and grid is None)
+    registry = Registry(section.parameters, model.locate, model.files, grid is None, section.analysis.automatic)
     registry.warnings += model.warnings
     components, experiments = [], []
     for name, phase in section.phases.items():

@@ -71,6 +71,12 @@ def _number(value: Any) -> float | str | Adjustable:
     return _finite(value)
 
 
+def one_or_two(value: Any) -> Any:
+    if isinstance(value, list | tuple) and len(value) != 2:
+        raise ValueError("expected one number or two")
+    return tuple(map(_number, value)) if isinstance(value, list | tuple) else None if value is None else _number(value)
+
+
 Number = Annotated[float | str | Adjustable, validated_by(_number)]
 """A literal, an expression in the named parameters, or {value, min, max, refine}."""
 

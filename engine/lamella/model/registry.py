@@ -66,12 +66,15 @@ def is_marked(number: Number | None) -> bool:
 class Registry:
     """Collects the parameters of one model while its phases and patterns are built."""
 
-    def __init__(self, named: Mapping[str, Number], locate: Locate, files: Files, automatic: bool = True) -> None:
+    def __init__(
+        self, named: Mapping[str, Number], locate: Locate, files: Files, fitting: bool, automatic: bool
+    ) -> None:
         self.locate = locate
         self.files = files
         self.inputs: dict[KeyPath, tuple[str, bytes]] = {}
         """The name and content of each file read, by the key that names it."""
-        self.automatic = automatic
+        self.fitting = fitting
+        self.automatic = automatic and fitting
         self.parameters: list[Parameter] = []
         self.constraints: list[Quantity] = []
         """Each must stay at or above zero."""

@@ -13,7 +13,6 @@ from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 
 
-
 @dataclass(frozen=True, eq=False)
 class Window:
     """The part of reciprocal space that a pattern sees, and how finely."""

@@ -138,12 +138,16 @@ def _sites(block: Block, cell: np.ndarray, warnings: list[str]) -> tuple[Site, .
     tensors, formula = _tensors(block, cell), formula_elements(block.text("_chemical_formula_sum"))
     sites, seen = [], Counter[str]()
     notes: dict[str, list[str]] = {}
-    for label, kind, flag, position, occupancy, b in zip(labels, types, flags, positions, occupancies, b_values, strict=True):
+    for label, kind, flag, position, occupancy, b in zip(
+        labels, types, flags, positions, occupancies, b_values, strict=True
+    ):
         if flag.lower() == "dum":
             continue
         species = species_of(kind, label, formula)
         if species is None:
-            raise block.error(f"the element of the atom {label!r} cannot be told; add an _atom_site_type_symbol column", tag)
+            raise block.error(
+                f"the element of the atom {label!r} cannot be told; add an _atom_site_type_symbol column", tag
+            )
         if not (np.abs(position) < 100).all():
             raise block.error(f"the atom {label!r} has no usable coordinates", tag)
         u, equivalent = tensors.get(label, (None, b))

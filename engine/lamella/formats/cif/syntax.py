@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from typing import cast
 
 import gemmi
 
@@ -33,7 +34,9 @@ class Block:
         """Empty for a missing tag, and "" for each unknown value."""
         if tag in self.repeated:
             raise self.error(f"{tag} appears twice with different values", tag or "")
-        return [gemmi.cif.as_string(raw).strip() if raw[0] in "'\";?." else raw for raw in self.columns.get(tag or "", ())]
+        return [
+            gemmi.cif.as_string(raw).strip() if raw[0] in "'\";?." else raw for raw in self.columns.get(tag or "", ())
+        ]
 
     def text(self, *tags: str) -> str:
         tag = self.first(*(tag for tag in tags if tag not in self.repeated))
@@ -70,8 +73,8 @@ def _block(block: gemmi.cif.Block, file: str) -> Block:
     columns: dict[str, list[str]] = {}
     lines, repeated = {}, set()
     for item in block:
-        if item.pair is not None:
-            entries = [(item.pair[0], [item.pair[1] or "?"])]
+        if pair := cast(tuple[str, str] | None, item.pair):
+            entries = [(pair[0], [pair[1] or "?"])]
         elif item.loop is not None:
             values, tags = item.loop.values, item.loop.tags
             entries = [(tag, values[index :: len(tags)]) for index, tag in enumerate(tags)]

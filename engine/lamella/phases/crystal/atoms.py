@@ -90,7 +90,9 @@ def _constrained(
     def follower(index: int) -> Quantity:
         if not any(weight and not isinstance(one, Fixed) for weight, one in zip(basis[index], chosen, strict=True)):
             return Fixed(float(start[index] + (together(scope.registry.start()).value - start[free]) @ basis[index]))
-        return scope.tie(keys[index], lambda values: ((together(values) - start[free]) * basis[index]).sum() + start[index])
+        return scope.tie(
+            keys[index], lambda values: ((together(values) - start[free]) * basis[index]).sum() + start[index]
+        )
 
     for index, key in enumerate(keys):
         number = getattr(atom, key)
@@ -101,10 +103,14 @@ def _constrained(
 
 def _origin_holders(section: CrystalSection, structure: Structure) -> set[tuple[int, int]]:
     """In a polar group, the (site, axis) pairs of the heaviest atom that must stay to hold the origin."""
-    heaviest = max(range(len(structure.sites)), key=lambda at: structure.sites[at].species.mass * structure.sites[at].occupancy)
+    heaviest = max(
+        range(len(structure.sites)), key=lambda at: structure.sites[at].species.mass * structure.sites[at].occupancy
+    )
     numbers = {axis: [getattr(atom, AXES[axis]) for atom in section.atoms.values()] for axis in range(3)}
     floating = invariant_basis(structure.group.rotations)[0]
-    return {(heaviest, axis) for axis in floating if not any(getattr(one, "refine", None) is False for one in numbers[axis])}
+    return {
+        (heaviest, axis) for axis in floating if not any(getattr(one, "refine", None) is False for one in numbers[axis])
+    }
 
 
 def _displacement(
@@ -161,4 +167,10 @@ def build_atoms(section: CrystalSection, scope: Scope, structure: Structure) -> 
     def gathered(part: slice, *shape: int) -> Quantity:
         return array_of([one for row in rows for one in row[part]], *shape)
 
-    return Atoms(structure, gathered(slice(3), -1, 3), gathered(slice(3, 4)), gathered(slice(4, 5)), gathered(slice(5, 11), -1, 6))
+    return Atoms(
+        structure,
+        gathered(slice(3), -1, 3),
+        gathered(slice(3, 4)),
+        gathered(slice(4, 5)),
+        gathered(slice(5, 11), -1, 6),
+    )

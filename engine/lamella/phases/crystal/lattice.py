@@ -36,7 +36,9 @@ class CrystalLattice:
         products = index_products(every.hkl)
         squared = reciprocal_metric.value @ products
         inside = np.flatnonzero((squared >= window.low**2) & (squared <= window.high**2))
-        return Reflections(every.hkl[inside], every.multiplicity[inside]), dual.sqrt(reciprocal_metric @ products[:, inside])
+        return Reflections(every.hkl[inside], every.multiplicity[inside]), dual.sqrt(
+            reciprocal_metric @ products[:, inside]
+        )
 
     def _listed(self, metric: np.ndarray, reach: float) -> Reflections:
         for before, covered, reflections in self._lists:
@@ -95,7 +97,12 @@ def build_lattice(section: LatticeSection, scope: Scope, structure: Structure) -
     here, lattice = scope.child("cell", name="cell"), Lattice.of(structure.group)
     chosen = array_of(
         [
-            here.number(NAMES[index], getattr(section.cell, NAMES[index]), _LENGTH if index < 3 else _ANGLE, structure.cell[index])
+            here.number(
+                NAMES[index],
+                getattr(section.cell, NAMES[index]),
+                _LENGTH if index < 3 else _ANGLE,
+                structure.cell[index],
+            )
             for index in lattice.free
         ]
     )
@@ -108,7 +115,9 @@ def build_lattice(section: LatticeSection, scope: Scope, structure: Structure) -
         if index in lattice.free:
             continue
         if number is not None and not is_literal(number):
-            scope.warn(f"In {structure.group.name}, {here.name}.{name} follows from symmetry; only its start is checked.")
+            scope.warn(
+                f"In {structure.group.name}, {here.name}.{name} follows from symmetry; only its start is checked."
+            )
         if index < 3:
             here.derive(name, dependent(index))
         if number is not None and not (isinstance(number, str) and not is_literal(number)):

@@ -14,7 +14,6 @@ from lamella.crystal.symmetry import PAIRS
 from lamella.model.parameters import Values
 from lamella.model.scope import Scope
 from lamella.numerics import dual
-from lamella.numerics.dual import Dual
 from lamella.phases.base import Contents, Lines, Window
 from lamella.phases.crystal.atoms import Atoms, build_atoms, with_model_atoms
 from lamella.phases.crystal.lattice import CrystalLattice, build_lattice, starting_structure
@@ -49,14 +48,18 @@ class CrystalPhase:
         if beta.columns or beta.value.any():
             beta = beta * dual.sqrt(stars[_FIRST] * stars[_SECOND]) * (2 * math.pi**2)
         amounts = atoms.occupancies(values) * (self._multiplicities / len(group.rotations))
-        sites = dual.concatenate([atoms.positions(values), atoms.b(values).reshape(-1, 1), amounts.reshape(-1, 1), beta])
+        sites = dual.concatenate(
+            [atoms.positions(values), atoms.b(values).reshape(-1, 1), amounts.reshape(-1, 1), beta]
+        )
         table = FactorTable.of(self.species, window.radiation)
         squared = squared_amplitudes(reflections.hkl, d_star**2 / 4, group, sites, self._kinds, table)
         return Lines(d_star, squared * reflections.multiplicity / volume_of(metric) ** 2, hkl=reflections.hkl)
 
     def contents(self, values: Values) -> Contents:
         amounts = (self.atoms.occupancies(values) * self._multiplicities) @ np.eye(len(self.species))[self._kinds]
-        return Contents({one: amounts[at] for at, one in enumerate(self.species)}, volume_of(self.lattice.metric(values)))
+        return Contents(
+            {one: amounts[at] for at, one in enumerate(self.species)}, volume_of(self.lattice.metric(values))
+        )
 
     def doubts(self, values: Values) -> list[str]:
         b, u, occupancies = (part(values).value for part in (self.atoms.b, self.atoms.u, self.atoms.occupancies))

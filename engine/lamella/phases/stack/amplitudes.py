@@ -37,16 +37,23 @@ class Amplitudes:
         _add_atoms(amplitudes, points, s_squared, *atoms, factors, table.constant)
         return cls(amplitudes, state, points, table, s_squared, factors, slopes)
 
-    def add_derivatives(self, rows: np.ndarray, columns: Columns, response: np.ndarray) -> None:
+    def add_derivatives(
+        self, rows: np.ndarray, columns: Columns, response: np.ndarray, stretch: np.ndarray | None = None
+    ) -> None:
         """Adds to rows (columns, points) the derivatives of an intensity whose change is 2·Re Σ response·dF.
 
-        `response` is (motifs, points). This is eq. 9 of Coelho, Evans and Lewis (2016).
+        `response` is (motifs, points). This is eq. 9 of Coelho, Evans and Lewis (2016). Where the points
+        themselves move, `stretch` holds the derivatives of ln z.
         """
         state, layout = self.state, self.state.layout
-        if state.atoms.columns or state.metric.columns:
+        stretch = np.zeros(len(columns)) if stretch is None else stretch
+        if state.atoms.columns or state.metric.columns or stretch.any():
             atoms = (state.atoms.value, layout.atom_species, layout.atom_motif)
             factors = (self.factors, self.slopes, self.table.constant)
-            gradients = (state.atoms.on(columns), state.metric.on(columns))
+            gradients = (
+                state.atoms.on(columns) + stretch[:, None, None] * state.atoms.value * [0, 0, 1, 0, 0],
+                np.column_stack([state.metric.on(columns), 2 * stretch]),
+            )
             _add_derivatives(rows, response, self.points, self.s_squared, *atoms, *factors, *gradients)
 
 
@@ -114,9 +121,9 @@ def _add_derivatives(
                     turn = _TWO_PI * occupancy * (h[point] * dx + k[point] * dy + z[point] * dz)
                     row[point] += real[point] * (dn - occupancy * db * s_squared[point]) - imaginary[point] * turn
     for column in range(len(rows)):
-        d0, d1, d2 = metric_gradient[column]
-        if d0 != 0 or d1 != 0 or d2 != 0:
+        d0, d1, d2, d3 = metric_gradient[column]
+        if d0 != 0 or d1 != 0 or d2 != 0 or d3 != 0:
             row = rows[column]
             for point in range(len(z)):
-                change = (d0 * h[point] + d2 * k[point]) * h[point] + d1 * k[point] * k[point]
+                change = (d0 * h[point] + d2 * k[point]) * h[point] + d1 * k[point] ** 2 + d3 * z[point] ** 2
                 row[point] += by_s_squared[point] * change / 4

@@ -10,7 +10,8 @@ from lamella.crystal.scattering import Species
 from lamella.model.parameters import Fixed, Freedom, Quantity, Stage, array_of
 from lamella.model.registry import Role, is_literal
 from lamella.model.scope import Scope
-from lamella.phases.stack.phase import Exact, Method, StackPhase, Width
+from lamella.phases.stack.methods import build_width, with_ensemble, with_sequence
+from lamella.phases.stack.phase import Exact, StackPhase
 from lamella.phases.stack.probabilities import build_row
 from lamella.phases.stack.schema import LayerCell, StackSection
 from lamella.phases.stack.state import Layout
@@ -34,7 +35,6 @@ def build_stack(section: StackSection, scope: Scope) -> StackPhase:
     species, atom_species, atom_motif, atoms = _atoms(section, scope, layer_motif)
     thickness = section.thickness if isinstance(section.thickness, int) else 0
     layout = Layout(species, atom_species, atom_motif, layer_motif, source, target, thickness, section.rods == "00l")
-    method, counted = _method(section, scope, layout)
     mean_thickness = None
     if section.mean_thickness is not None or not (thickness or section.sequence):
         mean_thickness = scope.number("mean_thickness", section.mean_thickness, _MEAN_THICKNESS, DEFAULT_MEAN_THICKNESS)
@@ -46,21 +46,18 @@ def build_stack(section: StackSection, scope: Scope) -> StackPhase:
         _vectors(section, scope, steps),
         _uncertainties(section, steps),
         mean_thickness,
-        counted,
-        method,
-        _width(section, scope),
+        None,
+        Exact(),
+        build_width(section, scope),
     )
+    if section.sequence:
+        layers = [_index(names, name, scope, "sequence", index) for index, name in enumerate(section.sequence)]
+        phase = with_sequence(phase, section, scope, layers)
+    elif section.method == "ensemble" and not scope.registry.problems:
+        phase = with_ensemble(phase, section, scope)
     if not scope.registry.problems and float(phase.state(scope.registry.start()).mean_height) < 0.01:
         raise scope.error("the stack has no height: the transitions that occur all have height 0", "transitions")
     return phase
-
-
-def _method(section: StackSection, scope: Scope, layout: Layout) -> tuple[Method, tuple[np.ndarray, np.ndarray] | None]:
-    return Exact(), None
-
-
-def _width(section: StackSection, scope: Scope) -> Width | None:
-    return None
 
 
 def _index(names: list[str], name: str, scope: Scope, *keys: str | int) -> int:

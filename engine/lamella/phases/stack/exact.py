@@ -1,5 +1,7 @@
 """The `exact` method: the intensity of a Markov stack, integrated along its rods."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from lamella.crystal.scattering import FactorTable
@@ -11,8 +13,12 @@ from lamella.phases.stack.panels import plan_panels, sample_panels
 from lamella.phases.stack.rods import Rods
 from lamella.phases.stack.state import StackState
 
+Intensity = Callable[[StackState, FactorTable, np.ndarray], np.ndarray]
 
-def integrate_rods(state: StackState, table: FactorTable, rods: Rods, edges: np.ndarray) -> Lines:
+
+def integrate_rods(
+    state: StackState, table: FactorTable, rods: Rods, edges: np.ndarray, intensity: Intensity = intensity_rows
+) -> Lines:
     """Nodes in d* with the weights Σ_rods ∫ I dz, for peaks as wide as the spacing of `edges`."""
     columns, moving = state.columns, state.metric.columns
     tree = DensityTree(edges, 1 + len(columns) + len(moving))
@@ -26,7 +32,7 @@ def integrate_rods(state: StackState, table: FactorTable, rods: Rods, edges: np.
     for start in range(0, len(panels), size):
         batch = slice(start, start + size)
         points, d_star, weights = sample_panels(panels[batch], geometry[rod_of_panel[batch]], edges)
-        rows = intensity_rows(state, table, points)
+        rows = intensity(state, table, points)
         if moving:
             # A change of cell carries each sample to another d*. These rows hold intensity × that velocity.
             velocity = distance.grad[:, rod_of_panel[batch]].repeat(ORDER, axis=1)

@@ -29,7 +29,7 @@ def intensity_rows(state: StackState, table: FactorTable, points: np.ndarray) ->
     amplitudes = Amplitudes.at(state, table, points)
     of_layer = amplitudes.of_motif[layout.layer_motif]
     strengths = state.probabilities * state.damping
-    phases = _step_phases(points, state.vectors.value, state.spread.value)
+    phases = step_phases(points, state.vectors.value, state.spread.value)
     left = of_layer.conj() * fractions[:, None] if columns else None
     arguments = (phases * strengths.value[:, None], layout.source, layout.target, of_layer, left)
     waves, adjoint, by_step = (
@@ -38,7 +38,7 @@ def intensity_rows(state: StackState, table: FactorTable, points: np.ndarray) ->
     rows = _sum_layers(of_layer, waves, np.vstack([fractions, state.fractions.on(columns)]))
     if adjoint is not None and by_step is not None:
         gradients = (strengths.on(columns), state.vectors.on(columns), state.spread.on(columns))
-        _add_step_derivatives(rows[1:], points, by_step, phases, strengths.value, *gradients)
+        add_step_derivatives(rows[1:], points, by_step, phases, strengths.value, *gradients)
         response = _response(of_layer, waves, adjoint, fractions, layout.layer_motif, layout.motifs)
         amplitudes.add_derivatives(rows[1:], columns, response)
     return rows
@@ -55,7 +55,7 @@ def _six(row: np.ndarray) -> tuple[float, ...]:
 
 
 @kernel
-def _step_phases(points: np.ndarray, vectors: np.ndarray, spread: np.ndarray) -> np.ndarray:
+def step_phases(points: np.ndarray, vectors: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """(transitions, points): U·exp(2πi (h, k, z)·R)."""
     h, k, z = points[0], points[1], points[2]
     phases = np.empty((len(vectors), len(z)), dtype=np.complex128)
@@ -109,7 +109,7 @@ def _response(
 
 
 @kernel
-def _add_step_derivatives(
+def add_step_derivatives(
     rows: np.ndarray,
     points: np.ndarray,
     by_step: np.ndarray,

@@ -13,7 +13,7 @@ from lamella.numerics.dual import Dual
 from lamella.phases.base import Contents, Lines, Window
 from lamella.phases.stack.exact import integrate_rods
 from lamella.phases.stack.probabilities import layer_fractions, normalised
-from lamella.phases.stack.rods import Rods, distinct_rods
+from lamella.phases.stack.rods import Rods, all_rods, distinct_rods
 from lamella.phases.stack.state import Layout, StackState
 
 
@@ -28,9 +28,16 @@ class Method(Protocol):
         """Lines with the weights Σ_rods multiplicity · ∫ I dz, where I is the intensity per layer."""
         ...
 
+    def doubts(self) -> list[str]: ...
+
 
 class Width(Protocol):
     """A way to broaden the rods of layers with a finite width."""
+
+    @property
+    def is_round(self) -> bool:
+        """Whether rods at one distance from the origin are broadened alike, and so may be merged."""
+        ...
 
     def lines(
         self, values: Values, state: StackState, table: FactorTable, rods: Rods, window: Window, method: Method
@@ -43,6 +50,9 @@ class Exact:
 
     def lines(self, values: Values, state: StackState, table: FactorTable, rods: Rods, window: Window) -> Lines:
         return integrate_rods(state, table, rods, window.edges)
+
+    def doubts(self) -> list[str]:
+        return []
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +100,7 @@ class StackPhase:
     def lines(self, values: Values, window: Window) -> Lines:
         state = self.state(values)
         table = FactorTable.of(self.layout.species, window.radiation)
-        rods = self.method.rods(state, table, window.high)
+        rods = (self.method.rods if self.width is None or self.width.is_round else all_rods)(state, table, window.high)
         if self.width is None:
             lines = self.method.lines(values, state, table, rods, window)
         else:
@@ -109,4 +119,8 @@ class StackPhase:
     def doubts(self, values: Values) -> list[str]:
         atoms = self.atoms(values).value
         doubts = ["an atom has a negative displacement parameter B"] if (atoms[:, 3] < 0).any() else []
-        return doubts + (["an atom has an occupancy above 1"] if (atoms[:, 4] > 1 + 1e-6).any() else [])
+        return (
+            doubts
+            + self.method.doubts()
+            + (["an atom has an occupancy above 1"] if (atoms[:, 4] > 1 + 1e-6).any() else [])
+        )

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool
 
-from lamella.model.numbers import Constant, Name, Number, Section, validated_by
+from lamella.model.numbers import Constant, Name, Number, Section, one_or_two, validated_by
 from lamella.phases.schema import PhaseSection
 
 Count = Annotated[int, Field(ge=1, le=100_000, strict=True)]
@@ -78,7 +78,7 @@ class EnsembleSection(Section):
     """Nv, the number of layers in each."""
     q: Annotated[Constant, Field(gt=0)] | None = 0.5
     """How closely the generated transition counts must match the expected ones; null for no constraint."""
-    smoothing: Number = 1.0
+    smoothing: Number = 3.0
     """τ of the smoothing function; 0 turns smoothing off."""
     seed: Annotated[int, Field(ge=0, lt=2**32, strict=True)] = 1
 
@@ -96,7 +96,7 @@ class StackSection(PhaseSection):
     mean_thickness: Number | None = None
     """The mean number N of layers that scatter coherently: each step loses the fraction 1/N of the correlation.
     The default is 1000 for an infinite stack, and no such loss for a finite one."""
-    width: Number | tuple[Number, Number] | None = None
+    width: Annotated[Number | tuple[Number, Number] | None, validated_by(one_or_two)] = None
     """The width of the layers in Å, or the widths along a and b. Infinite when left out."""
     width_model: Literal["scherrer", "diffax"] = "scherrer"
     """How a finite width broadens the rods; `diffax` copies that program's approximation."""

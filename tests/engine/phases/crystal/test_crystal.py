@@ -1,13 +1,13 @@
 import gemmi
 import numpy as np
 import pytest
-from toolkit import counts, derivative_errors, diamond, fit, free, model_of, r_factor
 
 import lamella
 from lamella.analyses.simulate import prepare
 from lamella.crystal.cell import as_matrix, metric_of
 from lamella.crystal.scattering import Species, scatterer
 from lamella.numerics.dual import Dual
+from toolkit import counts, derivative_errors, diamond, fit, free, model_of, r_factor
 
 CELLS = {
     "P 1": {"a": 4.1, "b": 5.2, "c": 5.9, "alpha": 81, "beta": 97, "gamma": 104},
@@ -51,14 +51,19 @@ def test_intensities_equal_a_direct_sum_over_the_whole_cell_and_all_equivalents(
     stars, operations = np.linalg.inv(metric), list(gemmi.SpaceGroup(group).operations())
     expected = []
     for hkl in lines.hkl:
-        family = np.unique([sign * np.array(one.apply_to_hkl(hkl.tolist())) for one in operations for sign in (1, -1)], axis=0)
+        family = np.unique(
+            [sign * np.array(one.apply_to_hkl(hkl.tolist())) for one in operations for sign in (1, -1)], axis=0
+        )
         s_squared, amplitudes = hkl @ stars @ hkl / 4, np.zeros(len(family), dtype=complex)
         for atom in crystal(group)["phases"]["c"]["atoms"].values():
             table = scatterer(Species(atom["type"]), experiment.instrument.radiation)
             factor = atom.get("occupancy", 1) * (table.a @ np.exp(-table.b * s_squared) + table.constant)
             u = np.array([[atom.get(f"u{min(i, j)}{max(i, j)}", 0) for i in "123"] for j in "123"])
             beta = 2 * np.pi**2 * u * np.sqrt(np.outer(np.diag(stars), np.diag(stars)))
-            images = {tuple(np.round(np.mod(one.apply_to_xyz([atom[axis] for axis in "xyz"]), 1), 9) % 1): one for one in operations}
+            images = {
+                tuple(np.round(np.mod(one.apply_to_xyz([atom[axis] for axis in "xyz"]), 1), 9) % 1): one
+                for one in operations
+            }
             for position, one in images.items():
                 turned = family @ np.array(one.rot) / 24
                 decay = atom.get("b", 0) * s_squared + np.einsum("ni,ij,nj->n", turned, beta, turned)
@@ -82,7 +87,10 @@ def marked(document):
 
 
 def test_site_symmetry_and_a_floating_origin_limit_what_is_marked():
-    atoms = {"Zn": {"type": "Zn", "x": 0.3333, "y": 0.6667, "z": 0}, "O": {"type": "O", "x": "1/3", "y": "2/3", "z": 0.38}}
+    atoms = {
+        "Zn": {"type": "Zn", "x": 0.3333, "y": 0.6667, "z": 0},
+        "O": {"type": "O", "x": "1/3", "y": "2/3", "z": 0.38},
+    }
     phase = {"kind": "crystal", "space_group": 186, "cell": {"a": 3.25, "c": 5.2}, "atoms": atoms}
     found = marked({"phases": {"w": {**phase, "refine": ["coordinates", "anisotropic"]}}})
     assert found == {"w.O.z", "w.O.u11", "w.O.u33", "w.Zn.u11", "w.Zn.u33"}
@@ -124,7 +132,9 @@ def test_refined_coordinates_on_a_special_position_are_written_back_consistently
         phase = {"kind": "crystal", "space_group": "P42/mnm", "cell": {"a": 4.59, "b": 4.59, "c": 2.96}, "atoms": atoms}
         return {"patterns": {"lab": {"instrument": {"wavelength": "CuKa"}}}, "phases": {"r": {**phase, **keys}}}
 
-    result = fit(rutile(0.28, refine=["coordinates"]), counts(lamella.simulate(model_of(rutile(0.305)), (20, 120, 0.02))))
+    result = fit(
+        rutile(0.28, refine=["coordinates"]), counts(lamella.simulate(model_of(rutile(0.305)), (20, 120, 0.02)))
+    )
     oxygen = model_of(result.model_text, dict(result.inputs)).section.phases["r"].atoms["O"]
     assert oxygen.x == oxygen.y == pytest.approx(0.305, abs=1e-3)
     assert result.summary["phases"][0]["formula"] == "TiO2"
@@ -143,7 +153,9 @@ def test_refined_coordinates_on_a_special_position_are_written_back_consistently
 )
 def test_a_mistake_names_its_cause(keys, cause):
     with pytest.raises(lamella.InputError, match=cause):
-        lamella.simulate(model_of({"phases": {"s": {"kind": "crystal", "file": "si.cif", **keys}}}, {"si.cif": SILICON}))
+        lamella.simulate(
+            model_of({"phases": {"s": {"kind": "crystal", "file": "si.cif", **keys}}}, {"si.cif": SILICON})
+        )
 
 
 def test_a_cif_alone_is_a_model():

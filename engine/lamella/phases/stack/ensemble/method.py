@@ -1,0 +1,129 @@
+"""The `ensemble` method: supercell reflections, smoothed by eq. 6."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from lamella.crystal.scattering import FactorTable
+from lamella.errors import InputError
+from lamella.model.parameters import Quantity, Values
+from lamella.numerics import dual
+from lamella.numerics.dual import Dual
+from lamella.phases.base import Lines, Window
+from lamella.phases.buffer import merged
+from lamella.phases.stack.ensemble.generation import generate
+from lamella.phases.stack.ensemble.supercell import Stacks, Supercell
+from lamella.phases.stack.exact import integrate_rods
+from lamella.phases.stack.probabilities import layer_fractions, normalised
+from lamella.phases.stack.rods import Rods, all_rods
+from lamella.phases.stack.schema import EnsembleSection
+from lamella.phases.stack.state import StackState
+
+MAX_REFLECTIONS = 200_000_000
+_BUFFERED_ABOVE, _BUFFER_BATCH = 30_000, 200_000
+_ANCHOR_SPACING = 0.02
+"""In arcsin √p, where the statistical error of a generated rate is the same for all p."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """Generated stacks are no smooth function of the probabilities or the uncertainties. 
+
+    Where those are refined, stacks are generated for a nearby anchor, and `exact` supplies the difference from there.
+    """
+
+    settings: EnsembleSection
+    smoothing: Quantity
+    anchor_spread: np.ndarray | None = None
+    """The uncertainty terms of the anchor; None where nothing statistical is refined."""
+    _latest: dict[bytes, tuple[Stacks, bool]] = field(default_factory=dict)
+
+    def rods(self, state: StackState, table: FactorTable, d_star_max: float) -> Rods:
+        """Rods that are equivalent on average differ in a finite sample, and summing them all lowers its noise."""
+        return all_rods(state, table, d_star_max)
+
+    def doubts(self) -> list[str]:
+        unmet = any(not constrained for _, constrained in self._latest.values())
+        return ["the generated sequences do not match the probabilities as closely as q asks"] if unmet else []
+
+    def stacks(self, state: StackState) -> Stacks:
+        layout, settings, spread = state.layout, self.settings, state.spread.value
+        key = state.probabilities.value.tobytes() + spread.tobytes()
+        if key not in self._latest:
+            shape = (settings.structures, layout.thickness or settings.layers)
+            choices, noise = np.random.default_rng(settings.seed).spawn(2)
+            found = generate(layout, state.probabilities.value, state.fractions.value, shape, settings.q, choices)
+            jitter = None
+            if spread.any():
+                covariance = (spread * [2, 2, 2, 1, 1, 1])[:, [[0, 3, 4], [3, 1, 5], [4, 5, 2]]] / (4 * math.pi**2)
+                variances, axes = np.linalg.eigh(covariance)
+                roots = (axes * np.sqrt(np.maximum(variances, 0))[:, None]) @ axes.transpose(0, 2, 1)
+                jitter = (roots[found.steps] @ noise.normal(size=(*shape, 3, 1)))[..., 0]
+            self._latest.clear()
+            self._latest[key] = Stacks(found.steps, jitter), found.constrained
+        return self._latest[key][0]
+
+    def lines(self, values: Values, state: StackState, table: FactorTable, rods: Rods, window: Window) -> Lines:
+        if self.anchor_spread is None:
+            return self._generated(values, state, table, rods, window)
+        layout = state.layout
+        angles = (
+            np.rint(np.arcsin(np.sqrt(np.minimum(state.probabilities.value, 1))) / _ANCHOR_SPACING) * _ANCHOR_SPACING
+        )
+        probabilities = normalised(Dual(np.sin(angles) ** 2), layout.source)
+        fractions = layer_fractions(probabilities, layout.source, layout.target, layout.layer_types)
+        anchor = replace(state, probabilities=probabilities, fractions=fractions, spread=Dual(self.anchor_spread))
+        here, there = (integrate_rods(one, table, rods, window.edges) for one in (state, anchor))
+        return Lines.joined(
+            [self._generated(values, anchor, table, rods, window), here, replace(there, weight=-there.weight)]
+        )
+
+    def _generated(self, values: Values, state: StackState, table: FactorTable, rods: Rods, window: Window) -> Lines:
+        finite = bool(state.layout.thickness)
+        cell = Supercell(self.stacks(state), state, window.high, float(np.diff(window.edges).min()) if finite else None)
+        distances = state.in_plane_squared(rods.h, rods.k)
+        ends = np.sqrt(np.maximum(np.array([[window.low], [window.high]]) ** 2 - distances.value, 0)) * float(cell.c)
+        firsts, lasts = np.ceil(ends[0]).astype(int), np.floor(ends[1]).astype(int)
+        if (count := np.maximum(lasts - firsts + 1, 0).sum()) > MAX_REFLECTIONS:
+            raise InputError(
+                f"the ensemble's supercell has {count:,} reflections; use fewer layers, or `method: exact`"
+            )
+        tau = Dual(0.0) if finite else self.smoothing(values)
+        parts, waiting, held = [], [], 0
+        for rod in range(len(rods)):
+            if lasts[rod] >= firsts[rod]:
+                l = np.arange(firsts[rod] - 1, lasts[rod] + 2)
+                waiting.append((rod, l, cell.intensities(table, rods.h[rod], rods.k[rod], l * int(rods.side[rod]))))
+                held += len(l)
+            if waiting and (held > _BUFFER_BATCH or rod == len(rods) - 1):
+                lines = _smoothed(waiting, rods, distances, cell, tau)
+                parts.append(merged(lines, window) if count > _BUFFERED_ABOVE and len(lines) else lines)
+                waiting, held = [], 0
+        return merged(Lines.joined(parts), window) if len(parts) > 1 else Lines.joined(parts)
+
+
+def _smoothed(
+    found: list[tuple[int, np.ndarray, Dual]], rods: Rods, distances: Dual, cell: Supercell, tau: Dual
+) -> Lines:
+    """Lines from each rod's intensities, which run one l further at both ends to give eq. 6 its neighbours."""
+    lengths = [len(l) for _, l, _ in found]
+    rod, l = np.repeat([index for index, _, _ in found], lengths), np.concatenate([l for _, l, _ in found])
+    intensity = dual.concatenate([one for _, _, one in found])
+    z = l / cell.c
+    d_star = dual.sqrt(distances[rod] + z * z + 1e-30)
+    inner = intensity.value > 1e-14 * np.median(intensity.value[intensity.value >= intensity.value.mean()])
+    inner[np.cumsum(lengths) - 1] = inner[np.cumsum(lengths) - lengths] = False
+    at = np.flatnonzero(inner)
+    # Two half rods share the point l = 0.
+    weight = intensity[at] * (rods.multiplicity[rod[at]] * np.where(l[at] == 0, 0.5, 1.0)) / cell.c
+    place, gauss_squared, lorentz = d_star[at], None, None
+    if cell.state.damping.columns or float(cell.state.damping) < 1:
+        along_rod = -dual.log(dual.maximum(cell.state.damping, 1e-3)) / (math.pi * cell.state.mean_height)
+        lorentz = along_rod * z[at] / place
+    if tau.columns or float(tau):
+        below, above = intensity[at - 1], intensity[at + 1]
+        total, down, up = below + above + intensity[at], d_star[at - 1] - place, d_star[at + 1] - place
+        gauss_squared = (tau * (dual.absolute(down) + up) / 2 * (below + above) / total) ** 2
+        place = place + (down * below + up * above) / total
+    return Lines(place, weight, gauss_squared, lorentz)
