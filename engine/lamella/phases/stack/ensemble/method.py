@@ -28,7 +28,7 @@ _ANCHOR_SPACING = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """Generated stacks are no smooth function of the probabilities or the uncertainties. 
+    """Generated stacks are no smooth function of the probabilities or the uncertainties.
 
     Where those are refined, stacks are generated for a nearby anchor, and `exact` supplies the difference from there.
     """
