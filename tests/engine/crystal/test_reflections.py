@@ -1,6 +1,10 @@
+import itertools
+
 import gemmi
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from lamella.crystal.cell import Lattice, as_matrix, cell_of, metric_of, reciprocal
 from lamella.crystal.reflections import reflections_within
@@ -34,3 +38,30 @@ def test_generators_are_completed_and_nonsense_is_refused():
     for operators in (["x+y,y,z"], ["2x,y,z"], ["x,y"]):
         with pytest.raises(ValueError, match=r"operator"):
             SpaceGroup.from_operators(operators)
+
+
+@given(
+    st.sampled_from(list(gemmi.spacegroup_table())),
+    st.lists(st.tuples(st.permutations(range(3)), st.sampled_from([-1, 1])), max_size=3),
+    st.tuples(*[st.integers(0, 23)] * 3),
+)
+def test_on_any_axes_and_origin_the_reflections_are_those_that_a_general_atom_scatters_into(setting, shears, origin):
+    basis = np.eye(3)
+    for (row, column, _), sign in shears:
+        basis[row] += sign * basis[column]
+    change = gemmi.Op()
+    change.rot, change.tran = (24 * basis).astype(int).tolist(), list(origin)
+    moved = [change.combine(one).combine(change.inverse()).wrap() for one in setting.operations()]
+    group = SpaceGroup.from_operators([one.triplet() for one in moved])
+    metric, lattice = allowed_metric(group), Lattice.of(group)
+    assert lattice.metric(cell_of(Dual(metric))[lattice.free]).value == pytest.approx(metric, abs=1e-7)
+    stars = reciprocal(Dual(metric)).value
+    limit = (120 * np.sqrt(np.linalg.det(as_matrix(stars)))) ** (1 / 3)
+    box = np.array(list(itertools.product(*(range(-n, n + 1) for n in (limit * np.sqrt(metric[:3])).astype(int)))))
+    squared = np.einsum("ni,ij,nj->n", box, as_matrix(stars), box)
+    inside = (squared > 0) & (squared <= limit**2)
+    images = np.array([one.apply_to_xyz([0.1234567, 0.3713913, 0.2837161]) for one in moved])
+    present = abs(np.exp(2j * np.pi * box[inside] @ images.T).sum(axis=1)) > 1e-8
+    found = reflections_within(group, stars, limit)
+    ours = np.einsum("ni,ij,nj->n", found.hkl, as_matrix(stars), found.hkl).repeat(found.multiplicity.astype(int))
+    assert ours == pytest.approx(np.sort(squared[inside][present]))
