@@ -8,7 +8,7 @@ from lamella.examples.catalogue import Example, examples
 from lamella.files import Files, FolderFiles, NamedFiles
 from lamella.fit.plan import Progress
 from lamella.formats.pattern import Pattern
-from lamella.formats.patterns import read_pattern
+from lamella.formats.patterns import read_pattern, read_patterns
 from lamella.model.build import check
 from lamella.model.model import Model, file_role, load_model, read_model
 
@@ -30,6 +30,7 @@ __all__ = [
     "load_model",
     "read_model",
     "read_pattern",
+    "read_patterns",
     "run",
     "simulate",
 ]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from formats.inputs import DIFFAX, damaged
 from lamella.errors import InputError
 from lamella.formats.pattern import Pattern
-from lamella.formats.patterns import read_pattern, write_xye
+from lamella.formats.patterns import read_pattern, write_columns
 
 XYE = "10.0 100 10\n10.5 400 20\n11.0 225 15\n11.5 144 12\n"
 FREE = "! a title\n10.0 0.5 12.0 sample 1\n100 400\n225 144 81\n"
@@ -101,7 +101,6 @@ def test_nothing_is_left_out_in_silence(text, points, warning):
         ("", "empty"),
         ("some words\n", "not a powder pattern"),
         (DIFFAX, "DIFFaX or FAULTS model"),
-        ("title\nBANK 1 4 4 CONS 1000 50 0 0 FXYE\n" + XYE, "GSAS"),
         (XYE.replace("400", "4OO"), "line 2: expected a row"),
         (XYE.replace("400", "1'400"), "line 2: expected a row"),
         (XYE.replace("10.5", "#N/A"), "line 2: expected a row"),
@@ -131,7 +130,7 @@ def test_the_free_format_gives_a_point_for_each_step(text):
 
 @pytest.mark.parametrize(("esd", "axis"), [(None, None), (SMOOTH / 3, "two_theta"), (SMOOTH, "tof"), (None, "q")])
 def test_a_written_pattern_reads_back_exactly(esd, axis):
-    pattern = read(write_xye(Pattern(X, SMOOTH, esd, axis)))
+    pattern = read(write_columns(Pattern(X, SMOOTH, esd, axis)))
     assert np.array_equal(pattern.x, X) and np.array_equal(pattern.y, SMOOTH) and np.array_equal(pattern.esd, esd)
     assert (pattern.axis, pattern.warnings) == (axis, ())
 
@@ -159,7 +158,7 @@ def test_real_patterns_give_their_known_values(reference, name, points, x, y, es
     assert len(pattern.x) == points
     assert (*pattern.x[[0, -1]], *pattern.y[[0, -1]]) == pytest.approx((*x, *y), rel=1e-5)
     assert pattern.esd is None if esd is None else pattern.esd[0] == pytest.approx(esd, rel=1e-4)
-    assert pattern.warnings == ()
+    assert bool(pattern.warnings) == (pattern.y <= 0).any()
 
 
 def test_the_broadened_column_of_diffax_is_never_an_esd(reference):

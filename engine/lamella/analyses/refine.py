@@ -46,7 +46,12 @@ def describe(setup: Setup, estimates: Estimates) -> Result:
         taken = [*RESERVED_NAMES, *inputs, *(entry["curves"] for entry in patterns.values())]
         agreement = Agreement.of([(experiment.measured, calculated)], len(free))
         table = unused_name(f"{experiment.name.replace('/', '_')}-fit.csv", taken)
-        patterns[experiment.name] = {**asdict(agreement), "axis": "two_theta", "curves": table}
+        patterns[experiment.name] = {
+            **asdict(agreement),
+            "axis": "two_theta",
+            "curves": table,
+            **experiment.instrument.describe(plain),
+        }
     derived = {one.name: one.quantity(values) for one in registry.derived}
     summary = {
         "format": RESULT_FORMAT,
@@ -94,6 +99,7 @@ def _phases(setup: Setup, estimates: Estimates) -> list[dict[str, Any]]:
             "density": float(held.density),
             "weight_percent": float(percent[index]),
             "weight_percent_esd": estimates.esd(percent[index]) if len(contents) > 1 else None,
+            **component.phase.describe(values, estimates.entry),
         }
         for index, (component, held) in enumerate(zip(setup.components, contents, strict=True))
     ]

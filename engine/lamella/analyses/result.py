@@ -12,9 +12,10 @@ import numpy as np
 
 from lamella.errors import InputError
 from lamella.files import base_name
+from lamella.formats.cif.writer import write_refinement, write_structures
 
 RESULT_FORMAT = 1
-RESERVED_NAMES = ("result.json", "model.yaml", "report.html")
+RESERVED_NAMES = ("result.json", "model.yaml", "report.html", "result.cif", "structures.cif")
 _FIXED_COLUMNS = ("observed", "esd", "calculated", "background", "fitted")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 
@@ -73,6 +74,11 @@ class Result:
         """Every file of the result's folder, by name."""
         tables = {self.summary["patterns"][name]["curves"]: curves.to_csv() for name, curves in self.curves.items()}
         summary = json.dumps(self.summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+        cifs = {
+            "structures.cif": write_structures(self.summary),
+            "result.cif": write_refinement(self.summary, self.curves),
+        }
+        tables |= {name: text.encode() for name, text in cifs.items() if text}
         return {**self.inputs, **tables, "model.yaml": self.model_text.encode(), "result.json": summary.encode()}
 
     def write(self, folder: str | Path) -> None:

@@ -52,6 +52,10 @@ class Species:
             raise ValueError(f"there is no isotope {isotope}{symbol}")
         return cls(symbol, charge, isotope)
 
+    def __str__(self) -> str:
+        isotope = self.isotope if self.isotope and self.symbol != "D" else ""
+        return f"{isotope}{self.symbol}" + (f"{abs(self.charge)}{'+-'[self.charge < 0]}" if self.charge else "")
+
     @property
     def nuclide(self) -> Any:
         element = periodictable.elements.symbol(self.element)

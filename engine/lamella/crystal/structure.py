@@ -28,6 +28,8 @@ class Site:
     """In Å²; the equivalent value where `u` is given."""
     u: tuple[float, ...] | None = None
     """U11, U22, U33, U23, U13, U12 in Å², as in a CIF."""
+    moment: tuple[float, ...] | None = None
+    """In µB along the crystal axes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +63,8 @@ class Structure:
     group: SpaceGroup
     sites: tuple[Site, ...]
     warnings: tuple[str, ...] = ()
+    magnetic_operators: tuple[str, ...] = ()
+    """Generators from an mCIF, such as "-x,y,z+1/2,-1"."""
 
     @cached_property
     def axes(self) -> np.ndarray:

@@ -54,6 +54,8 @@ class Estimates:
         )
 
     def esd(self, quantity: Dual) -> float | None:
+        if not quantity.grad.any():
+            return None
         return self.covariance.esd(self.fit.objective.derivatives(quantity, self.fit.minimum.x)[:, 0])
 
     def entry(self, quantity: Dual) -> dict[str, float | None]:

@@ -38,6 +38,9 @@ class Observations:
             esd = np.ones(len(x))
         else:
             esd = _counting_esd(y, str(section.file), scope) if pattern.esd is None else pattern.esd[inside]
+        if pattern.per_bin:
+            widths = np.gradient(pattern.x)[inside]
+            y, esd = y / widths, esd / widths
         return cls(x, y, esd, fitted)
 
     @property
@@ -64,9 +67,6 @@ class Observations:
 def _counting_esd(y: np.ndarray, name: str, scope: Scope) -> np.ndarray:
     """√y, held above the esd of one count, or of a ten-thousandth of the maximum where y cannot be counts."""
     floor = 1.0 if y.max() > 100 or (y == np.round(y)).all() else 1e-4 * y.max()
-    if (y <= 0).any():
-        scope.warn(
-            f"{name} has no esds and {(y <= 0).sum()} points at or below zero; they are weighted as if they were "
-            f"{floor:.3g}. If a background was subtracted, fit the raw data or set `weights: unit`."
-        )
+    if (y < 0).any():
+        scope.warn(f"{name} seems to have had a background subtracted; fit the raw data, or set `weights: unit`.")
     return np.sqrt(np.maximum(y, floor))

@@ -1,13 +1,16 @@
 """Columns of x, y and optionally the esd of y: .xy, .xye, .csv, .chi and their like."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
+from lamella.formats.headers import axis_in, wavelength_in
 from lamella.formats.pattern import Axis, Pattern
 from lamella.formats.points import tidy
 from lamella.formats.source import Source
 from lamella.formats.table import find_start, read_table
+from lamella.formats.text import to_number
 
 _ESD_NAME = re.compile(r"(?i)(e|s|su|dy|di|e\.?s\.?d|std|sig|err|uncert|σ)(s|ma|ors?|ainty|dev)?(\b|_).*")
 _AXIS_NAMES: dict[Axis, str] = {
@@ -24,7 +27,7 @@ def recognises(source: Source) -> bool:
     return find_start(source.head) is not None
 
 
-def read(source: Source) -> Pattern:
+def read(source: Source) -> list[Pattern]:
     table = read_table(source)
     rows, width = table.values.shape
     warnings = list(table.warnings)
@@ -33,7 +36,7 @@ def read(source: Source) -> Pattern:
         declared = int(titles.pop())
         if declared != rows:
             warnings.append(f"the header announces {declared} points, but the file holds {rows}")
-    names = _column_names(titles[-1]) if titles else []
+    names = _column_names(titles[-1].removeprefix("L ")) if titles else []
 
     x, y = table.values[:, 0], table.values[:, 1]
     if rows > 2 and width > 2 and x[0] in (0, 1) and np.all(np.diff(x) == 1) and np.all(np.diff(y) > 0):
@@ -41,12 +44,23 @@ def read(source: Source) -> Pattern:
     esd = None
     if width == 3:
         esd = _third_column(y, table.values[:, 2], names, warnings)
+    elif width == 4 and [name[:2].lower() for name in names[2:]] == ["dr", "dg"]:
+        esd = table.values[:, 3]
     elif width > 3 and len(names) == width and _ESD_NAME.fullmatch(names[2]):
         esd = table.values[:, 2]
         warnings.append(f"the file has {width} columns; the first three are taken as x, y and esd")
     elif width > 3:
         warnings.append(f"the file has {width} columns; the first two are taken as x and y, and the rest ignored")
-    return tidy(source, x, y, esd, line_of=table.line_of, axis=_axis(names), warnings=tuple(warnings))
+    header = "\n".join(table.header)
+    if names and re.fullmatch(r"(?i)q_?\W*(nm\^?-1|1/nm)\W*", names[0]):
+        x, names = x / 10, ["q"]
+    if scales := re.search(r"\AXYDATA[\s\S]*^INTER +([\d.]+) +([\d.]+)", header, re.MULTILINE):
+        x_scale, y_scale = (to_number(one) or 1.0 for one in scales.groups())
+        x, y, esd = x * x_scale, y * y_scale, None if esd is None else esd * y_scale
+    pattern = tidy(
+        source, x, y, esd, line_of=table.line_of, axis=_axis(names) or axis_in(header), warnings=tuple(warnings)
+    )
+    return [replace(pattern, instrument=wavelength_in(header), per_bin="intensity_per_bin" in names)]
 
 
 def _column_names(title: str) -> list[str]:

@@ -3,11 +3,13 @@
 import itertools
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from lamella.formats.headers import wavelength_in
 from lamella.formats.pattern import Pattern
-from lamella.formats.points import MAX_POINTS, MIN_POINTS
+from lamella.formats.points import MAX_POINTS, MIN_POINTS, tidy
 from lamella.formats.source import Source
 from lamella.formats.text import quote, to_number
 
@@ -57,7 +59,7 @@ def recognises(source: Source) -> bool:
     return not (rows and same_length and (np.all(steps >= 0) or np.all(steps <= 0)))
 
 
-def read(source: Source) -> Pattern:
+def read(source: Source) -> list[Pattern]:
     lines = _lines(source.text)
     range_line, (start, step, end, *_) = _find_range(lines)
     if (end - start) / step >= MAX_POINTS:
@@ -75,17 +77,24 @@ def read(source: Source) -> Pattern:
                 break
             raise source.error(f"expected counts, found {quote(' '.join(words))}", number)
         counts += values
+    # PSI's layout follows the counts with as many esds.
+    esd = np.array(counts[expected:]) if len(counts) == 2 * expected and any(counts[expected:]) else None
+    if esd is not None and np.median(esd) < np.median(counts[:expected]) / 2:
+        del counts[expected:]
+        warnings = []
     # Writers fill the last line with zeros.
     if any(counts[expected:]) or len(counts) < MIN_POINTS:
         raise source.error(f"{promise}, but {len(counts)} values follow", range_line)
     if len(counts) < expected:
+        counts = counts if source.text[-1].isspace() else counts[:-1]  # the last number may be cut
         last = start + step * (len(counts) - 1)
         warnings.append(f"{promise}, but only {len(counts)} follow; the scan is taken to have stopped at {last:g}")
     y = np.array(counts[:expected])
     x = np.round(start + step * np.arange(len(y)), 10)
     if np.any(np.diff(x) <= 0):
         raise source.error(f"the step {step:g} is too small", range_line)
-    return Pattern(x, y, warnings=tuple(warnings))
+    pattern = tidy(source, x, y, esd, line_of=lambda _: range_line, warnings=tuple(warnings))
+    return [replace(pattern, instrument=wavelength_in("\n".join(source.head.split("\n")[:range_line])))]
 
 
 def _counts(words: list[str]) -> list[float] | None:

@@ -21,3 +21,13 @@ class Pattern:
     instrument: dict[str, Any] = field(default_factory=dict)
     """What the file knows of the instrument, under the model file's `instrument` keys."""
     warnings: tuple[str, ...] = ()
+    name: str = ""
+    """The file's number or name for this bank or scan."""
+    scans: int = 1
+    """How many the file holds."""
+    counting_time: float | None = None
+    """Seconds for each point."""
+    attenuation: np.ndarray | None = None
+    """The attenuator's factor at each point. y and esd include it."""
+    per_bin: bool = False
+    """y is an integral over each bin, as GSAS keeps flight-time data. A fit divides it by the bin's width."""

@@ -1,6 +1,7 @@
 """What every reader does to raw points: put x in order, merge repeats and mend missing esds."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -67,3 +68,41 @@ def _mend_esds(x: np.ndarray, esd: np.ndarray, notes: list[str]) -> np.ndarray |
         return None
     notes.append(f"{np.count_nonzero(~good)} esds are zero, negative or missing and are taken from their neighbours")
     return np.where(good, esd, np.interp(x, x[good], esd[good]))
+
+
+def stepped(
+    source: Source, start: float, step: float, y: np.ndarray, esd: np.ndarray | None, warnings: tuple[str, ...] = ()
+) -> Pattern:
+    """A scan of 2θ in even steps."""
+    if not (abs(start) <= 360 and 1e-7 < abs(step) < 90):
+        raise source.error(f"a scan cannot start at {start:g}° with steps of {step:g}°")
+    x = np.round(start + step * np.arange(len(y)), 10)
+    return tidy(source, x, y, esd, line_of=lambda _: None, axis="two_theta", warnings=warnings)
+
+
+def attenuated(
+    source: Source,
+    x: np.ndarray,
+    y: np.ndarray,
+    factors: np.ndarray | None,
+    applied: bool,
+    times: np.ndarray | None,
+    warnings: tuple[str, ...],
+) -> Pattern:
+    """A scan of 2θ through an attenuator or with uneven counting times, put on one scale with the counts' own esds.
+
+    `applied` says that y has been multiplied by the attenuator's `factors` already.
+    """
+    if any(one is not None and not ((one > 1e-9) & (one < 1e12)).all() for one in (factors, times)):
+        raise source.error("an attenuation factor or a counting time is not positive")
+    time = float(np.median(times)) if times is not None and len(times) else None
+    attenuation = np.ones(len(y)) * (1.0 if factors is None else factors)
+    gain = attenuation * (time / times if time and times is not None else 1.0)
+    counts = y / attenuation if applied else y
+    if (gain == 1).all():
+        pattern = tidy(source, x, y, None, line_of=lambda _: None, axis="two_theta", warnings=warnings)
+        return replace(pattern, counting_time=time)
+    esd = np.sqrt(np.maximum(counts, 1)) * gain
+    pattern = tidy(source, x, counts * gain, esd, line_of=lambda _: None, axis="two_theta", warnings=warnings)
+    order = np.argsort(x)
+    return replace(pattern, counting_time=time, attenuation=np.interp(pattern.x, x[order], attenuation[order]))

@@ -106,10 +106,35 @@ def read_table(source: Source) -> Table:
     first, dialect = start
     *header, body = source.text.split("\n", first - 1)
     warnings = _check_titles(source, header, dialect, len(dialect.fields(body[:1000].partition("\n")[0])))
+    body = _without_cut_row(body, warnings)
     values = _read_clean(body, dialect)
     if values is None:
         values = _read_by_line(source, body, first, dialect, warnings)
     return Table(values, header, tuple(warnings), source.text)
+
+
+def _without_cut_row(body: str, warnings: list[str]) -> str:
+    """A file that ends inside a number has no last line end, and fewer digits there than in all the rows before."""
+    *before, last = body[-2000:].split("\n")[len(body) > 2000 :] or [""]
+    endings = {
+        re.sub(r"\d", "0", match[0]) if (match := re.search(r"[.,]\d+([eE].\d+)?$", row.rstrip())) else ""
+        for row in before
+    }
+    ending = (
+        endings.pop()
+        if len(before) > (0 if "e" in last.lower() or all("e" in row.lower() for row in before) else 4)
+        and len(endings) == 1
+        else ""
+    )
+    if (
+        last.strip()
+        and last[-1] in "0123456789.,eE+-"
+        and ending
+        and not re.sub(r"\d", "0", last).replace("-", "+").endswith(ending.replace("-", "+"))
+    ):
+        warnings.append(f"the last row is cut short and is left out: {quote(last)}")
+        return body[: -len(last)]
+    return body
 
 
 def _check_titles(source: Source, header: list[str], dialect: Dialect, width: int) -> list[str]:

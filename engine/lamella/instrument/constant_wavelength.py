@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -77,6 +78,10 @@ class ConstantWavelength:
         sine = float(self.spectrum[0][0](values)) * d_star / 2
         theta = np.arcsin(np.where(sine < 1, sine, np.nan))
         return 2 * _DEGREES * theta + self._shift(values, Dual(theta)).value
+
+    def describe(self, values: Values) -> dict[str, Any]:
+        lines = [[float(wavelength(values)), float(share(values))] for wavelength, share in self.spectrum]
+        return {"radiation": self.radiation.kind, "wavelengths": lines}
 
     def d_star(self, values: Values, x: np.ndarray) -> np.ndarray:
         """The nominal d* of each x."""

@@ -32,22 +32,56 @@ class PseudoVoigtSection(Section):
     eta: Number | None = None
 
 
+class BackToBackSection(Section):
+    """A flight-time peak: two exponentials back to back, convolved with a pseudo-Voigt. Times are in µs, d in Å.
+
+    α = alpha0 + alpha1/d and β = beta0 + beta1/d⁴ + betaq/d² are the rates of rise and decay. The Gaussian's variance
+    is sigma0 + sigma1·d² + sigma2·d⁴ + sigmaq·d, and the Lorentzian's FWHM gamma0 + gamma1·d + gamma2·d².
+    """
+
+    kind: Literal["back-to-back"]
+    alpha0: Number | None = None
+    alpha1: Number | None = None
+    beta0: Number | None = None
+    beta1: Number | None = None
+    betaq: Number | None = None
+    sigma0: Number | None = None
+    sigma1: Number | None = None
+    sigma2: Number | None = None
+    sigmaq: Number | None = None
+    gamma0: Number | None = None
+    gamma1: Number | None = None
+    gamma2: Number | None = None
+
+
 class NoProfileSection(Section):
     """No broadening: each point holds the mean intensity over its step. For simulations only."""
 
     kind: Literal["none"]
 
 
-def _tchz_by_default(value: Any) -> Any:
-    return {"kind": "tchz", **value} if isinstance(value, dict) else value
+def _kind_from_keys(value: Any) -> Any:
+    if not isinstance(value, dict):
+        return value
+    if any(key in BackToBackSection.model_fields for key in value if key != "kind"):
+        return {"kind": "back-to-back", **value}
+    return {"kind": "pseudo-voigt" if "eta" in value else "tchz", **value}
 
 
 ProfileSection = Annotated[
-    TchzSection | PseudoVoigtSection | NoProfileSection, Field(discriminator="kind"), BeforeValidator(_tchz_by_default)
+    TchzSection | PseudoVoigtSection | BackToBackSection | NoProfileSection,
+    Field(discriminator="kind"),
+    BeforeValidator(_kind_from_keys),
 ]
 
 
 class InstrumentSection(Section):
+    file: Annotated[str, Field(min_length=1, max_length=4096)] | None = None
+    """A GSAS .prm, GSAS-II .instprm or FullProf .irf file. The other keys override it."""
+    bank: Name | None = None
+    """Which of that file's calibrations, by its number there."""
+    two_theta: Annotated[Constant, Field(gt=0, lt=180)] | None = None
+    """The fixed angle of a flight-time bank or an energy-dispersive detector. It also chooses among calibrations."""
     radiation: Literal["xray", "neutron"] | None = None
     wavelength: Number | None = None
     """In Å, or a tube's line: CuKa is the doublet and CuKa1 its first line; likewise Cr, Fe, Co, Mo and Ag."""
@@ -55,9 +89,13 @@ class InstrumentSection(Section):
     """A second line, in Å."""
     ratio: Number | None = None
     """The intensity of the second line over the first; 0.5 by default."""
-    geometry: Literal["bragg-brentano", "debye-scherrer"] | None = None
+    geometry: Literal["bragg-brentano", "fixed-incidence", "debye-scherrer", "transmission"] | None = None
     radius: Annotated[Constant, Field(gt=0)] | None = None
     """From sample to detector in mm; 240 by default."""
+    difc: Number | None = None
+    """Flight time in µs = zero + difc·d + difa·d² + difb/d."""
+    difa: Number | None = None
+    difb: Number | None = None
     zero: Number | None = None
     """Added to every calculated 2θ, in degrees."""
     bin_label: Literal["centre", "start"] = "centre"
@@ -70,6 +108,10 @@ class InstrumentSection(Section):
     """Degrees added to 2θ, times sin2θ."""
     polarization: Number | None = None
     """P in the X-ray factor P + (1 − P) cos²2θ: 0.5 for a tube with no monochromator, near 1 at a synchrotron."""
+    slit: Literal["fixed", "variable"] | None = None
+    """A variable divergence slit lights a constant length of a flat plate, which multiplies intensities by sinθ."""
+    asymmetry: Number | None = None
+    """Axial divergence: (S + H)/L, the half-heights of sample and detector over their distance."""
     dispersion: StrictBool = True
     """Whether X-ray form factors include f′ and f″."""
     profile: ProfileSection = TchzSection()
@@ -95,6 +137,8 @@ class BackgroundSection(Section):
 class PatternSection(Section):
     file: Annotated[str, Field(min_length=1, max_length=4096)] | None = None
     """The measured pattern. A simulation needs none."""
+    bank: Name | None = None
+    """Which of the file's banks or scans, by its number or name there; the first by default."""
     range: tuple[Constant, Constant] | None = None
     step: Annotated[Constant, Field(gt=0)] | None = None
     """The step of a simulation."""

@@ -15,7 +15,8 @@ from lamella.formats.pattern import Pattern
 from lamella.formats.patterns import read_pattern
 from lamella.instrument.background import build_background
 from lamella.instrument.constant_wavelength import build_constant_wavelength
-from lamella.instrument.schema import InstrumentSection, PatternSection
+from lamella.instrument.schema import PatternSection
+from lamella.instrument.settings import complete
 from lamella.model.model import Model
 from lamella.model.parameters import Freedom, Stage, Values
 from lamella.model.registry import Registry, Role
@@ -93,7 +94,7 @@ def _read(section: PatternSection, scope: Scope, needed: bool) -> Pattern | None
             raise
         scope.warn(f"The pattern {section.file} was not found, so nothing is taken from it.")
         return None
-    pattern = read_pattern(content, section.file)
+    pattern = read_pattern(content, section.file, section.bank)
     if pattern.axis not in (None, "two_theta"):
         raise scope.error(f"{section.file} is not on a 2θ axis", "file")
     for warning in pattern.warnings:
@@ -101,21 +102,14 @@ def _read(section: PatternSection, scope: Scope, needed: bool) -> Pattern | None
     return pattern
 
 
-def _instrument(section: InstrumentSection, pattern: Pattern | None) -> InstrumentSection:
-    """What the model says, completed by what the pattern's file knows."""
-    known = dict(pattern.instrument) if pattern else {}
-    if section.wavelength is not None:
-        known = {key: value for key, value in known.items() if key not in ("wavelength2", "ratio")}
-    given = {key: getattr(section, key) for key in section.model_fields_set}
-    return InstrumentSection.model_validate(known).model_copy(update=given)
-
-
 def _experiment(section: PatternSection, scope: Scope, components: list[Component], grid: Grid | None) -> Experiment:
     if section.range and section.range[0] >= section.range[1]:
         raise scope.error("the range must run from a lower to a higher value", "range")
     pattern = _read(section, scope, needed=grid is None)
     observations = Observations.select(pattern, section, scope) if pattern else None
-    section = section.model_copy(update={"instrument": _instrument(section.instrument, pattern)})
+    section = section.model_copy(
+        update={"instrument": complete(section.instrument, pattern, scope.child("instrument"))}
+    )
     if grid is not None:
         x = grid(section, scope, observations)
     elif observations is not None:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from lamella.errors import InputError, Problem
 from lamella.files import Files, FolderFiles, base_name
-from lamella.formats import diffax, faults
+from lamella.formats import diffax, faults, xyz
 from lamella.formats.imported import Imported
 from lamella.formats.patterns import read_pattern
 from lamella.formats.text import decode
@@ -49,6 +49,9 @@ def _locate(name: str, lines: Mapping[KeyPath, int], message: str, path: KeyPath
 def _import(text: str, name: str, files: Files) -> Imported | None:
     if _YAML_KEY.search(text):
         return None
+    if xyz.recognises(text):
+        count = len(xyz.read_xyz(text.encode(), name).species)
+        raise InputError(f"these {count} atoms have no cell, and a model needs a stack or a crystal", name)
     if _CIF_ATOMS.search(text):
         phase = {"kind": "crystal", "file": name}
         return Imported({"format": 1, "phases": {PureWindowsPath(name).stem or "phase": phase}})

@@ -1,8 +1,8 @@
 """What a phase is asked, and what it answers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -110,6 +110,10 @@ class Contents:
         return mass / self.volume * GRAMS_PER_CM3_PER_DALTON_PER_A3
 
 
+Entry = Callable[[Dual], dict[str, float | None]]
+"""Gives the `value` and `esd` of a quantity."""
+
+
 class Phase(Protocol):
     @property
     def species(self) -> Sequence[Species]:
@@ -119,6 +123,10 @@ class Phase(Protocol):
     def lines(self, values: Values, window: Window) -> Lines: ...
 
     def contents(self, values: Values) -> Contents: ...
+
+    def describe(self, values: Values, entry: Entry) -> dict[str, Any]:
+        """What result.json says of this phase beyond its name, formula and weight."""
+        ...
 
     def doubts(self, values: Values) -> list[str]:
         """Sentences on refined values that are not physical."""

@@ -12,11 +12,14 @@ from lamella_ui.cli.terminal import mistakes_reported, say, warn, write_text
 
 def convert(
     source: Annotated[Path, typer.Argument(metavar="IN")],
-    output: Annotated[Path, typer.Option("-o", "--output", metavar="OUT", help="A name ending in .xye or .yaml.")],
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="OUT", help="A name ending in .xye, .csv or .yaml.")
+    ],
+    bank: Annotated[str | None, typer.Option(help="Which bank or scan of a pattern; by default the first.")] = None,
 ) -> None:
-    """Convert a pattern to .xye, or a DIFFaX input, a FAULTS input or a CIF to .yaml."""
+    """Convert a pattern to .xye or .csv, or a DIFFaX input, a FAULTS input or a CIF to .yaml."""
     import lamella
-    from lamella.formats.patterns import write_xye
+    from lamella.formats.patterns import write_columns
 
     with mistakes_reported():
         if output.suffix.lower() in (".yaml", ".yml"):
@@ -25,11 +28,11 @@ def convert(
                 named = _file_keys(model.section, ())
                 model = model.edited({key: _seen_from(output.parent, source.parent / name) for key, name in named})
             text, warnings = model.text, model.warnings
-        elif output.suffix.lower() == ".xye":
-            pattern = lamella.read_pattern(lamella.FolderFiles(Path()).read(str(source)), str(source))
-            text, warnings = write_xye(pattern), pattern.warnings
+        elif output.suffix.lower() in (".xye", ".csv"):
+            pattern = lamella.read_pattern(lamella.FolderFiles(Path()).read(str(source)), str(source), bank)
+            text, warnings = write_columns(pattern, "," if output.suffix.lower() == ".csv" else " "), pattern.warnings
         else:
-            raise lamella.InputError("the output's name must end in .xye for a pattern, or .yaml for a model")
+            raise lamella.InputError("the output's name must end in .xye or .csv for a pattern, or .yaml for a model")
         write_text(output, text, source)
     warn(warnings)
 

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import typer
 
 from lamella_ui.cli.terminal import mistakes_reported, progress_shown, say, warn, write_text
-from lamella_ui.formatting import duration, with_esd
 
 ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="Our YAML, a DIFFaX or FAULTS input, or a CIF.")]
 Steps = tuple[float, float, float] | None
@@ -33,6 +32,8 @@ def run(
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
+    from lamella_ui.formatting import duration, with_esd
+
     width = max(map(len, summary["parameters"]), default=0)
     for name, entry in summary["parameters"].items():
         say(f"{name:<{width}}  {with_esd(entry['value'], entry['esd'])}")

@@ -19,6 +19,8 @@ from lamella.numerics.dual import Dual
 
 _CELL_TAGS = [f"_cell_{'length' if index < 3 else 'angle'}_{name}" for index, name in enumerate(NAMES)]
 _OPERATOR_TAGS = ("_space_group_symop_operation_xyz", "_symmetry_equiv_pos_as_xyz")
+_MAGNETIC_TAGS = ("_space_group_symop_magn_operation_xyz", "_magnetic_space_group_symop_operation_xyz")
+_CENTRING_TAGS = ("_space_group_symop_magn_centering_xyz",)
 _SYMBOL_TAGS = ("_space_group_name_h-m_alt", "_symmetry_space_group_name_h-m", "_space_group_name_h-m_ref")
 _HALL_TAGS = ("_space_group_name_hall", "_symmetry_space_group_name_hall")
 _NUMBER_TAGS = ("_space_group_it_number", "_symmetry_int_tables_number")
@@ -53,7 +55,7 @@ def structure_of(block: Block) -> Structure:
     except ValueError as error:
         raise block.error(f"the cell does not suit the symmetry: {error}", _CELL_TAGS[0]) from error
     name = block.text("_chemical_name_mineral", "_chemical_name_common", "_pd_phase_name") or block.name
-    structure = Structure(name, cell, group, _sites(block, cell, warnings))
+    structure = Structure(name, cell, group, _sites(block, cell, warnings), (), _magnetic_operators(block))
     stated = re.match(r"[\d.]+", block.text("_exptl_crystal_density_diffrn"))
     density = float(stated[0]) if stated and stated[0].count(".") < 2 and stated[0] != "." else 0.0
     if density and structure.sites and abs(structure.density / density - 1) > 0.05:
@@ -82,6 +84,8 @@ def _cell(block: Block) -> np.ndarray:
 
 def _group(block: Block, cell: np.ndarray, warnings: list[str]) -> SpaceGroup:
     """The listed operators outrank the symbols, which often leave the origin or the setting open."""
+    if magnetic := block.first(*_MAGNETIC_TAGS):
+        return _magnetic_group(block, magnetic)
     tag = block.first(*_OPERATOR_TAGS, *_HALL_TAGS, *_SYMBOL_TAGS, *_NUMBER_TAGS)
     if tag is None:
         raise block.error("the file gives no space group: neither operators nor a symbol")
@@ -100,6 +104,26 @@ def _group(block: Block, cell: np.ndarray, warnings: list[str]) -> SpaceGroup:
     if group.name.endswith(":1") and not re.search(r"(: ?1| S)$", block.text(tag)):
         return _origin(block, cell, group, warnings)
     return group
+
+
+def _magnetic_operators(block: Block) -> tuple[str, ...]:
+    return tuple(text for tags in (_MAGNETIC_TAGS, _CENTRING_TAGS) for text in block.texts(block.first(*tags)))
+
+
+def _magnetic_group(block: Block, tag: str) -> SpaceGroup:
+    """The atoms see the magnetic group without its time reversals."""
+    try:
+        return SpaceGroup.from_operators([",".join(text.split(",")[:3]) for text in _magnetic_operators(block)])
+    except ValueError as error:
+        raise block.error(str(error), tag) from error
+
+
+def _moments(block: Block) -> dict[str, tuple[float, ...]]:
+    labels = block.texts(block.first("_atom_site_moment_label"))
+    columns = [_column(block, len(labels), f"_atom_site_moment_crystalaxis_{axis}") for axis in "xyz"]
+    if np.isnan(columns).any():
+        raise block.error("magnetic moments must be given along the crystal axes", "_atom_site_moment_label")
+    return dict(zip(labels, zip(*columns, strict=True), strict=True))
 
 
 def _origin(block: Block, cell: np.ndarray, first: SpaceGroup, warnings: list[str]) -> SpaceGroup:
@@ -136,7 +160,7 @@ def _sites(block: Block, cell: np.ndarray, warnings: list[str]) -> tuple[Site, .
     u_values = np.array(_column(block, count, "_atom_site_u_iso_or_equiv"))
     b_values = np.where(np.isnan(b_values), B_PER_U * u_values, b_values)
     tensors, formula = _tensors(block, cell), formula_elements(block.text("_chemical_formula_sum"))
-    sites, seen = [], Counter[str]()
+    sites, seen, moments = [], Counter[str](), _moments(block)
     notes: dict[str, list[str]] = {}
     for label, kind, flag, position, occupancy, b in zip(
         labels, types, flags, positions, occupancies, b_values, strict=True
@@ -162,7 +186,7 @@ def _sites(block: Block, cell: np.ndarray, warnings: list[str]) -> tuple[Site, .
         seen[label] += 1
         unique = (label or species.symbol) + (f"_{seen[label]}" if seen[label] > 1 else "")
         b = DEFAULT_B if math.isnan(equivalent) else float(equivalent)
-        sites.append(Site(unique, species, tuple(position.tolist()), float(occupancy), b, u))
+        sites.append(Site(unique, species, tuple(position.tolist()), float(occupancy), b, u, moments.get(label)))
     for note, which in notes.items():
         warnings.append(f"{'each of ' * (len(which) > 1)}{', '.join(which[:6])}{' and more' * (len(which) > 6)} {note}")
     return tuple(sites)

@@ -147,7 +147,7 @@ def _read_points(line: Line, files: Files, warnings: list[str]) -> list[list[flo
         content = files.read(name)
     except InputError as error:
         raise line.error(f"the background points cannot be read: {error}") from error
-    points = columns.read(Source(content, name))
+    points = columns.read(Source(content, name))[0]
     warnings.extend(f"{name}: {warning}" for warning in points.warnings)
     return [[plain(x), plain(y)] for x, y in zip(points.x, points.y, strict=True)]
 

@@ -1,6 +1,7 @@
 """The refinable cell of a phase, and its reflections."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +11,12 @@ from lamella.crystal.structure import Structure
 from lamella.crystal.symmetry import SpaceGroup
 from lamella.files import base_name
 from lamella.formats.cif.structure import read_structure
-from lamella.model.parameters import Freedom, Quantity, Stage, array_of
+from lamella.model.parameters import Freedom, Quantity, Stage, Values, array_of
 from lamella.model.registry import Role, is_literal
 from lamella.model.scope import Scope
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
-from lamella.phases.base import Window
+from lamella.phases.base import Entry, Window
 from lamella.phases.crystal.schema import LatticeSection
 
 _LENGTH = Role(Stage.CELL, Freedom.AUTOMATIC, 0.5, 1e4)
@@ -40,6 +41,15 @@ class CrystalLattice:
             reciprocal_metric @ products[:, inside]
         )
 
+    def describe(self, values: Values, entry: Entry) -> dict[str, Any]:
+        metric = self.metric(values)
+        cell = cell_of(metric)
+        # An angle that symmetry fixes is left with derivatives of rounding size.
+        cell = Dual(np.round(cell.value, 10), cell.columns, np.where(np.abs(cell.grad) > 1e-9, cell.grad, 0))
+        entries = {name: entry(cell[index]) for index, name in enumerate(NAMES)}
+        group = {"space_group": self.group.name, "operators": self.group.operators}
+        return {**group, "cell": {**entries, "volume": entry(volume_of(metric))}}
+
     def _listed(self, metric: np.ndarray, reach: float) -> Reflections:
         for before, covered, reflections in self._lists:
             stretch = np.linalg.eigvals(np.linalg.solve(as_matrix(metric), as_matrix(before))).real.max()
@@ -55,7 +65,8 @@ def starting_structure(section: LatticeSection, scope: Scope) -> Structure:
     read = None
     if section.file is not None:
         read = read_structure(scope.read("file", section.file), section.file, section.block)
-        for warning in read.warnings:
+        moments = ["its magnetic moments are not calculated"] * any(site.moment for site in read.sites)
+        for warning in (*read.warnings, *moments):
             scope.warn(f"{base_name(section.file)}: {warning}.")
     here = scope.child("cell", name="cell")
     given = [here.peek(name, getattr(section.cell, name)) for name in NAMES]

@@ -4,18 +4,20 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from lamella.crystal.cell import as_matrix, reciprocal, volume_of
 from lamella.crystal.scattering import FactorTable, Species
+from lamella.crystal.structure import B_PER_U, place
 from lamella.crystal.structure_factors import squared_amplitudes
 from lamella.crystal.symmetry import PAIRS
 from lamella.model.parameters import Values
 from lamella.model.scope import Scope
 from lamella.numerics import dual
-from lamella.phases.base import Contents, Lines, Window
-from lamella.phases.crystal.atoms import Atoms, build_atoms, with_model_atoms
+from lamella.phases.base import Contents, Entry, Lines, Window
+from lamella.phases.crystal.atoms import AXES, TENSOR_KEYS, Atoms, build_atoms
 from lamella.phases.crystal.lattice import CrystalLattice, build_lattice, starting_structure
 from lamella.phases.crystal.schema import CrystalSection
 
@@ -36,10 +38,6 @@ class CrystalPhase:
     def _kinds(self) -> np.ndarray:
         return np.array([self.species.index(site.species) for site in self.atoms.structure.sites])
 
-    @cached_property
-    def _multiplicities(self) -> np.ndarray:
-        return np.array([one.multiplicity for one in self.atoms.structure.placements], dtype=float)
-
     def lines(self, values: Values, window: Window) -> Lines:
         atoms, group, metric = self.atoms, self.lattice.group, self.lattice.metric(values)
         stars = reciprocal(metric)
@@ -47,7 +45,7 @@ class CrystalPhase:
         beta = atoms.u(values)
         if beta.columns or beta.value.any():
             beta = beta * dual.sqrt(stars[_FIRST] * stars[_SECOND]) * (2 * math.pi**2)
-        amounts = atoms.occupancies(values) * (self._multiplicities / len(group.rotations))
+        amounts = atoms.occupancies(values) * (atoms.multiplicities / len(group.rotations))
         sites = dual.concatenate(
             [atoms.positions(values), atoms.b(values).reshape(-1, 1), amounts.reshape(-1, 1), beta]
         )
@@ -56,22 +54,47 @@ class CrystalPhase:
         return Lines(d_star, squared * reflections.multiplicity / volume_of(metric) ** 2, hkl=reflections.hkl)
 
     def contents(self, values: Values) -> Contents:
-        amounts = (self.atoms.occupancies(values) * self._multiplicities) @ np.eye(len(self.species))[self._kinds]
+        amounts = (self.atoms.occupancies(values) * self.atoms.multiplicities) @ np.eye(len(self.species))[self._kinds]
         return Contents(
             {one: amounts[at] for at, one in enumerate(self.species)}, volume_of(self.lattice.metric(values))
         )
 
+    def describe(self, values: Values, entry: Entry) -> dict[str, Any]:
+        atoms, metric = self.atoms, self.lattice.metric(values)
+        positions, occupancies, u = atoms.positions(values), atoms.occupancies(values), atoms.u(values)
+        stars = reciprocal(metric)
+        weights = metric * dual.sqrt(stars[_FIRST] * stars[_SECOND]) * np.where(_FIRST == _SECOND, 1, 2) * B_PER_U / 3
+        b = atoms.b(values) + (u * weights).sum()
+        listed = {}
+        for index, site in enumerate(atoms.structure.sites):
+            numbers = {
+                **{axis: positions[index, at] for at, axis in enumerate(AXES)},
+                "occupancy": occupancies[index],
+                "b": b[index],
+            }
+            if u.value[index].any():
+                numbers |= {key: u[index, at] for at, key in enumerate(TENSOR_KEYS)}
+            plain = {"type": str(site.species), "multiplicity": int(self.atoms.multiplicities[index])}
+            listed[site.label] = {**plain, **{key: entry(number) for key, number in numbers.items()}}
+        return {**self.lattice.describe(values, entry), "atoms": listed}
+
     def doubts(self, values: Values) -> list[str]:
         b, u, occupancies = (part(values).value for part in (self.atoms.b, self.atoms.u, self.atoms.occupancies))
-        labels = np.array([site.label for site in self.atoms.structure.sites])
+        structure = self.atoms.structure
+        labels = np.array([site.label for site in structure.sites])
+        distinct = [
+            place(position, occupancy, structure.group, structure.axes).multiplicity
+            for position, occupancy in zip(self.atoms.positions(values).value, occupancies, strict=True)
+        ]
         checks = {
             "the displacement parameter is negative": (b < 0) | (np.linalg.eigvalsh(as_matrix(u))[:, 0] < 0),
             f"B is above {_LARGE_B:g} Å²": b > _LARGE_B,
             "the occupancy is outside 0 to 1": (occupancies < 0) | (occupancies > 1.005),
+            "symmetry images of one atom overlap": np.array(distinct) < self.atoms.multiplicities,
         }
         return [f"{doubt} for {', '.join(labels[found][:8])}" for doubt, found in checks.items() if found.any()]
 
 
 def build_crystal(section: CrystalSection, scope: Scope) -> CrystalPhase:
-    structure = with_model_atoms(section, scope, starting_structure(section, scope))
+    structure = starting_structure(section, scope)
     return CrystalPhase(build_lattice(section, scope, structure), build_atoms(section, scope, structure))

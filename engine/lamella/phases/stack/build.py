@@ -49,6 +49,7 @@ def build_stack(section: StackSection, scope: Scope) -> StackPhase:
         None,
         Exact(),
         build_width(section, scope),
+        tuple(names),
     )
     if section.sequence:
         layers = [_index(names, name, scope, "sequence", index) for index, name in enumerate(section.sequence)]

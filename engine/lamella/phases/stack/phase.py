@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from lamella.crystal.scattering import FactorTable, Species
 from lamella.model.parameters import Quantity, Values
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
-from lamella.phases.base import Contents, Lines, Window
+from lamella.phases.base import Contents, Entry, Lines, Window
 from lamella.phases.stack.exact import integrate_rods
 from lamella.phases.stack.probabilities import layer_fractions, normalised
 from lamella.phases.stack.rods import Rods, all_rods, distinct_rods
@@ -70,6 +70,7 @@ class StackPhase:
     """For an explicit sequence, the share of each layer type and of each transition in it."""
     method: Method
     width: Width | None
+    layer_names: tuple[str, ...]
 
     @property
     def species(self) -> Sequence[Species]:
@@ -115,6 +116,14 @@ class StackPhase:
         return Contents(
             {one: amounts[index] for index, one in enumerate(layout.species)}, state.area * state.mean_height
         )
+
+    def describe(self, values: Values, entry: Entry) -> dict[str, Any]:
+        state, cell = self.state(values), self.cell(values)
+        return {
+            "cell": {name: entry(cell[index]) for index, name in enumerate(("a", "b", "gamma"))},
+            "mean_height": entry(state.mean_height),
+            "layer_fractions": {name: entry(state.fractions[index]) for index, name in enumerate(self.layer_names)},
+        }
 
     def doubts(self, values: Values) -> list[str]:
         atoms = self.atoms(values).value
