@@ -1,30 +1,32 @@
 """The atoms of a crystal phase as parameters that obey site symmetry."""
 
-import difflib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from lamella.crystal.cell import as_matrix, metric_of, reciprocal
-from lamella.crystal.scattering import Species
 from lamella.crystal.structure import B_PER_U, Placement, Site, Structure
 from lamella.crystal.symmetry import PAIRS, invariant_basis, tensor_action
 from lamella.model.numbers import Adjustable, Number
 from lamella.model.parameters import Fixed, Quantity, array_of
-from lamella.model.registry import Role, is_literal
+from lamella.model.registry import Role, is_literal, is_marked
 from lamella.model.scope import Scope
 from lamella.numerics.dual import Dual
 from lamella.phases.crystal.schema import AtomSection, CrystalSection
+from lamella.phases.crystal.sites import AXES, with_model_atoms
 
-AXES = ("x", "y", "z")
 TENSOR_KEYS = tuple(f"u{i + 1}{j + 1}" for i, j in PAIRS)
 _B, _OCCUPANCY = Role(low=-50.0, high=500.0), Role(low=-1.0, high=100.0)
+_ROUNDING = dict.fromkeys(AXES, 0.009) | dict.fromkeys(TENSOR_KEYS, 2e-4)
+"""How far a number may be from what symmetry demands and still be taken to mean it."""
 
 
 @dataclass(frozen=True, eq=False)
 class Atoms:
     structure: Structure
     """As it starts."""
+    multiplicities: np.ndarray
+    """Of each site. They hold all through a refinement."""
     positions: Quantity
     """(sites, 3)"""
     occupancies: Quantity
@@ -32,42 +34,6 @@ class Atoms:
     """Zero for an anisotropic atom."""
     u: Quantity
     """(sites, 6), zero for an isotropic one."""
-
-
-def with_model_atoms(section: CrystalSection, scope: Scope, structure: Structure) -> Structure:
-    """The structure with the starting values that the model gives."""
-    sites = {site.label: site for site in structure.sites}
-    for label, atom in section.atoms.items():
-        here, site = scope.child("atoms", label, name=label), sites.get(label)
-        position = [here.peek(axis, getattr(atom, axis)) for axis in AXES]
-        if site is None and (atom.type is None or None in position):
-            close = difflib.get_close_matches(label, sites, 1)
-            hint = f"did you mean {close[0]!r}? A" if close else "a"
-            raise here.error(f"the structure has no atom {label!r}; {hint} new atom needs type, x, y and z")
-        try:
-            species = Species.parse(atom.type) if atom.type else sites[label].species
-        except ValueError as error:
-            raise here.error(str(error), "type") from error
-        site = site or Site(label, species, (0.0, 0.0, 0.0))
-        occupancy = here.peek("occupancy", atom.occupancy)
-        sites[label] = replace(
-            site,
-            species=species,
-            position=_moved(site, position, structure) if label in sites else tuple(map(float, np.array(position))),
-            occupancy=site.occupancy if occupancy is None else occupancy,
-        )
-    if not sites:
-        raise scope.error("the phase has no atoms", "file" if section.file else "atoms")
-    return replace(structure, sites=tuple(sites.values()))
-
-
-def _moved(site: Site, given: list[float | None], structure: Structure) -> tuple[float, ...]:
-    """A new x of an atom at (x, x, z) carries y along, unless y is given too."""
-    placement = replace(structure, sites=(site,)).placements[0]
-    free, basis = invariant_basis(placement.rotations)
-    change = np.array([0.0 if new is None else new - old for new, old in zip(given, placement.position, strict=True)])
-    carried = placement.position + basis @ change[free]
-    return tuple(float(old if new is None else new) for new, old in zip(given, carried, strict=True))
 
 
 def _marked(number: Number | None, mark: bool) -> Number | None:
@@ -90,15 +56,30 @@ def _constrained(
     def follower(index: int) -> Quantity:
         if not any(weight and not isinstance(one, Fixed) for weight, one in zip(basis[index], chosen, strict=True)):
             return Fixed(float(start[index] + (together(scope.registry.start()).value - start[free]) @ basis[index]))
-        return scope.tie(
-            keys[index], lambda values: ((together(values) - start[free]) * basis[index]).sum() + start[index]
-        )
+        return lambda values: ((together(values) - start[free]) * basis[index]).sum() + start[index]
 
-    for index, key in enumerate(keys):
-        number = getattr(atom, key)
-        if index not in free and number is not None and not is_literal(number) and getattr(number, "refine", True):
-            scope.warn(f"{scope.name}.{key} is set by the symmetry of its site, so it is not refined on its own.")
-    return [chosen[free.index(index)] if index in free else follower(index) for index in range(len(keys))]
+    return [
+        chosen[free.index(index)] if index in free else _tied(scope, key, getattr(atom, key), follower(index))
+        for index, key in enumerate(keys)
+    ]
+
+
+def _tied(scope: Scope, key: str, number: Number | None, quantity: Quantity) -> Quantity:
+    """Reports a component that symmetry sets and writes it back, unless the user's own expression says the same."""
+    agrees = False
+    if isinstance(number, str) and not is_literal(number):
+        found, values = scope.registry.expression(number, (*scope.path, key)), scope.registry.start(free=True)
+        difference = found[0](values) - quantity(values) if found else Dual(0.0)
+        agrees = abs(float(difference)) < 1e-6 and np.allclose(difference.grad, 0)
+    if is_marked(number) or (isinstance(number, str) and not is_literal(number) and not agrees):
+        scope.warn(f"{scope.name}.{key} is set by the symmetry of its site, so it is not refined on its own.")
+    elif (given := scope.peek(key, number)) is not None and abs(given - scope.start(quantity)) > _ROUNDING[key]:
+        scope.warn(f"The symmetry of its site makes {scope.name}.{key} {scope.start(quantity):.6g}, not {given:.6g}.")
+    if not isinstance(quantity, Fixed):
+        scope.derive(key, quantity)
+        if not agrees:
+            scope.write(key, quantity)
+    return quantity
 
 
 def _origin_holders(section: CrystalSection, structure: Structure) -> set[tuple[int, int]]:
@@ -135,14 +116,24 @@ def _displacement(
     return [Fixed(0.0), *_constrained(scope, TENSOR_KEYS, atom, start, action, marks)]
 
 
+def _write_shared(scope: Scope, atom: AtomSection, displacement: list[Quantity]) -> None:
+    """An atom may not have both b and u terms, so it receives only the kind that it does not contradict."""
+    if all(getattr(atom, key) is None for key in TENSOR_KEYS):
+        scope.write("b", displacement[0])
+    if atom.b is None:
+        for key, quantity in zip(TENSOR_KEYS, displacement[1:], strict=True):
+            scope.write(key, quantity)
+
+
 def build_atoms(section: CrystalSection, scope: Scope, structure: Structure) -> Atoms:
     """Atoms that share a position, as in a solid solution, share what `refine` frees of it and of the displacement."""
+    structure, placements = with_model_atoms(section, scope, structure)
     holders = _origin_holders(section, structure)
     first_at: dict[tuple[float, ...], int] = {}
-    keys = [tuple(np.round(one.position % 1, 4) % 1) for one in structure.placements]
+    keys = [tuple(np.round(one.position % 1, 4) % 1) for one in placements]
     held = {(keys[index], axis) for index, axis in holders}
     rows: list[list[Quantity]] = []
-    for index, (site, placement) in enumerate(zip(structure.sites, structure.placements, strict=True)):
+    for index, (site, placement) in enumerate(zip(structure.sites, placements, strict=True)):
         here, atom = scope.child("atoms", site.label, name=site.label), section.atoms.get(site.label, AtomSection())
         first = first_at.setdefault(keys[index], index)
 
@@ -159,16 +150,21 @@ def build_atoms(section: CrystalSection, scope: Scope, structure: Structure) -> 
             position = _constrained(here, AXES, atom, placement.position, placement.rotations, marks)
         if first != index and shares(("b", *TENSOR_KEYS), {"b", "anisotropic"}):
             displacement = rows[first][4:]
+            _write_shared(here, atom, displacement)
         else:
             displacement = _displacement(section, here, site, placement, structure.cell)
         occupancy = _marked(atom.occupancy, "occupancy" in section.refine)
         rows.append([*position, here.number("occupancy", occupancy, _OCCUPANCY, site.occupancy), *displacement])
+
+    if "anisotropic" in section.refine and sum(atom.b is not None for atom in section.atoms.values()) == len(rows):
+        scope.warn(f"Every atom of {scope.name} has a `b` and so stays isotropic; remove it to refine u terms.")
 
     def gathered(part: slice, *shape: int) -> Quantity:
         return array_of([one for row in rows for one in row[part]], *shape)
 
     return Atoms(
         structure,
+        np.array([one.multiplicity for one in placements], dtype=float),
         gathered(slice(3), -1, 3),
         gathered(slice(3, 4)),
         gathered(slice(4, 5)),
