@@ -121,6 +121,8 @@ def build_lattice(section: LatticeSection, scope: Scope, structure: Structure) -
     def dependent(index: int) -> Quantity:
         return lambda values: cell_of(lattice.metric(chosen(values)))[index]
 
+    count = len(lattice.free)
+    slopes = cell_of(lattice.metric(Dual(structure.cell[lattice.free], tuple(range(count)), np.eye(count)))).grad
     for index, name in enumerate(NAMES):
         number = getattr(section.cell, name)
         if index in lattice.free:
@@ -129,7 +131,7 @@ def build_lattice(section: LatticeSection, scope: Scope, structure: Structure) -
             scope.warn(
                 f"In {structure.group.name}, {here.name}.{name} follows from symmetry; only its start is checked."
             )
-        if index < 3:
+        if np.abs(slopes[:, index]).max() > 1e-6:
             here.derive(name, dependent(index))
         if number is not None and not (isinstance(number, str) and not is_literal(number)):
             here.write(name, dependent(index))

@@ -96,6 +96,14 @@ def test_site_symmetry_and_a_floating_origin_limit_what_is_marked():
     assert found == {"w.O.z", "w.O.u11", "w.O.u33", "w.Zn.u11", "w.Zn.u33"}
 
 
+@pytest.mark.parametrize(
+    ("group", "tied"), [("R 3 c:R", ["b", "c", "beta", "gamma"]), ("P 61 2 2", ["b"]), ("P 1 1 21/n", [])]
+)
+def test_cell_parameters_that_follow_others_are_reported_and_constant_ones_are_not(group, tied):
+    names = [one.name for one in prepare(model_of(crystal(group))).registry.derived if ".cell." in one.name]
+    assert names == [f"c.cell.{name}" for name in (*tied, "volume")]
+
+
 def test_an_unfaulted_stack_gives_its_crystal_on_the_same_scale():
     a = 2.52 * np.sqrt(2)
     stack = diamond(1.0, mean_thickness=1e6)
