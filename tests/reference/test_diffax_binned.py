@@ -58,7 +58,14 @@ def test_clustered_faults_give_the_same_bins_and_broadened_pattern(reference, mo
     assert r_factor(broadened[inside], sum_peaks(x, *map(Dual, shape)).value[inside]) <= 0.2
 
 
-def test_layers_of_finite_width_give_the_same_broadened_pattern(reference, monkeypatch):
-    model, (x, _, broadened) = load(reference, "dia_p090_w200")
+def test_layers_of_finite_width_give_the_same_bins_and_broadened_pattern(reference, monkeypatch):
+    def whole_bins(place, weight, size):
+        """DIFFaX puts all that falls in a bin at its middle before it spreads it."""
+        return Dual(np.histogram(place.value, np.arange(size + 1) - 0.5, weights=weight.value)[0])
+
+    model, (x, bins, broadened) = load(reference, "dia_p090_w200")
     inside = (x > 12) & (x < 148)
     assert r_factor(broadened[inside], binned_like_diffax(model, x, monkeypatch)[inside]) <= 0.5
+    monkeypatch.setattr("lamella.phases.stack.diffax_width._binned", whole_bins)
+    ours = binned_like_diffax(model, x, monkeypatch, {"kind": "none"})
+    assert r_factor(bins[inside], ours[inside]) <= 0.2

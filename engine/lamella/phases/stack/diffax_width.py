@@ -45,6 +45,7 @@ class DiffaxWidth:
             raise InputError("`width_model: diffax` needs a 2θ axis; use `scherrer`")
         wavelength, step = window.wavelength, math.radians(window.step) / 2
         first, last = np.arcsin(np.minimum(np.array([window.low, window.high]) * wavelength / 2, 0.99999))
+        first += step / 2  # with no profile the window starts on a bin's edge, and each node must lie inside its bin
         theta = first + step * np.arange(max(int((last - first) / step), 3) + 1)
         d_star = 2 * np.sin(theta) / wavelength
         lorentz = (1 + np.cos(2 * theta) ** 2 * (window.radiation.kind == "xray")) / (np.sin(theta) * np.sin(2 * theta))

@@ -1,19 +1,15 @@
 """The `exact` method: the intensity of a Markov stack, integrated along its rods."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from lamella.crystal.scattering import FactorTable
 from lamella.numerics.density_tree import ORDER, DensityTree
 from lamella.numerics.dual import Dual
 from lamella.phases.base import Lines
-from lamella.phases.stack.intensity import batch_size, intensity_rows
+from lamella.phases.stack.intensity import Intensity, batch_size, intensity_rows
 from lamella.phases.stack.panels import plan_panels, sample_panels
 from lamella.phases.stack.rods import Rods
 from lamella.phases.stack.state import StackState
-
-Intensity = Callable[[StackState, FactorTable, np.ndarray], np.ndarray]
 
 
 def integrate_rods(

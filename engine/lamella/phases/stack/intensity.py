@@ -6,6 +6,7 @@ g are the layer fractions, F the layers' structure factors, R the stacking vecto
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from lamella.phases.stack.recursion import finite_stack, infinite_stack
 from lamella.phases.stack.state import StackState
 
 _TWO_PI = 2 * math.pi
+
+Intensity = Callable[[StackState, FactorTable, np.ndarray], np.ndarray]
 
 
 def batch_size(state: StackState) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from lamella.crystal.scattering import FactorTable
 from lamella.errors import InputError
 from lamella.numerics.kernels import kernel
-from lamella.phases.stack.intensity import batch_size, intensity_rows
+from lamella.phases.stack.intensity import Intensity, batch_size, intensity_rows
 from lamella.phases.stack.state import StackState
 
 MAX_RODS = 200_000
@@ -46,17 +46,21 @@ def all_rods(state: StackState, table: FactorTable, d_star_max: float) -> Rods:
     return Rods(h, k, side, np.full(len(h), 2 / len(sides)))[inside[np.argsort(distance[inside], kind="stable")]]
 
 
-def distinct_rods(state: StackState, table: FactorTable, d_star_max: float) -> Rods:
-    """Merges rods whose intensity and derivatives agree at a few points, so no Laue class is needed or trusted."""
+def distinct_rods(state: StackState, table: FactorTable, d_star_max: float, own: Intensity | None = None) -> Rods:
+    """Merges rods whose intensity and derivatives agree at a few points, so no Laue class is needed or trusted.
+
+    `own` is the intensity of a stack that is no Markov chain.
+    """
     rods = all_rods(state, table, d_star_max)
     layout = state.layout
     # A difference per step is magnified by the number of layers that scatter together.
     loss = max(1 - float(state.damping), 1 / layout.thickness if layout.thickness else 0)
     probe = replace(state, layout=replace(layout, thickness=0), damping=state.damping * 0.7)
+    intensity, probe = (own, state) if own else (intensity_rows, probe)
     count = len(_PROBES)
     points = np.array([rods.h.repeat(count), rods.k.repeat(count), np.outer(rods.side, _PROBES).ravel()])
     size = batch_size(state)
-    parts = [intensity_rows(probe, table, points[:, at : at + size].copy()) for at in range(0, points.shape[1], size)]
+    parts = [intensity(probe, table, points[:, at : at + size].copy()) for at in range(0, points.shape[1], size)]
     rows = np.concatenate(parts, axis=1).reshape(-1, len(rods), count)
     distance = state.in_plane_squared(rods.h, rods.k)
     scale = np.abs(rows).max(axis=2) + 1e-6 * np.abs(rows[0]).max()

@@ -75,9 +75,11 @@ class EnsembleSection(Section):
     structures: Count = 200
     """Nstr, the number of generated sequences."""
     layers: Count = 200
-    """Nv, the number of layers in each."""
+    """Nv, the number of layers in each. Left out, it is 1000 in a fit of probabilities or uncertainties."""
     q: Annotated[Constant, Field(gt=0)] | None = 0.5
     """How closely the generated transition counts must match the expected ones; null for no constraint."""
+    balanced: StrictBool = True
+    """Also matches the counts of pairs up to 32 layers apart, which lowers the noise. The paper does not."""
     smoothing: Number = 3.0
     """τ of the smoothing function; 0 turns smoothing off."""
     seed: Annotated[int, Field(ge=0, lt=2**32, strict=True)] = 1

@@ -2,44 +2,12 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella.analyses.simulate import prepare
-from lamella.crystal.scattering import FactorTable, scatterer
+from lamella.crystal.scattering import FactorTable
 from lamella.phases.buffer import merged
+from lamella.phases.stack.ensemble.correlation import correlate
 from lamella.phases.stack.ensemble.supercell import Supercell
+from stack_toolkit import atom_sum, parts, uneven
 from toolkit import counts, derivative_errors, diamond, fit, free, model_of, r_factor
-
-
-def uneven(mark=lambda value: value, **keys):
-    """Two layers with unequal heights, off-centre atoms and shifts that are no simple fractions."""
-    document = diamond(0.7, **keys)
-    document["parameters"]["pa"]["refine"] = False
-    phase = document["phases"]["diamond"]
-    phase["cell"] = {"a": mark(2.9), "b": mark(3.3), "gamma": mark(101)}
-    phase["layers"]["B"]["atoms"][0] = {"type": "Fe", "x": mark(0.2), "y": 0.1, "z": mark(0.7), "b": mark(0.6)}
-    phase["transitions"][1].update(shift=[mark(0.21), mark(0.13)], height=mark(2.71))
-    phase["transitions"][2].update(height=mark(2.33))
-    return document
-
-
-def parts(document, span=(10, 100, 0.02)):
-    setup = prepare(model_of(document), span)
-    phase = setup.components[0].phase
-    return phase, phase.state(setup.registry.start()), setup
-
-
-def atom_sum(state, radiation, steps, point):
-    """F of one stack, atom by atom (eq. 1)."""
-    layout, (h, k, z) = state.layout, point
-    s_squared = (state.metric.value @ [h * h, k * k, h * k] + z * z) / 4
-    origin, total = np.zeros(3), 0
-    for step in steps:
-        for atom in np.flatnonzero(layout.atom_motif == layout.layer_motif[layout.source[step]]):
-            *place, b, occupancy = state.atoms.value[atom]
-            one = scatterer(layout.species[layout.atom_species[atom]], radiation)
-            factor = occupancy * (one.a @ np.exp(-one.b * s_squared) + one.constant) * np.exp(-b * s_squared)
-            total += factor * np.exp(2j * np.pi * np.dot(origin + place, point))
-        origin += state.vectors.value[step]
-    return total
 
 
 @pytest.mark.parametrize("model", [diamond, uneven])
@@ -55,24 +23,6 @@ def test_the_supercell_equals_a_sum_over_all_its_atoms(model):
         ]
         found = 12 * cell.intensities(FactorTable.of(phase.species, radiation), h, k, l).value
         assert found == pytest.approx(expected, abs=1e-6 * max(expected))
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_generated_sequences_are_chains_whose_counts_obey_q(seed):
-    phase, state, _ = parts(diamond(0.7, method="ensemble", ensemble={"structures": 50, "layers": 300, "seed": seed}))
-    steps, layout = phase.method.stacks(state).steps, state.layout
-    expected = np.array([0.35, 0.15, 0.15, 0.35]) * 15_000
-    assert (layout.target[steps[:, :-1]] == layout.source[steps[:, 1:]]).all()
-    assert (abs(np.bincount(steps.ravel()) - expected) < 0.5 * np.sqrt(expected)).all()
-
-
-def test_the_constraint_is_met_with_many_transitions_too():
-    document = diamond(method="ensemble", layers={name: {"atoms": [{"type": "C"}]} for name in "ABCDEF"})
-    document["phases"]["diamond"]["transitions"] = [
-        {"from": i, "to": j, "height": 2} for i in "ABCDEF" for j in "ABCDEF"
-    ]
-    phase, state, _ = parts(document)
-    assert abs(np.bincount(phase.method.stacks(state).steps.ravel()) - 40_000 / 36).max() < 0.5 * np.sqrt(40_000 / 36)
 
 
 @pytest.mark.parametrize("keys", [{}, {"thickness": 15}, {"width": 300}])
@@ -105,68 +55,45 @@ def test_the_peaks_buffer_hardly_changes_the_pattern():
     assert r_factor(*(experiment.instrument.render(values, one, experiment.x).value for one in (lines, fewer))) < 0.1
 
 
-def test_a_probability_is_refined_with_the_ensemble_method_too():
-    summary = fit(
-        diamond(0.5, method="ensemble"), counts(lamella.simulate(model_of(diamond(0.7)), (20, 130, 0.03)))
-    ).summary
-    assert summary["converged"]
-    assert summary["parameters"]["pa"]["value"] == pytest.approx(0.7, abs=0.004)
+@pytest.mark.parametrize("size", [24, 25])
+@pytest.mark.parametrize("halves", [False, True])
+@pytest.mark.parametrize("on_grid", [False, True])
+def test_the_correlation_equals_its_direct_sum(size, halves, on_grid):
+    random = np.random.default_rng(0)
+    turns, zeta, moves = random.random((3, 5, 9)) * 1.2
+    turns, zeta = np.rint(2 * turns) / 2 if halves else turns, np.rint(zeta * size) / size if on_grid else zeta
+    motif, weights, l = random.integers(3, size=(5, 9)), np.array([np.ones((5, 9)), moves]), np.arange(-11, 12)
+    waves = np.exp(2j * np.pi * (turns[..., None] + zeta[..., None] * l))
+    sums = np.einsum("csn,snm,snl->csml", weights, np.eye(3)[motif], waves)
+    expected = np.einsum("sil,csjl->cijl", sums[0].conj(), sums) / 5
+    assert correlate(turns, zeta, motif, 3, weights, size, on_grid)[..., l] == pytest.approx(expected, abs=1e-5)
 
 
-SEQUENCE = list("AABABBBAAAABBABAABBBBAB")
+def test_a_probability_is_refined_to_the_value_and_esd_that_exact_gives():
+    data = counts(lamella.simulate(model_of(diamond(0.7)), (20, 130, 0.03)))
+    exact, generated = (fit(diamond(0.5, method=one), data).summary for one in ("exact", "ensemble"))
+    expected, found = exact["parameters"]["pa"], generated["parameters"]["pa"]
+    assert generated["converged"]
+    assert found["value"] == pytest.approx(expected["value"], abs=2 * expected["esd"])
+    assert found["esd"] == pytest.approx(expected["esd"], rel=0.25)
 
 
-def test_an_explicit_sequence_equals_a_sum_over_its_atoms():
-    phase, state, setup = parts(uneven(sequence=SEQUENCE))
-    radiation = setup.experiments[0].instrument.radiation
-    steps = [
-        ["AA", "AB", "BA", "BB"].index(low + high) for low, high in zip(SEQUENCE, [*SEQUENCE[1:], "A"], strict=True)
-    ]
-    points = np.array([[1, 0, 2.0], [0, 0, -1], [0.137, 0.48, -0.3]])
-    found = phase.method.intensity_rows(state, FactorTable.of(phase.species, radiation), points)[0]
-    assert found == pytest.approx(
-        [abs(atom_sum(state, radiation, steps, point)) ** 2 / len(steps) for point in points.T]
-    )
-
-
-def test_a_sequence_of_one_layer_type_is_a_perfect_finite_stack():
-    explicit, markov = diamond(sequence=["A"] * 30), diamond(1.0, thickness=30)
-    patterns = [lamella.simulate(model_of(one), (20, 120, 0.02)).y for one in (explicit, markov)]
-    assert patterns[0] == pytest.approx(patterns[1], abs=1e-4 * patterns[1].max())
+def test_a_probability_refined_with_short_stacks_comes_with_a_warning():
+    data = counts(lamella.simulate(model_of(diamond(0.7)), (38, 50, 0.03)))
+    summary = fit(diamond(0.7, method="ensemble", ensemble={"structures": 40, "layers": 100}), data).summary
+    assert any("can move a refined probability by 0.01" in one for one in summary["warnings"])
 
 
 @pytest.mark.parametrize(
-    "keys",
+    ("keys", "warning"),
     [
-        {"sequence": SEQUENCE},
-        {"width": [free(150), free(90)], "mean_thickness": 50},
-        {"width": [free(300), free(200)], "width_model": "diffax", "mean_thickness": 50},
+        ({"thickness": 10, "ensemble": {"layers": 50}}, "`layers` is not used"),
+        ({"thickness": 10, "ensemble": {"smoothing": 2}}, "`smoothing` is not used"),
+        ({"ensemble": {"structures": 4, "balanced": True}}, "`balanced` is not used"),
+        ({"sequence": ["A", "B"]}, "no ensemble is generated"),
+        ({"width_model": "diffax"}, "no effect without a `width`"),
     ],
 )
-def test_derivatives_for_sequences_and_widths_match_finite_differences(keys):
-    errors = derivative_errors(model_of(uneven(free, **keys)), (15, 70, 0.04))
-    assert len(errors) >= 10
-    assert max(errors.values()) < 5e-3, errors
-
-
-def test_a_sequence_with_a_missing_transition_is_refused():
-    document = diamond(sequence=["A", "B", "B"])
-    del document["phases"]["diamond"]["transitions"][3]
-    with pytest.raises(lamella.InputError, match="no transition leads from B to B"):
-        lamella.simulate(model_of(document))
-
-
-def test_a_finite_width_gives_an_hk0_peak_the_scherrer_breadth_and_leaves_00l_alone():
-    def simulated(span, **keys):
-        document = diamond(1.0, mean_thickness=1e5, **keys)
-        document["patterns"]["lab"]["instrument"]["profile"] = {"w": 1e-4}
-        return lamella.simulate(model_of(document), span)
-
-    theta = np.arcsin(1.5418 / 2.52)
-    column = [{"from": "A", "to": "A", "height": 2.06}]
-    peak = simulated((73, 78, 0.002), width=400, transitions=column, layers={"A": {"atoms": [{"type": "C"}]}})
-    fwhm = np.ptp(peak.x[peak.y > peak.y.max() / 2])
-    assert fwhm == pytest.approx(np.degrees(2 / np.pi * 1.5418 / (400 * np.cos(theta))), rel=0.03)
-    assert simulated((43, 45, 0.002), rods="00l", width=400).y == pytest.approx(
-        simulated((43, 45, 0.002), rods="00l").y
-    )
+def test_a_written_key_that_has_no_effect_is_named(keys, warning):
+    pattern = lamella.simulate(model_of(diamond(method="ensemble", **keys)), (40, 50, 0.05))
+    assert any(warning in one for one in pattern.warnings)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lamella.numerics.kernels import inline, kernel
+from lamella.phases.stack.ensemble.balance import balanced_walk, can_balance
 from lamella.phases.stack.state import Layout
 
 _ROUNDS = 60
@@ -28,11 +29,13 @@ def generate(
     shape: tuple[int, int],
     q: float | None,
     random: np.random.Generator,
+    vectors: np.ndarray | None = None,
 ) -> Sequences:
     """Goes on adding a layer to a random structure, and dropping its first, until |S − S_pred| < q·√S_pred.
 
     S_pred is the exact expectation, which the paper estimates from a long run. With many transitions the walk would
     hardly ever meet all limits at once, so after a while it takes only a third of the moves that lead away from them.
+    Given the stacking `vectors`, it starts from balanced sequences, which mostly meet the limits already.
     """
     order = np.argsort(layout.source, kind="stable")
     first = np.searchsorted(layout.source[order], np.arange(layout.layer_types + 1))
@@ -42,12 +45,17 @@ def generate(
     bottoms = np.searchsorted(
         np.cumsum(fractions) / fractions.sum(), (np.arange(shape[0]) + random.random()) / shape[0]
     )
-    steps = _walk(bottoms, random.random(shape), *chain)
+    if q is not None and vectors is not None and can_balance(*shape):
+        steps = balanced_walk(layout, probabilities, vectors, bottoms, random.random((shape[0] + 1, shape[1])))
+    else:
+        steps = _walk(bottoms, random.random(shape), *chain)
     if q is None:
         return Sequences(steps, True)
     expected = fractions[layout.source] * probabilities * steps.size
     excess = np.bincount(steps.ravel(), minlength=len(expected)) - expected
     limit = np.maximum(q * np.sqrt(np.maximum(expected, 0)), 1.0)
+    if (np.abs(excess) < limit).all():
+        return Sequences(steps, True)
     heads, met = np.zeros(shape[0], dtype=np.int64), False
     for attempt in range(_ROUNDS):
         draws = random.random((3, max(_DRAWS_PER_ROUND, steps.size // 4)))

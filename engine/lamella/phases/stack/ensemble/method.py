@@ -35,6 +35,8 @@ class Ensemble:
 
     settings: EnsembleSection
     smoothing: Quantity
+    vectors: np.ndarray | None = None
+    """The stacking vectors to balance the sequences for. They are fixed, so refining them draws nothing new."""
     anchor_spread: np.ndarray | None = None
     """The uncertainty terms of the anchor; None where nothing statistical is refined."""
     _latest: dict[bytes, tuple[Stacks, bool]] = field(default_factory=dict)
@@ -53,7 +55,8 @@ class Ensemble:
         if key not in self._latest:
             shape = (settings.structures, layout.thickness or settings.layers)
             choices, noise = np.random.default_rng(settings.seed).spawn(2)
-            found = generate(layout, state.probabilities.value, state.fractions.value, shape, settings.q, choices)
+            chain = (layout, state.probabilities.value, state.fractions.value)
+            found = generate(*chain, shape, settings.q, choices, self.vectors)
             jitter = None
             if spread.any():
                 covariance = (spread * [2, 2, 2, 1, 1, 1])[:, [[0, 3, 4], [3, 1, 5], [4, 5, 2]]] / (4 * math.pi**2)
