@@ -1,4 +1,4 @@
-"""The Bokeh figure of a fit.
+"""The Bokeh figures of a fit and of a series.
 
 The figure holds no callbacks and no user's text. `plot.js` finds its parts by name to switch the scale and hide
 curves, so a page needs no `eval`, and a phase's name is only ever HTML text in the legend.
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from bokeh.embed import json_item
 from bokeh.layouts import column
-from bokeh.models import ColumnDataSource, DataRange1d, HoverTool
+from bokeh.models import BasicTickFormatter, ColumnDataSource, DataRange1d, HoverTool
 from bokeh.models.annotations.geometry import BoxAnnotation, Span
 from bokeh.plotting import figure
 from numpy.typing import NDArray
@@ -81,6 +81,19 @@ def fit_plot(curves: Curves) -> FitPlot:
     return FitPlot(json_item(column(upper, lower, sizing_mode="stretch_width")), legend)
 
 
+def trend_plot() -> Any:
+    """A blank plot of values with error bars, which `plot.js` fills with the chosen parameter."""
+    source = ColumnDataSource({key: [0] for key in ("x", "y", "low", "high", "text")}, name="trend")
+    panel = _panel(380, "", name="panel", tools="box_zoom,pan,reset", active_drag="box_zoom", toolbar_location="above")
+    panel.line("x", "y", source=source, color=DIFFERENCE, alpha=0.3)
+    panel.segment("x", "low", "x", "high", source=source, color=DIFFERENCE, line_width=1.5)
+    for end in ("low", "high"):
+        panel.scatter("x", end, source=source, marker="dash", size=11, color=DIFFERENCE)
+    points = panel.scatter("x", "y", source=source, size=6, color=DIFFERENCE)
+    panel.add_tools(HoverTool(renderers=[points], tooltips=[("At", "@x{0.[000]}"), ("Value", "@text")], visible=False))
+    return json_item(panel)
+
+
 def excluded_spans(x: NDArray[np.float64], fitted: NDArray[np.bool_]) -> list[tuple[float, float]]:
     """The first and last x of each stretch of points that were left out of the fit."""
     edges = np.flatnonzero(np.diff(np.concatenate([[True], fitted, [True]])))
@@ -96,7 +109,7 @@ def _panel(height: int, y_label: str, **options: Any) -> Any:
     panel.axis.axis_label_text_font_style = "normal"
     panel.axis.major_label_text_font_size = "12px"
     panel.yaxis.axis_label = y_label
-    panel.yaxis.formatter.power_limit_high = 8
+    panel.axis.formatter = BasicTickFormatter(power_limit_high=8)
     return panel
 
 
@@ -126,7 +139,7 @@ def _upper_panel(source: ColumnDataSource, traces: list[Trace]) -> Any:
 
 def _difference_panel(source: ColumnDataSource, upper: Any, x_label: str) -> Any:
     panel = _panel(170, "Obs − calc", x_range=upper.x_range, tools="xpan", toolbar_location=None, x_axis_label=x_label)
-    panel.yaxis.ticker.desired_num_ticks = 3
+    panel.yaxis.ticker.desired_num_ticks = 4
     panel.add_layout(Span(location=0, dimension="width", line_color=RULE, level="underlay"))
     panel.line("x", "difference", source=source, color=DIFFERENCE, name="difference")
     return panel

@@ -5,6 +5,7 @@ An analysis gets its page from one line in RESULT_VIEWS.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -13,8 +14,10 @@ from django.utils.html import json_script
 from django.utils.safestring import SafeString
 
 from lamella_ui.figures import fit_plot
-from lamella_ui.formatting import duration, fixed, with_esd
+from lamella_ui.formatting import duration, estimate, fixed
+from lamella_ui.phases import Table, phase_view
 from lamella_ui.rendering import render
+from lamella_ui.series import series_context
 
 if TYPE_CHECKING:
     from lamella import Result
@@ -34,7 +37,13 @@ def _agreement(values: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _values(table: Mapping[str, Any]) -> list[dict[str, str]]:
-    return [{"name": name, "value": with_esd(entry["value"], entry.get("esd"))} for name, entry in table.items()]
+    return [{"name": name, "value": estimate(entry)} for name, entry in table.items()]
+
+
+def _restarts(restarts: Mapping[str, Any]) -> dict[str, Any]:
+    minima = Counter(fixed(rwp) for rwp in sorted(restarts["rwp"]))
+    table = Table("Where they ended", ["Rwp %", "Starts"], [[rwp, str(count)] for rwp, count in minima.items()])
+    return {**restarts, "table": table}
 
 
 def _refinement(result: Result) -> dict[str, Any]:
@@ -58,10 +67,8 @@ def _refinement(result: Result) -> dict[str, Any]:
         ],
         "parameters": _values(summary["parameters"]),
         "derived": _values(summary["derived"]),
-        "phases": [
-            {**phase, "weight": with_esd(phase["weight_percent"], phase.get("weight_percent_esd"))}
-            for phase in summary["phases"]
-        ],
+        "phases": [phase_view(phase, summary["patterns"]) for phase in summary["phases"]],
+        "restarts": _restarts(summary["restarts"]) if "restarts" in summary else None,
         "correlations": [{**pair, "r": f"{pair['r']:+.3f}"} for pair in strong[:MOST_CORRELATIONS_SHOWN]],
         "more_correlations": len(strong[MOST_CORRELATIONS_SHOWN:]),
         "strong_correlation": STRONG_CORRELATION,
@@ -69,7 +76,10 @@ def _refinement(result: Result) -> dict[str, Any]:
     }
 
 
-RESULT_VIEWS = {"refine": ResultView("lamella/results/refine.html", _refinement)}
+RESULT_VIEWS = {
+    "refine": ResultView("lamella/results/refine.html", _refinement),
+    "series": ResultView("lamella/results/series.html", series_context),
+}
 
 
 def result_html(result: Result) -> SafeString:

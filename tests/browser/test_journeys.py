@@ -71,3 +71,15 @@ def test_files_chosen_one_by_one_survive_a_mistake_that_is_mended_on_the_page(pa
     page.get_by_label("Title").press("Enter")
     assert refined_probability(page) == pytest.approx(0.7, abs=0.01)
     expect(page.get_by_role("heading", level=1)).to_have_text("Monday's sample")
+
+
+def test_an_uploaded_series_plots_the_chosen_parameter_and_step(page):
+    page.goto("/")
+    choose(page, lamella.examples()["series"].files())
+    page.get_by_role("button", name="Start the refinement").click()
+    page.locator("[data-series=drawn]").wait_for(timeout=FIT_MILLISECONDS)
+    page.locator("[data-series] select").select_option("periclase.Mg.b")
+    values = page.evaluate("Bokeh.documents.map(one => one.get_model_by_name('trend')).find(Boolean).data.y")
+    assert values == pytest.approx([0.3, 0.5, 0.7, 0.9, 1.1], abs=0.1)
+    page.locator("[data-steps] select").select_option(index=4)
+    expect(page.locator("[data-fit=drawn]:visible h2")).to_contain_text("1100K.xy")

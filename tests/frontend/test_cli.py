@@ -29,7 +29,7 @@ def test_run_fills_a_folder_that_runs_again(model, tmp_path):
     data.unlink()
     assert lamella("run", tmp_path / "fit/model.yaml", "-o", tmp_path / "again").exit_code == 0
     names = {"result.json", "report.html", "result.cif", "model.yaml", "lab-fit.csv", "my_data.xy"}
-    assert {path.name for path in (tmp_path / "again").iterdir()} == names
+    assert {path.name for path in (tmp_path / "again").iterdir()} == names | {"lab-instrument.yaml"}
     assert json.loads((tmp_path / "again/result.json").read_text())["parameters"]["pa"]["value"] == pytest.approx(
         0.7, abs=0.003
     )
@@ -78,3 +78,20 @@ def test_an_edited_example_is_not_overwritten(model):
     model.write_text("mine")
     assert lamella("example", "diamond", "-o", model.parent).exit_code == 2
     assert model.read_text() == "mine"
+
+
+def test_a_series_is_summarised_step_by_step(tmp_path):
+    lamella("example", "series", "-o", tmp_path)
+    run = lamella("run", tmp_path / "model.yaml", "-o", tmp_path / "fit", "--jobs", 1)
+    assert run.exit_code == 0
+    assert "Temperature (K) 1100: Rwp" in run.stdout
+
+
+def test_a_mixture_with_a_pawley_phase_is_summarised_without_its_weight(tmp_path):
+    lamella("example", "rutile-corundum", "-o", tmp_path)
+    model = tmp_path / "model.yaml"
+    rutile = model.read_text(encoding="utf-8").partition("  corundum:")[0]
+    model.write_text(rutile + "  corundum: {kind: pawley, space_group: R -3 c, cell: {a: 4.759, c: 12.99}}", "utf-8")
+    run = lamella("run", model, "-o", tmp_path / "fit")
+    assert run.exit_code == 0
+    assert "corundum: no weight fraction" in run.stdout

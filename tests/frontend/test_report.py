@@ -56,7 +56,7 @@ def test_names_from_a_model_stay_text(result):
         )
     )
     assert "<b title>" not in report
-    assert report.count("&lt;/script&gt;&lt;b title&gt;") == 12
+    assert report.count("&lt;/script&gt;&lt;b title&gt;") == 14
 
 
 def test_only_strong_correlations_are_listed(result):

@@ -23,6 +23,22 @@ _EXAMPLES = (
         "A simulated Cu Kα pattern of diamond in which 30 % of the layers stack hexagonally. "
         "The fit finds the probability of cubic stacking, 0.7, from a start at 0.5.",
     ),
+    Example(
+        "rutile-corundum",
+        "Rutile and corundum",
+        "A simulated mixture with 30 % rutile by weight. The fit finds the weights, the cells and the coordinates.",
+    ),
+    Example(
+        "anisotropic",
+        "Zinc oxide rods",
+        "A simulated pattern of strained crystallites that are longest along c, on a calibrated instrument. "
+        "The fit finds their shape and strain with Popa's models.",
+    ),
+    Example(
+        "series",
+        "Periclase on heating",
+        "Five simulated patterns of MgO from 300 to 1100 K. Each fit starts from the last, and the cell grows.",
+    ),
 )
 
 

@@ -1,5 +1,6 @@
 """The commands that calculate: run and simulate."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,6 +16,10 @@ def run(
     model: ModelPath,
     output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder for the results.")],
     data: Annotated[Path | None, typer.Option(metavar="PATTERN", help="A pattern in place of the model's own.")] = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Processes for restarts and unchained series.", show_default="all cores"),
+    ] = None,
 ) -> None:
     """Run the model's analysis: a refinement, if it names none."""
     import lamella
@@ -25,10 +30,26 @@ def run(
         lamella.check(loaded)
         output.mkdir(parents=True, exist_ok=True)  # before the work, so that a bad folder wastes none
         with progress_shown() as progress:
-            result = lamella.run(loaded, progress)
+            result = lamella.run(loaded, progress, processes=jobs or _cores())
         write_outputs(result, output)
-    _print_summary(result.summary)
+    (_print_series if "series" in result.summary else _print_summary)(result.summary)
+    warn(result.summary["warnings"])
     say(f"Results are in {output}; open {output / 'report.html'} to see the fit.")
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _print_series(summary: dict[str, Any]) -> None:
+    from lamella_ui.formatting import duration
+
+    variable, steps = summary["series"]["variable"], summary["series"]["steps"]
+    width = max(len(step["pattern"]) for step in steps)
+    for step in steps:
+        agreement = "Rwp {rwp:.2f} %, GOF {gof:.2f}".format_map(step) + ("" if step["converged"] else ", not converged")
+        say(f"{step['pattern']:<{width}}  {variable} {step['at']:.10g}: {agreement}")
+    say(f"Fitted in {duration(summary['seconds'])}; series.csv holds the parameters of each step.")
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
@@ -39,10 +60,14 @@ def _print_summary(summary: dict[str, Any]) -> None:
         say(f"{name:<{width}}  {with_esd(entry['value'], entry['esd'])}")
     if len(summary["phases"]) > 1:
         for phase in summary["phases"]:
+            if phase["weight_percent"] is None:
+                say(f"{phase['name']}: no weight fraction, as its intensities are free")
+                continue
             share = with_esd(phase["weight_percent"], phase["weight_percent_esd"])
             say(f"{phase['name']} ({phase['formula']}): {share} wt%")
+    if restarts := summary.get("restarts"):
+        say(f"{restarts['reached_best']} of {len(restarts['rwp'])} starts reached the best minimum")
     say("Rwp {rwp:.2f} %, Rp {rp:.2f} %, GOF {gof:.2f}".format_map(summary) + f", in {duration(summary['seconds'])}")
-    warn(summary["warnings"])
 
 
 def simulate(

@@ -1,16 +1,21 @@
-"""Which of a set of uploaded files is the model, and which the measured pattern."""
+"""Which of a set of uploaded files is the model, which the measured pattern and which the instrument."""
 
 import re
 from collections.abc import Mapping
 
 import lamella
-from lamella import InputError, NamedFiles
+from lamella import InputError, Model, NamedFiles
+from lamella.formats.instruments.choice import read_banks
 
 OWN_PATTERN = ""
 
 
 def _with_role(contents: Mapping[str, bytes], role: str) -> list[str]:
     return sorted(name for name, content in contents.items() if lamella.file_role(name, content) == role)
+
+
+def _names(content: bytes, name: str) -> bool:
+    return bool(re.search(rf"(?<![\w.-]){re.escape(name)}(?![\w-])", content.decode(errors="replace"), re.I))
 
 
 def guess_model(contents: Mapping[str, bytes]) -> str:
@@ -28,10 +33,9 @@ def guess_pattern(contents: Mapping[str, bytes], model: str) -> str:
     A background or sub-pattern looks like any other pattern, but the model names it. So only a pattern that the
     model does not name can be meant as new data.
     """
-    text = contents[model].decode(errors="replace")
     patterns = [name for name in _with_role(contents, "pattern") if name != model]
-    spare = [name for name in patterns if not re.search(rf"(?<![\w.-]){re.escape(name)}(?![\w-])", text, re.I)]
-    if not spare:
+    spare = [name for name in patterns if not _names(contents[model], name)]
+    if not spare or _is_series(contents, model):
         return OWN_PATTERN
     has_own = len(spare) < len(patterns) and _is_complete(contents, model)
     if has_own or len(spare) > 1:
@@ -40,9 +44,54 @@ def guess_pattern(contents: Mapping[str, bytes], model: str) -> str:
     return spare[0]
 
 
+def assemble(contents: Mapping[str, bytes], name: str, data: str) -> Model:
+    """The model with its pattern and, if it names no instrument file, with the one that came with it."""
+    model = lamella.read_model(name, NamedFiles(contents), data or None)
+    patterns = model.section.patterns
+    if any(pattern.instrument.file for pattern in patterns.values()):
+        return model
+    # The folder of an earlier result holds the calibration that the fit wrote, which is not an input to it.
+    known = contents[name] + b"\n" + contents.get("result.json", b"")
+    spare = [
+        file
+        for file in sorted(contents)
+        if file not in (name, data) and not _names(known, file) and _is_instrument(file, contents[file])
+    ]
+    if not spare:
+        return model
+    if len(spare) > 1:
+        raise InputError(
+            f"Several files could describe the instrument: {', '.join(spare)}. "
+            "Keep one, or name each in the model as its instrument's `file`."
+        )
+    if len(patterns) > 1:
+        raise InputError(
+            f"The model has several patterns. Name {spare[0]} as the instrument's `file` where it applies."
+        )
+    return model.edited({("patterns", next(iter(patterns), "data"), "instrument", "file"): spare[0]})
+
+
+def _is_instrument(name: str, content: bytes) -> bool:
+    """A damaged one is known by its name, so that its fault is reported."""
+    if name.lower().endswith((".prm", ".instprm", ".irf")):
+        return True
+    try:
+        read_banks(content, name)
+    except InputError:
+        return False
+    return lamella.file_role(name, content) == "other"
+
+
+def _is_series(contents: Mapping[str, bytes], model: str) -> bool:
+    try:
+        return lamella.read_model(model, NamedFiles(contents)).section.analysis.kind == "series"
+    except InputError:
+        return False
+
+
 def _is_complete(contents: Mapping[str, bytes], model: str) -> bool:
     try:
-        lamella.check(lamella.read_model(model, NamedFiles(contents)))
+        lamella.check(assemble(contents, model, OWN_PATTERN))
     except InputError:
         return False
     return True

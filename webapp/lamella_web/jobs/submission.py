@@ -7,12 +7,12 @@ from django.db import transaction
 from django.http import Http404
 
 import lamella
-from lamella import InputError, NamedFiles
+from lamella import InputError
 from lamella.errors import Problem
 from lamella_web.accounts.models import User
 from lamella_web.jobs import lifecycle
 from lamella_web.jobs.models import TITLE_LENGTH, Run, RunInput
-from lamella_web.jobs.roles import guess_model, guess_pattern
+from lamella_web.jobs.roles import assemble, guess_model, guess_pattern
 from lamella_web.projects.models import Project
 
 MAX_FILE_BYTES = 64 * 2**20
@@ -50,7 +50,7 @@ def submit(
             raise InputError(f"There is no file {name!r} among those uploaded.")
     model = model or guess_model(contents)
     data = guess_pattern(contents, model) if data is None else data
-    lamella.check(lamella.read_model(model, NamedFiles(contents), data or None))
+    lamella.check(assemble(contents, model, data))
 
     title = title.strip() or (f"{model} on {data}" if data else model)
     uploads = {name: project.store(content) for name, content in contents.items()}

@@ -12,11 +12,12 @@ from django.db import connections
 from threadpoolctl import threadpool_limits
 
 import lamella
-from lamella import InputError, NamedFiles, Progress
+from lamella import InputError, Progress
 from lamella_ui.report import write_outputs
 from lamella_web.celery import app
 from lamella_web.jobs import lifecycle
 from lamella_web.jobs.models import Run, State
+from lamella_web.jobs.roles import assemble
 
 logger = logging.getLogger(__name__)
 
@@ -44,8 +45,7 @@ class Reporter:
 
 
 def _analyse(run: Run) -> None:
-    files = NamedFiles({name: upload.read() for name, upload in run.uploads().items()})
-    model = lamella.read_model(run.model_file, files, run.data_file or None)
+    model = assemble({name: upload.read() for name, upload in run.uploads().items()}, run.model_file, run.data_file)
     # Processes that each start several BLAS threads slow one another down many times over.
     with threadpool_limits(1):
         result = lamella.run(model, Reporter(run))

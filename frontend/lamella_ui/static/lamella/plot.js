@@ -1,4 +1,4 @@
-// Draws each fit on the page and connects its scale buttons and legend. figures.py names the parts.
+// Draws the fits and the series on the page and connects their controls. figures.py names the parts.
 "use strict";
 (() => {
   const SCALES = {
@@ -7,10 +7,13 @@
     log: { label: "log₁₀ Intensity", apply: (y, floor) => (y >= floor ? Math.log10(y) : NaN) },
   };
 
+  const carried = (section) => JSON.parse(section.querySelector("script[type='application/json']").textContent);
+
   async function draw(section) {
+    if (section.dataset.fit || section.closest("[hidden]")) return;
+    section.dataset.fit = "drawing";
     const target = section.querySelector(".plot");
-    const item = JSON.parse(section.querySelector("script[type='application/json']").textContent);
-    const views = await Bokeh.embed.embed_item(item, target.id);
+    const views = await Bokeh.embed.embed_item(carried(section), target.id);
     const doc = views.roots[0].model.document;
     const part = (name) => doc.get_model_by_name(name);
     const source = part("curves");
@@ -48,6 +51,39 @@
     section.dataset.fit = "drawn";
   }
 
+  async function drawSeries(section) {
+    const { figure, at, trends } = carried(section);
+    const views = await Bokeh.embed.embed_item(figure, "trend");
+    const part = (name) => views.roots[0].model.document.get_model_by_name(name);
+    const select = section.querySelector("select");
+    const showAll = () => views.get_one(part("panel")).reset();
+
+    function show() {
+      const { name, value, esd, text } = trends[select.selectedIndex];
+      const y = value.map((one) => one ?? NaN);
+      const end = (sign) => y.map((one, step) => one + sign * (esd[step] ?? NaN));
+      part("trend").data = { x: at, y, low: end(-1), high: end(1), text };
+      showAll();
+      section.querySelector("[data-chosen]").textContent = name;
+      section.querySelectorAll("[data-value]").forEach((cell, step) => (cell.textContent = text[step]));
+    }
+
+    select.addEventListener("change", show);
+    section.querySelector(".trend").addEventListener("dblclick", showAll);
+    show();
+    section.dataset.series = "drawn";
+  }
+
+  function connectSteps(group) {
+    const select = group.querySelector("select");
+    select.addEventListener("change", () => {
+      group.querySelectorAll("[data-step]").forEach((step, index) => (step.hidden = index !== select.selectedIndex));
+      group.querySelectorAll("[data-fit]").forEach(draw);
+    });
+  }
+
   Bokeh.set_log_level("warn");
   document.querySelectorAll("[data-fit]").forEach(draw);
+  document.querySelectorAll("[data-series]").forEach(drawSeries);
+  document.querySelectorAll("[data-steps]").forEach(connectSteps);
 })();

@@ -1,0 +1,125 @@
+"""What a result says of each phase, as tables and drawings for a template."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lamella_ui.formatting import MISSING, estimate, fixed, with_esd
+from lamella_ui.surfaces import radius_along, surface_svg
+
+Entries = Mapping[str, Any]
+
+LONGEST_OPEN_TABLE = 12
+_CELL = {
+    "a": "a (Å)",
+    "b": "b (Å)",
+    "c": "c (Å)",
+    "alpha": "α (°)",
+    "beta": "β (°)",
+    "gamma": "γ (°)",
+    "volume": "Volume (Å³)",
+}
+_SITE = {"x": "x", "y": "y", "z": "z", "occupancy": "Occupancy", "b": "B (Å²)"}
+_TENSOR = {"u11": "U₁₁", "u22": "U₂₂", "u33": "U₃₃", "u23": "U₂₃", "u13": "U₁₃", "u12": "U₁₂"}
+_MEANS = {
+    "volume_weighted_size": "Volume-weighted size (Å)",
+    "area_weighted_size": "Area-weighted size (Å)",
+    "strain_breadth": "Strain, integral breadth of Δd/d",
+}
+_SURFACES = {
+    # The title, what the radius means, its factor and its unit.
+    "size": ("Crystallite shape", "Volume-weighted column length", 1, "Å"),
+    "strain": ("Strain surface", "Integral breadth of Δd/d", 100, "%"),
+}
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first column names the row, and the others hold numbers."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    folded: bool = False
+
+    @property
+    def open(self) -> bool:
+        return not self.folded and len(self.rows) <= LONGEST_OPEN_TABLE
+
+
+def phase_view(phase: Entries, patterns: Entries) -> dict[str, Any]:
+    """`patterns` are the summary's entries for the patterns that the phase was fitted to."""
+    micro = phase.get("microstructure", {})
+    cell = [(label, estimate(phase["cell"][key])) for key, label in _CELL.items() if key in phase.get("cell", {})]
+    facts = [(label, estimate(micro[key])) for key, label in _MEANS.items() if key in micro]
+    if "mean_height" in phase:
+        cell.append(("Mean layer height (Å)", estimate(phase["mean_height"])))
+    if phase.get("density") is not None:
+        cell.append(("Density (g/cm³)", fixed(phase["density"], 3)))
+    weight = phase["weight_percent"]
+    return {
+        "name": phase["name"],
+        "kind": phase["kind"],
+        "formula": phase["formula"],
+        "space_group": phase.get("space_group"),
+        "weight": MISSING if weight is None else with_esd(weight, phase.get("weight_percent_esd")),
+        "facts": cell + facts,
+        "r_bragg": [
+            (name, fixed(pattern["r_bragg"][phase["name"]]))
+            for name, pattern in patterns.items()
+            if phase["name"] in pattern.get("r_bragg", {})
+        ],
+        "surfaces": [_surface(key, radii, micro["axes"]) for key, radii in micro.get("surfaces", {}).items()],
+        "tables": [table for table in _atoms(phase) if table.rows],
+        "short_tables": [table for table in _bonding(phase) if table.rows],
+    }
+
+
+def _atoms(phase: Entries) -> list[Table]:
+    atoms = phase.get("atoms", {})
+    sites = [
+        [label, atom["type"], str(atom["multiplicity"]), *(estimate(atom[key]) for key in _SITE)]
+        for label, atom in atoms.items()
+    ]
+    tensors = [[label, *(estimate(atom[key]) for key in _TENSOR)] for label, atom in atoms.items() if "u11" in atom]
+    return [
+        Table("Atoms", ["Label", "Type", "Multiplicity", *_SITE.values()], sites),
+        Table("Anisotropic displacements", ["Label", *(f"{u} (Å²)" for u in _TENSOR.values())], tensors, folded=True),
+    ]
+
+
+def _bonding(phase: Entries) -> list[Table]:
+    def measured(key: str) -> list[list[str]]:
+        return [["\N{EN DASH}".join(one["atoms"]), str(one["count"]), estimate(one)] for one in phase.get(key, [])]
+
+    sums = [
+        [label, MISSING if one["valence"] is None else str(one["valence"]), estimate(one)]
+        for label, one in phase.get("bond_valence_sums", {}).items()
+    ]
+    layers = [[name, estimate(one)] for name, one in phase.get("layer_fractions", {}).items()]
+    return [
+        Table("Layer fractions", ["Layer", "Fraction"], layers),
+        Table("Distances", ["Atoms", "Count", "Distance (Å)"], measured("distances")),
+        Table("Angles", ["Atoms", "Count", "Angle (°)"], measured("angles")),
+        Table("Bond-valence sums", ["Atom", "Valence", "Sum"], sums),
+    ]
+
+
+def _surface(key: str, radii: list[list[float]], axes: list[list[float]]) -> dict[str, Any]:
+    title, meaning, factor, unit = _SURFACES[key]
+    grid = np.array(radii) * factor
+
+    def rounded(value: float) -> str:
+        return np.format_float_positional(value, precision=3, fractional=False, trim="-") + f"\N{NO-BREAK SPACE}{unit}"
+
+    along = [(name, rounded(radius_along(grid, np.array(axis)))) for name, axis in zip("abc", axes, strict=True)]
+    return {
+        "title": title,
+        "svg": surface_svg(radii, axes, title),
+        "meaning": meaning,
+        "least": rounded(grid.min()),
+        "most": rounded(grid.max()),
+        "along": along,
+    }

@@ -1,0 +1,81 @@
+"""Each bundled example finds the values it was simulated from, and its page shows them."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+import lamella
+from lamella_ui.formatting import estimate
+from lamella_ui.results import result_html
+from lamella_ui.series import shown_steps
+from lamella_ui.surfaces import radius_along
+
+TRUTH = {
+    "diamond": {"pa": 0.7},
+    "rutile-corundum": {"rutile.O.x": 0.3048, "corundum.Al.z": 0.3522, "corundum.O.x": 0.3064},
+    "anisotropic": {
+        "zincite.size": 250,
+        "zincite.size.y20": 0.25,
+        "zincite.strain_gauss": 0.003,
+        "zincite.strain.y20": -0.3,
+    },
+    "series": {"periclase.cell.a": 4.212},
+}
+
+
+@cache
+def fitted(name):
+    return lamella.run(lamella.read_model("model.yaml", lamella.NamedFiles(lamella.examples()[name].files())))
+
+
+@pytest.mark.parametrize("name", lamella.examples())
+def test_an_example_finds_its_true_values(name):
+    summary = fitted(name).summary
+    assert summary["converged"]
+    assert summary["gof"] < 1.1
+    for key, truth in TRUTH[name].items():
+        assert summary["parameters"][key]["value"] == pytest.approx(truth, abs=4 * summary["parameters"][key]["esd"])
+
+
+def test_the_mixture_is_weighed_and_its_page_lists_the_structures():
+    result = fitted("rutile-corundum")
+    rutile, page = result.summary["phases"][0], result_html(result)
+    assert rutile["weight_percent"] == pytest.approx(30, abs=0.4)
+    for entry in (rutile["cell"]["volume"], rutile["distances"][0], rutile["bond_valence_sums"]["Ti"]):
+        assert estimate(entry) in page
+
+
+def test_the_cell_of_the_series_follows_the_temperature():
+    steps = fitted("series").summary["series"]["steps"]
+    expected = [4.212 * (1 + 13e-6 * (kelvin - 300)) for kelvin in range(300, 1101, 200)]
+    assert [step["parameters"]["periclase.cell.a"]["value"] for step in steps] == pytest.approx(expected, abs=1e-4)
+
+
+def test_the_rods_are_drawn_and_are_longest_along_c():
+    result = fitted("anisotropic")
+    micro = result.summary["phases"][0]["microstructure"]
+    a, b, c = (radius_along(np.array(micro["surfaces"]["size"]), axis) for axis in micro["axes"])
+    assert c > 2 * a == pytest.approx(2 * b)
+    assert result_html(result).count('role="img"') == 2
+
+
+def test_the_page_of_a_stack_has_layer_fractions_and_any_restarts():
+    result = fitted("diamond")
+    restarts = {"seed": 1, "rwp": [5.0, 9.0, 5.0], "reached_best": 2}
+    page = result_html(replace(result, summary={**result.summary, "restarts": restarts}))
+    assert "Layer fractions" in page
+    assert "2 of 3 starts" in page
+
+
+def test_the_variable_of_a_series_stays_text():
+    result = fitted("series")
+    series = {**result.summary["series"], "variable": "</script><b title>"}
+    assert "<b title>" not in result_html(replace(result, summary={**result.summary, "series": series}))
+
+
+def test_a_long_series_carries_only_some_fits():
+    assert shown_steps(1, 2000) == [0]
+    assert len(shown_steps(500, 2000)) == 12
+    assert shown_steps(500, 200_000) == [0, 499]
