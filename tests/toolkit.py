@@ -7,8 +7,10 @@ import numpy as np
 
 import lamella
 from lamella.analyses.simulate import prepare
+from lamella.instrument.axial import axial_peaks
 from lamella.model.document import parse_yaml
 from lamella.model.parameters import Freedom, Values
+from lamella.numerics.dual import Dual
 
 _DIAMOND = parse_yaml(lamella.examples()["diamond"].files()["model.yaml"].decode(), "diamond")[0]
 
@@ -63,3 +65,7 @@ def derivative_errors(model, span):
         numeric = (above - below) / (2 * step[index])
         errors[parameters[index].name] = np.linalg.norm(row - numeric) / np.linalg.norm(numeric)
     return errors
+
+
+def sum_peaks(x, position, area, fwhm, eta, extent=None):
+    return axial_peaks(np.arange(len(area)), Dual(np.ones(len(area))), position, fwhm, eta, extent).draw(x, area)

@@ -1,6 +1,6 @@
 """Powder diffraction from imperfect crystals. The names here are the public Python API; all else is internal."""
 
-from lamella.analyses.refine import run
+from lamella.analyses.driver import check, run
 from lamella.analyses.result import Curves, Result
 from lamella.analyses.simulate import simulate
 from lamella.errors import InputError, Problem
@@ -9,7 +9,6 @@ from lamella.files import Files, FolderFiles, NamedFiles
 from lamella.fit.plan import Progress
 from lamella.formats.pattern import Pattern
 from lamella.formats.patterns import read_pattern, read_patterns
-from lamella.model.build import check
 from lamella.model.model import Model, file_role, load_model, read_model
 
 __all__ = [

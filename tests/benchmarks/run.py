@@ -10,11 +10,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+sys.path.append(str(Path(__file__).parents[1]))
+
 import reading
+import rietveld
 import stacking
 from harness import REFERENCE, peak_megabytes, spelt
 
-CASES = {case.name: case for module in (stacking, reading) for case in module.CASES}
+CASES = {case.name: case for module in (stacking, rietveld, reading) for case in module.CASES}
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 
 

@@ -5,10 +5,9 @@ import itertools
 import numpy as np
 
 import lamella
-from lamella.instrument.pseudo_voigt import sum_peaks
 from lamella.numerics.dual import Dual
 from lamella.phases.stack.rods import all_rods
-from toolkit import r_factor
+from toolkit import r_factor, sum_peaks
 
 
 def load(reference, case):

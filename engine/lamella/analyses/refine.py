@@ -1,133 +1,82 @@
-"""A Rietveld refinement, from a model to its result."""
+"""A Rietveld refinement, with random restarts if asked for."""
 
-import time
 from collections.abc import Callable
-from dataclasses import asdict
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from lamella.analyses.result import RESERVED_NAMES, RESULT_FORMAT, Curves, Result, unused_name
-from lamella.crystal.formula import formula
+from lamella.analyses.outcome import Outcome, outcome_of, result_of
+from lamella.analyses.result import Result
+from lamella.analyses.schema import RefineSection
+from lamella.errors import InputError
 from lamella.fit.estimates import Estimates
-from lamella.fit.forward import Experiment
 from lamella.fit.plan import Progress, refine
-from lamella.fit.statistics import Agreement
 from lamella.model.build import Setup, build
-from lamella.model.document import edit_yaml
 from lamella.model.model import Model
-from lamella.model.parameters import KeyPath, Own, Values
-from lamella.numerics import dual
+from lamella.model.parameters import Freedom, Stage, Values
 
-_LISTED_CORRELATION, _MOST_CORRELATIONS = 0.5, 200
+_SAME_MINIMUM = 1e-3
+_DRAWS = 200
 
 
-def run(model: Model, progress: Callable[[Progress], None] | None = None) -> Result:
-    """Runs the model's analysis. An exception raised by `progress` stops it."""
-    started = time.perf_counter()
-    report = progress or (lambda _: None)
+def fit_once(model: Model, progress: Callable[[Progress], None], seed: list[int] | None = None) -> Outcome:
     setup = build(model)
-    with threadpool_limits(1):  # the matrices are small, and idle BLAS threads slow other processes down
-        estimates = Estimates(refine(setup, report, model.section.analysis.iterations))
-        result = describe(setup, estimates)
-    result.summary["seconds"] = round(time.perf_counter() - started, 3)
-    report(Progress("finished", 1.0, estimates.agreement.rwp, sum(stage.iterations for stage in estimates.fit.stages)))
-    return result
+    start = None if seed is None else _random_start(setup, np.random.default_rng(seed))
+    return outcome_of(setup, Estimates(refine(setup, progress, model.section.analysis.iterations, start)))
 
 
-def describe(setup: Setup, estimates: Estimates) -> Result:
-    registry, values, free = setup.registry, estimates.values, estimates.fit.objective.free
-    plain = values.without_derivatives()
-    inputs, renamed = _flat_inputs(setup)
-    patterns: dict[str, dict[str, Any]] = {}
-    for experiment, calculated in zip(setup.experiments, estimates.calculated, strict=True):
-        taken = [*RESERVED_NAMES, *inputs, *(entry["curves"] for entry in patterns.values())]
-        agreement = Agreement.of([(experiment.measured, calculated)], len(free))
-        table = unused_name(f"{experiment.name.replace('/', '_')}-fit.csv", taken)
-        patterns[experiment.name] = {
-            **asdict(agreement),
-            "axis": "two_theta",
-            "curves": table,
-            **experiment.instrument.describe(plain),
+def _random_start(setup: Setup, random: np.random.Generator) -> np.ndarray:
+    """Marked parameters are drawn between their bounds if those are close, and else around their start."""
+    registry = setup.registry
+    start = registry.start()
+    floors = [np.minimum(rule(start).value, 0) for rule in registry.constraints]
+    for _ in range(_DRAWS):
+        vector = start.vector.copy()
+        for index, one in enumerate(registry.parameters):
+            if one.freedom is Freedom.MARKED and one.high - one.low <= max(2 * abs(one.value), 1):
+                vector[index] = random.uniform(one.low, one.high)
+            elif one.freedom is Freedom.MARKED:
+                spread = one.spread or abs(one.value) * (0.005 if one.stage is Stage.CELL else 0.2) or 0.05
+                vector[index] = np.clip(random.normal(one.value, spread), one.low, one.high)
+        trial = Values(vector)
+        if all((rule(trial).value >= floor).all() for rule, floor in zip(registry.constraints, floors, strict=True)):
+            return vector
+    return start.vector
+
+
+class Refine:
+    def check(self, model: Model) -> None:
+        build(model)
+
+    def size(self, model: Model) -> int:
+        return 1 + self._section(model).restarts
+
+    def _section(self, model: Model) -> RefineSection:
+        assert isinstance(model.section.analysis, RefineSection)
+        return model.section.analysis
+
+    def batch(self, model: Model, outcomes: list[Outcome]) -> list[dict[str, Any]]:
+        return [] if outcomes else [{"start": number} for number in range(self.size(model))]
+
+    def work(self, model: Model, item: dict[str, Any], progress: Callable[[Progress], None]) -> Outcome:
+        if not item["start"]:
+            return fit_once(model, progress)
+        try:
+            return fit_once(model, progress, [self._section(model).seed, item["start"]])
+        except InputError:  # the model is sound, so only this draw was impossible
+            return {}
+
+    def finish(self, model: Model, outcomes: list[Outcome]) -> Result:
+        outcomes = [one for one in outcomes if one]
+        best = min(outcomes, key=lambda outcome: outcome["chi_squared"])
+        if len(outcomes) == 1:
+            return result_of(model, best)
+        found = sum(one["chi_squared"] <= best["chi_squared"] * (1 + _SAME_MINIMUM) for one in outcomes)
+        restarts = {
+            "seed": self._section(model).seed,
+            "rwp": [one["summary"]["rwp"] for one in outcomes],
+            "reached_best": found,
         }
-    derived = {one.name: one.quantity(values) for one in registry.derived}
-    summary = {
-        "format": RESULT_FORMAT,
-        "version": version("lamella"),
-        "analysis": "refine",
-        **asdict(estimates.agreement),
-        "seconds": 0.0,
-        "converged": estimates.converged,
-        "warnings": [*estimates.warnings(), *setup.doubts(plain), *registry.warnings],
-        "parameters": {registry.parameters[index].name: estimates.entry(values[index]) for index in free},
-        "derived": {name: estimates.entry(quantity) for name, quantity in derived.items() if quantity.grad.any()},
-        "correlations": [
-            {"a": first.name, "b": second.name, "r": round(r, 4)}
-            for first, second, r in estimates.correlations(_LISTED_CORRELATION)[:_MOST_CORRELATIONS]
-        ],
-        "phases": _phases(setup, estimates),
-        "patterns": patterns,
-        "stages": [asdict(stage) for stage in estimates.fit.stages],
-        "inputs": list(inputs),
-    }
-    curves = {experiment.name: _curves(experiment, plain) for experiment in setup.experiments}
-    return Result(summary, curves, edit_yaml(setup.model.text, {**_refined(setup, values), **renamed}), inputs)
-
-
-def _curves(experiment: Experiment, values: Values) -> Curves:
-    measured, background = experiment.measured, experiment.background(values).value
-    phases = {component.name: experiment.phase_curve(values, component).value for component in experiment.scales}
-    calculated = background + np.sum(list(phases.values()), axis=0)
-    return Curves("two_theta", measured.x, measured.y, measured.esd, calculated, background, measured.fitted, phases)
-
-
-def _phases(setup: Setup, estimates: Estimates) -> list[dict[str, Any]]:
-    """A scale factor is proportional to the phase's volume, so its mass goes as scale × density."""
-    values, scales = estimates.values, setup.experiments[0].scales
-    contents = [component.phase.contents(values) for component in setup.components]
-    masses = dual.stack(
-        [scales[one](values) * held.density for one, held in zip(setup.components, contents, strict=True)]
-    )
-    percent = masses * 100 / dual.maximum(masses.sum(), 1e-300)
-    return [
-        {
-            "name": component.name,
-            "kind": component.kind,
-            "formula": formula({species: float(amount) for species, amount in held.amounts.items()}),
-            "density": float(held.density),
-            "weight_percent": float(percent[index]),
-            "weight_percent_esd": estimates.esd(percent[index]) if len(contents) > 1 else None,
-            **component.phase.describe(values, estimates.entry),
-        }
-        for index, (component, held) in enumerate(zip(setup.components, contents, strict=True))
-    ]
-
-
-def _refined(setup: Setup, values: Values) -> dict[KeyPath, Any]:
-    """The new content of each key that the fit has changed."""
-    changes: dict[KeyPath, Any] = {}
-    for setting in setup.registry.settings:
-        quantity = setting.quantity(values)
-        if quantity.columns and quantity.value.ndim:
-            used = np.flatnonzero(quantity.grad.any(axis=0)).max() + 1
-            changes[setting.path] = [float(f"{one:.10g}") for one in quantity.value[:used]]
-        elif quantity.columns:
-            value = float(f"{float(quantity):.10g}")
-            if isinstance(setting.quantity, Own):
-                parameter = setup.registry.parameters[setting.quantity.index]
-                value = min(max(value, parameter.low), parameter.high)
-            changes[setting.path] = float(value)
-    return changes
-
-
-def _flat_inputs(setup: Setup) -> tuple[dict[str, bytes], dict[KeyPath, str]]:
-    """The input files under names that can lie beside the result, and the keys that must name them."""
-    inputs: dict[str, bytes] = {}
-    flat: dict[str, str] = {}
-    for name, content in setup.registry.inputs.values():
-        if name not in flat:
-            flat[name] = unused_name(name, [*RESERVED_NAMES, *inputs])
-            inputs[flat[name]] = content
-    return inputs, {path: flat[name] for path, (name, _) in setup.registry.inputs.items() if flat[name] != name}
+        alone = ["Only one start reached this minimum, so a better one may exist; try more restarts."] * (found == 1)
+        summary = {**best["summary"], "restarts": restarts, "warnings": [*alone, *best["summary"]["warnings"]]}
+        return result_of(model, {**best, "summary": summary})

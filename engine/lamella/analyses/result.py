@@ -70,6 +70,9 @@ class Result:
     """The refined model, naming its files as they are in `inputs`."""
     inputs: Mapping[str, bytes] = field(default_factory=dict)
 
+    extras: Mapping[str, bytes] = field(default_factory=dict)
+    """Further tables and instrument files, by name."""
+
     def outputs(self) -> dict[str, bytes]:
         """Every file of the result's folder, by name."""
         tables = {self.summary["patterns"][name]["curves"]: curves.to_csv() for name, curves in self.curves.items()}
@@ -79,7 +82,13 @@ class Result:
             "result.cif": write_refinement(self.summary, self.curves),
         }
         tables |= {name: text.encode() for name, text in cifs.items() if text}
-        return {**self.inputs, **tables, "model.yaml": self.model_text.encode(), "result.json": summary.encode()}
+        return {
+            **self.inputs,
+            **self.extras,
+            **tables,
+            "model.yaml": self.model_text.encode(),
+            "result.json": summary.encode(),
+        }
 
     def write(self, folder: str | Path) -> None:
         """A model or input file that is already there and differs is kept, with a ~ after its name."""
@@ -107,6 +116,7 @@ class Result:
                 for name, entry in summary["patterns"].items()
             }
             inputs = {name: (folder / base_name(name)).read_bytes() for name in summary["inputs"]}
-            return cls(summary, curves, (folder / "model.yaml").read_text(encoding="utf-8"), inputs)
+            extras = {name: (folder / base_name(name)).read_bytes() for name in summary["extras"]}
+            return cls(summary, curves, (folder / "model.yaml").read_text(encoding="utf-8"), inputs, extras)
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"this is not a whole result: {error}", str(folder)) from error

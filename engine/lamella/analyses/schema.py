@@ -1,18 +1,48 @@
 """The keys of each kind of analysis."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, StrictBool
+from pydantic import BeforeValidator, Field, StrictBool
 
-from lamella.model.numbers import Section
+from lamella.model.numbers import Constant, Name, Section
 
 
-class RefineSection(Section):
-    kind: Literal["refine"] = "refine"
+class _Fitting(Section):
     automatic: StrictBool = True
     """Whether to free background, peak position, cell and peak width unasked. Scale factors are always freed."""
     iterations: Annotated[int, Field(ge=0, le=10_000, strict=True)] = 100
     """The most least-squares steps in one stage."""
 
 
-AnalysisSection = RefineSection
+class RefineSection(_Fitting):
+    kind: Literal["refine"] = "refine"
+    restarts: Annotated[int, Field(ge=0, le=10_000, strict=True)] = 0
+    """Further refinements from random values of the marked parameters. The best is kept."""
+    seed: Annotated[int, Field(ge=0, lt=2**32, strict=True)] = 1
+
+
+class SeriesStep(Section):
+    file: Annotated[str, Field(min_length=1, max_length=4096)]
+    bank: Name | None = None
+    at: Constant | None = None
+    """The temperature, time or whatever else varies; by default the step's number."""
+
+
+class SeriesSection(_Fitting):
+    """One model fitted to many patterns."""
+
+    kind: Literal["series"]
+    patterns: Annotated[list[SeriesStep], Field(min_length=1, max_length=5000)]
+    variable: Name = "step"
+    """What `at` means, as a label for plots."""
+    chained: StrictBool = True
+    """Each fit starts from the last one's result. Otherwise all start from the model, and can run side by side."""
+
+
+def _refine_by_default(value: Any) -> Any:
+    return {"kind": "refine", **value} if isinstance(value, dict) else value
+
+
+AnalysisSection = Annotated[
+    RefineSection | SeriesSection, Field(discriminator="kind"), BeforeValidator(_refine_by_default)
+]

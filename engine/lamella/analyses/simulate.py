@@ -1,18 +1,15 @@
 """A calculated pattern, with nothing refined."""
 
 import math
-from typing import Literal
 
 import numpy as np
 
 from lamella.errors import InputError
 from lamella.fit.observations import Observations
-from lamella.formats.pattern import Pattern
-from lamella.instrument.constant_wavelength import build_spectrum
+from lamella.formats.pattern import Axis, Pattern
 from lamella.instrument.schema import PatternSection
 from lamella.model.build import Setup, build
 from lamella.model.model import Model
-from lamella.model.scope import Scope
 
 MAX_POINTS = 5_000_000
 _USUAL_RANGE, _USUAL_STEP = (10.0, 150.0), 0.02
@@ -38,17 +35,14 @@ def prepare(model: Model, span: Steps | None = None, q: Steps | None = None, met
             raise InputError("no phase of this model has a choice of method", model.name)
         model = model.edited({("phases", name, "method"): method for name in having})
 
-    def grid(section: PatternSection, scope: Scope, observations: Observations | None) -> np.ndarray:
+    def grid(section: PatternSection, axis: Axis, observations: Observations | None) -> tuple[Axis, np.ndarray]:
         if q is not None:
-            wavelength = scope.start(build_spectrum(section.instrument, scope.child("instrument"))[0][0])
-            if q[1] >= 4 * math.pi / wavelength:
-                raise InputError(
-                    f"a wavelength of {wavelength:g} Å reaches only Q = {4 * math.pi / wavelength:.4g} Å⁻¹"
-                )
-            return 2 * np.degrees(np.arcsin(_points(*q) * wavelength / (4 * math.pi)))
+            return "q", _points(*q)
         if span is None and observations is not None and section.step is None:
-            return observations.x
-        return _points(*(span or (*(section.range or _USUAL_RANGE), section.step or _USUAL_STEP)))
+            return axis, observations.x
+        if span is None and axis != "two_theta" and not (section.range and section.step):
+            raise InputError("a simulation on this axis needs a range and a step", model.name)
+        return axis, _points(*(span or (*(section.range or _USUAL_RANGE), section.step or _USUAL_STEP)))
 
     return build(model, grid)
 
@@ -64,6 +58,5 @@ def simulate(model: Model, span: Steps | None = None, q: Steps | None = None, me
     y = experiment.calculate(setup.registry.start()).value
     if not np.isfinite(y).all():
         raise InputError("the model gives a pattern that is not finite; check its numbers", model.name)
-    axis: Literal["q", "two_theta"] = "q" if q else "two_theta"
     warnings = (*setup.registry.warnings, *setup.doubts(setup.registry.start()))
-    return Pattern(_points(*q) if q else experiment.x, y, axis=axis, warnings=warnings)
+    return Pattern(experiment.x, y, axis=experiment.axis, warnings=warnings)

@@ -53,6 +53,14 @@ def axes_of(cell: np.ndarray) -> np.ndarray:
     return np.linalg.cholesky(as_matrix(metric_of(Dual(cell)).value)).T
 
 
+def moving_axes(metric: Dual) -> Dual:
+    """The same (3, 3) axes from a metric, with their derivatives."""
+    lower = np.linalg.cholesky(as_matrix(metric.value))
+    inverse = np.linalg.inv(lower)
+    change = inverse @ as_matrix(metric.grad) @ inverse.T
+    return Dual(lower.T, metric.columns, (lower @ (change * (np.tri(3) - np.eye(3) / 2))).transpose(0, 2, 1))
+
+
 def check_cell(cell: np.ndarray) -> None:
     """Raises ValueError for six numbers that are no cell."""
     if not ((cell[:3] >= 0.5) & (cell[:3] <= 1e4)).all():

@@ -2,6 +2,7 @@
 
 X-rays: the four-Gaussian fits of International Tables C, table 6.1.1.4 (sinθ/λ up to 2 Å⁻¹), in electrons, with the
 f′ and f″ of Cromer and Liberman, both through gemmi. Neutrons: coherent lengths in fm, through periodictable.
+Electrons: the five-Gaussian fits of table 4.3.2.2, in Å, through gemmi.
 """
 
 import re
@@ -24,7 +25,7 @@ _TYPE = re.compile(r"(\d{1,3})?([A-Za-z]{1,2})\s*(?:(\d?)([+-])|([+-])(\d))?")
 
 @dataclass(frozen=True)
 class Radiation:
-    kind: Literal["xray", "neutron"]
+    kind: Literal["xray", "neutron", "electron"]
     wavelength: float | None = None
     """In Å, where the factors should include dispersion and absorption."""
 
@@ -120,7 +121,15 @@ def _neutron(species: Species, wavelength: float | None) -> Scatterer:
     return Scatterer(np.zeros(GAUSSIANS), np.zeros(GAUSSIANS), length)
 
 
-_SOURCES = {"xray": _xray, "neutron": _neutron}
+def _electron(species: Species, wavelength: float | None) -> Scatterer:
+    entry = gemmi.Element(species.element).c4322
+    if entry is None:
+        raise ValueError(f"there is no electron form factor for {species.element}")
+    terms, warning = entry.get_coefs(), "Electron form factors are those of neutral atoms." if species.charge else None
+    return Scatterer(np.array(terms[:5]), np.array(terms[5:]), 0j, warning)
+
+
+_SOURCES = {"xray": _xray, "neutron": _neutron, "electron": _electron}
 
 
 @lru_cache(maxsize=4096)

@@ -30,6 +30,7 @@ class Site:
     """U11, U22, U33, U23, U13, U12 in Å², as in a CIF."""
     moment: tuple[float, ...] | None = None
     """In µB along the crystal axes."""
+    b_is_guess: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lamella.fit.forward import Evaluation
 from lamella.fit.plan import Fit
 from lamella.fit.statistics import Agreement, Covariance
 from lamella.model.parameters import Freedom, Parameter, Stage, Values
@@ -28,13 +29,18 @@ class Estimates:
         return [self.fit.objective.setup.registry.parameters[index] for index in self.fit.objective.free]
 
     @cached_property
+    def evaluations(self) -> list[Evaluation]:
+        return [one.evaluate(self.values.without_derivatives()) for one in self.fit.objective.setup.experiments]
+
+    @cached_property
     def calculated(self) -> list[np.ndarray]:
-        return [one.calculate(self.values.without_derivatives()).value for one in self.fit.objective.setup.experiments]
+        return [one.total.value for one in self.evaluations]
 
     @cached_property
     def agreement(self) -> Agreement:
         measured = [experiment.measured for experiment in self.fit.objective.setup.experiments]
-        return Agreement.of(list(zip(measured, self.calculated, strict=True)), len(self.parameters))
+        intensities = sum(len(one.extraction.seen) for one in self.evaluations if one.extraction)
+        return Agreement.of(list(zip(measured, self.calculated, strict=True)), len(self.parameters) + intensities)
 
     @cached_property
     def at_bound(self) -> np.ndarray:
@@ -42,16 +48,21 @@ class Estimates:
         low, high = np.array([one.low for one in parameters]), np.array([one.high for one in parameters])
         x, region = self.fit.minimum.x, self.fit.objective.region()
         near = 1e-3 * self.agreement.gof / np.sqrt(np.maximum(np.diag(self.fit.minimum.quadratic.normal), 1e-300))
-        near = np.minimum(near, 1e-6 * np.maximum(np.abs(x), 1))
+        near = np.minimum(near, 1e-6 * np.maximum(np.abs(x), 1e-3))
         return (x - region.low <= near) | (region.high - x <= near) | (values <= low) | (values >= high)
 
     @cached_property
     def covariance(self) -> Covariance:
         # A width term that the plan freed and the fit set to zero is simply absent.
         unasked = np.array([one.freedom is not Freedom.MARKED and one.stage is Stage.WIDTH for one in self.parameters])
-        return Covariance.of(
-            self.fit.minimum.quadratic.normal, self.agreement.gof, self.at_bound & unasked.astype(bool)
-        )
+        held = self.at_bound & unasked.astype(bool)
+        # So is one that the plan freed and that the others turn out to imitate.
+        while True:
+            covariance = Covariance.of(self.fit.minimum.quadratic.normal, self.agreement.gof, held)
+            spare = np.flatnonzero(unasked.astype(bool) & (np.linalg.norm(covariance.undetermined, axis=0) > 0.05))
+            if not len(spare):
+                return covariance
+            held[spare[-1]] = True
 
     def esd(self, quantity: Dual) -> float | None:
         if not quantity.grad.any():
@@ -68,7 +79,7 @@ class Estimates:
 
     def correlations(self, above: float) -> list[tuple[Parameter, Parameter, float]]:
         """Pairs with a correlation coefficient beyond ±above, the strongest first."""
-        signs = np.array([-1.0 if one.reciprocal else 1.0 for one in self.parameters])
+        signs = np.array([np.sign(one.power) for one in self.parameters])
         matrix = np.triu(self.covariance.correlations() * np.outer(signs, signs), 1)
         pairs = [
             (self.parameters[i], self.parameters[j], float(matrix[i, j])) for i, j in np.argwhere(abs(matrix) > above)
@@ -123,12 +134,14 @@ class Estimates:
             left = np.sum(((one.y - calculated) * one.inverse_esd) ** 2)
             structure = np.sum(((one.y - experiment.background(self.values).value) * one.inverse_esd) ** 2)
             agreement = Agreement.of([(one, calculated)], len(self.parameters))
-            if left > 0.5 * structure or (agreement.rwp > 35 and agreement.gof > 2):
+            if agreement.gof > 1.3 and (
+                left - agreement.points > 0.5 * (structure - agreement.points) or agreement.rwp > 35
+            ):
                 found.append(
                     f"The model explains little of the pattern {experiment.name}, so do not trust the refined values. "
                     "Check the wavelength, the cell and the phases."
                 )
-            elif agreement.gof > _POOR_GOF and agreement.rwp > 5:
+            elif (agreement.gof > _POOR_GOF and agreement.rwp > 5) or (agreement.gof > 2.5 and agreement.rwp > 15):
                 found.append(
                     f"The misfit of {experiment.name} is {agreement.gof:.1f} times the noise. The model misses "
                     "something, so the true uncertainties are larger than the esds."

@@ -9,6 +9,8 @@ import scipy.optimize
 
 _SMALLEST_DAMPING = 1e-10
 _MOST_REJECTIONS = 8
+_CRAWL = 50
+"""Five steps that together gain less than this many tolerances end a fit that is crawling along a flat valley."""
 _FEASIBLE = 1e-9
 
 
@@ -95,7 +97,7 @@ def _linearised(region: Region, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, 
     room = [np.minimum(x - region.low, region.longest_step), np.minimum(region.high - x, region.longest_step), values]
     slack = np.maximum(np.concatenate(room), 0)
     useful = np.isfinite(slack) & rows.any(axis=1)
-    return rows[useful], slack[useful], np.minimum(values, 0) - _FEASIBLE
+    return rows[useful], slack[useful], np.minimum(values, 0) - _FEASIBLE * np.maximum(np.abs(slopes) @ np.abs(x), 1)
 
 
 def minimise(
@@ -111,6 +113,7 @@ def minimise(
     if not (len(x) and current.is_finite):
         return Minimum(x, current, 0, current.is_finite, np.zeros(len(x)))
     damping, growth, rejections, small_gains = 1e-4, 4.0, 0, 0
+    levels = [current.chi_squared]
     iteration, scale = 0, np.zeros(len(x))
     while True:
         # Scales fade slowly: a parameter whose effect vanishes for a moment must not take a huge step.
@@ -119,7 +122,11 @@ def minimise(
         rows, slack, floor = _linearised(region, x)
         remaining = constrained_step(current, safe_scale, _SMALLEST_DAMPING, rows, slack)
         enough = tolerance * current.chi_squared
-        if current.gain(remaining) <= enough or small_gains >= 2:
+        if (
+            current.gain(remaining) <= enough
+            or small_gains >= 2
+            or (len(levels) > 5 and levels[-6] - levels[-1] <= _CRAWL * enough and tolerance < 1e-3)
+        ):
             return Minimum(x, current, iteration, True, remaining)
         step = constrained_step(current, safe_scale, damping, rows, slack)
         expected = current.gain(step)
@@ -136,6 +143,7 @@ def minimise(
             small_gains = small_gains + 1 if gain <= enough and (quality < 0.75 or damping < 1e-7) else 0
             damping = max(damping * max(0.1, 1 - (2 * min(quality, 1.0) - 1) ** 3), _SMALLEST_DAMPING)
             x, current, growth, rejections = trial_x, trial, 4.0, 0
+            levels.append(current.chi_squared)
         else:
             damping, growth, rejections = max(damping, 1e-6) * growth, growth * 2, rejections + 1
         report(current)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse
@@ -12,15 +13,15 @@ from lamella.fit.forward import Experiment
 from lamella.fit.least_squares import Minimum, Quadratic, Region, minimise
 from lamella.model.build import Setup
 from lamella.model.parameters import Stage, Values
-from lamella.numerics.dual import Dual
+from lamella.numerics.dual import Dual, rows_in
 
-_LARGEST_RECIPROCAL = 1e7
+_LARGEST_SIZE = 1e7
 _LONGEST_CELL_STEP = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """Its argument holds the free parameters in the optimiser's terms, with sizes as their reciprocals."""
+    """Its argument holds the free parameters in the optimiser's terms, each raised to its `power`."""
 
     setup: Setup
     vector: np.ndarray
@@ -29,23 +30,20 @@ class Objective:
     blur: float = 0.0
     """Compares the patterns after smoothing both by this Δd/d, which lets distant peaks find each other."""
 
-    @property
-    def _reciprocal(self) -> np.ndarray:
-        return np.array([self.setup.registry.parameters[index].reciprocal for index in self.free], dtype=bool)
-
-    def _flipped(self, x: np.ndarray) -> np.ndarray:
-        return np.divide(1, x, out=x.copy(), where=self._reciprocal)
+    @cached_property
+    def _powers(self) -> np.ndarray:
+        return np.array([self.setup.registry.parameters[index].power for index in self.free], dtype=float)
 
     def _slopes(self, x: np.ndarray) -> np.ndarray:
-        return np.where(self._reciprocal, -(self._flipped(x) ** 2), 1.0)
+        return x ** (1 / self._powers - 1) / self._powers
 
     @property
     def start(self) -> np.ndarray:
-        return self._flipped(self.vector[list(self.free)])
+        return self.vector[list(self.free)] ** self._powers
 
     def values(self, x: np.ndarray) -> Values:
         vector = self.vector.copy()
-        vector[list(self.free)] = self._flipped(x)
+        vector[list(self.free)] = x ** (1 / self._powers)
         return Values(vector, self.free)
 
     def derivatives(self, quantity: Dual, x: np.ndarray) -> np.ndarray:
@@ -54,8 +52,8 @@ class Objective:
 
     def region(self) -> Region:
         parameters = [self.setup.registry.parameters[index] for index in self.free]
-        low = np.array([1 / min(one.high, _LARGEST_RECIPROCAL) if one.reciprocal else one.low for one in parameters])
-        high = np.array([1 / one.low if one.reciprocal else one.high for one in parameters])
+        ends = [(one.low, min(one.high, _LARGEST_SIZE) if one.power < 0 else one.high) for one in parameters]
+        low, high = np.sort(np.reshape(ends, (-1, 2)) ** self._powers[:, None], axis=1).T
         is_length = np.array([one.stage is Stage.CELL and abs(one.value) > 1 for one in parameters], dtype=bool)
         longest = np.where(is_length, _LONGEST_CELL_STEP * np.abs(self.start), np.inf)
 
@@ -68,22 +66,46 @@ class Objective:
         return Region(np.minimum(low, self.start), np.maximum(high, self.start), longest, constraints)
 
     def __call__(self, x: np.ndarray) -> Quadratic:
+        parts = self.parts(x)
+        return sum(parts[1:], parts[0])
+
+    def parts(self, x: np.ndarray) -> list[Quadratic]:
+        """One for each pattern and each restraint."""
         values = self.values(x)
         with np.errstate(all="ignore"):
             parts = [self._quadratic(experiment, values) for experiment in self.setup.experiments]
-        total, slopes = sum(parts[1:], parts[0]), self._slopes(x)
-        return Quadratic(total.chi_squared, total.gradient * slopes, total.normal * np.outer(slopes, slopes))
+            parts += [
+                Quadratic.of(one.value, one.on(self.free))
+                for one in (rule(values) for rule in self.setup.registry.restraints)
+            ]
+        slopes = self._slopes(x)
+        return [
+            Quadratic(one.chi_squared, one.gradient * slopes, one.normal * np.outer(slopes, slopes)) for one in parts
+        ]
 
     def _quadratic(self, experiment: Experiment, values: Values) -> Quadratic:
-        measured, calculated = experiment.measured, experiment.calculate(values)
-        difference, jacobian = calculated.value - measured.y, calculated.on(self.free)
-        if not self.blur:
-            return Quadratic.of(difference * measured.inverse_esd, jacobian * measured.inverse_esd)
-        place = np.log(experiment.instrument.d_star(Values(self.vector), experiment.x))
-        smooth = _smoother((place - place.min()) / self.blur, measured.fitted)
-        variance = smooth(measured.esd**2)
-        weights = np.divide(1, np.sqrt(variance), out=np.zeros(len(variance)), where=variance > 0)
-        return Quadratic.of(smooth(difference) * weights, smooth(jacobian) * weights)
+        measured, evaluation = experiment.measured, experiment.evaluate(values)
+        calculated = evaluation.total
+        difference, jacobian = calculated.value - measured.y, calculated.grad
+        if self.blur and evaluation.extraction is None:
+            place = np.log(experiment.d_star(Values(self.vector)))
+            smooth = _smoother((place - place.min()) / self.blur, measured.fitted)
+            variance = smooth(measured.esd**2)
+            weights = np.divide(1, np.sqrt(variance), out=np.zeros(len(variance)), where=variance > 0)
+            own = Quadratic.of(smooth(difference) * weights, smooth(jacobian) * weights)
+        else:
+            jacobian = jacobian * measured.inverse_esd
+            own = Quadratic.of(
+                difference * measured.inverse_esd,
+                evaluation.extraction.project(jacobian) if evaluation.extraction else jacobian,
+            )
+        rows, gradient, normal = (
+            rows_in(calculated.columns, self.free),
+            np.zeros(len(self.free)),
+            np.zeros((len(self.free),) * 2),
+        )
+        gradient[rows], normal[np.ix_(rows, rows)] = own.gradient, own.normal
+        return Quadratic(own.chi_squared, gradient, normal)
 
     def minimise(self, tolerance: float, iterations: int, report: Callable[[Quadratic], None]) -> Minimum:
         start, size = self.start, len(self.free)

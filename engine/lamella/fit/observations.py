@@ -40,7 +40,7 @@ class Observations:
             esd = _counting_esd(y, str(section.file), scope) if pattern.esd is None else pattern.esd[inside]
         if pattern.per_bin:
             widths = np.gradient(pattern.x)[inside]
-            y, esd = y / widths, esd / widths
+            x, y, esd = x + widths / 2, y / widths, esd / widths
         return cls(x, y, esd, fitted)
 
     @property
@@ -54,14 +54,15 @@ class Observations:
         reach = max(len(self.y) // 15, 3)
         return ndimage.uniform_filter1d(ndimage.grey_opening(smooth, size=reach), reach, mode="nearest")
 
-    def typical_width(self) -> float:
-        """The FWHM of the tallest peak above its surroundings, to start a profile from."""
+    def tallest_peak(self) -> tuple[float, float]:
+        """The position and FWHM of the tallest peak above its surroundings, to start a profile from."""
         height = np.where(self.fitted, self.y - self.baseline(), 0)
-        top = int(np.argmax(ndimage.median_filter(height, 3)))
+        top = int(np.argmax(ndimage.median_filter(height * np.sqrt(self.inverse_esd), 3)))
         below = np.concatenate([[0], np.flatnonzero(height < height[top] / 2), [len(height) - 1]])
         left, right = below[below <= top].max(), below[below >= top].min()
-        step = float(np.median(np.diff(self.x)))
-        return float(np.clip(self.x[right] - self.x[left] - step, 2 * step, (self.x[-1] - self.x[0]) / 20))
+        step = float(np.median(np.diff(self.x[max(top - 5, 0) : top + 6])))
+        width = np.clip(self.x[right] - self.x[left] - step, 2 * step, (self.x[-1] - self.x[0]) / 20)
+        return float(self.x[top]), float(width)
 
 
 def _counting_esd(y: np.ndarray, name: str, scope: Scope) -> np.ndarray:

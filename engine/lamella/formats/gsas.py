@@ -67,7 +67,7 @@ def _bank(source: Source, head: tuple[int, str], body: Lines) -> Pattern:
     # Constant steps are centidegrees unless they run beyond 180°, which only flight times do.
     axis: Axis = "two_theta" if bins == "CONS" and layout != "ALT" and x.max(initial=0) <= 18_000 else "tof"
     pattern = _tidy(source, x, y, esd, axis, shortfall(declared, len(y)), head[0])
-    return replace(pattern, name=str(int(match[1])), per_bin=axis == "tof" and layout != "ALT")
+    return replace(pattern, name=str(int(match[1])), per_bin=axis == "tof")
 
 
 def _tidy(

@@ -30,4 +30,4 @@ class Pattern:
     attenuation: np.ndarray | None = None
     """The attenuator's factor at each point. y and esd include it."""
     per_bin: bool = False
-    """y is an integral over each bin, as GSAS keeps flight-time data. A fit divides it by the bin's width."""
+    """As GSAS takes flight-time data: x is where a bin starts and y its integral. A fit uses centre and mean."""

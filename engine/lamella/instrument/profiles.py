@@ -6,21 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from lamella.instrument.pseudo_voigt import from_voigt, to_voigt
-from lamella.instrument.schema import ProfileSection, PseudoVoigtSection, TchzSection
+from lamella.instrument.schema import InstrumentSection, PseudoVoigtSection, TchzSection
 from lamella.model.parameters import Freedom, Quantity, Stage, Values
 from lamella.model.registry import Role
 from lamella.model.scope import Scope
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 
-_FREE = Role(Stage.WIDTH, Freedom.AUTOMATIC)
-_OPTIONAL = Role(Stage.WIDTH, Freedom.OPTIONAL)
-_LORENTZ = Role(Stage.WIDTH, Freedom.AUTOMATIC, low=0.0)
-
 
 @dataclass(frozen=True)
 class Caglioti:
-    """FWHM² = u tan²θ + v tanθ + w + z/cos²θ, held above `floor`² by a constraint, and clipped a little below that."""
+    """FWHM² = u tan²θ + v tanθ + w + z/cos²θ, clipped at `floor`²."""
 
     u: Quantity
     v: Quantity
@@ -33,7 +29,7 @@ class Caglioti:
         return ((self.u(values) + z) * tangent + self.v(values)) * tangent + (self.w(values) + z)
 
     def __call__(self, values: Values, tangent: Dual) -> Dual:
-        return dual.maximum(self.unclipped(values, tangent), self.floor**2 / 4)
+        return dual.maximum(self.unclipped(values, tangent), self.floor**2)
 
 
 @dataclass(frozen=True)
@@ -78,22 +74,28 @@ Profile = Tchz | FixedMixture
 
 
 def build_profile(
-    section: ProfileSection, scope: Scope, two_theta: np.ndarray, step: float, typical_width: float
+    instrument: InstrumentSection, scope: Scope, two_theta: np.ndarray, step: float, typical_width: float
 ) -> Profile | None:
     """None stands for no broadening. `typical_width` starts a profile that the user has not described."""
+    section = instrument.profile
     if not isinstance(section, TchzSection | PseudoVoigtSection):
         return None
     scope = scope.child("profile")
-    described = any(getattr(section, key, None) is not None for key in "uvwzxy")
-    guess = 0.0 if described else typical_width
-    is_tchz = isinstance(section, TchzSection)
+    guess = 0.0 if any(getattr(section, key, None) is not None for key in "uvwzxy") else typical_width
+
+    def term(
+        key: str, freedom: Freedom, default: float = 0.0, low: float = -math.inf, high: float = math.inf
+    ) -> Quantity:
+        number = getattr(section, key, None)
+        freedom = Freedom.AUTOMATIC if number and freedom is Freedom.OPTIONAL else freedom
+        return scope.number(
+            key, number, Role(Stage.WIDTH, Freedom.FIXED if instrument.calibrated else freedom, low, high), default
+        )
+
+    w = term("w", Freedom.AUTOMATIC, (0.8 * guess if isinstance(section, TchzSection) else guess) ** 2)
+    # z is a combination of u and w, so only the user may free it.
     caglioti = Caglioti(
-        scope.number("u", section.u, _FREE if section.u is not None else _OPTIONAL, 0.0),
-        scope.number("v", section.v, _FREE if section.v is not None else _OPTIONAL, 0.0),
-        scope.number("w", section.w, _FREE, (0.8 * guess if is_tchz else guess) ** 2),
-        # z is a combination of u and w, so only the user may free it.
-        scope.number("z", getattr(section, "z", None), Role(Stage.WIDTH), 0.0),
-        min(step, 0.02) / 10,
+        term("u", Freedom.OPTIONAL), term("v", Freedom.OPTIONAL), w, term("z", Freedom.FIXED), min(step, 0.02) / 20
     )
     angles = np.linspace(max(two_theta[0], 0.0), min(two_theta[-1], 178.0), 25)
     tangents = Dual(np.tan(np.radians(angles) / 2))
@@ -102,10 +104,13 @@ def build_profile(
         scope.warn(
             f"The profile's u, v and w give a negative squared width near 2θ = {angles[at_start.argmin()]:.0f}°."
         )
-    scope.registry.constraints.append(lambda values: caglioti.unclipped(values, tangents) - caglioti.floor**2)
+    # A peak much narrower than a step can hide between the points, which is a false minimum.
+    scope.registry.constraints.append(lambda values: caglioti.unclipped(values, tangents) - (step / 3) ** 2)
     if isinstance(section, PseudoVoigtSection):
-        eta = scope.number("eta", section.eta, Role(Stage.WIDTH, Freedom.AUTOMATIC, 0.0, 1.0), 0.5)
-        return FixedMixture(caglioti, eta)
+        return FixedMixture(caglioti, term("eta", Freedom.AUTOMATIC, 0.5, 0.0, 1.0))
     middle = math.radians(float(np.median(angles))) / 2
-    x = scope.number("x", section.x, _LORENTZ, 0.0)
-    return Tchz(caglioti, x, scope.number("y", section.y, _LORENTZ, 0.35 * guess * math.cos(middle)))
+    return Tchz(
+        caglioti,
+        term("x", Freedom.AUTOMATIC, low=0.0),
+        term("y", Freedom.AUTOMATIC, 0.35 * guess * math.cos(middle), 0.0),
+    )

@@ -4,15 +4,11 @@ import math
 
 import numpy as np
 
-from lamella.instrument.summation import Terms, add_peak
-from lamella.instrument.tails import radii_for, smooth_tail, smooth_tail_slope, sum_tails
+from lamella.instrument.tails import smooth_tail, smooth_tail_slope
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
-from lamella.numerics.kernels import fast_exp, kernel
+from lamella.numerics.kernels import fast_exp, inline, kernel
 
-# In FWHM. There a Lorentzian differs from its 1/x² tail by 2e-4 of its height, and a Gaussian is 3e-8 of it.
-_LORENTZ_REACH = 4.0
-_GAUSS_REACH = 2.5
 _FOUR_LN2 = 4 * math.log(2)
 _GAUSS_HEIGHT = math.sqrt(_FOUR_LN2 / math.pi)
 _WIDTH = (1.0, 2.69269, 2.42843, 4.47163, 0.07842, 1.0)
@@ -47,65 +43,32 @@ def to_voigt(fwhm: Dual, eta: Dual) -> tuple[Dual, Dual]:
     return gauss_squared * fwhm**2, lorentz * fwhm
 
 
-def sum_peaks(x: np.ndarray, position: Dual, area: Dual, fwhm: Dual, eta: Dual) -> Dual:
-    """Σ area·[η Lorentzian + (1 − η) Gaussian] at rising x, with no cut in the tails."""
-    if not len(position):
-        return Dual(np.zeros(len(x)))
-    has_tails = bool(eta.columns) or bool(eta.value.any())
-    radius = radii_for(_LORENTZ_REACH * fwhm.value, x) if has_tails else _GAUSS_REACH * fwhm.value
-    starts, stops = np.searchsorted(x, position.value - radius), np.searchsorted(x, position.value + radius)
-    terms = Terms.of(area, [position, fwhm, eta])
-    output = terms.empty_output(len(x))
-    shapes = np.column_stack([position.value, fwhm.value, eta.value, radius])
-    _add_peaks(output, x, starts, stops, shapes, terms.coefficients, terms.routes)
-    if not has_tails:
-        return terms.dual(output)
-    return terms.dual(output) + sum_tails(x, position, area * (eta * fwhm / (2 * math.pi)), radius)
+@inline
+def pseudo_voigt(offset: float, per_width: float, eta: float) -> tuple[float, float, float, float]:
+    """The profile of unit area, and its derivatives by its position, its FWHM and η."""
+    t = offset * per_width
+    gauss = _GAUSS_HEIGHT * per_width * fast_exp(-_FOUR_LN2 * t * t)
+    decay = 1 / (1 + 4 * t * t)
+    lorentz = 2 / math.pi * per_width * decay
+    mixed = (1 - eta) * gauss + eta * lorentz
+    fall = ((1 - eta) * gauss * (2 * _FOUR_LN2) + eta * lorentz * 8 * decay) * t * per_width
+    return mixed, fall, fall * t - mixed * per_width, lorentz - gauss
 
 
 @kernel
-def _add_peaks(
-    output: np.ndarray,
-    x: np.ndarray,
-    starts: np.ndarray,
-    stops: np.ndarray,
-    shapes: np.ndarray,
-    coefficients: np.ndarray,
-    routes: np.ndarray,
-) -> None:
-    """Adds each peak less its smooth tail. `shapes` is (peaks, 4): position, FWHM, η and radius."""
-    basis = np.empty((4, np.max(stops - starts) + 1))
-    needs_slopes = np.max(routes[:, 0]) > 0
-    for peak in range(len(starts)):
-        start, stop = starts[peak], stops[peak]
-        centre, fwhm, eta, radius = shapes[peak, 0], shapes[peak, 1], shapes[peak, 2], shapes[peak, 3]
-        near = x[start:stop]
-        per_width, per_radius2 = 1 / fwhm, 1 / (radius * radius)
-        gauss_height, lorentz_height = _GAUSS_HEIGHT * per_width, 2 / math.pi * per_width
-        tail_height = fwhm / (2 * math.pi) * per_radius2
-        # Closing the small gap between the Lorentzian and its tail at the radius keeps χ² continuous.
-        gap = eta * (tail_height - lorentz_height / (1 + 4 * (radius * per_width) ** 2))
-        if needs_slopes:
-            for point in range(len(near)):
-                offset = near[point] - centre
-                t = offset * per_width
-                u = offset * offset * per_radius2
-                gauss = gauss_height * fast_exp(-_FOUR_LN2 * t * t)
-                decay = 1 / (1 + 4 * t * t)
-                lorentz = lorentz_height * decay
-                tail = tail_height * smooth_tail(u)
-                mixed = (1 - eta) * gauss + eta * lorentz
-                fall = ((1 - eta) * gauss * (2 * _FOUR_LN2) + eta * lorentz * 8 * decay) * t * per_width
-                basis[0, point] = mixed - eta * tail + gap * (u * u) ** 2
-                basis[1, point] = fall + eta * tail_height * smooth_tail_slope(u) * 2 * offset * per_radius2
-                basis[2, point] = fall * t - (mixed + eta * tail) * per_width
-                basis[3, point] = lorentz - tail - gauss
-        else:
-            for point in range(len(near)):
-                offset = near[point] - centre
-                t = offset * per_width
-                gauss = gauss_height * fast_exp(-_FOUR_LN2 * t * t)
-                u = offset * offset * per_radius2
-                lorentz = lorentz_height / (1 + 4 * t * t) - tail_height * smooth_tail(u)
-                basis[0, point] = (1 - eta) * gauss + eta * lorentz + gap * (u * u) ** 2
-        add_peak(output, start, stop, basis, coefficients, routes, peak)
+def remove_tail(basis: np.ndarray, near: np.ndarray, shape: np.ndarray, with_slopes: bool) -> None:
+    """Takes the smooth tail out of the rows for the profile, centroid, FWHM and η."""
+    centre, fwhm, eta, per_radius2 = shape[0], shape[1], shape[2], 1 / shape[-1] ** 2
+    height = fwhm / (2 * math.pi) * per_radius2
+    # Closing the small gap between the Lorentzian and its tail at the radius keeps χ² continuous.
+    gap = eta * height / (1 + 4 / (per_radius2 * fwhm * fwhm))
+    profile, by_centre, by_width, by_eta = basis[0], basis[1], basis[2], basis[3]
+    for point in range(len(near)):
+        u = (near[point] - centre) ** 2 * per_radius2
+        profile[point] += gap * (u * u) ** 2 - eta * height * smooth_tail(u)
+    for point in range(len(near) if with_slopes else 0):
+        offset = near[point] - centre
+        u = offset * offset * per_radius2
+        by_centre[point] += eta * height * smooth_tail_slope(u) * 2 * offset * per_radius2
+        by_width[point] -= eta * height / fwhm * smooth_tail(u)
+        by_eta[point] -= height * smooth_tail(u)

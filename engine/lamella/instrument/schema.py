@@ -52,6 +52,10 @@ class BackToBackSection(Section):
     gamma0: Number | None = None
     gamma1: Number | None = None
     gamma2: Number | None = None
+    storage: Number | None = None
+    """The share storage·exp(−(storage_onset/λ)²) of each peak decays more slowly, by storage_time µs."""
+    storage_time: Number | None = None
+    storage_onset: Number | None = None
 
 
 class NoProfileSection(Section):
@@ -82,13 +86,15 @@ class InstrumentSection(Section):
     """Which of that file's calibrations, by its number there."""
     two_theta: Annotated[Constant, Field(gt=0, lt=180)] | None = None
     """The fixed angle of a flight-time bank or an energy-dispersive detector. It also chooses among calibrations."""
-    radiation: Literal["xray", "neutron"] | None = None
+    radiation: Literal["xray", "neutron", "electron"] | None = None
     wavelength: Number | None = None
     """In Å, or a tube's line: CuKa is the doublet and CuKa1 its first line; likewise Cr, Fe, Co, Mo and Ag."""
     wavelength2: Number | None = None
     """A second line, in Å."""
     ratio: Number | None = None
     """The intensity of the second line over the first; 0.5 by default."""
+    voltage: Annotated[Constant, Field(ge=1, le=5000)] | None = None
+    """Of an electron microscope in kV, in place of a wavelength."""
     geometry: Literal["bragg-brentano", "fixed-incidence", "debye-scherrer", "transmission"] | None = None
     radius: Annotated[Constant, Field(gt=0)] | None = None
     """From sample to detector in mm; 240 by default."""
@@ -102,6 +108,18 @@ class InstrumentSection(Section):
     """`start` takes each x as the lower edge of its step, as DIFFaX and FAULTS do, which lowers zero by half a step."""
     displacement: Number | None = None
     """Of the sample, in mm. Bragg-Brentano: 2θ moves by −2·displacement·cosθ/radius."""
+    displacement_across: Number | None = None
+    """Of a capillary across the beam, in mm."""
+    incidence: Annotated[Constant, Field(gt=0, le=90)] | None = None
+    """The fixed angle between beam and surface, in degrees."""
+    absorption: Number | None = None
+    """µR of a capillary, or µt of a plate; in a flight-time bank, µR for each Å of wavelength."""
+    transparency: Number | None = None
+    """1/µ of a thick plate, in mm."""
+    spectrum: Annotated[int, Field(ge=0, le=20, strict=True)] | list[Number] | None = None
+    """For data not normalised to the white beam: a number of Chebyshev terms in ln(intensity), or their values."""
+    calibrated: StrictBool = False
+    """The peak shape was found on a standard. It is then held, and the phases' size and strain are refined instead."""
     shift_cos: Number | None = None
     """Degrees added to 2θ, times cosθ."""
     shift_sin: Number | None = None
@@ -124,6 +142,15 @@ class BackgroundCurve(Section):
     scale: Number = 1.0
 
 
+class Hump(Section):
+    """A broad Gaussian, as from glass or a capillary."""
+
+    position: Number
+    width: Number | None = None
+    """FWHM; a tenth of the range by default."""
+    height: Number | None = None
+
+
 class BackgroundSection(Section):
     """The sum of all the parts given. With none given, a fit chooses a Chebyshev polynomial."""
 
@@ -131,6 +158,9 @@ class BackgroundSection(Section):
     """The number of terms, or their coefficients, over the fitted range."""
     points: list[tuple[Constant, Number]] | None = None
     """[x, y] pairs joined by straight lines, and level beyond the ends."""
+    spline: Annotated[int, Field(ge=4, le=200, strict=True)] | list[tuple[Constant, Number]] | None = None
+    """A number of evenly spaced knots of a cubic spline, or their [x, y]. They are refined."""
+    humps: list[Hump] = Field(default_factory=list)
     curves: list[BackgroundCurve] = Field(default_factory=list)
 
 
@@ -139,6 +169,8 @@ class PatternSection(Section):
     """The measured pattern. A simulation needs none."""
     bank: Name | None = None
     """Which of the file's banks or scans, by its number or name there; the first by default."""
+    axis: Literal["two_theta", "tof", "q", "d", "energy"] | None = None
+    """What x is, where the file does not say: degrees, µs, Å⁻¹, Å or keV."""
     range: tuple[Constant, Constant] | None = None
     step: Annotated[Constant, Field(gt=0)] | None = None
     """The step of a simulation."""

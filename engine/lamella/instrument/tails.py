@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
-from lamella.numerics.dual import Dual, rows_in, union
+from lamella.numerics.dual import Columns, Dual, rows_in
 from lamella.numerics.kernels import inline, kernel
 
 NODES_PER_RADIUS = 4
@@ -31,13 +31,14 @@ def smooth_tail_slope(u: float) -> float:
 
 def radii_for(reach: np.ndarray, x: np.ndarray) -> np.ndarray:
     """The allowed radius at or above each reach. The floor keeps the finest grid about as small as the pattern."""
-    floor = 4 * (x[-1] - x[0]) / min(len(x), 30_000)
+    floor = 8 * (x[-1] - x[0]) / min(len(x), 16_000)
     return 2.0 ** np.ceil(np.log2(np.maximum(reach, floor)))
 
 
-def sum_tails(x: np.ndarray, position: Dual, charge: Dual, radius: np.ndarray) -> Dual:
-    """Σ charge·S(x − position) at each x."""
-    columns = union(charge.columns, position.columns)
+def add_tails(
+    output: np.ndarray, columns: Columns, x: np.ndarray, position: Dual, charge: Dual, radius: np.ndarray
+) -> None:
+    """Adds Σ charge·S(x − position) to the first row of `output`, and its derivatives by `columns` to the others."""
     charges = np.vstack([charge.value, charge.on(columns)])
     dipoles = position.grad * charge.value
     dipole_rows = rows_in(position.columns, columns) + 1
@@ -54,8 +55,7 @@ def sum_tails(x: np.ndarray, position: Dual, charge: Dual, radius: np.ndarray) -
         chosen = np.flatnonzero(radius == this)
         grid = _spread((position.value - origin) / spacing, chosen, charges, dipoles / spacing, dipole_rows, nodes)
         spectrum[:, : nodes // 2] += scipy.fft.rfft(grid)[:, :-1] * (_filter(nodes, size) / this**2)
-    rows = _interpolate(scipy.fft.irfft(spectrum, size), (x - origin) / finest)
-    return Dual(rows[0], columns, rows[1:])
+    _interpolate(output, scipy.fft.irfft(spectrum, size), (x - origin) / finest)
 
 
 @lru_cache(maxsize=64)
@@ -95,12 +95,17 @@ def _spread(
 
 
 @kernel
-def _interpolate(grid: np.ndarray, place: np.ndarray) -> np.ndarray:
-    result = np.empty((len(grid), len(place)))
+def _interpolate(output: np.ndarray, grid: np.ndarray, place: np.ndarray) -> None:
+    nodes, weights = place.astype(np.uint64), np.empty((len(place), 4))
     for point in range(len(place)):
-        node = int(place[point])
-        a, b, c, d = _spline(place[point] - node)
-        for row in range(len(grid)):
-            line = grid[row]
-            result[row, point] = a * line[node - 1] + b * line[node] + c * line[node + 1] + d * line[node + 2]
-    return result
+        weights[point, 0], weights[point, 1], weights[point, 2], weights[point, 3] = _spline(
+            place[point] - nodes[point]
+        )
+    one, two = np.uint64(1), np.uint64(2)
+    for row in range(len(grid)):
+        line, target = grid[row], output[row]
+        for point in range(len(place)):
+            node, w = nodes[point], weights[point]
+            target[point] += (
+                w[0] * line[node - one] + w[1] * line[node] + w[2] * line[node + one] + w[3] * line[node + two]
+            )

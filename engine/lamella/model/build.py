@@ -11,24 +11,23 @@ from lamella.errors import InputError
 from lamella.files import base_name
 from lamella.fit.forward import Component, Experiment
 from lamella.fit.observations import Observations
-from lamella.formats.pattern import Pattern
+from lamella.formats.pattern import Axis, Pattern
 from lamella.formats.patterns import read_pattern
 from lamella.instrument.background import build_background
-from lamella.instrument.constant_wavelength import build_constant_wavelength
+from lamella.instrument.kinds import Peak, axis_of, build_instrument, is_flight
 from lamella.instrument.schema import PatternSection
 from lamella.instrument.settings import complete
 from lamella.model.model import Model
-from lamella.model.parameters import Freedom, Stage, Values
+from lamella.model.parameters import Fixed, Freedom, Stage, Values
 from lamella.model.registry import Registry, Role
 from lamella.model.scope import Scope
 from lamella.phases.broadening import Broadening
 from lamella.phases.kinds import BUILDERS, AnyPhaseSection
 
-Grid = Callable[[PatternSection, Scope, Observations | None], np.ndarray]
+Grid = Callable[[PatternSection, Axis, Observations | None], tuple[Axis, np.ndarray]]
 """Chooses the points of a simulation."""
 
 _SCALE = Role(Stage.SCALE, Freedom.AUTOMATIC, low=0.0)
-_UNMEASURED_WIDTH = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,29 +41,51 @@ class Setup:
         return [f"In {one.name}, {doubt}." for one in self.components for doubt in one.phase.doubts(values)]
 
 
+@dataclass(frozen=True, eq=False)
+class _Measurement:
+    """A pattern's section with its instrument completed from the files, and its data."""
+
+    section: PatternSection
+    scope: Scope
+    axis: Axis
+    observations: Observations | None
+
+    @property
+    def trust(self) -> tuple[bool, bool, float]:
+        """The pattern whose calibration fixes the cell: a tube, else any X-rays, a reactor, the sharpest bank."""
+        instrument = self.section.instrument
+        if is_flight(instrument, self.axis):
+            return False, False, self.scope.peek("difc", instrument.difc) or 0.0
+        return (
+            True,
+            instrument.radiation in (None, "xray"),
+            float(instrument.wavelength2 is not None or isinstance(instrument.wavelength, str)),
+        )
+
+
 def build(model: Model, grid: Grid | None = None) -> Setup:
     """For a fit, or with `grid` for a simulation of the first pattern. Raises InputError with all mistakes found."""
     section = model.section
     registry = Registry(section.parameters, model.locate, model.files, grid is None, section.analysis.automatic)
     registry.warnings += model.warnings
-    components, experiments = [], []
-    for name, phase in section.phases.items():
-        with _collecting(registry):
-            components.append(_component(name, phase, registry, several=len(section.phases) > 1))
+    components, measurements, experiments = [], [], []
     patterns = list(section.patterns.items()) or [("data", PatternSection())]
     for name, pattern in patterns[:1] if grid else patterns:
         with _collecting(registry):
             scope = Scope(registry, ("patterns", name), name)
             for stranger in sorted(pattern.scales.keys() - section.phases.keys()):
                 raise scope.error(f"there is no phase {stranger!r}", "scales", stranger)
-            experiments.append(_experiment(pattern, scope, components, grid))
+            measurements.append(_measurement(pattern, scope, needed=grid is None))
+    calibrated = any(one.section.instrument.calibrated for one in measurements)
+    for name, phase in section.phases.items():
+        with _collecting(registry):
+            components.append(_component(name, phase, registry, len(section.phases) > 1, calibrated))
+    anchor = max(measurements, key=lambda one: one.trust, default=None)
+    for measurement in measurements:
+        with _collecting(registry):
+            experiments.append(_experiment(measurement, components, grid, floating=measurement is not anchor))
     registry.finish()
     return Setup(model, registry, tuple(components), tuple(experiments))
-
-
-def check(model: Model) -> None:
-    """Raises InputError if the model or one of its files has a mistake. Nothing is calculated."""
-    build(model)
 
 
 @contextmanager
@@ -75,11 +96,15 @@ def _collecting(registry: Registry) -> Iterator[None]:
         registry.problems += error.problems
 
 
-def _component(name: str, section: AnyPhaseSection, registry: Registry, several: bool) -> Component:
+def _component(name: str, section: AnyPhaseSection, registry: Registry, several: bool, calibrated: bool) -> Component:
     scope = Scope(registry, ("phases", name), name)
     phase = BUILDERS[section.kind](section, scope)
     uses = tuple(sorted(scope.uses))
-    return Component(name, section.kind, phase, Broadening.build(section.broadening, scope, several), uses)
+    extraction = section.method if section.kind == "pawley" else None
+    if extraction and not registry.fitting:
+        raise scope.error("a Pawley phase takes its intensities from data, so it cannot be simulated", "kind")
+    broadening = Broadening.build(section.broadening, scope, getattr(phase, "lattice", None), several, calibrated)
+    return Component(name, section.kind, phase, broadening, uses, extraction)
 
 
 def _read(section: PatternSection, scope: Scope, needed: bool) -> Pattern | None:
@@ -95,28 +120,31 @@ def _read(section: PatternSection, scope: Scope, needed: bool) -> Pattern | None
         scope.warn(f"The pattern {section.file} was not found, so nothing is taken from it.")
         return None
     pattern = read_pattern(content, section.file, section.bank)
-    if pattern.axis not in (None, "two_theta"):
-        raise scope.error(f"{section.file} is not on a 2θ axis", "file")
     for warning in pattern.warnings:
-        scope.warn(f"{base_name(section.file)}: {warning}")
+        scope.warn(f"{base_name(section.file)}: {warning}.")
     return pattern
 
 
-def _experiment(section: PatternSection, scope: Scope, components: list[Component], grid: Grid | None) -> Experiment:
+def _measurement(section: PatternSection, scope: Scope, needed: bool) -> _Measurement:
     if section.range and section.range[0] >= section.range[1]:
         raise scope.error("the range must run from a lower to a higher value", "range")
-    pattern = _read(section, scope, needed=grid is None)
+    pattern = _read(section, scope, needed)
+    instrument = complete(section.instrument, pattern, scope.child("instrument"))
+    axis = axis_of(instrument, section.axis, pattern.axis if pattern else None, scope)
     observations = Observations.select(pattern, section, scope) if pattern else None
-    section = section.model_copy(
-        update={"instrument": complete(section.instrument, pattern, scope.child("instrument"))}
+    return _Measurement(section.model_copy(update={"instrument": instrument}), scope, axis, observations)
+
+
+def _experiment(
+    measurement: _Measurement, components: list[Component], grid: Grid | None, floating: bool
+) -> Experiment:
+    section, scope, axis, observations = (
+        getattr(measurement, key) for key in ("section", "scope", "axis", "observations")
     )
-    if grid is not None:
-        x = grid(section, scope, observations)
-    elif observations is not None:
-        x = observations.x
-    width = observations.typical_width() if observations else _UNMEASURED_WIDTH
-    instrument = build_constant_wavelength(section.instrument, scope.child("instrument"), x, width)
-    if instrument.profile is None and grid is None:
+    axis, x = grid(section, axis, observations) if grid else (axis, observations.x)
+    tallest = Peak(*observations.tallest_peak()) if observations and axis == measurement.axis else None
+    instrument, backwards = build_instrument(section.instrument, scope.child("instrument"), axis, x, tallest, floating)
+    if section.instrument.profile.kind == "none" and grid is None:
         raise scope.error("a fit needs a peak shape; `none` serves only simulations", "instrument", "profile")
     for component in components:
         for species in component.phase.species:
@@ -127,6 +155,15 @@ def _experiment(section: PatternSection, scope: Scope, components: list[Componen
             if warning:
                 scope.warn(warning)
     at = scope.child("scales", name="scale")
-    scales = {one: at.number(one.name, section.scales.get(one.name), _SCALE, 1.0) for one in components}
-    background = build_background(section.background, scope, x, observations.x if observations else None)
-    return Experiment(scope.name, x, None if grid else observations, instrument, background, scales)
+    scales = {
+        one: Fixed(1.0) if one.extraction else at.number(one.name, section.scales.get(one.name), _SCALE, 1.0)
+        for one in components
+    }
+    # A background is written on the pattern's own axis, and means nothing on another.
+    if axis != measurement.axis:
+        section, observations = section.model_copy(update={"background": PatternSection().background}), None
+    background = build_background(section.background, scope, x, observations)
+    order = slice(None, None, -1 if backwards else None)
+    return Experiment(
+        scope.name, axis, x, None if grid else observations, section.instrument, instrument, order, background, scales
+    )

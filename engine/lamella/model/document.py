@@ -113,7 +113,7 @@ def edit_yaml(text: str, changes: Mapping[KeyPath, Any]) -> str:
         node = tree
         for key in path[:-1]:
             key = _spelt(node, key)
-            if isinstance(node, Mapping) and node.get(key) is None:
+            if isinstance(node, Mapping) and not isinstance(node.get(key), Mapping | list):
                 node[key] = CommentedMap()  # type: ignore[index]
             node = node[key]
         key = _spelt(node, path[-1])

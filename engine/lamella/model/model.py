@@ -35,9 +35,12 @@ class Model:
     def locate(self, message: str, path: KeyPath) -> Problem:
         return _locate(self.name, self.lines, message, path)
 
-    def edited(self, changes: Mapping[KeyPath, Any]) -> "Model":
-        """A copy with other values at some keys, each given as a tuple such as ("parameters", "pa")."""
-        text = edit_yaml(self.text, changes)
+    def edited(self, changes: Mapping[KeyPath, Any], text: str | None = None) -> "Model":
+        """A copy with other values at some keys, each given as a tuple such as ("parameters", "pa").
+
+        `text` is another version of the model to start from.
+        """
+        text = edit_yaml(text or self.text, changes)
         return replace(self, text=text, section=validate(parse_yaml(text, self.name)[0], self.locate))
 
 
@@ -87,6 +90,8 @@ def file_role(name: str, content: bytes) -> Literal["model", "structure", "patte
         text = decode(content, name)
     except InputError:
         text = ""
+    if re.search(r"(?m)^instrument *:", text):
+        return "other"
     if _YAML_KEY.search(text) or base_name(name).lower().endswith((".yaml", ".yml")):
         return "model"
     if _CIF_ATOMS.search(text):

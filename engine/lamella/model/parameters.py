@@ -44,8 +44,12 @@ class Parameter:
     high: float = math.inf
     freedom: Freedom = Freedom.FIXED
     stage: Stage = Stage.STRUCTURE
-    reciprocal: bool = False
-    """The pattern is nearly linear in 1/value, as for a size, so the optimiser steps in that."""
+    power: int = 1
+    """The optimiser steps in value**power, in which the pattern is nearly linear: −1 for a size, 2 for a σ."""
+    spread: float | None = None
+    """How far a random restart moves it, where it has no bounds of its own."""
+    rivals: str | None = None
+    """Of the optional parameters with one such name, the automatic plan frees only the one that fits best."""
 
 
 class Values:

@@ -28,7 +28,9 @@ class Role:
     """Applies when the user has not written `refine`."""
     low: float = -math.inf
     high: float = math.inf
-    reciprocal: bool = False
+    power: int = 1
+    spread: float | None = None
+    rivals: str | None = None
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,15 @@ class Setting:
 
     path: KeyPath
     quantity: Quantity
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """Other starts for some optional parameters, to try if a pattern fits badly. Only this frees the first."""
+
+    pattern: str | int
+    name: str
+    starts: dict[int, float]
 
 
 def is_literal(number: Number | None) -> bool:
@@ -78,6 +89,9 @@ class Registry:
         self.parameters: list[Parameter] = []
         self.constraints: list[Quantity] = []
         """Each must stay at or above zero."""
+        self.restraints: list[Quantity] = []
+        """Deviations over their esds, whose squares are added to χ²."""
+        self.alternatives: list[Alternative] = []
         self.derived: list[Derived] = []
         self.settings: list[Setting] = []
         self.problems: list[Problem] = []
@@ -127,6 +141,8 @@ class Registry:
             value = min(max(1.0, low), high)
         elif number.value is None and low <= high:
             value = min(max(value, low), high)
+        elif value == 0 and role.power == 2:  # a width of 0 is meant, but the optimiser cannot leave it
+            value = low
         else:
             self.check_range(name, value, low, high, path)
         if number.refine is not None:
@@ -135,7 +151,7 @@ class Registry:
             # Scale factors have no meaning outside one program, so even a manual plan finds them.
             freedom = role.freedom if self.automatic or role.stage is Stage.SCALE else Freedom.FIXED
         freedom = freedom if low < high else Freedom.FIXED
-        return self.add(Parameter(name, value, low, high, freedom, role.stage, role.reciprocal))
+        return self.add(Parameter(name, value, low, high, freedom, role.stage, role.power, role.spread, role.rivals))
 
     def check_range(self, name: str, value: float, low: float, high: float, path: KeyPath) -> None:
         if not math.isfinite(value):
@@ -162,10 +178,17 @@ class Registry:
         if isinstance(quantity, Own):
             parameter = self.parameters[quantity.index]
             low, high = max(parameter.low, role.low), min(parameter.high, role.high)
-            reciprocal = role.reciprocal or parameter.reciprocal
-            self.parameters[quantity.index] = replace(parameter, low=low, high=high, reciprocal=reciprocal)
+            power = role.power if parameter.power == 1 and low > 0 else parameter.power
+            self.parameters[quantity.index] = replace(parameter, low=low, high=high, power=power, spread=role.spread)
         elif indices:
             self.keep_within(quantity, role.low, role.high)
+
+    def is_expression(self, text: str) -> bool:
+        """False for a word such as CuKa, which some keys take in place of a number."""
+        try:
+            return parse(text).names <= self._numbers.keys()
+        except ExpressionError:
+            return False
 
     def expression(self, text: str, path: KeyPath) -> tuple[Quantity, frozenset[int]] | None:
         """The quantity that an expression stands for and the parameters it uses, or None after a problem."""

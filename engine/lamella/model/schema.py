@@ -59,7 +59,7 @@ def _problem(details: ErrorDetails, document: Any, locate: Locate) -> Problem:
         message = f"unknown key {last!r} in {describe(tuple(path[:-1]))}; {hint}"
     elif details["type"] == "missing":
         message = f"{place} needs {'another number' if isinstance(last, int) else f'the key {last!r}'}"
-    elif details["type"] == "union_tag_not_found":
+    elif details["type"] == "union_tag_not_found" or details.get("ctx", {}).get("tag") == "None":
         message = f"{place} needs the key 'kind'"
     elif details["type"] == "union_tag_invalid":
         message = f"{place}: unknown kind {details['ctx']['tag']!r}; the kinds are {details['ctx']['expected_tags']}"

@@ -63,7 +63,7 @@ class Scope:
         if not isinstance(number, Adjustable):
             value = default if number is None else number
             if role.freedom is Freedom.FIXED and value is not None:
-                registry.check_range(name, value, role.low, role.high, path)
+                registry.check_range(name, value, 0 if role.power == 2 else role.low, role.high, path)
                 return Fixed(value)
             number = Adjustable(value=number)
         own = registry.own(number, default, role, name, path)
@@ -81,7 +81,9 @@ class Scope:
     def parameter(self, name: str, value: float, role: Role, even_if_manual: bool = False) -> Own:
         """A parameter that has no key of its own. Use `tie` or `write` to store what depends on it."""
         freedom = role.freedom if self.registry.automatic or even_if_manual else Freedom.FIXED
-        parameter = Parameter(f"{self.name}.{name}", value, role.low, role.high, freedom, role.stage, role.reciprocal)
+        parameter = Parameter(
+            f"{self.name}.{name}", value, role.low, role.high, freedom, role.stage, role.power, role.spread
+        )
         own = self.registry.add(parameter)
         self.uses.add(own.index)
         return own

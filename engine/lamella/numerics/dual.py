@@ -168,6 +168,16 @@ def concatenate(parts: Sequence[Dual]) -> Dual:
     return Dual(value, columns, np.concatenate([part.on(columns) for part in parts], axis=-1))
 
 
+def total(parts: Sequence[Dual]) -> Dual:
+    """The sum of large Duals of one shape, with no temporary arrays."""
+    columns = union(*(part.columns for part in parts))
+    grad = np.zeros((len(columns), *parts[0].value.shape))
+    for part in parts:
+        for row, source in zip(rows_in(part.columns, columns), part.grad, strict=True):
+            grad[row] += source
+    return Dual(sum(part.value for part in parts), columns, grad)
+
+
 def where(condition: Any, first: Any, second: Any) -> Dual:
     first, second, chosen = lift(first), lift(second), np.asarray(condition, dtype=float)
     return chain(np.where(condition, first.value, second.value), (first, chosen), (second, 1 - chosen))

@@ -25,6 +25,9 @@ class Window:
     step: float | None = None
     """The typical distance between points in degrees, on a 2θ axis."""
 
+    tilt: Callable[[np.ndarray], np.ndarray] = np.zeros_like
+    """For each d*, the angle in radians between the scattering vector and the sample's axis of texture."""
+
     @property
     def low(self) -> float:
         return float(self.edges[0])
@@ -66,6 +69,13 @@ class Lines:
             None if self.lorentz is None else self.lorentz[index],
             None if self.hkl is None else self.hkl[index],
         )
+
+    def constant(self) -> "Lines":
+        """Without derivatives."""
+        gauss_squared, lorentz = (
+            None if one is None else Dual(one.value) for one in (self.gauss_squared, self.lorentz)
+        )
+        return Lines(Dual(self.d_star.value), Dual(self.weight.value), gauss_squared, lorentz, self.hkl)
 
     def widened(self, gauss_squared: Dual | None, lorentz: Dual | None) -> "Lines":
         """These lines convolved with more broadening."""

@@ -1,5 +1,7 @@
 """The peaks buffer: many lines merged into few."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse
 
@@ -39,3 +41,18 @@ def merged(lines: Lines, window: Window) -> Lines:
     spread = Dual(np.maximum(spread.value, 0), spread.columns, spread.grad)
     gauss_squared = spread if lines.gauss_squared is None else spread + mean(lines.gauss_squared)
     return Lines(centre + place[first], weight, gauss_squared, None if lines.lorentz is None else mean(lines.lorentz))
+
+
+def coincident(lines: Lines) -> Lines:
+    """Joins neighbouring lines that are the same in all but weight, such as cubic 333 and 511. Nothing is lost."""
+    if len(lines) < 50:
+        return lines
+    parts = [one for one in (lines.d_star, lines.gauss_squared, lines.lorentz) if one is not None]
+    rows = np.vstack([array for one in parts for array in (one.value, one.grad)])
+    differs = (np.abs(np.diff(rows, axis=1)) > 1e-11 * np.abs(rows[:, 1:])).any(axis=0)
+    first = np.flatnonzero(np.concatenate([[True], differs]))
+    if len(first) > 0.9 * len(lines):
+        return lines
+    return replace(
+        lines[first], weight=lines.weight.linear(lambda array: np.add.reduceat(array, first, axis=-1)), hkl=None
+    )

@@ -90,7 +90,10 @@ def test_pinned_numbers_and_a_manual_plan_are_respected(data):
     document = diamond(cell={"a": {"value": 2.52, "refine": False}, "b": 2.52, "gamma": 120})
     assert not any("cell" in name for name in fit(document, data).summary["parameters"])
     document["analysis"]["automatic"] = False
-    assert set(fit(document, data).summary["parameters"]) == {"pa", "lab.scale.diamond"}
+    assert {name for name in fit(document, data).summary["parameters"] if "background" not in name} == {
+        "pa",
+        "lab.scale.diamond",
+    }
 
 
 def test_a_singular_fit_names_its_parameters_and_keeps_the_rest(data):
@@ -136,3 +139,14 @@ def test_x_rays_and_neutrons_refine_one_probability_together(data):
     result = lamella.run(model_of(document, {"x.xy": data, "n.xy": counts(truth(**neutron), seed=2)}))
     assert_near(result, "pa", 0.7)
     assert result.summary["parameters"]["pa"]["esd"] < fit(diamond(), data).summary["parameters"]["pa"]["esd"]
+
+
+@pytest.mark.parametrize(("start", "true"), [(0.3, 0.95), (0.2, 0.9), (0.9, 1.0)])
+def test_a_distant_probability_does_not_trap_the_cell_or_the_widths(start, true):
+    summary = fit(diamond(start), counts(lamella.simulate(model_of(diamond(true)), (12, 148, 0.04)))).summary
+    assert summary["parameters"]["pa"]["value"] == pytest.approx(true, abs=0.003)
+    assert summary["gof"] < 1.05
+
+
+def test_a_right_fit_to_few_counts_raises_no_doubt():
+    assert not any("trust" in one for one in fit(diamond(), counts(truth(), 1, 100, 5)).summary["warnings"])

@@ -3,9 +3,9 @@ import pytest
 from scipy.special import voigt_profile
 
 import lamella
-from lamella.instrument.pseudo_voigt import from_voigt, sum_peaks
+from lamella.instrument.pseudo_voigt import from_voigt
 from lamella.numerics.dual import Dual
-from toolkit import derivative_errors, diamond, free, model_of, r_factor
+from toolkit import derivative_errors, diamond, free, model_of, r_factor, sum_peaks
 
 
 def direct_sum(x, position, area, fwhm, eta):
@@ -51,7 +51,7 @@ def test_peak_shifts_follow_their_formulas():
 
 def simulated(**instrument):
     document = diamond(0.8)
-    document["patterns"]["lab"]["instrument"] = {"dispersion": False, **instrument}
+    document["patterns"]["lab"]["instrument"] = {"dispersion": False, "profile": {"w": 0.006, "y": 0.03}, **instrument}
     return lamella.simulate(model_of(document), (20, 140, 0.02))
 
 

@@ -179,14 +179,25 @@ def _sites(block: Block, cell: np.ndarray, warnings: list[str]) -> tuple[Site, .
             (formula and species.element not in formula | {"H"}, "is an element that the file's formula lacks"),
             (not 0 <= occupancy <= 1.005, "has an occupancy outside 0 to 1"),
             (equivalent < 0, "has a negative displacement parameter"),
-            (math.isnan(equivalent), f"has no displacement parameter and gets B = {DEFAULT_B} Å²"),
+            (math.isnan(equivalent), f"has no displacement parameter and starts from B = {DEFAULT_B} Å²"),
         ):
             if found:
                 notes.setdefault(note, []).append(label)
         seen[label] += 1
         unique = (label or species.symbol) + (f"_{seen[label]}" if seen[label] > 1 else "")
         b = DEFAULT_B if math.isnan(equivalent) else float(equivalent)
-        sites.append(Site(unique, species, tuple(position.tolist()), float(occupancy), b, u, moments.get(label)))
+        sites.append(
+            Site(
+                unique,
+                species,
+                tuple(position.tolist()),
+                float(occupancy),
+                b,
+                u,
+                moments.get(label),
+                math.isnan(equivalent),
+            )
+        )
     for note, which in notes.items():
         warnings.append(f"{'each of ' * (len(which) > 1)}{', '.join(which[:6])}{' and more' * (len(which) > 6)} {note}")
     return tuple(sites)

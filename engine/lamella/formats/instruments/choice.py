@@ -1,12 +1,12 @@
 """Reads an instrument file and finds the calibration that belongs to a pattern."""
 
 from lamella.errors import InputError
-from lamella.formats.instruments import fullprof, gsas, gsas2
+from lamella.formats.instruments import fullprof, gsas, gsas2, own
 from lamella.formats.instruments.bank import Bank
 from lamella.formats.pattern import Pattern
 from lamella.formats.source import Source
 
-READERS = (gsas, gsas2, fullprof)
+READERS = (own, gsas, gsas2, fullprof)
 _SAME_ANGLE, _SAME_DIFC = 1.0, 0.02
 
 
@@ -14,7 +14,7 @@ def read_banks(content: bytes, name: str) -> list[Bank]:
     source = Source(content, name)
     banks = next((reader.read(source) for reader in READERS if reader.recognises(source)), None)
     if not banks:
-        raise source.error("this is not a GSAS .prm, GSAS-II .instprm or FullProf .irf instrument file")
+        raise source.error("this is not a Lamella, GSAS .prm, GSAS-II .instprm or FullProf .irf instrument file")
     return banks
 
 

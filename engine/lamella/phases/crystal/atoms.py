@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lamella.crystal.cell import as_matrix, metric_of, reciprocal
-from lamella.crystal.structure import B_PER_U, Placement, Site, Structure
+from lamella.crystal.structure import B_PER_U, DEFAULT_B, Placement, Site, Structure
 from lamella.crystal.symmetry import PAIRS, invariant_basis, tensor_action
 from lamella.model.numbers import Adjustable, Number
-from lamella.model.parameters import Fixed, Quantity, array_of
+from lamella.model.parameters import Fixed, Freedom, Quantity, array_of
 from lamella.model.registry import Role, is_literal, is_marked
 from lamella.model.scope import Scope
 from lamella.numerics.dual import Dual
@@ -17,6 +17,8 @@ from lamella.phases.crystal.sites import AXES, with_model_atoms
 
 TENSOR_KEYS = tuple(f"u{i + 1}{j + 1}" for i, j in PAIRS)
 _B, _OCCUPANCY = Role(low=-50.0, high=500.0), Role(low=-1.0, high=100.0)
+_OVERALL_B = Role(freedom=Freedom.OPTIONAL, low=0.05, high=20.0)
+_COORDINATE = Role(spread=0.06)
 _ROUNDING = dict.fromkeys(AXES, 0.009) | dict.fromkeys(TENSOR_KEYS, 2e-4)
 """How far a number may be from what symmetry demands and still be taken to mean it."""
 
@@ -25,6 +27,7 @@ _ROUNDING = dict.fromkeys(AXES, 0.009) | dict.fromkeys(TENSOR_KEYS, 2e-4)
 class Atoms:
     structure: Structure
     """As it starts."""
+    placements: list[Placement]
     multiplicities: np.ndarray
     """Of each site. They hold all through a refinement."""
     positions: Quantity
@@ -50,7 +53,12 @@ def _constrained(
 ) -> list[Quantity]:
     """Components that start at `start` and move only as the matrices of `action` allow."""
     free, basis = invariant_basis(action)
-    chosen = [scope.number(keys[i], _marked(getattr(atom, keys[i]), marks[i]), default=start[i]) for i in free]
+    chosen = [
+        scope.number(
+            keys[i], _marked(getattr(atom, keys[i]), marks[i]), _COORDINATE if keys == AXES else Role(), start[i]
+        )
+        for i in free
+    ]
     together = array_of(chosen)
 
     def follower(index: int) -> Quantity:
@@ -116,6 +124,19 @@ def _displacement(
     return [Fixed(0.0), *_constrained(scope, TENSOR_KEYS, atom, start, action, marks)]
 
 
+def _overall_b(section: CrystalSection, scope: Scope, structure: Structure) -> dict[str, Quantity]:
+    """Atoms to which neither file nor model gives a displacement share one B, since a guess biases weight fractions."""
+    labels = [
+        site.label
+        for site in structure.sites
+        if site.b_is_guess
+        and all(getattr(section.atoms.get(site.label), key, None) is None for key in ("b", *TENSOR_KEYS))
+    ]
+    if not labels or not scope.registry.automatic or {"b", "anisotropic"} & set(section.refine):
+        return {}
+    return dict.fromkeys(labels, scope.parameter("b", DEFAULT_B, _OVERALL_B))
+
+
 def _write_shared(scope: Scope, atom: AtomSection, displacement: list[Quantity]) -> None:
     """An atom may not have both b and u terms, so it receives only the kind that it does not contradict."""
     if all(getattr(atom, key) is None for key in TENSOR_KEYS):
@@ -133,6 +154,7 @@ def build_atoms(section: CrystalSection, scope: Scope, structure: Structure) -> 
     keys = [tuple(np.round(one.position % 1, 4) % 1) for one in placements]
     held = {(keys[index], axis) for index, axis in holders}
     rows: list[list[Quantity]] = []
+    guessed = _overall_b(section, scope, structure)
     for index, (site, placement) in enumerate(zip(structure.sites, placements, strict=True)):
         here, atom = scope.child("atoms", site.label, name=site.label), section.atoms.get(site.label, AtomSection())
         first = first_at.setdefault(keys[index], index)
@@ -141,14 +163,21 @@ def build_atoms(section: CrystalSection, scope: Scope, structure: Structure) -> 
             plain = all(getattr(atom, name) is None or is_literal(getattr(atom, name)) for name in names)
             return plain and bool(groups & set(section.refine))
 
-        if first != index and shares(AXES, {"coordinates"}):
+        if any(site.label in body.atoms for body in section.rigid_bodies.values()):
+            if any(is_marked(getattr(atom, axis)) for axis in AXES):
+                raise here.error(f"{site.label} is in a rigid body, so its coordinates cannot be refined on their own")
+            position: list[Quantity] = [Fixed(float(one)) for one in placement.position]
+        elif first != index and shares(AXES, {"coordinates"}):
             position = rows[first][:3]
             for axis, quantity in zip(AXES, position, strict=True):
                 here.write(axis, quantity)
         else:
             marks = ["coordinates" in section.refine and (keys[index], axis) not in held for axis in range(3)]
             position = _constrained(here, AXES, atom, placement.position, placement.rotations, marks)
-        if first != index and shares(("b", *TENSOR_KEYS), {"b", "anisotropic"}):
+        if site.label in guessed:
+            displacement = [guessed[site.label], *[Fixed(0.0)] * 6]
+            here.write("b", displacement[0])
+        elif first != index and shares(("b", *TENSOR_KEYS), {"b", "anisotropic"}):
             displacement = rows[first][4:]
             _write_shared(here, atom, displacement)
         else:
@@ -164,6 +193,7 @@ def build_atoms(section: CrystalSection, scope: Scope, structure: Structure) -> 
 
     return Atoms(
         structure,
+        placements,
         np.array([one.multiplicity for one in placements], dtype=float),
         gathered(slice(3), -1, 3),
         gathered(slice(3, 4)),

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lamella.crystal.cell import NAMES, Lattice, as_matrix, cell_of, check_cell, index_products, volume_of
+from lamella.crystal.cell import NAMES, Lattice, as_matrix, axes_of, cell_of, check_cell, index_products, volume_of
+from lamella.crystal.invariants import Directions
 from lamella.crystal.reflections import Reflections, reflections_within
 from lamella.crystal.structure import Structure
 from lamella.crystal.symmetry import SpaceGroup
@@ -40,6 +41,9 @@ class CrystalLattice:
         return Reflections(every.hkl[inside], every.multiplicity[inside]), dual.sqrt(
             reciprocal_metric @ products[:, inside]
         )
+
+    def directions(self, values: Values) -> Directions:
+        return Directions(axes_of(cell_of(self.metric(values)).value), self.group.laue)
 
     def describe(self, values: Values, entry: Entry) -> dict[str, Any]:
         metric = self.metric(values)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lamella.crystal.bonding import describe_bonding
 from lamella.crystal.cell import as_matrix, reciprocal, volume_of
 from lamella.crystal.scattering import FactorTable, Species
 from lamella.crystal.structure import B_PER_U, place
@@ -19,7 +20,10 @@ from lamella.numerics import dual
 from lamella.phases.base import Contents, Entry, Lines, Window
 from lamella.phases.crystal.atoms import AXES, TENSOR_KEYS, Atoms, build_atoms
 from lamella.phases.crystal.lattice import CrystalLattice, build_lattice, starting_structure
+from lamella.phases.crystal.restraints import add_restraints
+from lamella.phases.crystal.rigid import with_rigid_bodies
 from lamella.phases.crystal.schema import CrystalSection
+from lamella.phases.texture import Texture
 
 _FIRST, _SECOND = np.array(PAIRS).T
 _LARGE_B = 25.0
@@ -29,6 +33,7 @@ _LARGE_B = 25.0
 class CrystalPhase:
     lattice: CrystalLattice
     atoms: Atoms
+    texture: Texture | None
 
     @cached_property
     def species(self) -> Sequence[Species]:
@@ -51,6 +56,8 @@ class CrystalPhase:
         )
         table = FactorTable.of(self.species, window.radiation)
         squared = squared_amplitudes(reflections.hkl, d_star**2 / 4, group, sites, self._kinds, table)
+        if self.texture is not None:
+            squared = squared * self.texture(values, reflections.hkl, window.tilt(d_star.value))
         return Lines(d_star, squared * reflections.multiplicity / volume_of(metric) ** 2, hkl=reflections.hkl)
 
     def contents(self, values: Values) -> Contents:
@@ -76,7 +83,11 @@ class CrystalPhase:
                 numbers |= {key: u[index, at] for at, key in enumerate(TENSOR_KEYS)}
             plain = {"type": str(site.species), "multiplicity": int(self.atoms.multiplicities[index])}
             listed[site.label] = {**plain, **{key: entry(number) for key, number in numbers.items()}}
-        return {**self.lattice.describe(values, entry), "atoms": listed}
+        return {
+            **self.lattice.describe(values, entry),
+            "atoms": listed,
+            **describe_bonding(atoms.structure, positions, occupancies.value, metric, entry),
+        }
 
     def doubts(self, values: Values) -> list[str]:
         b, u, occupancies = (part(values).value for part in (self.atoms.b, self.atoms.u, self.atoms.occupancies))
@@ -97,4 +108,10 @@ class CrystalPhase:
 
 def build_crystal(section: CrystalSection, scope: Scope) -> CrystalPhase:
     structure = starting_structure(section, scope)
-    return CrystalPhase(build_lattice(section, scope, structure), build_atoms(section, scope, structure))
+    lattice = build_lattice(section, scope, structure)
+    atoms = with_rigid_bodies(build_atoms(section, scope, structure), section, scope, lattice)
+    add_restraints(section, scope, atoms, lattice)
+    texture = (
+        Texture.build(section.texture, scope, lattice.directions(scope.registry.start())) if section.texture else None
+    )
+    return CrystalPhase(lattice, atoms, texture)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from lamella.crystal.structure import MAX_SITES
-from lamella.model.numbers import Name, Number, Section
+from lamella.model.numbers import Constant, Name, Number, Section
 from lamella.phases.schema import PhaseSection
 
 
@@ -37,6 +37,26 @@ class AtomSection(Section):
     u12: Number | None = None
 
 
+class Restraint(Section):
+    """Pulls all like bonds or angles towards a value. Atoms are named by label or by element."""
+
+    distance: tuple[Name, Name] | None = None
+    angle: tuple[Name, Name, Name] | None = None
+    """The apex in the middle."""
+    value: Annotated[Constant, Field(gt=0, le=180)]
+    """In Å or degrees."""
+    esd: Annotated[Constant, Field(gt=0)]
+
+
+class RigidBodySection(Section):
+    """Atoms that keep the shape they start with, and move and turn together as their sites allow."""
+
+    atoms: Annotated[list[Name], Field(min_length=2)]
+    centre: tuple[Constant, Constant, Constant] | None = None
+    """The point that it turns about, in fractions. Half a molecule needs the symmetry centre that completes it."""
+    refine: list[Literal["translation", "rotation", "size"]] = Field(default=["translation", "rotation"])
+
+
 class LatticeSection(PhaseSection):
     """A phase with a cell and a space group."""
 
@@ -55,3 +75,5 @@ class CrystalSection(LatticeSection):
     """By label. A label that the file lacks adds an atom, and needs a type and coordinates."""
     refine: list[Literal["coordinates", "b", "anisotropic", "occupancy"]] = Field(default_factory=list)
     """Marks these for all atoms, as far as symmetry allows. `refine: false` on a number exempts it."""
+    restraints: list[Restraint] = Field(default_factory=list)
+    rigid_bodies: dict[Name, RigidBodySection] = Field(default_factory=dict)

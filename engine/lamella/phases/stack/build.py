@@ -3,23 +3,26 @@
 import difflib
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from lamella.crystal.scattering import Species
-from lamella.model.parameters import Fixed, Freedom, Quantity, Stage, array_of
+from lamella.model.parameters import Fixed, Freedom, Quantity, Stage, Values, array_of
 from lamella.model.registry import Role, is_literal
 from lamella.model.scope import Scope
+from lamella.numerics.dual import Dual
 from lamella.phases.stack.methods import build_width, with_ensemble, with_sequence
 from lamella.phases.stack.phase import Exact, StackPhase
 from lamella.phases.stack.probabilities import build_row
 from lamella.phases.stack.schema import LayerCell, StackSection
 from lamella.phases.stack.state import Layout
+from lamella.phases.texture import MARCH
 
 DEFAULT_MEAN_THICKNESS = 1000.0
 _LENGTH = Role(Stage.CELL, Freedom.AUTOMATIC, low=0.5, high=1000.0)
 _HEIGHT = Role(Stage.CELL, low=0.0, high=1000.0)
-_MEAN_THICKNESS = Role(Stage.WIDTH, low=1.0, high=1e7, reciprocal=True)
+_MEAN_THICKNESS = Role(Stage.WIDTH, low=1.0, high=1e7, power=-1)
 _SPREAD_KEYS = ("b11", "b22", "b33", "b12", "b13", "b23")
 
 
@@ -50,6 +53,7 @@ def build_stack(section: StackSection, scope: Scope) -> StackPhase:
         Exact(),
         build_width(section, scope),
         tuple(names),
+        _march(section, scope),
     )
     if section.sequence:
         layers = [_index(names, name, scope, "sequence", index) for index, name in enumerate(section.sequence)]
@@ -59,6 +63,16 @@ def build_stack(section: StackSection, scope: Scope) -> StackPhase:
     if not scope.registry.problems and float(phase.state(scope.registry.start()).mean_height) < 0.01:
         raise scope.error("the stack has no height: the transitions that occur all have height 0", "transitions")
     return phase
+
+
+def _march(section: StackSection, scope: Scope) -> Quantity | None:
+    if section.texture is None:
+        return None
+    if section.texture.harmonics is not None or section.texture.axis not in (None, (0, 0, 1)):
+        raise scope.error(
+            "a stack's texture is March-Dollase about the normal to its layers: give only `march`", "texture"
+        )
+    return scope.child("texture", name="texture").number("march", section.texture.march, MARCH, 1.0)
 
 
 def _index(names: list[str], name: str, scope: Scope, *keys: str | int) -> int:
@@ -179,6 +193,12 @@ def _vectors(section: StackSection, scope: Scope, steps: list[Scope]) -> Quantit
     return array_of(numbers, -1, 3)
 
 
+def _lowest_variance(terms: Quantity, values: Values) -> Dual:
+    tensor = terms(values)[np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])]
+    direction = np.linalg.eigh(tensor.value)[1][:, 0]
+    return ((tensor @ direction) * direction).sum()
+
+
 def _uncertainties(section: StackSection, steps: list[Scope]) -> Quantity:
     numbers = []
     for transition, step in zip(section.transitions, steps, strict=True):
@@ -187,10 +207,18 @@ def _uncertainties(section: StackSection, steps: list[Scope]) -> Quantity:
             here.number(key, getattr(transition.uncertainty, key), Role(low=0.0) if key[1] == key[2] else Role())
             for key in _SPREAD_KEYS
         ]
-        tensor = np.array([here.start(term) for term in terms])[[[0, 3, 4], [3, 1, 5], [4, 5, 2]]]
-        if np.linalg.eigvalsh(tensor)[0] < -1e-6 * np.abs(tensor).max():
+        lowest = partial(_lowest_variance, array_of(terms))
+        if here.start(lowest) < -1e-6 * max(1.0, *map(here.start, terms)):
             raise here.error(
                 "the uncertainty is no possible spread: its cross terms are too large for b11, b22 and b33"
             )
+        moving = np.count_nonzero(array_of(terms)(here.registry.start(free=True)).grad, axis=0) > 0
+        for key in (key for key, moves in zip(_SPREAD_KEYS[3:], moving[3:], strict=True) if moves):
+            if not all(here.start(terms[int(axis) - 1]) > 0 for axis in key[1:]):
+                raise here.error(
+                    f"{key} can be refined only from positive values of b{key[1] * 2} and b{key[2] * 2}", key
+                )
+        if moving.any() and any(moving[3:] | np.array([here.start(term) != 0 for term in terms[3:]])):
+            here.registry.constraints.append(lowest)
         numbers += terms
     return array_of(numbers, -1, len(_SPREAD_KEYS))

@@ -4,7 +4,7 @@ import numpy as np
 
 from lamella.crystal.scattering import FactorTable
 from lamella.numerics.density_tree import ORDER, DensityTree
-from lamella.numerics.dual import Dual
+from lamella.numerics.dual import Dual, union
 from lamella.phases.base import Lines
 from lamella.phases.stack.intensity import Intensity, batch_size, intensity_rows
 from lamella.phases.stack.panels import plan_panels, sample_panels
@@ -17,6 +17,8 @@ def integrate_rods(
 ) -> Lines:
     """Nodes in d* with the weights Σ_rods ∫ I dz, for peaks as wide as the spacing of `edges`."""
     columns, moving = state.columns, state.metric.columns
+    if state.texture is not None:
+        columns = union(columns, state.texture(Dual(np.ones(1)), Dual(np.ones(1))).columns)
     tree = DensityTree(edges, 1 + len(columns) + len(moving))
     plans = [plan_panels(state, rod, edges, tree.top) for rod in zip(rods.h, rods.k, rods.side, strict=True)]
     panels = np.concatenate([*plans, np.empty((0, 4))])
@@ -29,6 +31,10 @@ def integrate_rods(
         batch = slice(start, start + size)
         points, d_star, weights = sample_panels(panels[batch], geometry[rod_of_panel[batch]], edges)
         rows = intensity(state, table, points)
+        if state.texture is not None:
+            pole_density = state.texture(Dual(np.abs(points[2])), distance[rod_of_panel[batch].repeat(ORDER)])
+            textured = Dual(rows[0], state.columns, rows[1:]) * pole_density
+            rows = np.vstack([textured.value, textured.on(columns)])
         if moving:
             # A change of cell carries each sample to another d*. These rows hold intensity × that velocity.
             velocity = distance.grad[:, rod_of_panel[batch]].repeat(ORDER, axis=1)

@@ -19,7 +19,7 @@ from lamella.phases.stack.width import Scherrer
 MAX_GENERATED_LAYERS = 20_000_000
 _LAYERS_FOR_FAULTS = 1000
 """The end of a stack acts as one more fault, so a fit of the fault rates needs long stacks."""
-_WIDTH = Role(Stage.WIDTH, low=5.0, reciprocal=True)
+_WIDTH = Role(Stage.WIDTH, low=5.0, power=-1)
 
 
 def with_ensemble(phase: StackPhase, section: StackSection, scope: Scope) -> StackPhase:

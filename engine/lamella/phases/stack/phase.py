@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,6 +16,7 @@ from lamella.phases.stack.exact import integrate_rods
 from lamella.phases.stack.probabilities import layer_fractions, normalised
 from lamella.phases.stack.rods import Rods, all_rods, distinct_rods
 from lamella.phases.stack.state import Layout, StackState
+from lamella.phases.texture import march_dollase
 
 
 class Method(Protocol):
@@ -55,6 +57,11 @@ class Exact:
         return []
 
 
+def _pole_density(march: Dual, window: Window, z: Dual, distance_squared: Dual) -> Dual:
+    d_star = dual.sqrt(z * z + distance_squared)
+    return march_dollase(march, z / d_star, window.tilt(d_star.value))
+
+
 @dataclass(frozen=True, eq=False)
 class StackPhase:
     layout: Layout
@@ -71,6 +78,7 @@ class StackPhase:
     method: Method
     width: Width | None
     layer_names: tuple[str, ...]
+    march: Quantity | None
 
     @property
     def species(self) -> Sequence[Species]:
@@ -102,6 +110,8 @@ class StackPhase:
         state = self.state(values)
         table = FactorTable.of(self.layout.species, window.radiation)
         rods = (self.method.rods if self.width is None or self.width.is_round else all_rods)(state, table, window.high)
+        if self.march is not None:
+            state = replace(state, texture=partial(_pole_density, self.march(values), window))
         if self.width is None:
             lines = self.method.lines(values, state, table, rods, window)
         else:

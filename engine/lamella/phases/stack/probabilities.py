@@ -46,6 +46,14 @@ def build_row(layer: str, transitions: list[Transition], scopes: list[Scope]) ->
             raise scopes[0].error(message, "p")
         takers = [index for index in plain if scopes[index].start(row[index]) > 0] or plain
         shares = np.array([scopes[index].start(row[index]) or 1.0 for index in takers])
+    if (
+        len(marked) == 1
+        and takers == marked
+        and not any(one.grad.any() for one in (part(registry.start(free=True)) for part in row))
+    ):
+        scopes[0].warn(
+            f"{scopes[marked[0]].name}.p is not refined, as the other probabilities from layer {layer} are fixed."
+        )
     if takers:
         _give_remainder(row, dict(zip(takers, shares / shares.sum(), strict=True)), transitions, scopes)
     for index, scope in enumerate(scopes):

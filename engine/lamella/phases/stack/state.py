@@ -1,5 +1,6 @@
 """A stack at one set of parameter values, as the arrays that the methods work on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -59,6 +60,8 @@ class StackState:
     mean_height: Dual
     damping: Dual
     """What is left of the correlation after one step."""
+    texture: Callable[[Dual, Dual], Dual] | None = None
+    """The pole density for |z| and the squared distance of a point's rod from the origin."""
 
     @cached_property
     def columns(self) -> Columns:

@@ -52,7 +52,7 @@ def test_the_peaks_buffer_hardly_changes_the_pattern():
     lines = experiment.lines(values, component)
     fewer = merged(lines, experiment.window(values, component))
     assert len(fewer) < len(lines)
-    assert r_factor(*(experiment.instrument.render(values, one, experiment.x).value for one in (lines, fewer))) < 0.1
+    assert r_factor(*(experiment.instrument.render(values, one).value for one in (lines, fewer))) < 0.1
 
 
 @pytest.mark.parametrize("size", [24, 25])

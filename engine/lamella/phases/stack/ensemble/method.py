@@ -120,6 +120,8 @@ def _smoothed(
     at = np.flatnonzero(inner)
     # Two half rods share the point l = 0.
     weight = intensity[at] * (rods.multiplicity[rod[at]] * np.where(l[at] == 0, 0.5, 1.0)) / cell.c
+    if cell.state.texture is not None:
+        weight = weight * cell.state.texture(z[at], distances[rod[at]])
     place, gauss_squared, lorentz = d_star[at], None, None
     if cell.state.damping.columns or float(cell.state.damping) < 1:
         along_rod = -dual.log(dual.maximum(cell.state.damping, 1e-3)) / (math.pi * cell.state.mean_height)

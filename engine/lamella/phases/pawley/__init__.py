@@ -1,0 +1,1 @@
+"""A cell and a space group, with intensities taken from the data."""

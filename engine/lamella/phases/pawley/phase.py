@@ -1,0 +1,47 @@
+"""A Pawley or Le Bail phase. Its lines have weight 1; the fit replaces that by what the data give."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from lamella.crystal.cell import reciprocal, volume_of
+from lamella.crystal.scattering import Species
+from lamella.model.parameters import Values
+from lamella.model.scope import Scope
+from lamella.numerics.dual import Dual
+from lamella.phases.base import Contents, Entry, Lines, Window
+from lamella.phases.crystal.lattice import CrystalLattice, build_lattice, starting_structure
+from lamella.phases.crystal.schema import LatticeSection
+
+
+class PawleySection(LatticeSection):
+    kind: Literal["pawley"]
+    method: Literal["pawley", "lebail"] = "pawley"
+    """pawley finds the intensities by least squares, and lebail by partitioning, which keeps them positive."""
+
+
+@dataclass(frozen=True, eq=False)
+class PawleyPhase:
+    lattice: CrystalLattice
+    species: Sequence[Species] = ()
+
+    def lines(self, values: Values, window: Window) -> Lines:
+        reflections, d_star = self.lattice.reflections(reciprocal(self.lattice.metric(values)), window)
+        return Lines(d_star, Dual(np.ones(len(d_star))), hkl=reflections.hkl)
+
+    def contents(self, values: Values) -> Contents:
+        return Contents({}, volume_of(self.lattice.metric(values)))
+
+    def describe(self, values: Values, entry: Entry) -> dict[str, Any]:
+        return self.lattice.describe(values, entry)
+
+    def doubts(self, values: Values) -> list[str]:
+        return []
+
+
+def build_pawley(section: PawleySection, scope: Scope) -> PawleyPhase:
+    if section.texture is not None:
+        raise scope.error("free intensities already include any texture", "texture")
+    return PawleyPhase(build_lattice(section, scope, starting_structure(section, scope)))

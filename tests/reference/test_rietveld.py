@@ -1,0 +1,143 @@
+"""Each measured case reaches the Rwp and the answer that its source gives."""
+
+import json
+
+import pytest
+
+import lamella
+from rietveld_cases import case_model
+
+CELL_SPREAD, COORDINATE_SPREAD = 3e-4, 0.001
+
+
+def run(reference, name, more=None):
+    return lamella.run(case_model(reference, name, more))
+
+
+def check(summary, rwp, cells, atoms=None, spread=COORDINATE_SPREAD):
+    assert summary["converged"]
+    assert all(found["rwp"] <= level for found, level in zip(summary["patterns"].values(), rwp, strict=True))
+    for phase, cell in zip(summary["phases"], cells, strict=False):
+        assert {key: phase["cell"][key]["value"] for key in cell} == pytest.approx(cell, rel=CELL_SPREAD)
+    for label, position in (atoms or {}).items():
+        assert [summary["phases"][0]["atoms"][label][axis]["value"] for axis in "xyz"] == pytest.approx(
+            position, abs=spread
+        ), label
+
+
+def test_pbso4_by_x_rays(reference):
+    atoms = {"Pb": (0.18782, 0.25, 0.16726), "S": (0.0634, 0.25, 0.6844), "O3": (0.0792, 0.0270, 0.8130)}
+    check(run(reference, "pbso4-xray").summary, [8.28], [{"a": 8.4817, "b": 5.39944, "c": 6.96119}], atoms)
+
+
+JOINT = {
+    "Pb": (0.18762, 0.25, 0.16718),
+    "S": (0.0649, 0.25, 0.6839),
+    "O2": (0.1936, 0.25, 0.5425),
+    "O3": (0.0809, 0.0271, 0.8092),
+}
+
+
+def test_pbso4_by_neutrons(reference):
+    check(run(reference, "pbso4-neutron").summary, [4.53], [], JOINT)
+
+
+def test_pbso4_jointly_with_its_sulfate_and_valences(reference):
+    summary = run(reference, "pbso4-joint").summary
+    check(summary, [8.34, 4.53], [{"a": 8.4803, "b": 5.39857, "c": 6.96001}], JOINT)
+    [phase] = summary["phases"]
+    assert phase["atoms"]["O1"]["x"]["value"] == pytest.approx(-0.0930, abs=0.0015)
+    assert [one["value"] for one in phase["distances"] if one["atoms"][0] == "S"] == pytest.approx(
+        [1.475] * 3, abs=0.02
+    )
+    assert [phase["bond_valence_sums"][label]["value"] for label in ("Pb", "S", "O3")] == pytest.approx(
+        [2, 6, 2], abs=0.2
+    )
+    assert all(0 < one["r_bragg"]["PbSO4"] < 5 for one in summary["patterns"].values())
+
+
+def test_fluorapatite(reference):
+    check(run(reference, "fluorapatite").summary, [10.05], [{"a": 9.37172, "c": 6.88587}])
+
+
+def test_lab6_with_its_specimen_displacement(reference):
+    summary = run(reference, "lab6").summary
+    check(summary, [100], [{"a": 4.156780}])
+    assert summary["parameters"]["lab.displacement"]["value"] == pytest.approx(-0.0788, abs=0.003)
+
+
+def test_nac_by_synchrotron_and_two_flight_time_frames(reference):
+    atoms = {"Ca1": (0.46652, 0, 0.25), "Na1": (0.08462,) * 3, "F1": (0.13825, 0.30584, 0.12061), "F3": (0.46141,) * 3}
+    check(run(reference, "nac").summary, [11.97, 4.66, 7.29], [{"a": 10.251218}, {"a": 5.464617}], atoms)
+
+
+def test_srtio3_by_four_banks(reference):
+    summary = run(reference, "srtio3").summary
+    check(summary, [3.65, 6.44, 7.33, 6.09], [])
+    [phase] = summary["phases"]
+    assert phase["atoms"]["O2"]["x"]["value"] == pytest.approx(0.24157, abs=COORDINATE_SPREAD)
+    # The banks were calibrated with another peak shape, which sets the size of the cell but not its shape.
+    assert phase["cell"]["c"]["value"] / phase["cell"]["a"]["value"] == pytest.approx(7.8046 / 5.51166, rel=CELL_SPREAD)
+
+
+def test_ceria_gets_its_size_from_a_saved_calibration(reference):
+    summary = run(reference, "ceria", dict(run(reference, "ceria-standard").extras)).summary
+    assert 215 <= summary["phases"][0]["microstructure"]["volume_weighted_size"]["value"] <= 240
+    assert not {"lab.w", "lab.y", "lab.asymmetry"} & summary["parameters"].keys()
+
+
+def test_sucrose_by_le_bail_with_stephens_terms(reference):
+    summary = run(reference, "sucrose").summary
+    check(summary, [5.20], [{"a": 7.71523, "b": 8.66387, "c": 10.80962, "beta": 102.982}])
+    assert sum(name.startswith("sucrose.s") for name in summary["parameters"]) == 9
+
+
+def test_alumina_and_zirconia_with_popa_terms(reference):
+    summary = run(reference, "alumina-zirconia").summary
+    check(summary, [9.05], [{"a": 4.75874, "c": 12.99092}, {"a": 3.62986, "c": 5.23094}])
+    volumes = [phase["weight_percent"] / phase["density"] for phase in summary["phases"]]
+    assert volumes[0] / sum(volumes) == pytest.approx(0.825, abs=0.01)
+
+
+def plain_cif(group, cell, atoms):
+    lengths = "".join(
+        f"_cell_{'length' if len(key) == 1 else 'angle'}_{key} {one}\n"
+        for key, one in zip(["a", "b", "c", "alpha", "beta", "gamma"], cell, strict=True)
+    )
+    columns = "".join(f"_atom_site_{key}\n" for key in ("label", "fract_x", "fract_y", "fract_z"))
+    return f"data_x\n{lengths}_space_group_name_H-M_alt '{group}'\nloop_\n{columns}{atoms}\n".encode()
+
+
+MINERALS = {
+    "corundum.cif": plain_cif("R -3 c", (4.759, 4.759, 12.991, 90, 90, 120), "Al 0 0 0.3522\nO 0.3064 0 0.25"),
+    "fluorite.cif": plain_cif("F m -3 m", (5.463,) * 3 + (90,) * 3, "Ca 0 0 0\nF 0.25 0.25 0.25"),
+    "zincite.cif": plain_cif(
+        "P 63 m c", (3.25, 3.25, 5.207, 90, 90, 120), "Zn 0.33333 0.66667 0\nO 0.33333 0.66667 0.382"
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "weights"), [("1a", (1.15, 94.81, 4.04)), ("1e", (55.12, 29.62, 15.25)), ("1h", (35.12, 34.69, 30.19))]
+)
+def test_round_robin_mixtures_come_within_two_per_cent(reference, name, weights):
+    phases = {file: {"kind": "crystal", "file": file} for file in MINERALS}
+    model = {"patterns": {"lab": {"file": "d", "instrument": {"wavelength": "CuKa"}}}, "phases": phases}
+    files = {
+        **MINERALS,
+        "d": (reference / f"search/patterns/cpd-{name}.prn").read_bytes(),
+        "m": json.dumps(model).encode(),
+    }
+    summary = lamella.run(lamella.read_model("m", lamella.NamedFiles(files))).summary
+    assert [phase["weight_percent"] for phase in summary["phases"]] == pytest.approx(weights, abs=2)
+
+
+def test_a_minor_phase_is_found_from_a_cell_three_per_cent_off(reference):
+    zincite = MINERALS["zincite.cif"].replace(b" 3.25\n", b" 3.35\n")
+    phases = {file: {"kind": "crystal", "file": file} for file in MINERALS}
+    model = {"patterns": {"lab": {"file": "d", "instrument": {"wavelength": "CuKa"}}}, "phases": phases}
+    data = (reference / "search/patterns/cpd-1a.prn").read_bytes()
+    files = {**MINERALS, "zincite.cif": zincite, "d": data, "m": json.dumps(model).encode()}
+    found = lamella.run(lamella.read_model("m", lamella.NamedFiles(files))).summary["phases"][2]
+    assert found["cell"]["a"]["value"] == pytest.approx(3.25, abs=0.002)
+    assert found["weight_percent"] == pytest.approx(4.04, abs=1)
