@@ -22,6 +22,8 @@ _FIRST_SHELL = 1.3
 """Times the shortest distance from a site."""
 _MOST_FOR_ANGLES = 8
 _SOFTNESS = 0.37
+_WEAKEST = 0.02
+"""A contact of less valence is no bond."""
 _COVALENT_H, _SLACK = 1.15, 0.25
 
 Entry = Callable[[Dual], dict[str, float | None]]
@@ -121,7 +123,9 @@ def _valence_sums(
     for index in np.flatnonzero(np.isin(contacts.other, list(valences)) & ~np.isin(contacts.centre, list(valences))):
         cation = contacts.other[index]
         radii[index] = table.get((elements[cation], elements[contacts.centre[index]]), {}).get(valences[cation], 0.0)
-    strengths = dual.exp((radii - distances) / _SOFTNESS) * (occupancies[contacts.other] * (radii > 0))
+    strengths = dual.exp((radii - distances) / _SOFTNESS) * (
+        occupancies[contacts.other] * (radii - contacts.length > _SOFTNESS * np.log(_WEAKEST)) * (radii > 0)
+    )
     sums = strengths @ np.eye(len(sites))[contacts.centre]
     # A sum that lacks one of its bonds would be a wrong number, so it is left out.
     covalent, metal = (

@@ -175,7 +175,7 @@ def build_atoms(section: CrystalSection, scope: Scope, structure: Structure) -> 
             marks = ["coordinates" in section.refine and (keys[index], axis) not in held for axis in range(3)]
             position = _constrained(here, AXES, atom, placement.position, placement.rotations, marks)
         if site.label in guessed:
-            displacement = [guessed[site.label], *[Fixed(0.0)] * 6]
+            displacement: list[Quantity] = [guessed[site.label], *[Fixed(0.0)] * 6]
             here.write("b", displacement[0])
         elif first != index and shares(("b", *TENSOR_KEYS), {"b", "anisotropic"}):
             displacement = rows[first][4:]
