@@ -3,6 +3,7 @@
 from lamella.analyses.driver import check, run
 from lamella.analyses.result import Curves, Result
 from lamella.analyses.simulate import simulate
+from lamella.client import Client, ServerError
 from lamella.errors import InputError, Problem
 from lamella.examples.catalogue import Example, examples
 from lamella.files import Files, FolderFiles, NamedFiles
@@ -12,6 +13,7 @@ from lamella.formats.patterns import read_pattern, read_patterns
 from lamella.model.model import Model, file_role, load_model, read_model
 
 __all__ = [
+    "Client",
     "Curves",
     "Example",
     "Files",
@@ -23,6 +25,7 @@ __all__ = [
     "Problem",
     "Progress",
     "Result",
+    "ServerError",
     "check",
     "examples",
     "file_role",

@@ -81,6 +81,19 @@ def fit_plot(curves: Curves) -> FitPlot:
     return FitPlot(json_item(column(upper, lower, sizing_mode="stretch_width")), legend)
 
 
+def curve_plot(x: NDArray[np.float64], y: NDArray[np.float64], axis: str) -> Any:
+    panel = _panel(
+        380,
+        "Intensity",
+        x_axis_label=AXIS_LABELS[axis],
+        tools="box_zoom,pan,reset",
+        active_drag="box_zoom",
+        toolbar_location="above",
+    )
+    panel.line(x, y.astype(np.float32), color=CALCULATED, line_width=1.5)
+    return json_item(panel)
+
+
 def trend_plot() -> Any:
     """A blank plot of values with error bars, which `plot.js` fills with the chosen parameter."""
     source = ColumnDataSource({key: [0] for key in ("x", "y", "low", "high", "text")}, name="trend")

@@ -5,15 +5,17 @@ An analysis gets its page from one line in RESULT_VIEWS.
 
 from __future__ import annotations
 
+import io
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from django.utils.html import json_script
 from django.utils.safestring import SafeString
 
-from lamella_ui.figures import fit_plot
+from lamella_ui.figures import curve_plot, fit_plot
 from lamella_ui.formatting import duration, estimate, fixed
 from lamella_ui.phases import Table, phase_view
 from lamella_ui.rendering import render
@@ -76,7 +78,13 @@ def _refinement(result: Result) -> dict[str, Any]:
     }
 
 
+def _simulation(result: Result) -> dict[str, Any]:
+    x, y = np.loadtxt(io.BytesIO(result.extras["simulated.xy"]), ndmin=2).T
+    return {"warnings": result.summary["warnings"], "figure": json_script(curve_plot(x, y, result.summary["axis"]))}
+
+
 RESULT_VIEWS = {
+    "simulate": ResultView("lamella/results/simulate.html", _simulation),
     "refine": ResultView("lamella/results/refine.html", _refinement),
     "series": ResultView("lamella/results/series.html", series_context),
 }

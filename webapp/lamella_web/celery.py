@@ -1,23 +1,66 @@
-"""The Celery application. Messages carry only ids: the database holds everything else.
+"""The Celery application. A message only wakes a worker, which then asks the database what to do.
 
-Celery reads the broker's address from CELERY_BROKER_URL, which `serve` sets. Without it, runs wait in the database
-until `serve` next starts.
+With no broker configured, runs wait in the database until a worker starts.
 """
 
+import logging
 import os
+from pathlib import Path
+from typing import Any
 
 from celery import Celery
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "lamella_web.settings")
 
+WORK_TASK = "lamella.work"
+FILESYSTEM = "filesystem://"
+
+logger = logging.getLogger(__name__)
 app = Celery("lamella", include=["lamella_web.jobs.tasks"])
 app.conf.update(
-    broker_url="memory://",
     broker_connection_retry_on_startup=True,
+    broker_connection_max_retries=None,
     task_ignore_result=True,
-    # With early acknowledgement a process would reserve a second run while it is busy with a long one.
+    task_publish_retry=False,
+    # With early acknowledgement a busy process would reserve the message that should wake an idle one.
     task_acks_late=True,
     worker_prefetch_multiplier=1,
     worker_enable_remote_control=False,
     worker_hijack_root_logger=False,
 )
+
+
+def use_broker(url: str) -> None:
+    """`filesystem://FOLDER` passes messages through files. Child processes inherit the choice."""
+    options: dict[str, Any] = {"max_retries": 0, "socket_connect_timeout": 2, "socket_timeout": 10}
+    if url.startswith(FILESYSTEM):
+        folder = Path(url.removeprefix(FILESYSTEM))
+        options = dict.fromkeys(("data_folder_in", "data_folder_out"), str(folder))
+        options |= {"control_folder": str(folder.with_name("control")), "polling_interval": 0.1}
+    os.environ["LAMELLA_BROKER_URL"] = url
+    app.conf.update(
+        broker_url=FILESYSTEM if url.startswith(FILESYSTEM) else url or "memory://", broker_transport_options=options
+    )
+
+
+def wake(lane: str, workers: int = 1) -> bool:
+    """False if the broker is away. Nothing is lost then, since the sweep wakes workers again."""
+    try:
+        for _ in range(workers):
+            app.send_task(WORK_TASK, args=[lane], queue=f"lamella-{lane}")
+    except Exception as error:
+        logger.warning("the broker does not answer: %s", type(error).__name__)
+        return False
+    return True
+
+
+def broker_answers() -> bool:
+    try:
+        with app.connection_for_write() as connection:
+            connection.ensure_connection(max_retries=0)
+    except Exception:
+        return False
+    return True
+
+
+use_broker(os.environ.get("LAMELLA_BROKER_URL", ""))

@@ -2,9 +2,10 @@
 
 import os
 import secrets
-from contextlib import suppress
+import tempfile
 from pathlib import Path
 
+from filelock import FileLock
 from platformdirs import user_data_path
 
 KEY_FILE = "secret-key"
@@ -17,10 +18,20 @@ def home_folder() -> Path:
 def prepare(home: Path) -> None:
     """Create the folder and its secret key, for their owner's eyes only, unless they exist."""
     home.mkdir(mode=0o700, parents=True, exist_ok=True)
-    with suppress(FileExistsError):
-        descriptor = os.open(home / KEY_FILE, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
-        with os.fdopen(descriptor, "w") as file:
-            file.write(secrets.token_urlsafe(48))
+    # Several machines may start on one shared folder at once, and must all come to the same whole key.
+    with FileLock(home / f"{KEY_FILE}.lock"):
+        if not (home / KEY_FILE).exists():
+            write_whole(home / KEY_FILE, secrets.token_urlsafe(48).encode())
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """After a crash the file is either absent or complete. Only its owner can read it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as draft:
+        draft.write(content)
+        draft.flush()
+        os.fsync(draft.fileno())
+    Path(draft.name).replace(path)
 
 
 def secret_key(home: Path) -> str:

@@ -3,6 +3,10 @@ from django.urls import include, path
 
 from lamella_web.accounts import views as accounts
 from lamella_web.jobs import views as jobs
+from lamella_web.projects import views as projects
+from lamella_web.server import views as server
+
+handler404, handler500 = server.not_found, server.server_error
 
 urlpatterns = [
     path("", jobs.new_run, name="new-run"),
@@ -11,12 +15,26 @@ urlpatterns = [
     path("runs/<uuid:pk>/", jobs.run_page, name="run"),
     path("runs/<uuid:pk>/edit/", jobs.edit_run, name="edit-run"),
     path("runs/<uuid:pk>/cancel/", jobs.cancel_run, name="cancel-run"),
-    path("sign-in/", accounts.sign_in_help, name="sign-in"),
+    path("runs/<uuid:pk>/repeat/", jobs.repeat_run, name="repeat-run"),
+    path("runs/<uuid:pk>/continue/", jobs.continue_run, name="continue-run"),
+    path("runs/<uuid:pk>/delete/", jobs.delete_run, name="delete-run"),
+    path("projects/", projects.project_list, name="projects"),
+    path("projects/import/", projects.import_project, name="import-project"),
+    path("projects/<uuid:pk>/", projects.project_page, name="project"),
+    path("projects/<uuid:pk>/rename/", projects.rename, name="rename-project"),
+    path("projects/<uuid:pk>/delete/", projects.delete, name="delete-project"),
+    path("projects/<uuid:pk>/members/", projects.share, name="share"),
+    path("projects/<uuid:pk>/members/<int:user_id>/remove/", projects.unshare, name="unshare"),
+    path("sign-in/", accounts.password_sign_in, name="sign-in"),
     path("sign-in/<str:secret>/", accounts.sign_in, name="sign-in-link"),
     path("sign-out/", LogoutView.as_view(), name="sign-out"),
     path("account/", accounts.account, name="account"),
+    path("account/password/", accounts.change_password, name="change-password"),
     path("account/links/", accounts.create_link, name="create-link"),
     path("account/tokens/", accounts.create_token, name="create-token"),
-    path("account/tokens/<int:pk>/revoke/", accounts.revoke_token, name="revoke-token"),
+    path("account/tokens/<int:token_id>/revoke/", accounts.revoke_token, name="revoke-token"),
+    path("people/", accounts.people_page, name="people"),
+    path("people/<int:user_id>/", accounts.change_person, name="change-person"),
+    path("health/", server.health, name="health"),
     path("api/v1/", include("lamella_web.api.urls")),
 ]

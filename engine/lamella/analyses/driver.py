@@ -19,6 +19,7 @@ from lamella.analyses.outcome import Outcome
 from lamella.analyses.refine import Refine
 from lamella.analyses.result import Result
 from lamella.analyses.series import Series
+from lamella.analyses.simulate import Simulate
 from lamella.fit.plan import Progress
 from lamella.model.model import Model
 
@@ -42,7 +43,7 @@ class Analysis(Protocol):
     def finish(self, model: Model, outcomes: list[Outcome]) -> Result: ...
 
 
-ANALYSES: dict[str, Analysis] = {"refine": Refine(), "series": Series()}
+ANALYSES: dict[str, Analysis] = {"refine": Refine(), "series": Series(), "simulate": Simulate()}
 
 
 def analysis_of(model: Model) -> Analysis:

@@ -34,6 +34,22 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
     return stream.getvalue()
 
 
+def summary_without_fit(analysis: str, warnings: Iterable[str]) -> dict[str, Any]:
+    """The keys that every result has, for an analysis that fits nothing."""
+    return {
+        "format": RESULT_FORMAT,
+        "version": version("lamella"),
+        "analysis": analysis,
+        **dict.fromkeys(("rwp", "rp", "gof")),
+        "seconds": 0.0,
+        "warnings": list(warnings),
+        "parameters": {},
+        "phases": [],
+        "patterns": {},
+        "stages": [],
+    }
+
+
 def outcome_of(setup: Setup, estimates: Estimates) -> Outcome:
     registry, values, free = setup.registry, estimates.values, estimates.fit.objective.free
     plain, patterns, texts = values.without_derivatives(), {}, {}

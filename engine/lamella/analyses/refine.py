@@ -22,7 +22,9 @@ _DRAWS = 200
 def fit_once(model: Model, progress: Callable[[Progress], None], seed: list[int] | None = None) -> Outcome:
     setup = build(model)
     start = None if seed is None else _random_start(setup, np.random.default_rng(seed))
-    return outcome_of(setup, Estimates(refine(setup, progress, model.section.analysis.iterations, start)))
+    return outcome_of(
+        setup, Estimates(refine(setup, progress, getattr(model.section.analysis, "iterations", 100), start))
+    )
 
 
 def _random_start(setup: Setup, random: np.random.Generator) -> np.ndarray:

@@ -79,7 +79,7 @@ class Result:
         summary = json.dumps(self.summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
         cifs = {
             "structures.cif": write_structures(self.summary),
-            "result.cif": write_refinement(self.summary, self.curves),
+            "result.cif": write_refinement(self.summary, self.curves) if self.curves else "",
         }
         tables |= {name: text.encode() for name, text in cifs.items() if text}
         return {

@@ -39,10 +39,20 @@ class SeriesSection(_Fitting):
     """Each fit starts from the last one's result. Otherwise all start from the model, and can run side by side."""
 
 
+class SimulateSection(Section):
+    """The model's first pattern, with nothing refined."""
+
+    kind: Literal["simulate"]
+    range: tuple[Constant, Constant, Constant] | None = None
+    """Start, stop and step on the pattern's axis."""
+    q: tuple[Constant, Constant, Constant] | None = None
+    """The same in Q."""
+
+
 def _refine_by_default(value: Any) -> Any:
     return {"kind": "refine", **value} if isinstance(value, dict) else value
 
 
 AnalysisSection = Annotated[
-    RefineSection | SeriesSection, Field(discriminator="kind"), BeforeValidator(_refine_by_default)
+    RefineSection | SeriesSection | SimulateSection, Field(discriminator="kind"), BeforeValidator(_refine_by_default)
 ]

@@ -1,11 +1,17 @@
 """A calculated pattern, with nothing refined."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+from lamella.analyses.outcome import Outcome, result_of, summary_without_fit
+from lamella.analyses.result import Result
+from lamella.analyses.schema import SimulateSection
 from lamella.errors import InputError
 from lamella.fit.observations import Observations
+from lamella.fit.plan import Progress
 from lamella.formats.pattern import Axis, Pattern
 from lamella.instrument.schema import PatternSection
 from lamella.model.build import Setup, build
@@ -53,10 +59,48 @@ def simulate(model: Model, span: Steps | None = None, q: Steps | None = None, me
     With neither, the points are the measured pattern's, or come from the model's `range` and `step`.
     `method` replaces that of every phase that has one.
     """
-    setup = prepare(model, span, q, method)
+    return _calculate(prepare(model, span, q, method))
+
+
+def _calculate(setup: Setup) -> Pattern:
     experiment = setup.experiments[0]
     y = experiment.calculate(setup.registry.start()).value
     if not np.isfinite(y).all():
-        raise InputError("the model gives a pattern that is not finite; check its numbers", model.name)
+        raise InputError("the model gives a pattern that is not finite; check its numbers", setup.model.name)
     warnings = (*setup.registry.warnings, *setup.doubts(setup.registry.start()))
     return Pattern(experiment.x, y, axis=experiment.axis, warnings=warnings)
+
+
+def two_columns(pattern: Pattern) -> str:
+    rows = "".join(f"{x:.10g} {y:.9g}\n" for x, y in zip(pattern.x.tolist(), pattern.y.tolist(), strict=True))
+    return f"# {pattern.axis} intensity\n{rows}"
+
+
+class Simulate:
+    def _setup(self, model: Model) -> Setup:
+        assert isinstance(model.section.analysis, SimulateSection)
+        return prepare(model, model.section.analysis.range, model.section.analysis.q)
+
+    def check(self, model: Model) -> None:
+        self._setup(model)
+
+    def size(self, model: Model) -> int:
+        return 1
+
+    def batch(self, model: Model, outcomes: list[Outcome]) -> list[dict[str, Any]]:
+        return [] if outcomes else [{}]
+
+    def work(self, model: Model, item: dict[str, Any], progress: Callable[[Progress], None]) -> Outcome:
+        progress(Progress("calculating the pattern", 0.0))
+        setup = self._setup(model)
+        pattern = _calculate(setup)
+        return {
+            "summary": {**summary_without_fit("simulate", pattern.warnings), "axis": pattern.axis},
+            "model": model.text,
+            "inputs": [[list(path), name] for path, (name, _) in setup.registry.inputs.items()],
+            "patterns": {},
+            "table": two_columns(pattern),
+        }
+
+    def finish(self, model: Model, outcomes: list[Outcome]) -> Result:
+        return result_of(model, outcomes[0], {"simulated.xy": outcomes[0]["table"]})

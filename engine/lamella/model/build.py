@@ -66,7 +66,9 @@ class _Measurement:
 def build(model: Model, grid: Grid | None = None) -> Setup:
     """For a fit, or with `grid` for a simulation of the first pattern. Raises InputError with all mistakes found."""
     section = model.section
-    registry = Registry(section.parameters, model.locate, model.files, grid is None, section.analysis.automatic)
+    registry = Registry(
+        section.parameters, model.locate, model.files, grid is None, getattr(section.analysis, "automatic", True)
+    )
     registry.warnings += model.warnings
     components, measurements, experiments = [], [], []
     patterns = list(section.patterns.items()) or [("data", PatternSection())]

@@ -1,6 +1,7 @@
 """The commands that calculate: run and simulate."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,6 +21,10 @@ def run(
         int | None,
         typer.Option(min=1, metavar="N", help="Processes for restarts and unchained series.", show_default="all cores"),
     ] = None,
+    server: Annotated[
+        str | None, typer.Option(metavar="URL", help="Run there, with the token in LAMELLA_TOKEN.")
+    ] = None,
+    project: Annotated[str | None, typer.Option(metavar="ID", help="The server's project for the run.")] = None,
 ) -> None:
     """Run the model's analysis: a refinement, if it names none."""
     import lamella
@@ -30,9 +35,13 @@ def run(
         lamella.check(loaded)
         output.mkdir(parents=True, exist_ok=True)  # before the work, so that a bad folder wastes none
         with progress_shown() as progress:
-            result = lamella.run(loaded, progress, processes=jobs or _cores())
+            if server is None:
+                result = lamella.run(loaded, progress, processes=jobs or _cores())
+            else:
+                client = lamella.Client(server)
+                result = client.result(client.wait(client.submit(model, data, project=project), progress))
         write_outputs(result, output)
-    (_print_series if "series" in result.summary else _print_summary)(result.summary)
+    _PRINTERS[result.summary["analysis"]](result.summary)
     warn(result.summary["warnings"])
     say(f"Results are in {output}; open {output / 'report.html'} to see the fit.")
 
@@ -70,6 +79,13 @@ def _print_summary(summary: dict[str, Any]) -> None:
     say("Rwp {rwp:.2f} %, Rp {rp:.2f} %, GOF {gof:.2f}".format_map(summary) + f", in {duration(summary['seconds'])}")
 
 
+_PRINTERS: dict[str, Callable[[dict[str, Any]], None]] = {
+    "refine": _print_summary,
+    "series": _print_series,
+    "simulate": lambda _: say("The pattern is in simulated.xy."),
+}
+
+
 def simulate(
     model: ModelPath,
     output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE.xy", help="Receives two columns.")],
@@ -79,9 +95,9 @@ def simulate(
 ) -> None:
     """Calculate the model's pattern, with nothing refined."""
     import lamella
+    from lamella.analyses.simulate import two_columns
 
     with mistakes_reported():
         pattern = lamella.simulate(lamella.load_model(model), span, q, method)
-        rows = "".join(f"{x:.10g} {y:.9g}\n" for x, y in zip(pattern.x.tolist(), pattern.y.tolist(), strict=True))
-        write_text(output, f"# {pattern.axis} intensity\n{rows}", model)
+        write_text(output, two_columns(pattern), model)
     warn(pattern.warnings)

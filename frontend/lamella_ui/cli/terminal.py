@@ -31,10 +31,13 @@ def warn(warnings: Iterable[str]) -> None:
 
 @contextmanager
 def mistakes_reported() -> Iterator[None]:
-    from lamella import InputError
+    from lamella import InputError, ServerError
 
     try:
         yield
+    except ServerError as error:
+        say(f"error: {error}", error=True)
+        raise typer.Exit(1) from None
     except (InputError, OSError) as error:
         cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
         say(f"error: {cause}", error=True)

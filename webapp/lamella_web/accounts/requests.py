@@ -9,3 +9,9 @@ def user_of(request: HttpRequest) -> User:
     if not isinstance(request.user, User):
         raise PermissionDenied
     return request.user
+
+
+def administrator_of(request: HttpRequest) -> User:
+    if not (user := user_of(request)).is_staff:
+        raise PermissionDenied("Only an administrator may do this.")
+    return user

@@ -4,21 +4,36 @@ from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from typing import Any
 
-from rest_framework.exceptions import APIException
+from django.core.exceptions import SuspiciousOperation
+from django.http import JsonResponse
 from rest_framework.response import Response
 from rest_framework.views import exception_handler
 
 from lamella import InputError
 from lamella.errors import Problem
+from lamella_web.errors import Conflict, OverQuota, storable
 
-
-class NoResult(APIException):
-    status_code = 409
-    default_detail = "The run has no result."
+_MEANINGS = {
+    "400": "A mistake in the request or in a file.",
+    "401": "The token is missing, unknown or revoked.",
+    "403": "Your role does not allow this.",
+    "404": "There is no such thing, or none that you may see.",
+    "409": "Not possible in the present state.",
+    "413": "The disk quota is used up.",
+    "415": "The body has the wrong content type.",
+}
 
 
 def _body(problems: Iterable[Problem]) -> dict[str, Any]:
-    return {"errors": [asdict(problem) for problem in problems]}
+    return {
+        "errors": [
+            asdict(Problem(storable(one.message), one.file and storable(one.file), one.line)) for one in problems
+        ]
+    }
+
+
+def plain_error(message: str, status: int) -> JsonResponse:
+    return JsonResponse(_body([Problem(message)]), status=status)
 
 
 def _messages(detail: Any, prefix: str = "") -> Iterator[str]:
@@ -32,10 +47,37 @@ def _messages(detail: Any, prefix: str = "") -> Iterator[str]:
         yield f"{prefix}{detail}"
 
 
+def status_of(error: InputError) -> int:
+    return 409 if isinstance(error, Conflict) else 413 if isinstance(error, OverQuota) else 400
+
+
 def handle(error: Exception, context: dict[str, Any]) -> Response | None:
     if isinstance(error, InputError):
-        return Response(_body(error.problems), status=400)
+        return Response(_body(error.problems), status=status_of(error))
+    if isinstance(error, SuspiciousOperation | RecursionError):
+        return Response(_body([Problem("The request is too large, or has too many parts.")]), status=400)
     response = exception_handler(error, context)
     if response is not None:
         response.data = _body(map(Problem, _messages(response.data)))
     return response
+
+
+def add_to_schema(result: dict[str, Any], **_: Any) -> dict[str, Any]:
+    fields = {
+        "message": {"type": "string"},
+        "file": {"type": "string", "nullable": True},
+        "line": {"type": "integer", "nullable": True},
+    }
+    problems = {"type": "array", "items": {"type": "object", "properties": fields, "required": list(fields)}}
+    result["components"]["schemas"]["Errors"] = {
+        "type": "object",
+        "properties": {"errors": problems},
+        "required": ["errors"],
+    }
+    content = {"application/json": {"schema": {"$ref": "#/components/schemas/Errors"}}}
+    for operations in result["paths"].values():
+        for operation in operations.values():
+            operation["responses"] |= {
+                code: {"description": text, "content": content} for code, text in _MEANINGS.items()
+            }
+    return result

@@ -1,16 +1,36 @@
 from django.urls import path
+from drf_spectacular.views import SpectacularJSONAPIView, SpectacularSwaggerSplitView
 
-from lamella_web.api import views
+from lamella_web.api import accounts, projects, runs
 
 app_name = "api"
 
 urlpatterns = [
-    path("runs/", views.Runs.as_view(), name="runs"),
-    path("runs/<uuid:pk>/", views.run_detail, name="run"),
-    path("runs/<uuid:pk>/cancel/", views.cancel_run, name="cancel"),
-    path("runs/<uuid:pk>/inputs/<str:name>", views.run_input, name="input"),
-    path("runs/<uuid:pk>/outputs/<str:name>", views.run_output, name="output"),
-    path("runs/<uuid:pk>/outputs.zip", views.run_archive, name="archive"),
-    path("examples/", views.examples, name="examples"),
-    path("examples/<str:name>/run/", views.run_example, name="run-example"),
+    path("runs/", runs.runs, name="runs"),
+    path("runs/<uuid:pk>/", runs.run, name="run"),
+    path("runs/<uuid:pk>/cancel/", runs.cancel, name="cancel"),
+    path("runs/<uuid:pk>/repeat/", runs.repeat, name="repeat"),
+    path("runs/<uuid:pk>/continue/", runs.resume, name="continue"),
+    path("runs/<uuid:pk>/log/", runs.log, name="log"),
+    path("runs/<uuid:pk>/inputs/<str:name>", runs.run_input, name="input"),
+    path("runs/<uuid:pk>/outputs/<str:name>", runs.run_output, name="output"),
+    path("runs/<uuid:pk>/outputs.zip", runs.run_archive, name="archive"),
+    path("examples/", runs.examples, name="examples"),
+    path("examples/<str:name>/run/", runs.run_example, name="run-example"),
+    path("projects/", projects.projects, name="projects"),
+    path("projects/<uuid:pk>/", projects.project, name="project"),
+    path("projects/<uuid:pk>/members/", projects.members, name="members"),
+    path("projects/<uuid:pk>/members/<int:user_id>/", projects.member, name="member"),
+    path("projects/<uuid:pk>/export.zip", projects.export, name="export"),
+    path("imports/", projects.import_project, name="import"),
+    path("account/", accounts.account, name="account"),
+    path("account/password/", accounts.password, name="password"),
+    path("account/links/", accounts.links, name="links"),
+    path("account/tokens/", accounts.tokens, name="tokens"),
+    path("account/tokens/<int:token_id>/", accounts.token, name="token"),
+    path("users/", accounts.users, name="users"),
+    path("users/<int:user_id>/", accounts.user, name="user"),
+    path("users/<int:user_id>/invitations/", accounts.invitations, name="invitations"),
+    path("schema/", SpectacularJSONAPIView.as_view(), name="schema"),
+    path("docs/", SpectacularSwaggerSplitView.as_view(url_name="api:schema", title="Lamella API"), name="docs"),
 ]

@@ -14,6 +14,7 @@ from django.http import HttpRequest
 
 from lamella import InputError
 from lamella.errors import Problem
+from lamella_web.errors import OverQuota, storable
 from lamella_web.jobs.models import Run
 from lamella_web.jobs.roles import guess_model
 from lamella_web.jobs.submission import read_uploads
@@ -43,10 +44,13 @@ class Draft:
         form = request.POST
         draft = cls(project, title=form.get("title", ""))
         draft._keep(form.getlist("kept"))
-        draft._edit(form.get("edited", ""), form.get("text"))
         draft.uploads.pop(form.get("remove", ""), None)
         contents, draft.problems = read_uploads(request.FILES.getlist("files"))
-        draft.uploads.update({name: project.store(content) for name, content in contents.items()})
+        try:
+            draft._edit(form.get("edited", ""), form.get("text"), contents)
+            draft.uploads.update(project.store(contents))
+        except OverQuota as error:
+            draft.problems += error.problems
         model, data = form.get("model", GUESS), form.get("data", GUESS)
         draft.model = model if model in draft.uploads else None
         draft.data = data if data == "" or data in draft.uploads else None
@@ -58,11 +62,11 @@ class Draft:
                 name, digest = signing.loads(reference, salt=__name__)
                 self.uploads[name] = self.project.uploads.get(digest=digest)
 
-    def _edit(self, name: str, text: str | None) -> None:
+    def _edit(self, name: str, text: str | None, contents: dict[str, bytes]) -> None:
         if text is not None and name in self.uploads:
             text = text.replace("\r\n", "\n")
             if text != _text(self.uploads[name].read()):
-                self.uploads[name] = self.project.store(text.encode())
+                contents.setdefault(name, storable(text).encode())
 
     def contents(self) -> dict[str, bytes]:
         return {name: upload.read() for name, upload in self.uploads.items()}

@@ -1,93 +1,179 @@
 """The changes of a run's state.
 
-Each is one conditional UPDATE. So a message delivered twice starts one attempt, and an attempt that was cancelled
-or superseded can write nothing more.
+Each locks the run and is conditional on the attempt. So an attempt that was cancelled or superseded can write
+nothing more, and of two that overlap only one gives the result.
 """
 
+import json
 import math
-from collections.abc import Iterable
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict
-from uuid import UUID
+from datetime import timedelta
+from importlib.metadata import version
+from typing import Any
 
+import psutil
 from django.conf import settings
 from django.db import transaction
-from django.db.models import F, QuerySet
+from django.db.models import F, Q, QuerySet
+from django.db.models.functions import Greatest, Now
 from django.utils import timezone
 
 from lamella import Progress
 from lamella.errors import Problem
-from lamella_web.celery import app
-from lamella_web.jobs.models import UNFINISHED, Run, State
+from lamella_web.celery import wake
+from lamella_web.errors import storable
+from lamella_web.jobs.models import UNFINISHED, Lane, Run, State, Step
+from lamella_web.jobs.scheduling import this_host, waiting
 
-EXECUTE_TASK = "lamella.execute_run"
-
-
-def enqueue(run_id: UUID) -> None:
-    # Robust, because the run is safe in the database and `recover` sends it again.
-    transaction.on_commit(lambda: app.send_task(EXECUTE_TASK, args=[str(run_id)]), robust=True)
+_MOST_WAKES = 64
 
 
-def claim(run_id: UUID) -> Run | None:
-    """Start a new attempt, unless the run is not waiting."""
+def _wake(run: Run, workers: int = 1) -> None:
+    transaction.on_commit(lambda: wake(run.lane, min(workers, _MOST_WAKES)))
+
+
+def log(run: Run, text: str) -> None:
+    run.log.create(text=storable(text))
+
+
+def enqueue(run: Run) -> None:
+    run.steps.create(number=0)
+    _wake(run)
+
+
+def _this_attempt(step: Step) -> QuerySet[Step]:
+    return Step.objects.filter(pk=step.pk, state=State.RUNNING, attempt=step.attempt)
+
+
+@contextmanager
+def _holding(step: Step) -> Iterator[bool]:
+    """Gives False if this attempt is no longer wanted."""
     with transaction.atomic():
-        waiting = Run.objects.filter(pk=run_id, state=State.QUEUED)
-        if not waiting.update(state=State.RUNNING, attempt=F("attempt") + 1, started=timezone.now()):
-            return None
-        return Run.objects.select_related("project").get(pk=run_id)
-
-
-def _this_attempt(run: Run) -> QuerySet[Run]:
-    return Run.objects.filter(pk=run.pk, state=State.RUNNING, attempt=run.attempt)
+        list(Run.objects.select_for_update().filter(pk=step.run_id).values("pk"))
+        yield _this_attempt(step).exists()
 
 
 def _finite(value: float | None) -> float | None:
     return value if value is not None and math.isfinite(value) else None
 
 
-def report(run: Run, progress: Progress) -> bool:
-    """Record progress. False means that this attempt is no longer wanted."""
-    return bool(
-        _this_attempt(run).update(
-            stage=progress.message, fraction=progress.fraction, iteration=progress.iteration, rwp=_finite(progress.rwp)
-        )
-    )
+def beat(step: Step) -> bool:
+    """Renews the lease, by the database's clock since machines disagree. False if the attempt is no longer wanted."""
+    return bool(_this_attempt(step).update(heartbeat=Now()))
 
 
-def finish(run: Run, rwp: float | None) -> bool:
-    """Declare the files in `run.folder` the result. False means that this attempt is no longer wanted."""
-    return bool(
-        _this_attempt(run).update(state=State.DONE, finished=timezone.now(), stage="", fraction=1, rwp=_finite(rwp))
-    )
+def report(step: Step, progress: Progress, logged: bool = False) -> bool:
+    with _holding(step) as wanted:
+        if wanted:
+            Run.objects.filter(pk=step.run_id).update(
+                stage=storable(progress.message),
+                fraction=Greatest("fraction", progress.fraction),
+                iteration=progress.iteration,
+                rwp=_finite(progress.rwp),
+            )
+            if logged:
+                log(step.run, progress.message)
+    return wanted
+
+
+def spread(step: Step, items: Sequence[dict[str, Any]]) -> None:
+    """Replaces a planning step by its items."""
+    with _holding(step) as wanted:
+        if wanted:
+            _this_attempt(step).delete()
+            Step.objects.bulk_create(
+                Step(run=step.run, number=number, item=json.dumps(item))
+                for number, item in enumerate(items, step.number + 1)
+            )
+            _wake(step.run, len(items) - 1)
+
+
+def complete(step: Step, outcome: bytes, seconds: float) -> None:
+    """Stores an item's outcome. The last of a batch makes way for the next planning step."""
+    with _holding(step) as wanted:
+        if wanted:
+            _this_attempt(step).update(state=State.DONE, outcome=outcome)
+            Run.objects.filter(pk=step.run_id).update(items_done=F("items_done") + 1, seconds=F("seconds") + seconds)
+            if not step.run.steps.filter(state__in=UNFINISHED).exists():
+                step.run.steps.create(number=max(step.run.steps.values_list("number", flat=True)) + 1)
+
+
+def _end(run: Run, state: State, note: str, **fields: Any) -> None:
+    if Run.objects.filter(pk=run.pk, state__in=UNFINISHED).update(
+        state=state, finished=timezone.now(), stage="", **fields
+    ):
+        run.steps.all().only("pk").delete()
+        log(run, note)
+        _wake(run)  # another run of its author may have waited for the quota
+
+
+def finish(step: Step, rwp: float | None, size: int) -> None:
+    """Declares the files in this attempt's folder the result, or removes them if it is no longer wanted."""
+    with _holding(step) as wanted:
+        if wanted:
+            result = {"rwp": _finite(rwp), "size": size, "result_attempt": step.attempt, "version": version("lamella")}
+            _end(step.run, State.DONE, "Finished.", fraction=1, **result)
+    for attempt in range(step.attempt) if wanted else [step.attempt]:
+        shutil.rmtree(step.run.folder_of(attempt), ignore_errors=True)
 
 
 def unexpected(error: Exception) -> Problem:
     """What a user is told of a fault in Lamella. The exception's text may name paths on the server."""
-    return Problem(f"Lamella met an unexpected {type(error).__name__}. The server's terminal has the details.")
+    return Problem(f"Lamella met an unexpected {type(error).__name__}. The server's log has the details.")
 
 
-def fail(run: Run, problems: Iterable[Problem]) -> None:
-    listed = [asdict(problem) for problem in problems]
-    _this_attempt(run).update(state=State.FAILED, finished=timezone.now(), rwp=None, problems=listed)
+def fail(step: Step, problems: Iterable[Problem]) -> None:
+    listed = [asdict(Problem(storable(one.message), one.file and storable(one.file), one.line)) for one in problems]
+    with _holding(step) as wanted:
+        if wanted:
+            _end(step.run, State.FAILED, f"Failed: {listed[0]['message']}", rwp=None, problems=listed)
 
 
 def cancel(run: Run) -> None:
-    unfinished = Run.objects.filter(pk=run.pk, state__in=UNFINISHED)
-    unfinished.update(state=State.CANCELLED, finished=timezone.now(), rwp=None)
+    with transaction.atomic():
+        _end(run, State.CANCELLED, "Cancelled.", rwp=None)
 
 
-def retry(run: Run) -> None:
-    """Queue again a run whose worker is gone, unless it has had all its attempts."""
-    if run.attempt >= settings.LAMELLA_MAX_ATTEMPTS:
-        message = f"The run was interrupted {run.attempt} times, by a stop of the server or perhaps a lack of memory."
-        fail(run, [Problem(message)])
-    elif _this_attempt(run).update(state=State.QUEUED, stage="", fraction=0, iteration=0, rwp=None):
-        enqueue(run.pk)
+def release(step: Step, crashed: bool) -> None:
+    """Queues again a step whose worker is gone, unless it has stopped too many."""
+    if crashed and step.crashes + 1 >= settings.LAMELLA_MAX_ATTEMPTS:
+        message = (
+            f"The calculation lost its worker {step.crashes + 1} times at the same place, so it was given up. "
+            "It may crash the worker, or need more memory than the machine has."
+        )
+        return fail(step, [Problem(message)])
+    with _holding(step) as wanted:
+        if wanted:
+            _this_attempt(step).update(state=State.QUEUED, crashes=step.crashes + crashed)
+            log(step.run, f"A worker {'was lost' if crashed else 'stopped'}. Its step will be done again.")
+            _wake(step.run)
 
 
-def recover() -> None:
-    """Refill an empty broker from the database. No worker may be running."""
-    for run in list(Run.objects.filter(state__in=UNFINISHED).order_by("created")):
-        if run.state == State.RUNNING:
-            retry(run)
-        else:
-            enqueue(run.pk)
+def _is_alive(process: int) -> bool:
+    try:
+        return psutil.Process(process).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+    except psutil.AccessDenied:
+        return True
+
+
+def release_lost(crashed: bool = True) -> None:
+    """Finds the steps whose process on this machine is gone, or whose lease has run out on any."""
+    running, host = Step.objects.filter(state=State.RUNNING).select_related("run"), this_host()
+    for step in list(running.filter(host=host)):
+        if not _is_alive(step.process):
+            release(step, crashed)
+    for step in list(running.filter(Q(heartbeat__lt=Now() - timedelta(seconds=settings.LAMELLA_LEASE)))):
+        release(step, True)
+
+
+def sweep() -> None:
+    """Makes up for lost workers and lost messages. Any number of machines may do this at once."""
+    release_lost()
+    for lane in Lane.values:
+        if waiting(lane).exists():
+            wake(lane)

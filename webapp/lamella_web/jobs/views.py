@@ -4,27 +4,33 @@ import logging
 from uuid import UUID
 
 from django.core.paginator import Paginator
-from django.http import HttpRequest, HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
 from django.views.decorators.http import require_http_methods, require_POST, require_safe
 
 import lamella
 from lamella import InputError, Result
 from lamella_ui.results import result_html
 from lamella_web.accounts.requests import user_of
-from lamella_web.jobs import lifecycle
+from lamella_web.jobs import lifecycle, records
 from lamella_web.jobs.drafts import Draft
-from lamella_web.jobs.models import Run, State
-from lamella_web.jobs.submission import submit, submit_example
-from lamella_web.projects.models import Project
+from lamella_web.jobs.models import RUNS_PER_PAGE, Run, State
+from lamella_web.jobs.submission import Submission, submit
+from lamella_web.projects.models import Project, Role
+from lamella_web.projects.sharing import project_for
 
 logger = logging.getLogger(__name__)
 
-RUNS_PER_PAGE = 50
+_LOG_LINES = 200
 
 
-def _run(request: HttpRequest, pk: UUID) -> Run:
-    return get_object_or_404(Run.open_to(user_of(request)), pk=pk)
+def destination(request: HttpRequest) -> Project:
+    """The project that a new run is for."""
+    try:
+        pk = UUID(text) if (text := request.POST.get("project") or request.GET.get("project")) else None
+    except ValueError:
+        raise Http404 from None
+    return project_for(user_of(request), pk, Role.EDITOR)
 
 
 def _form(request: HttpRequest, draft: Draft) -> HttpResponse:
@@ -33,15 +39,14 @@ def _form(request: HttpRequest, draft: Draft) -> HttpResponse:
 
 @require_http_methods(["GET", "HEAD", "POST"])
 def new_run(request: HttpRequest) -> HttpResponse:
-    user = user_of(request)
-    project = Project.default_for(user)
+    project = destination(request)
     if request.method != "POST":
         return _form(request, Draft(project))
     draft = Draft.posted(project, request)
     if not draft.problems and "remove" not in request.POST:
         try:
             return redirect(
-                submit(project, user, draft.contents(), model=draft.model, data=draft.data, title=draft.title)
+                submit(project, user_of(request), Submission(draft.contents(), draft.model, draft.data, draft.title))
             )
         except InputError as error:
             draft.problems = list(error.problems)
@@ -55,13 +60,12 @@ def new_run(request: HttpRequest) -> HttpResponse:
 @require_safe
 def edit_run(request: HttpRequest, pk: UUID) -> HttpResponse:
     """The upload form, filled with a run's inputs. Sending it makes a new run."""
-    return _form(request, Draft.of_run(_run(request, pk)))
+    return _form(request, Draft.of_run(records.run_for(user_of(request), pk, Role.EDITOR)))
 
 
 @require_POST
 def run_example(request: HttpRequest, name: str) -> HttpResponse:
-    user = user_of(request)
-    return redirect(submit_example(Project.default_for(user), user, name))
+    return redirect(submit(destination(request), user_of(request), Submission.of_example(name)))
 
 
 @require_safe
@@ -72,23 +76,41 @@ def run_list(request: HttpRequest) -> HttpResponse:
 
 @require_safe
 def run_page(request: HttpRequest, pk: UUID) -> HttpResponse:
-    run = _run(request, pk)
+    run = records.run_for(user_of(request), pk)
+    context = {
+        "run": run,
+        "may_edit": run.project.allows(user_of(request), Role.EDITOR),
+        "log": list(run.log.reverse()[:_LOG_LINES])[::-1],
+    }
     if run.unfinished:
-        return render(request, "lamella/run_progress.html", {"run": run})
-    inputs = [(name, upload.size) for name, upload in run.uploads().items()]
+        return render(request, "lamella/run_progress.html", context)
+    context["inputs"] = [(name, upload.size) for name, upload in run.uploads().items()]
     if run.state != State.DONE:
-        return render(
-            request, "lamella/run_stopped.html", {**Draft.of_run(run).context(), "run": run, "inputs": inputs}
-        )
-    outputs = [(name, path.stat().st_size) for name, path in run.outputs().items()]
-    result = result_html(Result.read(run.folder))
-    return render(
-        request, "lamella/run_done.html", {"run": run, "inputs": inputs, "outputs": outputs, "result": result}
-    )
+        return render(request, "lamella/run_stopped.html", Draft.of_run(run).context() | context)
+    context["outputs"] = [(name, path.stat().st_size) for name, path in run.outputs().items()]
+    return render(request, "lamella/run_done.html", {**context, "result": result_html(Result.read(run.folder))})
 
 
 @require_POST
 def cancel_run(request: HttpRequest, pk: UUID) -> HttpResponse:
-    run = _run(request, pk)
-    lifecycle.cancel(run)
-    return redirect(run)
+    lifecycle.cancel(records.run_for(user_of(request), pk, Role.EDITOR))
+    return redirect("run", pk)
+
+
+@require_POST
+def repeat_run(request: HttpRequest, pk: UUID) -> HttpResponse:
+    run = records.run_for(user_of(request), pk, Role.EDITOR)
+    return redirect(submit(run.project, user_of(request), Submission.repeating(run)))
+
+
+@require_POST
+def continue_run(request: HttpRequest, pk: UUID) -> HttpResponse:
+    run = records.run_for(user_of(request), pk, Role.EDITOR)
+    return redirect(submit(run.project, user_of(request), Submission.continuing(run)))
+
+
+@require_POST
+def delete_run(request: HttpRequest, pk: UUID) -> HttpResponse:
+    run = records.run_for(user_of(request), pk, Role.EDITOR)
+    records.delete(run)
+    return redirect(run.project)

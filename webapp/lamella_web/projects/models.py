@@ -1,45 +1,120 @@
 """A project owns files and runs, and decides who may see them."""
 
 import hashlib
-import tempfile
 import uuid
+from collections.abc import Mapping
 from pathlib import Path
 
 from django.conf import settings
+from django.core.exceptions import PermissionDenied
 from django.db import models, transaction
+from django.db.models import Sum
+from django.template.defaultfilters import filesizeformat
+from django.urls import reverse
+from django.utils import timezone
 
 from lamella_web.accounts.models import User
+from lamella_web.errors import OverQuota
+from lamella_web.home import write_whole
+
+NAME_LENGTH = 200
+
+
+class Role(models.TextChoices):
+    """In rising order of rights."""
+
+    VIEWER = "viewer"
+    EDITOR = "editor"
+    OWNER = "owner"
 
 
 class Project(models.Model):
     id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
-    name = models.CharField(max_length=200)
-    owner = models.ForeignKey(User, on_delete=models.PROTECT, related_name="projects")
-    created = models.DateTimeField(auto_now_add=True)
+    name = models.CharField(max_length=NAME_LENGTH)
+    # Always an owner, and the one whose disk quota the project uses.
+    creator = models.ForeignKey(User, on_delete=models.PROTECT, related_name="projects")
+    created = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        ordering = ("name", "created")
 
     @classmethod
     def open_to(cls, user: User) -> "models.QuerySet[Project]":
         """Every check of access to a file or a run goes through here."""
-        return cls.objects.filter(owner=user)
+        return cls.objects.filter(members__user=user)
+
+    @classmethod
+    def start(cls, user: User, name: str) -> "Project":
+        with transaction.atomic():
+            project = user.projects.create(name=name)
+            project.members.create(user=user, role=Role.OWNER)
+        return project
 
     @classmethod
     def default_for(cls, user: User) -> "Project":
+        """The user's oldest project that nobody else can see."""
+        private = user.projects.annotate(people=models.Count("members")).filter(people=1).order_by("created")
+        if project := private.first():
+            return project
         with transaction.atomic():
-            return user.projects.order_by("created").first() or user.projects.create(name="My work")
+            User.objects.select_for_update().get(pk=user.pk)
+            return private.first() or cls.start(user, "My work")
+
+    def get_absolute_url(self) -> str:
+        return reverse("project", args=[self.pk])
+
+    def role_of(self, user: User) -> str | None:
+        return self.members.filter(user=user).values_list("role", flat=True).first()
+
+    def allows(self, user: User, role: Role) -> bool:
+        return self.role_of(user) in Role.values[Role.values.index(role) :]
+
+    def require(self, user: User, role: Role) -> None:
+        if not self.allows(user, role):
+            raise PermissionDenied(f"This needs the role of {role} in the project.")
 
     @property
     def folder(self) -> Path:
         return Path(settings.LAMELLA_HOME, "projects", str(self.id))
 
-    def store(self, content: bytes) -> "Upload":
-        """Keep `content` in this project, once however often it is uploaded."""
-        upload = Upload(project=self, digest=hashlib.sha256(content).hexdigest())
-        if not upload.path.exists():
-            upload.path.parent.mkdir(parents=True, exist_ok=True)
-            with tempfile.NamedTemporaryFile(dir=upload.path.parent, delete=False) as draft:
-                draft.write(content)
-            Path(draft.name).replace(upload.path)
-        return self.uploads.get_or_create(digest=upload.digest, defaults={"size": len(content)})[0]
+    def check_room(self, size: int) -> None:
+        used, limit = disk_used(self.creator), self.creator.disk_limit
+        if used + size > limit:
+            raise OverQuota(
+                f"The projects of {self.creator.username} hold {filesizeformat(used)}, and this would pass their "
+                f"quota of {filesizeformat(limit)}. Delete some runs, or ask an administrator for more."
+            )
+
+    def store(self, contents: Mapping[str, bytes]) -> dict[str, "Upload"]:
+        """Keep each content in this project, once however often it is uploaded."""
+        digests = {name: hashlib.sha256(content).hexdigest() for name, content in contents.items()}
+        distinct = {digests[name]: content for name, content in contents.items()}
+        known = self.uploads.filter(digest__in=distinct)
+        known.update(used=timezone.now())
+        fresh = distinct.keys() - set(known.values_list("digest", flat=True))
+        if fresh:
+            self.check_room(sum(len(distinct[digest]) for digest in fresh))
+        uploads = [Upload(project=self, digest=digest, size=len(distinct[digest])) for digest in fresh]
+        for upload in uploads:
+            write_whole(upload.path, distinct[upload.digest])
+        Upload.objects.bulk_create(uploads, ignore_conflicts=True)
+        stored = {upload.digest: upload for upload in known.all()}
+        return {name: stored[digest] for name, digest in digests.items()}
+
+
+def disk_used(user: User) -> int:
+    sums = (user.projects.aggregate(size=Sum(f"{kind}__size"))["size"] for kind in ("uploads", "runs"))
+    return sum(int(size or 0) for size in sums)
+
+
+class Member(models.Model):
+    project = models.ForeignKey(Project, on_delete=models.CASCADE, related_name="members")
+    user = models.ForeignKey(User, on_delete=models.CASCADE, related_name="memberships")
+    role = models.CharField(max_length=10, choices=Role)
+
+    class Meta:
+        ordering = ("pk",)
+        constraints = (models.UniqueConstraint(fields=["user", "project"], name="one_role_per_user"),)
 
 
 class Upload(models.Model):
@@ -48,7 +123,8 @@ class Upload(models.Model):
     project = models.ForeignKey(Project, on_delete=models.CASCADE, related_name="uploads")
     digest = models.CharField(max_length=64)
     size = models.PositiveBigIntegerField()
-    created = models.DateTimeField(auto_now_add=True)
+    # When it was last uploaded. A form that is still open may refer to it.
+    used = models.DateTimeField(default=timezone.now)
 
     class Meta:
         constraints = (models.UniqueConstraint(fields=["project", "digest"], name="one_upload_per_content"),)

@@ -1,49 +1,78 @@
-"""Child processes that cannot outlive this one."""
+"""Child processes that are started again when they die, and cannot outlive this one."""
 
+import logging
 import os
 import signal
 import subprocess
+import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Self
 
+import psutil
 from django.core.management import CommandError
+
+logger = logging.getLogger(__name__)
+
+_MOST_QUICK_DEATHS, _QUICK = 10, 5.0
+
+
+@dataclass
+class _Child:
+    command: Sequence[str]
+    environment: Mapping[str, str]
+    process: "subprocess.Popen[bytes] | None" = None
+    began: float = 0.0
+    quick_deaths: int = 0
 
 
 class ProcessGroup:
     """Runs children in a group of their own, out of reach of the terminal's Ctrl-C, and kills them all on exit.
 
-    There is no gentler stop, because the children hold no state: an interrupted run is queued again at the next start.
+    There is no gentler stop, because the children hold no state: an interrupted step is queued again.
     """
 
     def __enter__(self) -> Self:
         # The guard's input closes even if this process is killed outright, and it then takes the group with it.
-        self._guard = subprocess.Popen(
-            ["/bin/sh", "-c", "read _; kill -KILL 0"], stdin=subprocess.PIPE, process_group=0
-        )
-        self._children: dict[str, subprocess.Popen[bytes]] = {}
+        guard = ["/bin/sh", "-c", "read _; kill -KILL 0"]
+        self._guard = subprocess.Popen(guard, stdin=subprocess.PIPE, process_group=0) if os.name == "posix" else None
+        self._children: dict[str, _Child] = {}
         return self
 
     def start(self, name: str, command: Sequence[str], environment: Mapping[str, str] | None = None) -> None:
-        self._children[name] = subprocess.Popen(
-            command,
-            env={**os.environ, **(environment or {})},
+        self._children[name] = _Child(command, environment or {})
+        self._launch(self._children[name])
+
+    def _launch(self, child: _Child) -> None:
+        child.began = time.monotonic()
+        child.process = subprocess.Popen(
+            child.command,
+            env={**os.environ, **child.environment},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
-            process_group=self._guard.pid,
+            process_group=self._guard.pid if self._guard else None,
         )
 
-    def check(self) -> None:
+    def revive(self) -> None:
         for name, child in self._children.items():
-            if child.poll() is not None:
-                raise CommandError(
-                    f"The {name} stopped unexpectedly (status {child.returncode}). "
-                    "Start Lamella again, and unfinished runs will start afresh."
-                )
+            if child.process and (status := child.process.poll()) is not None:
+                child.quick_deaths = child.quick_deaths + 1 if time.monotonic() - child.began < _QUICK else 0
+                if child.quick_deaths >= _MOST_QUICK_DEATHS:
+                    raise CommandError(f"The {name} keeps stopping (status {status}). Unfinished runs are kept.")
+                logger.warning("the %s stopped with status %s, and is started again", name, status)
+                self._launch(child)
 
     def __exit__(self, *_: object) -> None:
-        with suppress(ProcessLookupError):
-            os.killpg(self._guard.pid, signal.SIGKILL)
-        self._guard.communicate()
+        family = psutil.Process().children(recursive=True)
+        if self._guard:
+            with suppress(ProcessLookupError):
+                os.killpg(self._guard.pid, signal.SIGKILL)
+            self._guard.communicate()
+        for process in family:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
         for child in self._children.values():
-            child.wait()
+            if child.process:
+                child.process.wait()
+        psutil.wait_procs(family, timeout=2)

@@ -82,8 +82,13 @@
     });
   }
 
+  function drawFigure(section) {
+    Bokeh.embed.embed_item(carried(section), section.querySelector("div[id]").id).then(() => (section.dataset.figure = "drawn"));
+  }
+
   Bokeh.set_log_level("warn");
   document.querySelectorAll("[data-fit]").forEach(draw);
+  document.querySelectorAll("[data-figure]").forEach(drawFigure);
   document.querySelectorAll("[data-series]").forEach(drawSeries);
   document.querySelectorAll("[data-steps]").forEach(connectSteps);
 })();

@@ -11,7 +11,7 @@ class Command(BaseCommand):
     help = "Print a new one-time link that signs you in to the running server."
 
     def handle(self, *args: Any, **options: Any) -> None:
-        address = running_address(settings.LAMELLA_HOME)
+        address = settings.LAMELLA_URL or running_address(settings.LAMELLA_HOME)
         if address is None:
             raise CommandError(
                 f"No server is running on {settings.LAMELLA_HOME}. `serve` starts one and prints a link."

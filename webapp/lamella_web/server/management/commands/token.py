@@ -1,9 +1,10 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from django.core.management import BaseCommand, call_command
+from django.core.management import BaseCommand
 
 from lamella_web.accounts.models import Token, User
+from lamella_web.server import services
 
 
 class Command(BaseCommand):
@@ -13,5 +14,5 @@ class Command(BaseCommand):
         parser.add_argument("--name", default="Command line", help="what the token is for")
 
     def handle(self, *args: Any, name: str, **options: Any) -> None:
-        call_command("migrate", verbosity=0)
+        services.migrate()
         self.stdout.write(Token.issue(User.local(), name))

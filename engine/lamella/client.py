@@ -1,0 +1,128 @@
+"""A client for the REST API of a Lamella server."""
+
+import io
+import os
+import tempfile
+import time
+import uuid
+import zipfile
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from lamella.analyses.driver import check
+from lamella.analyses.result import Result
+from lamella.errors import InputError, Problem
+from lamella.files import Files, FolderFiles, base_name
+from lamella.fit.plan import Progress
+from lamella.model.model import read_model
+
+Run = dict[str, Any]
+"""As the API describes it."""
+
+_PASSING = (502, 503, 504)
+
+
+class ServerError(Exception):
+    """The server cannot be reached or refuses a request for a reason other than its content."""
+
+
+class _Recording:
+    """Keeps each file that a model reads, under the name that it will have on the server."""
+
+    def __init__(self, files: Files) -> None:
+        self.files, self.contents = files, dict[str, bytes]()
+
+    def read(self, name: str) -> bytes:
+        content = self.files.read(name)
+        if self.contents.setdefault(base_name(name), content) != content:
+            raise InputError("a server ignores folders, and another file of the model has this name", name)
+        return content
+
+
+class Client:
+    """`token` defaults to LAMELLA_TOKEN. While the server is away, a request is repeated for `patience` seconds."""
+
+    def __init__(self, url: str, token: str | None = None, patience: float = 60.0) -> None:
+        import requests
+
+        token = (token or os.environ.get("LAMELLA_TOKEN", "")).strip()
+        if not token or not token.isascii() or not token.isprintable():
+            raise InputError("a server needs a token: make one on its account page, and put it in LAMELLA_TOKEN")
+        if not url.startswith(("http://", "https://")):
+            raise InputError(f"the server's address must start with https:// or http://, which {url!r} does not")
+        self._api, self._patience = url.rstrip("/").removesuffix("/api/v1") + "/api/v1/", patience
+        self._session = requests.Session()
+        self._session.auth = lambda request: request  # keeps a .netrc from replacing the token
+        self._session.headers["Authorization"] = f"Bearer {token}"
+
+    def submit(
+        self, model: str | Path, data: str | Path | None = None, *, title: str = "", project: str | None = None
+    ) -> Run:
+        """Sends a model with the files that it names. `data` is a pattern in place of its own."""
+        path = Path(model)
+        files = _Recording(FolderFiles(path.parent))
+        check(replace(read_model(path.name, files, str(Path(data).absolute()) if data else None), files=files))
+        form = {"model": path.name, "data": Path(data).name if data else "", "title": title, "project": project}
+        attached = [("files", entry) for entry in files.contents.items()]
+        # With the key, sending again after a lost answer makes no second run.
+        answer = self._call("POST", "runs/", data=form, files=attached, headers={"Idempotency-Key": str(uuid.uuid4())})
+        return dict(answer.json())
+
+    def status(self, run: Run) -> Run:
+        return dict(self._call("GET", f"runs/{run['id']}/").json())
+
+    def cancel(self, run: Run) -> Run:
+        return dict(self._call("POST", f"runs/{run['id']}/cancel/").json())
+
+    def wait(self, run: Run, progress: Callable[[Progress], None] | None = None, timeout: float | None = None) -> Run:
+        """The run once it is done. Raises InputError if it failed, and TimeoutError after `timeout` seconds."""
+        started = time.monotonic()
+        while (run := self.status(run))["finished"] is None:
+            if progress:
+                progress(Progress(run["stage"] or run["state"], run["fraction"], run["rwp"], run["iteration"]))
+            waited = time.monotonic() - started
+            if timeout is not None and waited > timeout:
+                raise TimeoutError(f"the run is still {run['state']}; it goes on at {run['page']}")
+            time.sleep(min(0.1 + waited / 20, 2.0))
+        if run["state"] == "failed":
+            raise InputError.of(Problem(**problem) for problem in run["problems"])
+        if run["state"] != "done":
+            raise ServerError(f"the run was {run['state']}")
+        return run
+
+    def download(self, run: Run, folder: str | Path) -> None:
+        """Writes the files of a finished run, replacing any of the same name."""
+        with zipfile.ZipFile(io.BytesIO(self._call("GET", f"runs/{run['id']}/outputs.zip").content)) as archive:
+            archive.extractall(folder)
+
+    def result(self, run: Run) -> Result:
+        with tempfile.TemporaryDirectory() as folder:
+            self.download(run, folder)
+            return Result.read(folder)
+
+    def _call(self, method: str, route: str, **options: Any) -> Any:
+        import requests
+
+        deadline, pause = time.monotonic() + self._patience, 0.1
+        while True:
+            try:
+                answer = self._session.request(method, self._api + route, timeout=300, allow_redirects=False, **options)
+                if answer.status_code not in _PASSING:
+                    break
+                cause = f"status {answer.status_code}"
+            except (requests.exceptions.SSLError, requests.exceptions.InvalidURL) as error:
+                raise ServerError(f"{self._api} cannot be used: {error}") from error
+            except requests.RequestException as error:
+                cause = type(error).__name__
+            if time.monotonic() + pause > deadline:
+                raise ServerError(f"{self._api} does not answer ({cause})")
+            time.sleep(pause := min(2 * pause, 5.0))
+        if answer.status_code < 300 and "html" not in answer.headers.get("Content-Type", ""):
+            return answer
+        try:
+            problems = [Problem(**problem) for problem in answer.json()["errors"]]
+        except (ValueError, KeyError, TypeError):
+            raise ServerError(f"{self._api} is not the API of a Lamella server (status {answer.status_code})") from None
+        raise InputError.of(problems) if answer.status_code == 400 else ServerError("\n".join(map(str, problems)))

@@ -1,0 +1,68 @@
+"""What an administrator does with accounts, and what users do with their passwords."""
+
+from typing import Any
+
+from django.contrib.auth import password_validation
+from django.core.exceptions import ValidationError
+from django.db import IntegrityError, transaction
+
+from lamella import InputError
+from lamella_web.accounts.models import SignInLink, User
+from lamella_web.errors import Conflict, storable
+
+MOST_QUOTA = 10**9
+
+
+def create(username: str, administrator: bool = False, password: str | None = None) -> User:
+    """With no password, the account is entered by an invitation."""
+    user = User(username=User.normalize_username(storable(username).strip()), is_staff=administrator)
+    try:
+        user.clean_fields(exclude=["password"])
+    except ValidationError as error:
+        raise InputError("A user name has up to 150 letters, digits and @ . + - _, with no spaces.") from error
+    _give_password(user, password)
+    try:
+        with transaction.atomic():
+            if not User.objects.filter(username__iexact=user.username).exists():
+                user.save()
+                return user
+    except IntegrityError:
+        pass
+    raise Conflict(f"There is already an account named {user.username}.")
+
+
+def invitation(user: User) -> str:
+    """The path of a link that signs `user` in, who can then choose a password. Earlier links stop working."""
+    user.sign_in_links.all().delete()
+    return SignInLink.issue(user, invitation=True)
+
+
+def reset(user: User) -> str:
+    """For a forgotten password: removes it, which ends the user's sessions, and gives a new invitation."""
+    user.set_unusable_password()
+    user.save(update_fields=["password"])
+    return invitation(user)
+
+
+def update(user: User, by: User, **changes: Any) -> None:
+    if user == by and not (changes.get("is_staff", True) and changes.get("is_active", True)):
+        raise Conflict("You cannot close or demote your own account. Ask another administrator.")
+    for key, value in changes.items():
+        setattr(user, key, value)
+    user.save(update_fields=list(changes))
+
+
+def change_password(user: User, old: str, new: str) -> None:
+    if user.has_usable_password() and not user.check_password(storable(old)):
+        raise InputError("The present password is wrong.")
+    _give_password(user, new)
+    user.save(update_fields=["password"])
+
+
+def _give_password(user: User, password: str | None) -> None:
+    try:
+        if password is not None:
+            password_validation.validate_password(password, user)
+    except ValidationError as error:
+        raise InputError(" ".join(error.messages)) from error
+    user.set_password(password and storable(password))

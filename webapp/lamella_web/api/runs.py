@@ -1,0 +1,234 @@
+"""Runs and examples. The pages' progress display and download links use these too, with the session's cookie."""
+
+import json
+import tempfile
+import zipfile
+from pathlib import Path
+from typing import Any
+from uuid import UUID
+
+from django.http import FileResponse, Http404
+from django.utils.text import slugify
+from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_field
+from rest_framework import serializers
+from rest_framework.decorators import api_view, parser_classes
+from rest_framework.parsers import MultiPartParser
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.reverse import reverse
+
+import lamella
+from lamella import InputError
+from lamella_web.accounts.requests import user_of
+from lamella_web.api.common import FILE, NOTHING, PAGE, download, page_of, paged, shown, valid
+from lamella_web.errors import Conflict
+from lamella_web.jobs import lifecycle, records
+from lamella_web.jobs.models import TITLE_LENGTH, LogLine, Run, State
+from lamella_web.jobs.submission import Submission, read_uploads, submit
+from lamella_web.projects.models import Project, Role
+from lamella_web.projects.sharing import project_for
+
+
+class DestinationSerializer(serializers.Serializer[Any]):
+    project = serializers.UUIDField(required=False, help_text="By default, a project that only you can see.")
+
+
+class SubmissionSerializer(DestinationSerializer):
+    files = serializers.ListField(child=serializers.FileField(allow_empty_file=True, max_length=255), min_length=1)
+    model = serializers.CharField(required=False, trim_whitespace=False)
+    title = serializers.CharField(required=False, allow_blank=True, max_length=TITLE_LENGTH)
+
+    def get_fields(self) -> dict[str, Any]:
+        # As a class attribute this would hide the serializer's own `data`.
+        return {
+            **super().get_fields(),
+            "data": serializers.CharField(required=False, allow_blank=True, trim_whitespace=False),
+        }
+
+
+class FilterSerializer(serializers.Serializer[Any]):
+    project = serializers.UUIDField(required=False)
+    state = serializers.ChoiceField(State.values, required=False)
+
+
+class ExampleSerializer(serializers.Serializer[Any]):
+    name = serializers.CharField()
+    title = serializers.CharField()
+    description = serializers.CharField()
+
+
+class LogLineSerializer(serializers.ModelSerializer[LogLine]):
+    class Meta:
+        model = LogLine
+        fields = ("time", "text")
+
+
+class FileSerializer(serializers.Serializer[Any]):
+    name = serializers.CharField()
+    size = serializers.IntegerField()
+    sha256 = serializers.CharField(required=False)
+    url = serializers.CharField()
+
+
+class RunSerializer(serializers.ModelSerializer[Run]):
+    url = serializers.HyperlinkedIdentityField(view_name="api:run")
+    page = serializers.HyperlinkedIdentityField(view_name="run")
+    author = serializers.CharField(source="author.username")
+
+    class Meta:
+        model = Run
+        fields: tuple[str, ...] = (
+            *("id", "url", "page", "project", "author", "parent", "title", "model_file", "data_file"),
+            *("analysis", "seed", "version", "created", "started", "finished"),
+            *("state", "stage", "fraction", "iteration", "rwp", "problems"),
+        )
+
+
+class RunDetailSerializer(RunSerializer):
+    inputs = serializers.SerializerMethodField()
+    outputs = serializers.SerializerMethodField()
+    result = serializers.SerializerMethodField()
+
+    class Meta(RunSerializer.Meta):
+        fields = (*RunSerializer.Meta.fields, "inputs", "outputs", "result")
+
+    def _link(self, route: str, run: Run, name: str) -> str:
+        return reverse(route, args=[run.pk, name], request=self.context["request"])
+
+    @extend_schema_field(FileSerializer(many=True))
+    def get_inputs(self, run: Run) -> list[dict[str, Any]]:
+        return [
+            {"name": name, "size": upload.size, "sha256": upload.digest, "url": self._link("api:input", run, name)}
+            for name, upload in run.uploads().items()
+        ]
+
+    @extend_schema_field(FileSerializer(many=True))
+    def get_outputs(self, run: Run) -> list[dict[str, Any]]:
+        return [
+            {"name": name, "size": path.stat().st_size, "url": self._link("api:output", run, name)}
+            for name, path in run.outputs().items()
+        ]
+
+    def get_result(self, run: Run) -> dict[str, Any] | None:
+        return json.loads((run.folder / "result.json").read_bytes()) if run.state == State.DONE else None
+
+
+_KEY = OpenApiParameter(
+    "Idempotency-Key", str, OpenApiParameter.HEADER, description="Sending the same key again gives the same run."
+)
+_SUBMITS: dict[str, Any] = {"parameters": [_KEY], "responses": {201: RunDetailSerializer}}
+
+
+def _submitted(request: Request, project: Project, submission: Submission) -> Response:
+    run = submit(project, user_of(request), submission, request.headers.get("Idempotency-Key"))
+    return shown(request, RunDetailSerializer, run, 201)
+
+
+@extend_schema(
+    methods=["GET"], operation_id="runs_list", parameters=[PAGE, FilterSerializer], responses=page_of(RunSerializer)
+)
+@extend_schema(methods=["POST"], request=SubmissionSerializer, **_SUBMITS)
+@api_view(["GET", "POST"])
+@parser_classes([MultiPartParser])
+def runs(request: Request) -> Response:
+    """Runs, newest first. A submission is checked before it is queued."""
+    if request.method != "POST":
+        chosen = Run.open_to(user_of(request)).filter(**valid(FilterSerializer, request.query_params))
+        return paged(request, RunSerializer, chosen)
+    choices = valid(SubmissionSerializer, request.data)
+    project = project_for(user_of(request), choices.pop("project", None), Role.EDITOR)
+    contents, problems = read_uploads(choices.pop("files"))
+    if problems:
+        raise InputError.of(problems)
+    return _submitted(request, project, Submission(contents, **choices))
+
+
+@extend_schema(methods=["GET"], responses=RunDetailSerializer)
+@extend_schema(methods=["DELETE"], responses=NOTHING)
+@api_view(["GET", "DELETE"])
+def run(request: Request, pk: UUID) -> Response:
+    """A run with its progress or result. Only a finished one can be deleted."""
+    if request.method != "DELETE":
+        return shown(request, RunDetailSerializer, records.run_for(user_of(request), pk))
+    records.delete(records.run_for(user_of(request), pk, Role.EDITOR))
+    return Response(status=204)
+
+
+@extend_schema(request=None, responses=RunDetailSerializer)
+@api_view(["POST"])
+def cancel(request: Request, pk: UUID) -> Response:
+    """Cancels the run unless it has ended."""
+    lifecycle.cancel(records.run_for(user_of(request), pk, Role.EDITOR))
+    return shown(request, RunDetailSerializer, records.run_for(user_of(request), pk))
+
+
+@extend_schema(request=None, **_SUBMITS)
+@api_view(["POST"])
+def repeat(request: Request, pk: UUID) -> Response:
+    """Queues a new run of the same files."""
+    earlier = records.run_for(user_of(request), pk, Role.EDITOR)
+    return _submitted(request, earlier.project, Submission.repeating(earlier))
+
+
+@extend_schema(request=None, **_SUBMITS)
+@api_view(["POST"])
+def resume(request: Request, pk: UUID) -> Response:
+    """Queues a new run that starts from this one's refined model."""
+    earlier = records.run_for(user_of(request), pk, Role.EDITOR)
+    return _submitted(request, earlier.project, Submission.continuing(earlier))
+
+
+@extend_schema(parameters=[PAGE], responses=page_of(LogLineSerializer))
+@api_view(["GET"])
+def log(request: Request, pk: UUID) -> Response:
+    return paged(request, LogLineSerializer, records.run_for(user_of(request), pk).log.all())
+
+
+def _outputs(run: Run) -> dict[str, Path]:
+    if run.state != State.DONE:
+        raise Conflict(f"The run has no result: its state is {run.state}.")
+    return run.outputs()
+
+
+def _file(path: Path | None, name: str) -> FileResponse:
+    if path is None:
+        raise Http404("The run has no such file.")
+    return download(path.open("rb"), name)
+
+
+@extend_schema(responses=FILE)
+@api_view(["GET"])
+def run_input(request: Request, pk: UUID, name: str) -> FileResponse:
+    upload = records.run_for(user_of(request), pk).uploads().get(name)
+    return _file(upload.path if upload else None, name)
+
+
+@extend_schema(responses=FILE)
+@api_view(["GET"])
+def run_output(request: Request, pk: UUID, name: str) -> FileResponse:
+    return _file(_outputs(records.run_for(user_of(request), pk)).get(name), name)
+
+
+@extend_schema(responses=FILE)
+@api_view(["GET"])
+def run_archive(request: Request, pk: UUID) -> FileResponse:
+    run = records.run_for(user_of(request), pk)
+    outputs, stream = _outputs(run), tempfile.TemporaryFile()  # noqa: SIM115 (the response closes it)
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, path in outputs.items():
+            archive.write(path, name)
+    stream.seek(0)
+    return download(stream, f"{slugify(run.title.replace('.', ' ')) or 'run'}.zip")
+
+
+@extend_schema(operation_id="examples_list", parameters=[PAGE], responses=page_of(ExampleSerializer))
+@api_view(["GET"])
+def examples(request: Request) -> Response:
+    return paged(request, ExampleSerializer, list(lamella.examples().values()))
+
+
+@extend_schema(request=DestinationSerializer, **_SUBMITS)
+@api_view(["POST"])
+def run_example(request: Request, name: str) -> Response:
+    pk = valid(DestinationSerializer, request.data).get("project")
+    return _submitted(request, project_for(user_of(request), pk, Role.EDITOR), Submission.of_example(name))

@@ -1,0 +1,70 @@
+"""The pages of projects."""
+
+from uuid import UUID
+
+from django.core.paginator import Paginator
+from django.db.models import Count, F
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.views.decorators.http import require_http_methods, require_POST, require_safe
+
+from lamella import InputError
+from lamella_web.accounts.requests import user_of
+from lamella_web.jobs import archives
+from lamella_web.jobs.models import RUNS_PER_PAGE
+from lamella_web.projects import sharing
+from lamella_web.projects.models import Project, Role
+
+
+@require_http_methods(["GET", "HEAD", "POST"])
+def project_list(request: HttpRequest) -> HttpResponse:
+    user = user_of(request)
+    if request.method == "POST":
+        return redirect(Project.start(user, sharing.project_name(request.POST.get("name", ""))))
+    projects = Project.open_to(user).annotate(role=F("members__role"), count=Count("runs")).select_related("creator")
+    return render(request, "lamella/projects.html", {"projects": projects.order_by("name", "created")})
+
+
+@require_POST
+def import_project(request: HttpRequest) -> HttpResponse:
+    if (archive := request.FILES.get("archive")) is None:
+        raise InputError("Choose the archive of an exported project.")
+    return redirect(archives.import_project(archive, user_of(request)))
+
+
+@require_safe
+def project_page(request: HttpRequest, pk: UUID) -> HttpResponse:
+    project = sharing.project_for(user_of(request), pk)
+    context = {
+        "project": project,
+        "role": project.role_of(user_of(request)),
+        "roles": Role.values,
+        "members": project.members.select_related("user"),
+        "page": Paginator(project.runs.select_related("author"), RUNS_PER_PAGE).get_page(request.GET.get("page")),
+    }
+    return render(request, "lamella/project.html", context)
+
+
+@require_POST
+def rename(request: HttpRequest, pk: UUID) -> HttpResponse:
+    sharing.rename(sharing.project_for(user_of(request), pk, Role.OWNER), request.POST.get("name", ""))
+    return redirect("project", pk)
+
+
+@require_POST
+def share(request: HttpRequest, pk: UUID) -> HttpResponse:
+    project = sharing.project_for(user_of(request), pk, Role.OWNER)
+    sharing.share(project, request.POST.get("username", ""), request.POST.get("role", ""))
+    return redirect(project)
+
+
+@require_POST
+def unshare(request: HttpRequest, pk: UUID, user_id: int) -> HttpResponse:
+    sharing.unshare(sharing.project_for(user_of(request), pk), user_of(request), user_id)
+    return redirect("projects") if user_id == request.user.pk else redirect("project", pk)
+
+
+@require_POST
+def delete(request: HttpRequest, pk: UUID) -> HttpResponse:
+    sharing.delete(sharing.project_for(user_of(request), pk, Role.OWNER))
+    return redirect("projects")
