@@ -1,12 +1,16 @@
+import copy
+
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.test import Client
 
 import lamella
+from lamella.analyses import driver
 from lamella_web.accounts.models import Token, User
 from lamella_web.celery import app
-from lamella_web.jobs.submission import submit
-from lamella_web.jobs.tasks import execute_run
+from lamella_web.jobs import tasks
+from lamella_web.jobs.submission import Submission, submit
+from lamella_web.jobs.watchdog import Watchdog
 from lamella_web.projects.models import Project
 
 
@@ -15,15 +19,25 @@ def home(settings, tmp_path):
     settings.LAMELLA_HOME = tmp_path / "home"
     # Otherwise every test client would index all of BokehJS.
     settings.WHITENOISE_AUTOREFRESH = True
+    settings.PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
     return settings.LAMELLA_HOME
 
 
 @pytest.fixture(autouse=True)
+def worker_in_this_process(monkeypatch):
+    """The watchdog could end pytest, and a test's transaction lives in one connection that must stay open."""
+    monkeypatch.setattr(Watchdog, "start", lambda self: None)
+    monkeypatch.setattr(Watchdog, "join", lambda self: None)
+    monkeypatch.setattr(tasks, "close_old_connections", lambda: None)
+    monkeypatch.setattr(tasks, "_TURN", float("inf"))
+
+
+@pytest.fixture(autouse=True)
 def sent(monkeypatch):
-    """The ids of the runs sent to the broker."""
-    ids = []
-    monkeypatch.setattr(app, "send_task", lambda name, args: ids.extend(args))
-    return ids
+    """The lane of each message sent to the broker."""
+    lanes = []
+    monkeypatch.setattr(app, "send_task", lambda name, args, queue: lanes.extend(args))
+    return lanes
 
 
 @pytest.fixture
@@ -67,18 +81,42 @@ def attach():
 
 @pytest.fixture
 def queued(project, owner, diamond):
-    return submit(project, owner, diamond)
-
-
-@pytest.fixture(scope="session")
-def diamond_result():
-    return lamella.run(lamella.read_model("model.yaml", lamella.NamedFiles(lamella.examples()["diamond"].files())))
+    return submit(project, owner, Submission(diamond))
 
 
 @pytest.fixture
-def done(queued, diamond_result, monkeypatch):
+def colleague(db):
+    """Makes an account, and gives it with a signed-in browser."""
+
+    def make(name, **fields):
+        user, client = User.objects.create_user(name, **fields), Client()
+        client.force_login(user)
+        return user, client
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def diamond_model():
+    return lamella.read_model("model.yaml", lamella.NamedFiles(lamella.examples()["diamond"].files()))
+
+
+@pytest.fixture(scope="session")
+def diamond_outcome(diamond_model):
+    [item] = driver.analysis_of(diamond_model).batch(diamond_model, [])
+    return driver.work(diamond_model, item)
+
+
+@pytest.fixture(scope="session")
+def diamond_result(diamond_model, diamond_outcome):
+    return driver.analysis_of(diamond_model).finish(diamond_model, [copy.deepcopy(diamond_outcome)])
+
+
+@pytest.fixture
+def done(queued, diamond_outcome, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(lamella, "run", lambda model, progress: diamond_result)
-        execute_run(str(queued.pk))
+        patch.setattr(driver, "work", lambda model, item, progress: diamond_outcome)
+        tasks.work("main")
     queued.refresh_from_db()
+    assert queued.state == "done", queued.problems
     return queued
