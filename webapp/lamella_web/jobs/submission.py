@@ -88,6 +88,9 @@ def submit(project: Project, author: User, submission: Submission, key: str | No
     contents = submission.contents
     if not contents:
         raise InputError("Add a model and a measured pattern first.")
+    for file in contents:
+        if file in ("", ".", "..") or not file.isprintable() or set(file) & set("/\\"):
+            raise InputError(f"Rename the file {file!r}: a name may hold no folder or control character.")
     for name in (submission.model, submission.data):
         if name and name not in contents:
             raise InputError(f"There is no file {name!r} among those uploaded.")
