@@ -1,61 +1,214 @@
-"""Who may reach what, over every route of the site."""
+"""Who may reach what, over every route and method of the site."""
+
+import shutil
 
 import pytest
+from django.core.files.uploadedfile import SimpleUploadedFile
+from django.db import transaction
 from django.test import Client
 from django.urls import get_resolver, reverse
 
-from lamella_web.accounts.models import Token, User
+from lamella_web.accounts.models import Token
 from lamella_web.jobs.models import Run
+from lamella_web.projects import sharing
+from lamella_web.server import views as server_views
 
-PUBLIC = {"sign-in", "sign-in-link"}
+PEOPLE = ("anonymous", "stranger", "viewer", "editor", "owner", "administrator")
+METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
+# "in" is a redirect to the sign-in page. A method that a route does not list must be refused to everyone.
+# The administrator is no member of the project, and the owner is no administrator.
+TABLE = """
+new-run           GET     in  404 403 200 200 404
+new-run           POST    in  404 403 302 302 404
+run-example       POST    in  404 403 302 302 404
+runs              GET     in  200 200 200 200 200
+run               GET     in  404 200 200 200 404
+edit-run          GET     in  404 403 200 200 404
+cancel-run        POST    in  404 403 302 302 404
+repeat-run        POST    in  404 403 302 302 404
+continue-run      POST    in  404 403 302 302 404
+delete-run        POST    in  404 403 302 302 404
+projects          GET     in  200 200 200 200 200
+projects          POST    in  302 302 302 302 302
+import-project    POST    in  302 302 302 302 302
+project           GET     in  404 200 200 200 404
+rename-project    POST    in  404 403 403 302 404
+delete-project    POST    in  404 403 403 302 404
+share             POST    in  404 403 403 302 404
+unshare           POST    in  404 403 403 302 404
+sign-in           GET     200 302 302 302 302 302
+sign-in           POST    200 302 302 302 302 302
+sign-in           PUT     200 302 302 302 302 302
+sign-in           PATCH   405 302 302 302 302 302
+sign-in           DELETE  405 302 302 302 302 302
+sign-in-link      GET     403 302 302 302 302 302
+sign-in-link      POST    403 302 302 302 302 302
+sign-out          POST    in  in  in  in  in  in
+account           GET     in  200 200 200 200 200
+change-password   POST    in  200 200 200 200 200
+create-link       POST    in  200 200 200 200 200
+create-token      POST    in  200 200 200 200 200
+revoke-token      POST    in  404 404 404 302 404
+people            GET     in  403 403 403 403 200
+people            POST    in  403 403 403 403 200
+change-person     POST    in  403 403 403 403 302
+health            GET     200 200 200 200 200 200
+api:runs          GET     401 200 200 200 200 200
+api:runs          POST    401 404 403 201 201 404
+api:run           GET     401 404 200 200 200 404
+api:run           DELETE  401 404 403 204 204 404
+api:cancel        POST    401 404 403 200 200 404
+api:repeat        POST    401 404 403 201 201 404
+api:continue      POST    401 404 403 201 201 404
+api:log           GET     401 404 200 200 200 404
+api:input         GET     401 404 200 200 200 404
+api:output        GET     401 404 200 200 200 404
+api:archive       GET     401 404 200 200 200 404
+api:examples      GET     401 200 200 200 200 200
+api:run-example   POST    401 404 403 201 201 404
+api:projects      GET     401 200 200 200 200 200
+api:projects      POST    401 201 201 201 201 201
+api:project       GET     401 404 200 200 200 404
+api:project       PUT     401 404 403 403 200 404
+api:project       DELETE  401 404 403 403 204 404
+api:members       GET     401 404 200 200 200 404
+api:members       POST    401 404 403 403 200 404
+api:member        DELETE  401 404 403 403 204 404
+api:export        GET     401 404 200 200 200 404
+api:import        POST    401 201 201 201 201 201
+api:account       GET     401 200 200 200 200 200
+api:password      POST    401 204 204 204 204 204
+api:links         POST    401 201 201 201 201 201
+api:tokens        GET     401 200 200 200 200 200
+api:tokens        POST    401 201 201 201 201 201
+api:token         DELETE  401 404 404 404 204 404
+api:users         GET     401 403 403 403 403 200
+api:users         POST    401 403 403 403 403 201
+api:user          PATCH   401 403 403 403 403 200
+api:invitations   POST    401 403 403 403 403 201
+api:schema        GET     200 200 200 200 200 200
+api:docs          GET     200 200 200 200 200 200
+"""
+EXPECTED = {(name, method): outcomes for name, method, *outcomes in map(str.split, TABLE.strip().splitlines())}
+PASSWORD = "stacking faults abound"
 
 
-def routes(run, token):
-    """The name, address and parameters of each route, filled in with the owner's objects."""
-    values = {"UUIDConverter": run.pk, "IntConverter": token.pk, "StringConverter": "model.yaml"}
-    for entry in get_resolver().url_patterns:
-        prefix = f"{entry.namespace}:" if hasattr(entry, "namespace") else ""
-        for route in getattr(entry, "url_patterns", [entry]):
-            arguments = {key: values[type(kind).__name__] for key, kind in route.pattern.converters.items()}
-            yield prefix + route.name, reverse(prefix + route.name, kwargs=arguments), arguments
+def routes(patterns=None, prefix=""):
+    for entry in get_resolver().url_patterns if patterns is None else patterns:
+        if hasattr(entry, "url_patterns"):
+            yield from routes(entry.url_patterns, f"{prefix}{entry.namespace}:" if entry.namespace else prefix)
+        else:
+            yield f"{prefix}{entry.name}", entry.pattern
 
 
-@pytest.fixture
-def token(owner):
-    return Token.find(Token.issue(owner, "private"))
+def test_the_table_has_every_route_and_no_other():
+    assert sorted(name for name, _ in routes()) == sorted({name for name, _ in EXPECTED})
 
 
-@pytest.fixture
-def stranger(db):
-    client = Client()
-    client.force_login(User.objects.create(username="stranger"))
-    return client
+@pytest.mark.parametrize("person", PEOPLE)
+def test_every_route_and_method_answers_as_the_table_says(
+    person, done, owner, api, colleague, diamond, attach, home, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(server_views, "broker_answers", lambda: True)
+    project, owner.is_staff = done.project, False
+    owner.save()
+    users = {name: colleague(name, is_staff=name == "administrator")[0] for name in {*PEOPLE[1:], "other"} - {"owner"}}
+    users["owner"] = owner
+    sharing.rename(project, "Unpublished")
+    project.runs.update(title="Unpublished")
+    for name, role in {"viewer": "viewer", "editor": "editor", "other": "viewer"}.items():
+        sharing.share(project, name, role)
+    values = {"user_id": users["other"].pk, "token_id": owner.tokens.get().pk, "secret": "unknown"}
+    secret = Token.issue(users[person], "walk") if person in users else None
+    archive = api.get(f"/api/v1/projects/{project.pk}/export.zip").getvalue()
+    saved = shutil.copytree(home, tmp_path / "saved")
 
+    def ask(name, pattern, method):
+        own = {
+            "pk": project.pk if str(pattern).startswith("projects/") else done.pk,
+            "name": "diamond" if "example" in name else "model.yaml",
+        }
+        url = reverse(name, kwargs={key: (values | own)[key] for key in pattern.converters})
+        client = Client(headers={"Authorization": f"Bearer {secret}"} if secret and name.startswith("api:") else {})
+        if secret and not name.startswith("api:"):
+            client.force_login(users[person])
+        body = {"project": str(project.pk), "name": "Named", "role": "editor", "new": PASSWORD, "again": PASSWORD}
+        body["username"] = "other" if name in ("share", "api:members") else "newcomer"
+        if method == "GET":
+            return client.get(url, {"project": project.pk} if name == "new-run" else {})
+        if method == "POST" and (name in ("api:runs", "api:import") or not name.startswith("api:")):
+            return client.post(url, {**body, "files": attach(diamond), "archive": SimpleUploadedFile("a.zip", archive)})
+        return getattr(client, method.lower())(url, body, content_type="application/json")
 
-def test_every_route_but_signing_in_turns_an_anonymous_visitor_away(client, done, token):
-    private = [(name, url) for name, url, _ in routes(done, token) if name not in PUBLIC]
-    assert len(private) > 15
-    for name, url in private:
-        for response in (client.get(url), client.post(url)):
-            if name.startswith("api:"):
-                assert response.status_code == 401, url
+    wrong = []
+    for name, pattern in routes():
+        for method in METHODS:
+            with transaction.atomic():
+                response = ask(name, pattern, method)
+                content = response.getvalue()
+                transaction.set_rollback(True)
+            if not done.folder.exists():
+                shutil.copytree(saved, home, dirs_exist_ok=True)
+            outcome = "in" if response.get("Location", "").startswith("/sign-in/") else str(response.status_code)
+            if listed := EXPECTED.get((name, method)):
+                allowed = {listed[PEOPLE.index(person)]}
             else:
-                assert response.url.startswith("/sign-in/"), url
+                allowed = {"405", "in", "401"} if person == "anonymous" else {"405"}
+            if outcome not in allowed:
+                wrong.append(f"{method} {name} gave {outcome}, not {allowed}")
+            outsider = person in ("anonymous", "stranger", "administrator") and name != "api:import"
+            if outsider and b"Unpublished" in content:
+                wrong.append(f"{method} {name} shows the project to an outsider")
+    assert wrong == []
 
 
-def test_a_stranger_finds_none_of_the_owners_objects(stranger, done, token):
-    urls = [url for _, url, arguments in routes(done, token) if "pk" in arguments]
-    assert len(urls) > 7
-    for url in urls:
-        assert {stranger.get(url).status_code, stranger.post(url).status_code} == {404, 405}, url
-    assert stranger.get("/api/v1/runs/").json()["count"] == 0
-    assert str(done.pk) not in stranger.get("/runs/").text
+def test_a_member_who_is_removed_loses_even_their_own_runs(site, project, colleague):
+    user, client = colleague("editor")
+    sharing.share(project, "editor", "editor")
+    url = client.post("/examples/diamond/run/", {"project": project.pk}).url
+    assert client.get(url).status_code == 200
+    site.post(f"/projects/{project.pk}/members/{user.pk}/remove/")
+    assert client.get(url).status_code == 404
 
 
-def test_a_stranger_cannot_use_a_reference_to_the_owners_upload(site, stranger, queued):
+def test_a_viewer_may_leave_and_the_creator_stays_an_owner(api, owner, project, colleague):
+    user, client = colleague("viewer")
+    members = f"/api/v1/projects/{project.pk}/members/"
+    sharing.share(project, "viewer", "viewer")
+    assert client.delete(f"{members}{user.pk}/").status_code == 204
+    assert api.delete(f"{members}{owner.pk}/").status_code == 409
+    assert api.post(members, {"username": "local", "role": "viewer"}, "application/json").status_code == 409
+    assert list(project.members.values_list("user", "role")) == [(owner.pk, "owner")]
+
+
+def test_a_run_with_no_project_named_is_never_put_in_a_shared_one(site, project, colleague):
+    _, client = colleague("viewer")
+    sharing.share(project, "viewer", "viewer")
+    assert client.get(site.post("/examples/diamond/run/").url).status_code == 404
+
+
+def test_a_stranger_cannot_use_a_reference_to_the_owners_upload(site, colleague, queued):
     kept = [file["reference"] for file in site.get(f"/runs/{queued.pk}/edit/").context["kept"]]
-    assert stranger.post("/", {"kept": kept}).context["kept"] == []
+    assert colleague("stranger")[1].post("/", {"kept": kept}).context["kept"] == []
     assert Run.objects.count() == 1
+
+
+@pytest.mark.parametrize("key", ["file: diamond.xy", "radiation: xray"])
+def test_a_model_reaches_no_path_on_the_server_and_no_file_of_another_project(
+    key, queued, colleague, diamond, attach, tmp_path, monkeypatch
+):
+    _, client = colleague("stranger")
+    upload = queued.uploads()["diamond.xy"]
+    (tmp_path / "outside.xy").write_bytes(diamond["diamond.xy"])
+    monkeypatch.chdir(tmp_path)
+    relative = f"../../{queued.project_id}/uploads/{upload.digest}"
+    for name in (tmp_path / "outside.xy", "outside.xy", upload.path, relative, upload.digest):
+        files = dict(diamond) if "radiation" in key else {}
+        line = f"file: '{name}'" + (f", {key}" if files else "")
+        files["model.yaml"] = diamond["model.yaml"].replace(key.encode(), line.encode())
+        response = client.post("/api/v1/runs/", {"files": attach(files)})
+        assert response.status_code == 400
+        assert "is missing" in response.json()["errors"][0]["message"]
 
 
 @pytest.mark.parametrize("url", ["/examples/diamond/run/", "/api/v1/examples/diamond/run/", "/account/tokens/"])

@@ -1,8 +1,10 @@
 import hashlib
 import io
 import zipfile
+from datetime import timedelta
 
 import pytest
+from django.utils import timezone
 
 from lamella_web.jobs.models import Run
 
@@ -39,9 +41,13 @@ def test_all_errors_have_one_shape(api, client, queued, diamond, attach):
         (400, "absent.xy", api.post(RUNS, {"files": attach(diamond), "data": "absent.xy"})),
         (400, "empty", api.post(RUNS, {"files": attach({"blank.xy": b""})})),
         (401, "credentials", client.get(RUNS)),
+        (400, "state:", api.get(RUNS, {"state": "asleep"})),
+        (400, "JSON", api.post("/api/v1/projects/", "{", content_type="application/json")),
+        (404, "page", api.get(RUNS, {"page": 9})),
+        (404, "no such route", api.get(f"{RUNS}seven/")),
         (404, "no such file", api.get(f"{RUNS}{queued.pk}/inputs/absent.xy")),
-        (404, "no such example", api.post("/api/v1/examples/unheard-of/run/")),
-        (405, "DELETE", api.delete(f"{RUNS}{queued.pk}/")),
+        (404, "no such example", api.post("/api/v1/examples/unheard-of/run/", content_type="application/json")),
+        (405, "PUT", api.put(f"{RUNS}{queued.pk}/")),
         (409, "queued", api.get(f"{RUNS}{queued.pk}/outputs.zip")),
         (415, "media type", api.post(RUNS, {}, content_type="application/json")),
     ]
@@ -78,6 +84,29 @@ def test_only_listed_outputs_can_be_downloaded(api, done):
 
 
 def test_an_example_can_be_listed_started_and_cancelled(api):
-    assert "diamond" in [example["name"] for example in api.get("/api/v1/examples/").json()]
-    run = api.post("/api/v1/examples/diamond/run/").json()
+    assert "diamond" in [example["name"] for example in api.get("/api/v1/examples/").json()["results"]]
+    run = api.post("/api/v1/examples/diamond/run/", content_type="application/json").json()
     assert api.post(f"{run['url']}cancel/").json()["state"] == "cancelled"
+
+
+def test_a_retried_submission_gives_the_same_run_to_its_author_alone(api, colleague, diamond, attach):
+    def send(client, **form):
+        return client.post(RUNS, {"files": attach(diamond), **form}, headers={"Idempotency-Key": "batch 7"})
+
+    first = send(api).json()["id"]
+    assert send(api).json()["id"] == first
+    assert send(api, title="Something else").status_code == 409
+    assert send(colleague("other")[1]).json()["id"] != first
+    assert Run.objects.count() == 2
+
+
+def test_pages_hold_every_run_once_newest_first_and_keep_the_filter(api, project, owner):
+    start = timezone.now()
+    Run.objects.bulk_create(
+        Run(project=project, author=owner, title=n, created=start + timedelta(n), state="failed" if n % 2 else "queued")
+        for n in range(120)
+    )
+    first = api.get(RUNS, {"state": "failed", "project": project.pk}).json()
+    second = api.get(first["next"]).json()
+    assert (first["count"], len(first["results"]), second["next"]) == (60, 50, None)
+    assert [int(run["title"]) for run in first["results"] + second["results"]] == list(range(119, 0, -2))

@@ -3,7 +3,7 @@ import re
 from lamella_ui.formatting import with_esd
 from lamella_web.jobs import views
 from lamella_web.jobs.models import Run
-from lamella_web.jobs.submission import submit
+from lamella_web.jobs.submission import Submission, submit
 
 MARKUP = '<b title="x">&'
 
@@ -15,7 +15,7 @@ def test_the_list_of_runs_invites_a_first_run(site):
 def test_the_list_of_runs_is_paged_newest_first(site, project, owner, diamond, monkeypatch):
     monkeypatch.setattr(views, "RUNS_PER_PAGE", 2)
     for title in "abc":
-        submit(project, owner, diamond, title=title)
+        submit(project, owner, Submission(diamond, title=title))
     titles = [[run.title for run in site.get("/runs/", {"page": page}).context["page"]] for page in (1, 2)]
     assert titles == [["c", "b"], ["a"]]
 

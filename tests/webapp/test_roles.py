@@ -3,7 +3,7 @@ import pytest
 import lamella
 from lamella import InputError
 from lamella_web.jobs.roles import assemble
-from lamella_web.jobs.submission import submit
+from lamella_web.jobs.submission import Submission, submit
 
 CIF = b"""data_MgO
 _cell_length_a 4.21
@@ -38,19 +38,19 @@ def instrument_file(contents, model, data=""):
 
 
 def test_a_cif_a_pattern_and_an_instrument_file_find_their_roles(project, owner):
-    run = submit(project, owner, FILES)
+    run = submit(project, owner, Submission(FILES))
     assert (run.model_file, run.data_file) == ("MgO.cif", "cold.xy")
     assert instrument_file(FILES, run.model_file, run.data_file) == "tube.prm"
 
 
 def test_two_instrument_files_are_not_chosen_between(project, owner):
     with pytest.raises(InputError, match=r"other\.prm, tube\.prm"):
-        submit(project, owner, {**FILES, "other.prm": PRM})
+        submit(project, owner, Submission({**FILES, "other.prm": PRM}))
 
 
 def test_a_damaged_instrument_file_is_reported(project, owner):
     with pytest.raises(InputError, match=r"tube\.prm"):
-        submit(project, owner, {**FILES, "tube.prm": b"nothing useful"})
+        submit(project, owner, Submission({**FILES, "tube.prm": b"nothing useful"}))
 
 
 def test_the_instrument_file_that_a_model_names_is_kept():
@@ -59,5 +59,5 @@ def test_the_instrument_file_that_a_model_names_is_kept():
 
 
 def test_a_series_keeps_its_own_patterns(project, owner):
-    run = submit(project, owner, {**SERIES, **FILES})
+    run = submit(project, owner, Submission({**SERIES, **FILES}))
     assert (run.model_file, run.data_file) == ("model.yaml", "")

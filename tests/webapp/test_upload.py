@@ -25,7 +25,7 @@ def test_uploading_a_model_and_its_pattern_queues_a_run(
     assert response.url == f"/runs/{run.pk}/"
     assert (run.title, run.state, run.model_file, run.data_file) == ("First try", "queued", "model.yaml", "")
     assert {name: upload.read() for name, upload in run.uploads().items()} == diamond
-    assert sent == [str(run.pk)]
+    assert sent == ["main"]
 
 
 def test_an_example_starts_with_one_click(site):
