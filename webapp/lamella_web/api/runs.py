@@ -4,7 +4,7 @@ import json
 import tempfile
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 from uuid import UUID
 
 from django.http import FileResponse, Http404
@@ -70,10 +70,17 @@ class FileSerializer(serializers.Serializer[Any]):
     url = serializers.CharField()
 
 
+class ProblemSerializer(serializers.Serializer[Any]):
+    message = serializers.CharField()
+    file = serializers.CharField(allow_null=True)
+    line = serializers.IntegerField(allow_null=True)
+
+
 class RunSerializer(serializers.ModelSerializer[Run]):
     url = serializers.HyperlinkedIdentityField(view_name="api:run")
     page = serializers.HyperlinkedIdentityField(view_name="run")
     author = serializers.CharField(source="author.username")
+    problems = ProblemSerializer(many=True, help_text="Why the run failed.")
 
     class Meta:
         model = Run
@@ -82,6 +89,8 @@ class RunSerializer(serializers.ModelSerializer[Run]):
             *("analysis", "seed", "version", "created", "started", "finished"),
             *("state", "stage", "fraction", "iteration", "rwp", "problems"),
         )
+        # Every answer has every field, which the schema would otherwise not promise of those with a default.
+        extra_kwargs: ClassVar = {name: {"required": True} for name in fields if name != "id"}
 
 
 class RunDetailSerializer(RunSerializer):
