@@ -1,6 +1,8 @@
 """A project as one zip archive: project.json, uploads/SHA256, and runs/NUMBER/FILE for each result."""
 
+import json
 import shutil
+import struct
 import tempfile
 import zipfile
 import zlib
@@ -13,12 +15,14 @@ from pydantic import AfterValidator, AwareDatetime, BaseModel, Field, FiniteFloa
 from lamella import InputError, Result
 from lamella_ui.results import result_html
 from lamella_web.accounts.models import User
-from lamella_web.errors import storable
+from lamella_web.errors import one_line, storable
 from lamella_web.home import write_whole
 from lamella_web.jobs.models import TITLE_LENGTH, Run, State
 from lamella_web.projects.models import NAME_LENGTH, Project, Upload
+from lamella_web.projects.sharing import project_name
 
 _LARGEST_MEMBER, _MOST_MEMBERS = 2**29, 1_000_000
+_DAMAGE = (zipfile.BadZipFile, zlib.error, struct.error, EOFError, OverflowError, RuntimeError, ValueError)
 
 
 def _file_name(name: str) -> str:
@@ -110,9 +114,9 @@ def import_project(stream: IO[bytes], user: User) -> Project:
                     f"The archive has over {_MOST_MEMBERS:,} files, or one of over {_LARGEST_MEMBER >> 20} MB."
                 )
             Project(creator=user).check_room(sum(sizes))
-            manifest = _Manifest.model_validate_json(archive.read("project.json"))
+            manifest = _Manifest.model_validate_json(_read(archive, "project.json"))
             # Until it has a member nobody sees the project, so the copying needs no long transaction.
-            project = user.projects.create(name=manifest.name)
+            project = user.projects.create(name=project_name(manifest.name))
             try:
                 made: list[Run] = []
                 for number, entry in enumerate(manifest.runs):
@@ -123,30 +127,51 @@ def import_project(stream: IO[bytes], user: User) -> Project:
                 project.delete()
                 raise
             return project
+    except InputError:
+        raise
     except ValidationError as error:
         first = error.errors()[0]
-        cause = "it needs a newer release" if first["loc"] == ("format",) else f"{first['loc']}: {first['msg']}"
+        place = ".".join(map(str, first["loc"])) or "project.json"
+        cause = "it needs a newer release" if place == "format" else f"{place}: {first['msg']}"
         raise InputError(f"This project archive cannot be read: {cause}.") from error
-    except (zipfile.BadZipFile, zlib.error, KeyError, EOFError, NotImplementedError, RuntimeError, ValueError) as error:
+    except _DAMAGE as error:
         raise InputError(f"This is not a whole project archive: {error}.") from error
+
+
+def _read(archive: zipfile.ZipFile, name: str) -> bytes:
+    """Unpacks no more than the size that the archive declares, which zipfile can promise only for deflate."""
+    try:
+        member = archive.getinfo(name)
+    except KeyError:
+        raise zipfile.BadZipFile(f"{name} is missing") from None
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise zipfile.BadZipFile(f"{name} is packed by another method than deflate")
+    try:
+        with archive.open(member) as file:
+            return file.read(member.file_size + 1)
+    except OSError as error:
+        raise zipfile.BadZipFile(f"{name} cannot be read") from error
 
 
 def _import_run(archive: zipfile.ZipFile, project: Project, number: int, entry: _Run, earlier: list[Run]) -> Run:
     uploads: dict[str, Upload] = {}
     for name, digest in entry.inputs.items():
-        uploads |= project.store({name: archive.read(f"uploads/{digest}")})
+        uploads |= project.store({name: _read(archive, f"uploads/{digest}")})
         if uploads[name].digest != digest:
             raise InputError("this file of the archive is damaged", name)
     if not {entry.record.model_file, entry.record.data_file} <= {"", *uploads}:
         raise InputError(f"The archive lacks the model or the pattern of the run {entry.record.title}.")
     parent = earlier[entry.parent] if entry.parent is not None and 0 <= entry.parent < len(earlier) else None
     run = Run(project=project, author=project.creator, parent=parent, **entry.record.model_dump())
+    run.title = one_line(run.title, TITLE_LENGTH)
     if run.state == State.DONE:
         for name in set(entry.outputs):
-            write_whole(run.folder / name, content := archive.read(f"runs/{number}/{name}"))
+            write_whole(run.folder / name, content := _read(archive, f"runs/{number}/{name}"))
             run.size += len(content)
         try:
-            result_html(Result.read(run.folder))
+            # Both the page and the API must be able to show it.
+            result_html(result := Result.read(run.folder))
+            json.dumps(result.summary, ensure_ascii=False, allow_nan=False).encode()
         except Exception as error:
             raise InputError(f"The result of the run {run.title} is damaged.") from error
     with transaction.atomic():
