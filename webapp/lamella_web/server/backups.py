@@ -7,7 +7,9 @@ import itertools
 import json
 import os
 import zipfile
+import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +20,7 @@ from django.core.serializers.python import Serializer
 from django.db import connection, transaction
 from django.db.migrations.executor import MigrationExecutor
 
-from lamella_web.jobs.models import Run, State
+from lamella_web.jobs.models import Run, State, Step
 from lamella_web.projects.models import Upload
 
 _APPS = ("accounts", "projects", "jobs")
@@ -37,8 +39,21 @@ def _rows(model: Any) -> Iterator[dict[str, Any]]:
         yield {field.attname: plain._value_from_field(row, field) for field in fields}  # type: ignore[attr-defined]
 
 
+@contextmanager
+def _one_instant() -> Iterator[None]:
+    """A transaction that sees no later change and holds up no writer, as `atomic` would on SQLite."""
+    with connection.cursor() as cursor:
+        cursor.execute("BEGIN ISOLATION LEVEL REPEATABLE READ" if connection.vendor == "postgresql" else "BEGIN")
+        try:
+            yield
+        finally:
+            cursor.execute("ROLLBACK")
+
+
 def back_up(path: Path) -> None:
     """Safe while the site runs: the rows are of one instant, and a file is stored before any row names it."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise CommandError(f"{path} cannot be written: name a file in a folder that exists.")
     home, draft = settings.LAMELLA_HOME, path.with_name(path.name + ".part")
     nodes = [node for node in MigrationExecutor(connection).loader.graph.leaf_nodes() if node[0] in _APPS]
     try:
@@ -48,9 +63,7 @@ def back_up(path: Path) -> None:
             ) as file,
             zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive,
         ):
-            with transaction.atomic():
-                if connection.vendor == "postgresql" and len(connection.atomic_blocks) == 1:
-                    connection.cursor().execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+            with _one_instant():
                 for model in _models(nodes):
                     with archive.open(f"tables/{model._meta.label_lower}", "w", force_zip64=True) as table:
                         for row in _rows(model):
@@ -85,9 +98,11 @@ def restore(path: Path) -> None:
                 settings.LAMELLA_HOME, [name for name in archive.namelist() if name.startswith("projects/")]
             )
             _load(archive, _models(nodes))
-    except (OSError, zipfile.BadZipFile, KeyError, ValueError) as error:
+    except (OSError, zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
         raise CommandError(f"{path} is not a whole backup: {error}") from error
     call_command("migrate", verbosity=0)
+    # Their workers belong to the site that was backed up.
+    Step.objects.filter(state=State.RUNNING).update(state=State.QUEUED)
 
 
 def _require_empty() -> None:
