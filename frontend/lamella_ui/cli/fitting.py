@@ -31,6 +31,8 @@ def run(
     from lamella_ui.report import write_outputs
 
     with mistakes_reported():
+        if project is not None and server is None:
+            raise lamella.InputError("--project names a project on a server, so it needs --server")
         loaded = lamella.load_model(model, data)
         lamella.check(loaded)
         output.mkdir(parents=True, exist_ok=True)  # before the work, so that a bad folder wastes none
