@@ -1,4 +1,4 @@
-"""The real commands, each in a process of its own, on sites that keep their rows in SQLite."""
+"""The real commands, each in a process of its own."""
 
 import json
 import os
@@ -10,6 +10,8 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
+
+from lab_stack import database_url, postgresql
 
 MANAGE = Path(__file__).resolve().parents[2] / "manage.py"
 
@@ -45,8 +47,8 @@ while step := scheduling.claim("main"):
 """
 
 
-def manage(home, *arguments, fails=False):
-    environment = {**os.environ, "LAMELLA_HOME": str(home), "LAMELLA_DATABASE_URL": "", "LAMELLA_BROKER_URL": ""}
+def manage(home, *arguments, fails=False, database=""):
+    environment = {**os.environ, "LAMELLA_HOME": str(home), "LAMELLA_DATABASE_URL": database, "LAMELLA_BROKER_URL": ""}
     command = [sys.executable, MANAGE, *arguments]
     ended = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
     assert bool(ended.returncode) == fails and "Traceback" not in ended.stderr, ended.stderr
@@ -99,6 +101,19 @@ def test_a_restored_site_has_every_row_and_file_and_finishes_its_runs(original, 
     assert [(run["state"], run["items_done"]) for run in rows(tmp_path)["jobs_run"]] == [("done", 1)] * 3
     first, *others = (json.loads(path.read_bytes())["parameters"] for path in tmp_path.rglob("result.json"))
     assert others == [first, first]
+
+
+def test_a_backup_passes_through_postgresql_unchanged(backup, tmp_path):
+    with postgresql() as port:
+        manage(tmp_path / "home", "restore", backup, database=database_url(port))
+        manage(tmp_path / "home", "backup", tmp_path / "again.zip", database=database_url(port))
+        # A new row needs the sequences to have moved past the restored ones.
+        manage(tmp_path / "home", "token", database=database_url(port))
+    with zipfile.ZipFile(backup) as first, zipfile.ZipFile(tmp_path / "again.zip") as second:
+        assert sorted(first.namelist()) == sorted(second.namelist())
+        for name in first.namelist():
+            expected = first.read(name)
+            assert second.read(name) == (expected.replace(b"running", b"queued") if "jobs.step" in name else expected)
 
 
 def test_only_its_owner_can_read_a_backup(backup):
