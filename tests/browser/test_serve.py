@@ -31,7 +31,7 @@ def eventually(condition, seconds=180):
 
 def whole_family(site):
     """The ids of all that `serve` started, once the worker has its two processes."""
-    (worker,) = children(site.process.pid, "celery")
+    (worker,) = children(site.process.pid, "lamella-main")
     assert eventually(lambda: len(children(worker)) >= 2)
     return {*children(site.process.pid), *children(worker)}
 
@@ -41,6 +41,12 @@ def call(site, token, route, method="GET"):
     request = urllib.request.Request(f"{site.address}/api/v1/{route}", headers=headers, method=method)
     with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=30) as response:
         return json.load(response)
+
+
+def assert_finds_the_faults(site, token, run):
+    assert eventually(lambda: call(site, token, f"runs/{run['id']}/")["finished"])
+    result = call(site, token, f"runs/{run['id']}/")["result"]
+    assert result["parameters"]["pa"]["value"] == pytest.approx(0.7, abs=0.01)
 
 
 def test_ctrl_c_stops_every_process_even_where_paths_are_too_long_for_a_socket(site_on, tmp_path):
@@ -63,9 +69,7 @@ def test_a_killed_or_terminated_server_leaves_no_process_and_its_run_finishes_af
 
     site.stop()
     site.start()
-    assert eventually(lambda: call(site, token, f"runs/{run['id']}/")["finished"])
-    result = call(site, token, f"runs/{run['id']}/")["result"]
-    assert result["parameters"]["pa"]["value"] == pytest.approx(0.7, abs=0.01)
+    assert_finds_the_faults(site, token, run)
 
     family = whole_family(site)
     site.process.terminate()
@@ -73,17 +77,27 @@ def test_a_killed_or_terminated_server_leaves_no_process_and_its_run_finishes_af
     assert eventually(lambda: not family & set(living()), 30)
 
 
-def test_a_second_server_on_a_home_points_to_the_first_which_stops_if_its_broker_dies(site_on, tmp_path, capfd):
+def test_a_second_server_on_a_home_points_to_the_first_which_revives_its_broker_and_workers(site_on, tmp_path):
     site = site_on(tmp_path / "home").start()
     second = site.command("serve", "--port", "0")
     assert second.returncode == 1
     assert f"already running at {site.address}" in second.stderr
     assert site.command("link").stdout.startswith(f"{site.address}/sign-in/")
 
+    token, family = site.command("token").stdout.strip(), whole_family(site)
     (broker,) = children(site.process.pid, "valkey-server")
-    os.kill(broker, signal.SIGKILL)
-    assert site.process.wait(60) == 1
-    assert "The broker stopped unexpectedly" in capfd.readouterr().err
+    for child in (broker, *children(site.process.pid, "celery")):
+        os.kill(child, signal.SIGKILL)
+    assert_finds_the_faults(site, token, call(site, token, "examples/diamond/run/", "POST"))
+    assert len(family & set(living())) == 1  # the guard of the process group
+
+
+def test_without_the_embedded_broker_solo_workers_complete_a_run(site_on, tmp_path):
+    site = site_on(tmp_path / "home", LAMELLA_BROKER_URL="filesystem://").start()
+    assert len(children(site.process.pid, "--pool solo --queues lamella-main")) == 2
+    assert not children(site.process.pid, "valkey-server")
+    token = site.command("token").stdout.strip()
+    assert_finds_the_faults(site, token, call(site, token, "examples/diamond/run/", "POST"))
 
 
 def test_a_busy_port_is_explained(site_on, tmp_path):

@@ -25,6 +25,8 @@ app.conf.update(
     # With early acknowledgement a busy process would reserve the message that should wake an idle one.
     task_acks_late=True,
     worker_prefetch_multiplier=1,
+    # A dead process keeps its message, and so its successor idle, for this many seconds.
+    worker_lost_wait=0.1,
     worker_enable_remote_control=False,
     worker_hijack_root_logger=False,
 )
@@ -33,11 +35,13 @@ app.conf.update(
 def use_broker(url: str) -> None:
     """`filesystem://FOLDER` passes messages through files. Child processes inherit the choice."""
     options: dict[str, Any] = {"max_retries": 0, "socket_connect_timeout": 2, "socket_timeout": 10}
-    if url.startswith(FILESYSTEM):
+    os.environ["LAMELLA_BROKER_URL"] = url
+    if url == FILESYSTEM:  # `serve` has yet to choose the folder
+        url = ""
+    elif url.startswith(FILESYSTEM):
         folder = Path(url.removeprefix(FILESYSTEM))
         options = dict.fromkeys(("data_folder_in", "data_folder_out"), str(folder))
         options |= {"control_folder": str(folder.with_name("control")), "polling_interval": 0.1}
-    os.environ["LAMELLA_BROKER_URL"] = url
     app.conf.update(
         broker_url=FILESYSTEM if url.startswith(FILESYSTEM) else url or "memory://", broker_transport_options=options
     )

@@ -26,7 +26,7 @@ from lamella.errors import Problem
 from lamella_web.celery import wake
 from lamella_web.errors import storable
 from lamella_web.jobs.models import UNFINISHED, Lane, Run, State, Step
-from lamella_web.jobs.scheduling import this_host, waiting
+from lamella_web.jobs.scheduling import brief_transaction, this_host, waiting
 
 _MOST_WAKES = 64
 
@@ -51,7 +51,7 @@ def _this_attempt(step: Step) -> QuerySet[Step]:
 @contextmanager
 def _holding(step: Step) -> Iterator[bool]:
     """Gives False if this attempt is no longer wanted."""
-    with transaction.atomic():
+    with brief_transaction():
         list(Run.objects.select_for_update().filter(pk=step.run_id).values("pk"))
         yield _this_attempt(step).exists()
 

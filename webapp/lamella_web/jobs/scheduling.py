@@ -3,8 +3,11 @@
 import os
 import socket
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, datetime
 
+from django.conf import settings
 from django.db import connection, transaction
 from django.db.models import Exists, F, Max, OuterRef, QuerySet
 from django.db.models.functions import Now
@@ -22,6 +25,17 @@ def this_host() -> str:
         return f"{socket.gethostname()[:200]} {os.readlink('/proc/self/ns/pid')}"  # noqa: PTH115
     except OSError:
         return socket.gethostname()
+
+
+@contextmanager
+def brief_transaction() -> Iterator[None]:
+    """Ends with the lease. A machine that lost its power would otherwise keep its locks until TCP gave up on it."""
+    with transaction.atomic():
+        if connection.vendor == "postgresql":
+            with connection.cursor() as cursor:
+                milliseconds = str(round(settings.LAMELLA_LEASE * 1000))
+                cursor.execute("SELECT set_config('idle_in_transaction_session_timeout', %s, true)", [milliseconds])
+        yield
 
 
 def waiting(lane: str) -> QuerySet[Run]:
@@ -54,7 +68,7 @@ def _fairest(lane: str) -> Run | None:
 def claim(lane: str) -> Step | None:
     """Starts a new attempt at the next step, if one is waiting."""
     while waiting(lane).exists():
-        with transaction.atomic():
+        with brief_transaction():
             # One claim at a time keeps the quotas exact. On SQLite every transaction is alone already.
             if connection.vendor == "postgresql":
                 with connection.cursor() as cursor:

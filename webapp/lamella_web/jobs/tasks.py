@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 from uuid import UUID
 
-from django.db import InterfaceError, OperationalError, close_old_connections
+from django.db import InterfaceError, InternalError, OperationalError, close_old_connections
 from django.utils import timezone
 
 from lamella import InputError, Model, Progress
@@ -105,7 +105,7 @@ def execute(step: Step) -> None:
         lifecycle.fail(step, error.problems)
     except MemoryError:
         lifecycle.fail(step, [out_of_memory()])
-    except (OperationalError, InterfaceError):
+    except (OperationalError, InterfaceError, InternalError):
         raise  # no fault of the run: its lease runs out, and the step is done again
     except Exception as error:
         logger.exception("run %s failed", step.run_id)

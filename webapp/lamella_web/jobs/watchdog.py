@@ -54,7 +54,8 @@ class Watchdog(threading.Thread):
     def run(self) -> None:
         run, process, due = self.step.run, psutil.Process(), _BEAT
         limit = settings.LAMELLA_QUICK_TIME_LIMIT if run.lane == Lane.QUICK else settings.LAMELLA_TIME_LIMIT
-        while not self.unwanted.is_set() and not self._over.wait(_TICK):
+        # The first look comes at once, or a run of very short steps would escape its limits.
+        while not self.unwanted.is_set():
             try:
                 if process.memory_info().rss > settings.LAMELLA_MEMORY_LIMIT_MB * 10**6:
                     lifecycle.fail(self.step, [out_of_memory()])
@@ -69,6 +70,8 @@ class Watchdog(threading.Thread):
             except (DatabaseError, InterfaceError) as error:
                 logger.warning("the database does not answer: %s", error)
                 connection.close()
+            if self._over.wait(_TICK):
+                break
         connection.close()
         if not self._over.wait(_GRACE):
             end_process()

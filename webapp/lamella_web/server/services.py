@@ -106,8 +106,10 @@ def start_workers(group: ProcessGroup, processes: int, broker: str) -> None:
         pools = {f"worker {number + 1}": (Lane.MAIN, solo) for number in range(processes)}
     else:
         pools = {"worker": (Lane.MAIN, ["--concurrency", str(processes)])}
+    # Django's checks would import the whole site into every worker.
+    environment = {**dict.fromkeys(THREAD_VARIABLES, "1"), "CELERY_SKIP_CHECKS": "1"}
     for name, (lane, pool) in {**pools, "quick worker": (Lane.QUICK, solo)}.items():
-        group.start(name, [*celery, *pool, "--queues", f"lamella-{lane}"], dict.fromkeys(THREAD_VARIABLES, "1"))
+        group.start(name, [*celery, *pool, "--queues", f"lamella-{lane}"], environment)
 
 
 def supervise(group: ProcessGroup, signals: list[int]) -> None:

@@ -12,6 +12,7 @@ from lamella_web.server.processes import ProcessGroup
 
 class Command(BaseCommand):
     help = "Compute runs for a lab server. Start one on each machine that shares its database, broker and folder."
+    requires_system_checks = ()  # they would import the whole site
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument(
