@@ -2,11 +2,12 @@
 
 import re
 from collections import defaultdict
+from functools import partial
 
 import pytest
 
 import lamella
-from lab_stack import eventually
+from lab_stack import eventually, has_ended
 
 FITS = 16
 
@@ -94,7 +95,7 @@ def test_a_job_that_always_crashes_fails_after_three_attempts_and_says_why(stack
     for _ in range(3):
         child = stack.freeze_mid_step(run)
         child.kill()
-        child.wait(60)
+        eventually(partial(has_ended, child))
     ended = stack.ended(run)
     assert (ended["state"], ended["outputs"]) == ("failed", [])
     assert "lost its worker 3 times" in ended["problems"][0]["message"]
