@@ -58,16 +58,27 @@ class Client:
         self._session.headers["Authorization"] = f"Bearer {token}"
 
     def submit(
-        self, model: str | Path, data: str | Path | None = None, *, title: str = "", project: str | None = None
+        self,
+        model: str | Path,
+        data: str | Path | None = None,
+        *,
+        title: str = "",
+        project: str | None = None,
+        key: str | None = None,
     ) -> Run:
-        """Sends a model with the files that it names. `data` is a pattern in place of its own."""
+        """Sends a model with the files that it names. `data` is a pattern in place of its own.
+
+        The same `key` gives the same run again, also from another process.
+        """
         path = Path(model)
         files = _Recording(FolderFiles(path.parent))
         check(replace(read_model(path.name, files, str(Path(data).absolute()) if data else None), files=files))
         form = {"model": path.name, "data": Path(data).name if data else "", "title": title, "project": project}
         attached = [("files", entry) for entry in files.contents.items()]
         # With the key, sending again after a lost answer makes no second run.
-        answer = self._call("POST", "runs/", data=form, files=attached, headers={"Idempotency-Key": str(uuid.uuid4())})
+        answer = self._call(
+            "POST", "runs/", data=form, files=attached, headers={"Idempotency-Key": key or str(uuid.uuid4())}
+        )
         return dict(answer.json())
 
     def status(self, run: Run) -> Run:

@@ -16,7 +16,7 @@ class Case:
     title: str
     measure: Callable[[], float]
     """Returns seconds."""
-    target: float
+    target: float | None
     peer: str = ""
     peer_seconds: float | None = None
     """Published, or measured once on a machine of the same kind."""

@@ -17,7 +17,9 @@ import rietveld
 import stacking
 from harness import REFERENCE, peak_megabytes, spelt
 
-CASES = {case.name: case for module in (stacking, rietveld, reading) for case in module.CASES}
+import server
+
+CASES = {case.name: case for module in (stacking, rietveld, reading, server) for case in module.CASES}
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 
 
@@ -29,7 +31,7 @@ def row(case, diffax):
     if diffax and case.alongside:
         peer, source = case.alongside(diffax), "alongside"
     against = [f"{case.peer} {spelt(peer)} ({source})", f"{peer / seconds:.0f}×"] if peer else ["", ""]
-    target = spelt(case.target) + (" **missed**" if seconds > case.target else "")
+    target = spelt(case.target) + " **missed**" * (seconds > case.target) if case.target else ""
     return [case.title, spelt(seconds), target, *against, f"{megabytes:.0f} MB"]
 
 

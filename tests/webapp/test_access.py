@@ -77,7 +77,7 @@ api:member        DELETE  401 404 403 403 204 404
 api:export        GET     401 404 200 200 200 404
 api:import        POST    401 201 201 201 201 201
 api:account       GET     401 200 200 200 200 200
-api:password      POST    401 204 204 204 204 204
+api:password      POST    401 409 409 409 409 409
 api:links         POST    401 201 201 201 201 201
 api:tokens        GET     401 200 200 200 200 200
 api:tokens        POST    401 201 201 201 201 201

@@ -181,3 +181,19 @@ def test_a_project_is_deleted_with_its_files_once_its_runs_have_ended(api, queue
     lifecycle.cancel(queued)
     assert api.delete(f"/api/v1/projects/{project.pk}/").status_code == 204
     assert not project.folder.exists()
+
+
+def test_a_full_disk_delays_the_result_and_loses_nothing(queued, diamond_outcome, monkeypatch):
+    computed, faults, write = [], [OSError(28, "No space left on device")] * 2, tasks.write_outputs
+
+    def unreliable(*arguments):
+        if faults:
+            raise faults.pop()
+        write(*arguments)
+
+    monkeypatch.setattr(driver, "work", lambda *_: computed.append(1) or diamond_outcome)
+    monkeypatch.setattr(tasks, "write_outputs", unreliable)
+    monkeypatch.setattr(tasks, "_PAUSE", 0)
+    tasks.work("main")
+    queued.refresh_from_db()
+    assert (queued.state, computed, faults) == ("done", [1], [])

@@ -54,3 +54,8 @@ def test_running_again_leaves_the_first_run_as_it_was(site, done, diamond):
     site.post("/", {"kept": kept, "edited": "model.yaml", "text": form["editor"]["text"] + "# again\n"})
     second, first = (run.uploads()["model.yaml"].read() for run in Run.objects.all())
     assert (first, second) == (diamond["model.yaml"], diamond["model.yaml"] + b"# again\n")
+
+
+def test_a_double_click_makes_one_run(site):
+    first, second, later = (site.post("/examples/diamond/run/", {"csrfmiddlewaretoken": nonce}).url for nonce in "aab")
+    assert first == second != later

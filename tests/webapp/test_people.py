@@ -7,7 +7,7 @@ from axes.models import AccessAttempt
 from django.test import Client
 from django.utils import timezone
 
-from lamella_web.accounts.models import Token, User
+from lamella_web.accounts.models import SignInLink, Token, User
 
 PASSWORD, OTHER = "stacking faults abound", "turbostratic disorder"
 
@@ -107,3 +107,16 @@ def test_the_api_shows_a_token_once_and_revokes_it(api):
     assert token["secret"] not in api.get("/api/v1/account/tokens/").text
     assert script.delete(f"/api/v1/account/tokens/{token['id']}/").status_code == 204
     assert script.get("/api/v1/account/").status_code == 401
+
+
+def test_a_reset_revokes_the_tokens(site, colleague):
+    user, _ = colleague("member")
+    secret = Token.issue(user, "script")
+    site.post(f"/people/{user.pk}/", {"invite": ""})
+    assert Token.find(secret) is None
+
+
+def test_another_users_link_does_not_switch_accounts_unasked(site, colleague):
+    user, _ = colleague("member")
+    assert "Sign in as member" in site.get(SignInLink.issue(user)).text
+    assert site.get("/api/v1/account/").json()["username"] == "local"

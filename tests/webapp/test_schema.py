@@ -52,6 +52,8 @@ def application(settings):
 def test_generated_requests_meet_no_fault_and_no_breach_of_the_schema(application, owner, done, diamond):
     colleague = User.objects.create(username="colleague")
     done.project.members.create(user=colleague, role="viewer")
+    owner.set_password("stacking faults")
+    owner.save()
     secret = Token.issue(owner, "tests")
     schema = schemathesis.openapi.from_wsgi("/api/v1/schema/", application)
     operations = [operation.ok() for operation in schema.get_all_operations()]
@@ -63,7 +65,7 @@ def test_generated_requests_meet_no_fault_and_no_breach_of_the_schema(applicatio
         "POST /api/v1/runs/": {"files": [simulation]},
         "POST /api/v1/imports/": {"archive": archive},
         "POST /api/v1/users/": {"username": "newcomer"},
-        "POST /api/v1/account/password/": {"new": "turbostratic disorder"},
+        "POST /api/v1/account/password/": {"old": "stacking faults", "new": "turbostratic disorder"},
         "POST /api/v1/projects/{id}/members/": {"username": "colleague", "role": "editor"},
         "POST /api/v1/examples/{name}/run/": {"project": str(done.project_id)},
     }

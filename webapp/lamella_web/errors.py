@@ -1,6 +1,9 @@
 """Refusals that pages and the API share, and text made fit to store."""
 
 import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from lamella import InputError
 
@@ -11,6 +14,24 @@ class Conflict(InputError):
 
 class OverQuota(InputError):
     pass
+
+
+class Busy(InputError):
+    pass
+
+
+_ENGINE_SLOTS = threading.BoundedSemaphore(4)
+
+
+@contextmanager
+def engine_slot() -> Iterator[None]:
+    """Only some of the site's threads may read models at once, so that heavy ones cannot hold up every page."""
+    if not _ENGINE_SLOTS.acquire(timeout=15):
+        raise Busy("The server is busy reading other models. Try again in a moment.")
+    try:
+        yield
+    finally:
+        _ENGINE_SLOTS.release()
 
 
 def storable(text: str) -> str:

@@ -110,6 +110,9 @@ class Result:
             summary = json.loads((folder / "result.json").read_bytes())
             if summary["format"] > RESULT_FORMAT:
                 raise InputError("this result needs a newer release of Lamella", str(folder))
+            named = [*summary["inputs"], *summary["extras"], *(one["curves"] for one in summary["patterns"].values())]
+            if len({base_name(name) for name in named}) < len(named):
+                raise ValueError("it names one file twice")
             phases = [phase["name"] for phase in summary["phases"]]
             curves = {
                 name: Curves.from_csv((folder / base_name(entry["curves"])).read_bytes(), entry["axis"], phases)

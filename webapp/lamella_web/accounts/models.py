@@ -13,6 +13,7 @@ from django.utils import timezone
 
 from lamella_web.errors import one_line
 
+LOCAL = "local"
 LINK_LIFETIME = timedelta(hours=24)
 INVITATION_LIFETIME = timedelta(days=7)
 
@@ -40,9 +41,9 @@ class User(AbstractUser):
     @classmethod
     def local(cls) -> "User":
         """The account of whoever can run commands on the server. It has no password."""
-        return cls.objects.get_or_create(
-            username="local", defaults={"password": make_password(None), "is_staff": True}
-        )[0]
+        return cls.objects.get_or_create(username=LOCAL, defaults={"password": make_password(None), "is_staff": True})[
+            0
+        ]
 
 
 class SignInLink(models.Model):
@@ -61,12 +62,12 @@ class SignInLink(models.Model):
         return reverse("sign-in-link", args=[secret])
 
     @classmethod
-    def needs_click(cls, secret: str) -> bool:
-        return cls.objects.filter(digest=_digest(secret), expires__gt=timezone.now(), invitation=True).exists()
+    def valid(cls, secret: str) -> "models.QuerySet[SignInLink]":
+        return cls.objects.filter(digest=_digest(secret), expires__gt=timezone.now(), user__is_active=True)
 
     @classmethod
     def redeem(cls, secret: str) -> User | None:
-        links = cls.objects.filter(digest=_digest(secret), expires__gt=timezone.now(), user__is_active=True)
+        links = cls.valid(secret)
         link = links.first()
         # Of two requests with one link, only one deletes the row.
         return link.user if link and links.delete()[0] else None

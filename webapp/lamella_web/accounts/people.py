@@ -2,12 +2,14 @@
 
 from typing import Any
 
-from django.contrib.auth import password_validation
+from django.contrib.auth import authenticate, password_validation
 from django.core.exceptions import ValidationError
 from django.db import IntegrityError, transaction
+from django.http import HttpRequest
+from django.shortcuts import get_object_or_404
 
 from lamella import InputError
-from lamella_web.accounts.models import SignInLink, User
+from lamella_web.accounts.models import LOCAL, SignInLink, User
 from lamella_web.errors import Conflict, storable
 
 MOST_QUOTA = 10**9
@@ -23,7 +25,7 @@ def create(username: str, administrator: bool = False, password: str | None = No
     _give_password(user, password)
     try:
         with transaction.atomic():
-            if not User.objects.filter(username__iexact=user.username).exists():
+            if user.username.lower() != LOCAL and not User.objects.filter(username__iexact=user.username).exists():
                 user.save()
                 return user
     except IntegrityError:
@@ -38,10 +40,17 @@ def invitation(user: User) -> str:
 
 
 def reset(user: User) -> str:
-    """For a forgotten password: removes it, which ends the user's sessions, and gives a new invitation."""
+    """For a forgotten password: removes it, ends the user's sessions and tokens, and gives a new invitation."""
+    user.tokens.all().delete()
     user.set_unusable_password()
     user.save(update_fields=["password"])
     return invitation(user)
+
+
+def revoke(user: User, token_id: int) -> None:
+    """Unused sign-in links go too, since the token may have made them."""
+    get_object_or_404(user.tokens, pk=token_id).delete()
+    user.sign_in_links.all().delete()
 
 
 def update(user: User, by: User, **changes: Any) -> None:
@@ -52,9 +61,11 @@ def update(user: User, by: User, **changes: Any) -> None:
     user.save(update_fields=list(changes))
 
 
-def change_password(user: User, old: str, new: str) -> None:
-    if user.has_usable_password() and not user.check_password(storable(old)):
+def change_password(request: HttpRequest, user: User, old: str, new: str) -> None:
+    # Through `authenticate`, wrong guesses count as they do at signing in.
+    if user.has_usable_password() and authenticate(request, username=user.username, password=storable(old)) is None:
         raise InputError("The present password is wrong.")
+    user.sign_in_links.all().delete()
     _give_password(user, new)
     user.save(update_fields=["password"])
 

@@ -13,7 +13,7 @@ from django.views.decorators.http import require_http_methods, require_POST, req
 
 from lamella import InputError
 from lamella_web.accounts import people
-from lamella_web.accounts.models import SignInLink, Token, User
+from lamella_web.accounts.models import LOCAL, SignInLink, Token, User
 from lamella_web.accounts.requests import administrator_of, user_of
 from lamella_web.projects.models import disk_used
 
@@ -24,9 +24,11 @@ password_sign_in = LoginView.as_view(template_name="lamella/sign_in.html", redir
 @never_cache
 @require_http_methods(["GET", "POST"])
 def sign_in(request: HttpRequest, secret: str) -> HttpResponse:
-    # Mail and chat programs open the links that they carry, so one that was sent waits for a click.
-    if request.method == "GET" and SignInLink.needs_click(secret):
-        return render(request, "lamella/invited.html")
+    link = SignInLink.valid(secret).first()
+    # Mail programs open the links that they carry, and nobody should land in another's account unawares.
+    switches = link and request.user.is_authenticated and link.user != request.user
+    if link and request.method == "GET" and (link.invitation or switches or link.user.username != LOCAL):
+        return render(request, "lamella/invited.html", {"link": link})
     if user := SignInLink.redeem(secret):
         login(request, user, "django.contrib.auth.backends.ModelBackend")
         return redirect("new-run" if request.method == "GET" or user.has_usable_password() else "account")
@@ -57,7 +59,7 @@ def change_password(request: HttpRequest) -> HttpResponse:
     try:
         if request.POST.get("new") != request.POST.get("again"):
             raise InputError("The two new passwords differ.")
-        people.change_password(user_of(request), request.POST.get("old", ""), request.POST.get("new", ""))
+        people.change_password(request, user_of(request), request.POST.get("old", ""), request.POST.get("new", ""))
     except InputError as error:
         return _account_page(request, problems=error.problems)
     update_session_auth_hash(request, user_of(request))
@@ -78,7 +80,7 @@ def create_token(request: HttpRequest) -> HttpResponse:
 
 @require_POST
 def revoke_token(request: HttpRequest, token_id: int) -> HttpResponse:
-    get_object_or_404(user_of(request).tokens, pk=token_id).delete()
+    people.revoke(user_of(request), token_id)
     return redirect("account")
 
 

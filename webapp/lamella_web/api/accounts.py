@@ -14,6 +14,7 @@ from lamella_web.accounts import people
 from lamella_web.accounts.models import SignInLink, Token, User
 from lamella_web.accounts.requests import administrator_of, user_of
 from lamella_web.api.common import NOTHING, PAGE, Text, page_of, paged, shown, valid
+from lamella_web.errors import Conflict
 from lamella_web.projects.models import disk_used
 
 
@@ -70,7 +71,9 @@ def account(request: Request) -> Response:
 @api_view(["POST"])
 def password(request: Request) -> Response:
     form = valid(PasswordSerializer, request.data)
-    people.change_password(user_of(request), form.get("old", ""), form["new"])
+    if request.auth is not None and not user_of(request).has_usable_password():
+        raise Conflict("A token cannot set an account's first password. Choose it on the account page.")
+    people.change_password(request._request, user_of(request), form.get("old", ""), form["new"])
     if request.auth is None:
         update_session_auth_hash(request, user_of(request))
     return Response(status=204)
@@ -96,7 +99,7 @@ def tokens(request: Request) -> Response:
 @extend_schema(responses=NOTHING)
 @api_view(["DELETE"])
 def token(request: Request, token_id: int) -> Response:
-    get_object_or_404(user_of(request).tokens, pk=token_id).delete()
+    people.revoke(user_of(request), token_id)
     return Response(status=204)
 
 

@@ -5,13 +5,14 @@ from dataclasses import asdict
 from typing import Any
 
 from django.core.exceptions import SuspiciousOperation
+from django.db import InterfaceError, OperationalError
 from django.http import JsonResponse
 from rest_framework.response import Response
 from rest_framework.views import exception_handler
 
 from lamella import InputError
 from lamella.errors import Problem
-from lamella_web.errors import Conflict, OverQuota, storable
+from lamella_web.errors import Busy, Conflict, OverQuota, storable
 
 _MEANINGS = {
     "400": "A mistake in the request or in a file.",
@@ -21,6 +22,7 @@ _MEANINGS = {
     "409": "Not possible in the present state.",
     "413": "The disk quota is used up.",
     "415": "The body has the wrong content type.",
+    "503": "The server is busy, or its database is away. Try again.",
 }
 
 
@@ -48,12 +50,14 @@ def _messages(detail: Any, prefix: str = "") -> Iterator[str]:
 
 
 def status_of(error: InputError) -> int:
-    return 409 if isinstance(error, Conflict) else 413 if isinstance(error, OverQuota) else 400
+    return {Conflict: 409, OverQuota: 413, Busy: 503}.get(type(error), 400)
 
 
 def handle(error: Exception, context: dict[str, Any]) -> Response | None:
     if isinstance(error, InputError):
         return Response(_body(error.problems), status=status_of(error))
+    if isinstance(error, OperationalError | InterfaceError):
+        return Response(_body([Problem("The database does not answer. Try again in a moment.")]), status=503)
     if isinstance(error, SuspiciousOperation | RecursionError):
         return Response(_body([Problem("The request is too large, or has too many parts.")]), status=400)
     response = exception_handler(error, context)

@@ -13,15 +13,17 @@ from django.db import transaction
 from pydantic import AfterValidator, AwareDatetime, BaseModel, Field, FiniteFloat, ValidationError
 
 from lamella import InputError, Result
-from lamella_ui.results import result_html
+from lamella_ui.report import REPORT_NAME, report_html
 from lamella_web.accounts.models import User
 from lamella_web.errors import one_line, storable
 from lamella_web.home import write_whole
 from lamella_web.jobs.models import TITLE_LENGTH, Run, State
+from lamella_web.jobs.submission import check_total
 from lamella_web.projects.models import NAME_LENGTH, Project, Upload
 from lamella_web.projects.sharing import project_name
 
 _LARGEST_MEMBER, _MOST_MEMBERS = 2**29, 1_000_000
+_LARGEST_MANIFEST = 2**26
 _DAMAGE = (zipfile.BadZipFile, zlib.error, struct.error, EOFError, OverflowError, RuntimeError, ValueError)
 
 
@@ -114,6 +116,8 @@ def import_project(stream: IO[bytes], user: User) -> Project:
                     f"The archive has over {_MOST_MEMBERS:,} files, or one of over {_LARGEST_MEMBER >> 20} MB."
                 )
             Project(creator=user).check_room(sum(sizes))
+            if getattr(archive.NameToInfo.get("project.json"), "file_size", 0) > _LARGEST_MANIFEST:
+                raise InputError(f"The archive's project.json has over {_LARGEST_MANIFEST >> 20} MB.")
             manifest = _Manifest.model_validate_json(_read(archive, "project.json"))
             # Until it has a member nobody sees the project, so the copying needs no long transaction.
             project = user.projects.create(name=project_name(manifest.name))
@@ -155,6 +159,9 @@ def _read(archive: zipfile.ZipFile, name: str) -> bytes:
 
 def _import_run(archive: zipfile.ZipFile, project: Project, number: int, entry: _Run, earlier: list[Run]) -> Run:
     uploads: dict[str, Upload] = {}
+    check_total(
+        getattr(archive.NameToInfo.get(f"uploads/{digest}"), "file_size", 0) for digest in entry.inputs.values()
+    )
     for name, digest in entry.inputs.items():
         uploads |= project.store({name: _read(archive, f"uploads/{digest}")})
         if uploads[name].digest != digest:
@@ -164,16 +171,21 @@ def _import_run(archive: zipfile.ZipFile, project: Project, number: int, entry: 
     parent = earlier[entry.parent] if entry.parent is not None and 0 <= entry.parent < len(earlier) else None
     run = Run(project=project, author=project.creator, parent=parent, **entry.record.model_dump())
     run.title = one_line(run.title, TITLE_LENGTH)
+    run.size = sum(len(text) + 100 for _, text in entry.log) + len(json.dumps(run.problems))
     if run.state == State.DONE:
-        for name in set(entry.outputs):
+        for name in set(entry.outputs) - {REPORT_NAME}:
             write_whole(run.folder / name, content := _read(archive, f"runs/{number}/{name}"))
             run.size += len(content)
         try:
             # Both the page and the API must be able to show it.
-            result_html(result := Result.read(run.folder))
+            report = report_html(result := Result.read(run.folder), run.title).encode()
             json.dumps(result.summary, ensure_ascii=False, allow_nan=False).encode()
         except Exception as error:
             raise InputError(f"The result of the run {run.title} is damaged.") from error
+        # The report is made afresh, since colleagues will open it as Lamella's own.
+        write_whole(run.folder / REPORT_NAME, report)
+        run.size += len(report)
+    project.check_room(run.size)
     with transaction.atomic():
         run.save()
         for name, upload in uploads.items():

@@ -17,7 +17,7 @@ from lamella.errors import Problem
 from lamella_web.errors import OverQuota, storable
 from lamella_web.jobs.models import Run
 from lamella_web.jobs.roles import guess_model
-from lamella_web.jobs.submission import read_uploads
+from lamella_web.jobs.submission import check_total, read_uploads
 from lamella_web.projects.models import Project, Upload
 
 # The value of a menu that leaves the choice to Lamella. No file's name has a slash.
@@ -69,6 +69,7 @@ class Draft:
                 contents.setdefault(name, storable(text).encode())
 
     def contents(self) -> dict[str, bytes]:
+        check_total(upload.size for upload in self.uploads.values())
         return {name: upload.read() for name, upload in self.uploads.items()}
 
     def context(self) -> dict[str, Any]:

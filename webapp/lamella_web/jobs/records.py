@@ -12,7 +12,8 @@ from django.utils import timezone
 from lamella_web.accounts.models import User
 from lamella_web.errors import Conflict
 from lamella_web.jobs.models import Run
-from lamella_web.projects.models import Role, Upload
+from lamella_web.projects import sharing
+from lamella_web.projects.models import Project, Role, Upload
 
 _DRAFT_LIFETIME = timedelta(days=7)
 _SUBMISSION_TIME = timedelta(minutes=10)
@@ -38,6 +39,9 @@ def delete(run: Run) -> None:
 
 
 def clear_drafts() -> None:
+    # An import that was killed leaves a project with no members.
+    for project in Project.objects.filter(members=None, created__lt=timezone.now() - timedelta(days=1)):
+        sharing.delete(project)
     _remove_unused(Upload.objects.filter(used__lt=timezone.now() - _DRAFT_LIFETIME))
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 
@@ -14,17 +14,24 @@ import lamella
 from lamella import InputError, Result
 from lamella.errors import Problem
 from lamella_web.accounts.models import User
-from lamella_web.errors import Conflict, one_line
+from lamella_web.errors import Conflict, engine_slot, one_line
 from lamella_web.jobs import lifecycle
-from lamella_web.jobs.models import TITLE_LENGTH, Lane, Run, RunInput, State
+from lamella_web.jobs.models import TITLE_LENGTH, UNFINISHED, Lane, Run, RunInput, State
 from lamella_web.jobs.roles import assemble, guess_model, guess_pattern
 from lamella_web.projects.models import Project
 
-MAX_FILE_BYTES = 64 * 2**20
+MAX_FILE_BYTES, MAX_RUN_BYTES = 64 * 2**20, 2**30
+MAX_UNFINISHED = 1000
 
 
-def read_uploads(files: Iterable[UploadedFile]) -> tuple[dict[str, bytes], list[Problem]]:
+def check_total(sizes: Iterable[int]) -> None:
+    if sum(sizes) > MAX_RUN_BYTES:
+        raise InputError(f"The files of one run may have {MAX_RUN_BYTES // 2**20} MB in all.")
+
+
+def read_uploads(files: Sequence[UploadedFile]) -> tuple[dict[str, bytes], list[Problem]]:
     """The usable files by name, and what is wrong with the others."""
+    check_total(file.size or 0 for file in files)
     contents: dict[str, bytes] = {}
     problems = []
     for file in files:
@@ -95,10 +102,13 @@ def submit(project: Project, author: User, submission: Submission, key: str | No
         if name and name not in contents:
             raise InputError(f"There is no file {name!r} among those uploaded.")
     project.check_room(0)
-    name = submission.model or guess_model(contents)
-    data = guess_pattern(contents, name) if submission.data is None else submission.data
-    model = assemble(contents, name, data)
-    lamella.check(model)
+    if author.runs.filter(state__in=UNFINISHED).count() >= MAX_UNFINISHED:
+        raise Conflict(f"You have {MAX_UNFINISHED} unfinished runs. Wait for some, or cancel them.")
+    with engine_slot():
+        name = submission.model or guess_model(contents)
+        data = guess_pattern(contents, name) if submission.data is None else submission.data
+        model = assemble(contents, name, data)
+        lamella.check(model)
 
     analysis, uploads = model.section.analysis, project.store(contents)
     try:

@@ -5,13 +5,14 @@ import logging
 import os
 import time
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from uuid import UUID
 
-from django.db import InterfaceError, InternalError, OperationalError, close_old_connections
+from django.db import InterfaceError, InternalError, OperationalError, close_old_connections, connection
 from django.utils import timezone
 
 from lamella import InputError, Model, Progress
@@ -26,6 +27,9 @@ from lamella_web.jobs.watchdog import Watchdog, out_of_memory
 logger = logging.getLogger(__name__)
 
 SECONDS_BETWEEN_REPORTS = 0.2
+_PATIENCE, _PAUSE = 3600.0, 2.0
+_DATABASE_AWAY = (OperationalError, InterfaceError, InternalError)
+Value = TypeVar("Value")
 _TURN = 10.0
 """Seconds after which a task hands over to a new one, well before a broker would deliver its message again."""
 
@@ -63,15 +67,34 @@ class Reporter:
             raise Unwanted
         if is_news or time.monotonic() >= self.due:
             self.stage, self.due = progress.message, time.monotonic() + SECONDS_BETWEEN_REPORTS
-            if not lifecycle.report(step, driver.overall(progress, step.run.items_done, self.size), is_news):
-                raise Unwanted
+            try:
+                if not lifecycle.report(step, driver.overall(progress, step.run.items_done, self.size), is_news):
+                    raise Unwanted
+            except _DATABASE_AWAY:
+                connection.close()
+
+
+def _patiently(action: Callable[[], Value], watchdog: Watchdog) -> Value:
+    """A full disk or a restarting database must not cost hours of work."""
+    deadline = time.monotonic() + _PATIENCE
+    while True:
+        try:
+            return action()
+        except (OSError, *_DATABASE_AWAY) as error:
+            if isinstance(error, FileNotFoundError) or time.monotonic() > deadline:
+                raise
+            logger.warning("the database or the storage does not answer: %s", error)
+            close_old_connections()
+        if watchdog.unwanted.wait(_PAUSE):
+            raise Unwanted
 
 
 def _compute(step: Step, watchdog: Watchdog) -> None:
-    model = _loaded(step.run_id).model
+    model = _patiently(lambda: _loaded(step.run_id).model, watchdog)
     reporter = Reporter(watchdog, driver.analysis_of(model).size(model))
     outcome = driver.work(model, json.loads(step.item or ""), reporter)
-    lifecycle.complete(step, zlib.compress(json.dumps(outcome).encode(), 1), watchdog.seconds)
+    packed, seconds = zlib.compress(json.dumps(outcome).encode(), 1), watchdog.seconds
+    _patiently(lambda: lifecycle.complete(step, packed, seconds), watchdog)
 
 
 def _plan(step: Step) -> None:
@@ -79,6 +102,8 @@ def _plan(step: Step) -> None:
     for number, outcome in run.steps.filter(state=State.DONE, number__gt=loaded.last).values_list("number", "outcome"):
         loaded.outcomes.append(json.loads(zlib.decompress(outcome or b"")))
         loaded.last = number
+    if step.number == 0:
+        run.project.check_room(0)
     analysis = driver.analysis_of(loaded.model)
     if items := analysis.batch(loaded.model, loaded.outcomes):
         return lifecycle.spread(step, items)
@@ -98,14 +123,14 @@ def _flushed_size(path: Path) -> int:
 def execute(step: Step) -> None:
     try:
         with Watchdog(step) as watchdog:
-            _plan(step) if step.item is None else _compute(step, watchdog)
+            _patiently(lambda: _plan(step), watchdog) if step.item is None else _compute(step, watchdog)
     except Unwanted:
         pass
     except InputError as error:
         lifecycle.fail(step, error.problems)
     except MemoryError:
         lifecycle.fail(step, [out_of_memory()])
-    except (OperationalError, InterfaceError, InternalError):
+    except _DATABASE_AWAY:
         raise  # no fault of the run: its lease runs out, and the step is done again
     except Exception as error:
         logger.exception("run %s failed", step.run_id)

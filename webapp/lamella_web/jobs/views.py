@@ -33,6 +33,12 @@ def destination(request: HttpRequest) -> Project:
     return project_for(user_of(request), pk, Role.EDITOR)
 
 
+def submitted(request: HttpRequest, project: Project, submission: Submission) -> HttpResponse:
+    # Each showing of a form has its own CSRF token, so a double click makes one run.
+    nonce = request.POST.get("csrfmiddlewaretoken")
+    return redirect(submit(project, user_of(request), submission, nonce and nonce + submission.fingerprint(project)))
+
+
 def _form(request: HttpRequest, draft: Draft) -> HttpResponse:
     return render(request, "lamella/new_run.html", {**draft.context(), "examples": lamella.examples().values()})
 
@@ -45,9 +51,7 @@ def new_run(request: HttpRequest) -> HttpResponse:
     draft = Draft.posted(project, request)
     if not draft.problems and "remove" not in request.POST:
         try:
-            return redirect(
-                submit(project, user_of(request), Submission(draft.contents(), draft.model, draft.data, draft.title))
-            )
+            return submitted(request, project, Submission(draft.contents(), draft.model, draft.data, draft.title))
         except InputError as error:
             draft.problems = list(error.problems)
         except Exception as error:
@@ -65,7 +69,7 @@ def edit_run(request: HttpRequest, pk: UUID) -> HttpResponse:
 
 @require_POST
 def run_example(request: HttpRequest, name: str) -> HttpResponse:
-    return redirect(submit(destination(request), user_of(request), Submission.of_example(name)))
+    return submitted(request, destination(request), Submission.of_example(name))
 
 
 @require_safe
@@ -100,13 +104,13 @@ def cancel_run(request: HttpRequest, pk: UUID) -> HttpResponse:
 @require_POST
 def repeat_run(request: HttpRequest, pk: UUID) -> HttpResponse:
     run = records.run_for(user_of(request), pk, Role.EDITOR)
-    return redirect(submit(run.project, user_of(request), Submission.repeating(run)))
+    return submitted(request, run.project, Submission.repeating(run))
 
 
 @require_POST
 def continue_run(request: HttpRequest, pk: UUID) -> HttpResponse:
     run = records.run_for(user_of(request), pk, Role.EDITOR)
-    return redirect(submit(run.project, user_of(request), Submission.continuing(run)))
+    return submitted(request, run.project, Submission.continuing(run))
 
 
 @require_POST

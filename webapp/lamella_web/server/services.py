@@ -32,7 +32,7 @@ logger = logging.getLogger(__name__)
 LONGEST_SOCKET_PARENT = 70
 BROKER_START_SECONDS = 30
 THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-_SWEEP_SECONDS, _CLEARING_SECONDS = 1.0, 3600.0
+_SWEEP_SECONDS, _CLEARING_SECONDS, _RECOVERY_SECONDS = 1.0, 3600.0, 5.0
 
 
 def noted_signals() -> list[int]:
@@ -115,16 +115,22 @@ def start_workers(group: ProcessGroup, processes: int, broker: str) -> None:
 def supervise(group: ProcessGroup, signals: list[int]) -> None:
     """Revives children and sweeps for lost work until a signal comes."""
     due = {lifecycle.sweep: 0.0, records.clear_drafts: 0.0}
+    away = False
     while not signals:
         group.revive()
         for chore, period in zip(due, (_SWEEP_SECONDS, _CLEARING_SECONDS), strict=True):
             if time.monotonic() >= due[chore]:
                 due[chore] = time.monotonic() + period
                 try:
-                    chore()
+                    if away:  # workers could not renew their leases either, and get time to do so
+                        connection.ensure_connection()
+                        away, due[lifecycle.sweep] = False, time.monotonic() + _RECOVERY_SECONDS
+                    else:
+                        chore()
                 except (DatabaseError, InterfaceError, OSError) as error:
                     logger.warning("the database or the storage does not answer: %s", error)
                     connection.close()
+                    away = True
         time.sleep(0.1)
 
 
@@ -144,9 +150,9 @@ def start_site(listener: socket.socket) -> str:
     """Serves until the process ends, and returns the address for users."""
     options: dict[str, Any] = {
         "sockets": [listener],
-        "threads": 8,
+        "threads": 12,
         "connection_limit": 500,
-        "max_request_body_size": 2**33,
+        "max_request_body_size": settings.LAMELLA_UPLOAD_LIMIT_MB * 2**20,
     }
     if settings.LAMELLA_URL.startswith("https:"):
         # TLS ends at a proxy, which alone must be able to reach this port.
