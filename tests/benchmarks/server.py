@@ -62,6 +62,7 @@ def serving(workers=2, script=""):
                 yield Site(link.partition("/sign-in/")[0], re.findall(r"token (\S+)", made), link)
             finally:
                 process.terminate()
+                process.communicate()
 
 
 def between(run, first, second):
