@@ -3,6 +3,7 @@
 from lamella.analyses.driver import check, run
 from lamella.analyses.result import Curves, Result
 from lamella.analyses.simulate import simulate
+from lamella.builder import Layering, StackTemplate, build_stack, cut_layers, stack_templates
 from lamella.client import Client, ServerError
 from lamella.errors import InputError, Problem
 from lamella.examples.catalogue import Example, examples
@@ -19,6 +20,7 @@ __all__ = [
     "Files",
     "FolderFiles",
     "InputError",
+    "Layering",
     "Model",
     "NamedFiles",
     "Pattern",
@@ -26,7 +28,10 @@ __all__ = [
     "Progress",
     "Result",
     "ServerError",
+    "StackTemplate",
+    "build_stack",
     "check",
+    "cut_layers",
     "examples",
     "file_role",
     "load_model",
@@ -35,4 +40,5 @@ __all__ = [
     "read_patterns",
     "run",
     "simulate",
+    "stack_templates",
 ]
