@@ -21,6 +21,8 @@ TABLE = """
 new-run           GET     in  404 403 200 200 404
 new-run           POST    in  404 403 302 302 404
 run-example       POST    in  404 403 302 302 404
+workbench         GET     in  404 403 200 200 404
+gallery           GET     in  200 200 200 200 200
 runs              GET     in  200 200 200 200 200
 run               GET     in  404 200 200 200 404
 edit-run          GET     in  404 403 200 200 404
@@ -75,6 +77,11 @@ api:members       GET     401 404 200 200 200 404
 api:members       POST    401 404 403 403 200 404
 api:member        DELETE  401 404 403 403 204 404
 api:export        GET     401 404 200 200 200 404
+api:uploads       POST    401 404 403 200 200 404
+api:draft         POST    401 404 403 200 200 404
+api:layers        POST    401 404 403 400 400 404
+api:preview       POST    401 404 403 200 200 404
+api:run-draft     POST    401 404 403 201 201 404
 api:import        POST    401 201 201 201 201 201
 api:account       GET     401 200 200 200 200 200
 api:password      POST    401 409 409 409 409 409
@@ -121,6 +128,7 @@ def test_every_route_and_method_answers_as_the_table_says(
     values = {"user_id": users["other"].pk, "token_id": owner.tokens.get().pk, "secret": "unknown"}
     secret = Token.issue(users[person], "walk") if person in users else None
     archive = api.get(f"/api/v1/projects/{project.pk}/export.zip").getvalue()
+    digest = done.uploads()["diamond.xy"].digest
     saved = shutil.copytree(home, tmp_path / "saved")
 
     def ask(name, pattern, method):
@@ -134,9 +142,10 @@ def test_every_route_and_method_answers_as_the_table_says(
             client.force_login(users[person])
         body = {"project": str(project.pk), "name": "Named", "role": "editor", "new": PASSWORD, "again": PASSWORD}
         body["username"] = "other" if name in ("share", "api:members") else "newcomer"
+        body |= {"text": diamond["model.yaml"].decode(), "files": {"diamond.xy": digest}}
         if method == "GET":
-            return client.get(url, {"project": project.pk} if name == "new-run" else {})
-        if method == "POST" and (name in ("api:runs", "api:import") or not name.startswith("api:")):
+            return client.get(url, {"project": project.pk} if name in ("new-run", "workbench") else {})
+        if method == "POST" and (name in ("api:runs", "api:import", "api:uploads") or not name.startswith("api:")):
             return client.post(url, {**body, "files": attach(diamond), "archive": SimpleUploadedFile("a.zip", archive)})
         return getattr(client, method.lower())(url, body, content_type="application/json")
 

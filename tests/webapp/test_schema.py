@@ -61,7 +61,15 @@ def test_generated_requests_meet_no_fault_and_no_breach_of_the_schema(applicatio
         archive = stream.read()
     simulation = diamond["model.yaml"].replace(b"file: diamond.xy", b"").replace(b"kind: refine", b"kind: simulate")
     # What no generator would come upon, and a route needs in order to succeed.
+    cif = b"data_x\n" + b"".join(b"_cell_length_%c 3\n" % axis for axis in b"abc") + b"_space_group_name_H-M_alt P1\n"
+    cif += b"loop_ _atom_site_label\n_atom_site_fract_x\n_atom_site_fract_y\n_atom_site_fract_z\nC 0 0 0\n"
     bodies = {
+        "POST /api/v1/projects/{id}/layers/": {"file": "c", "files": {"c": done.project.store({"c": cif})["c"].digest}},
+        "POST /api/v1/projects/{id}/uploads/": {"files": [simulation]},
+        **{
+            f"POST /api/v1/projects/{{id}}/{route}/": {"text": simulation.decode()}
+            for route in ("draft", "preview", "runs")
+        },
         "POST /api/v1/runs/": {"files": [simulation]},
         "POST /api/v1/imports/": {"archive": archive},
         "POST /api/v1/users/": {"username": "newcomer"},

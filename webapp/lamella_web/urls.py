@@ -3,6 +3,7 @@ from django.urls import include, path
 
 from lamella_web.accounts import views as accounts
 from lamella_web.jobs import views as jobs
+from lamella_web.jobs.workbench import workbench
 from lamella_web.projects import views as projects
 from lamella_web.server import views as server
 
@@ -11,6 +12,8 @@ handler404, handler500 = server.not_found, server.server_error
 urlpatterns = [
     path("", jobs.new_run, name="new-run"),
     path("examples/<str:name>/run/", jobs.run_example, name="run-example"),
+    path("workbench/", workbench, name="workbench"),
+    path("examples/", jobs.gallery, name="gallery"),
     path("runs/", jobs.run_list, name="runs"),
     path("runs/<uuid:pk>/", jobs.run_page, name="run"),
     path("runs/<uuid:pk>/edit/", jobs.edit_run, name="edit-run"),

@@ -15,6 +15,8 @@ class _Fitting(Section):
 
 
 class RefineSection(_Fitting):
+    """A Rietveld refinement of the model against its patterns."""
+
     kind: Literal["refine"] = "refine"
     restarts: Annotated[int, Field(ge=0, le=10_000, strict=True)] = 0
     """Further refinements from random values of the marked parameters. The best is kept."""

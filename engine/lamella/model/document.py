@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from ruamel.yaml import YAML
@@ -17,6 +17,7 @@ MAX_CHARACTERS = 2_000_000
 MAX_NODES = 500_000
 MAX_DEPTH = 30
 _FLOW_WIDTH = 110
+_ADJUSTABLE = {"value", "min", "max", "refine"}
 
 
 def _yaml() -> YAML:
@@ -105,7 +106,7 @@ def dump_yaml(document: Mapping[str, Any], title: str = "") -> str:
     return "".join(f"# {line}\n" for line in printable if line) + _text(tree)
 
 
-def edit_yaml(text: str, changes: Mapping[KeyPath, Any]) -> str:
+def edit_yaml(text: str, changes: Mapping[KeyPath, Any], removals: Collection[KeyPath] = ()) -> str:
     """The text with new values at some keys. A {value, ...} mapping keeps its other keys; missing keys are added."""
     tree = _load(text, "model")
     _unshare(tree, set())
@@ -117,10 +118,24 @@ def edit_yaml(text: str, changes: Mapping[KeyPath, Any]) -> str:
                 node[key] = CommentedMap()  # type: ignore[index]
             node = node[key]
         key = _spelt(node, path[-1])
+        if isinstance(node, list) and key == len(node):
+            node.append(None)
         present = node.get(key) if isinstance(node, Mapping) else node[key]
-        if isinstance(present, Mapping) and isinstance(value, float):
+        if (
+            isinstance(present, Mapping)
+            and isinstance(value, float | int)
+            and not isinstance(value, bool)
+            and path[-1] != "value"
+            and {*present} <= _ADJUSTABLE
+        ):
             node, key = present, "value"
         node[key] = _styled(value)
+    for path in removals:
+        node = tree
+        for key in path[:-1]:
+            node = node[_spelt(node, key)] if isinstance(node, list) else node.get(_spelt(node, key)) or {}
+        if isinstance(node, list) or _spelt(node, path[-1]) in node:
+            del node[_spelt(node, path[-1])]
     return _text(tree)
 
 

@@ -10,6 +10,7 @@ from lamella.errors import InputError, Problem
 from lamella.files import Files, FolderFiles, base_name
 from lamella.formats import diffax, faults, xyz
 from lamella.formats.imported import Imported
+from lamella.formats.instruments.choice import read_banks
 from lamella.formats.patterns import read_pattern
 from lamella.formats.text import decode
 from lamella.model.document import dump_yaml, edit_yaml, parse_yaml
@@ -84,14 +85,14 @@ def load_model(path: str | Path, data: str | Path | None = None) -> Model:
     return read_model(path.name, FolderFiles(path.parent), None if data is None else str(Path(data).absolute()))
 
 
-def file_role(name: str, content: bytes) -> Literal["model", "structure", "pattern", "other"]:
+def file_role(name: str, content: bytes) -> Literal["model", "structure", "pattern", "instrument", "other"]:
     """A guess, from its content, at what an uploaded file is for."""
     try:
         text = decode(content, name)
     except InputError:
         text = ""
     if re.search(r"(?m)^instrument *:", text):
-        return "other"
+        return "instrument"
     if _YAML_KEY.search(text) or base_name(name).lower().endswith((".yaml", ".yml")):
         return "model"
     if _CIF_ATOMS.search(text):
@@ -101,5 +102,14 @@ def file_role(name: str, content: bytes) -> Literal["model", "structure", "patte
     try:
         read_pattern(content, name)
     except InputError:
-        return "other"
+        return "instrument" if _is_instrument(name, content) else "other"
     return "pattern"
+
+
+def _is_instrument(name: str, content: bytes) -> bool:
+    """A damaged one is known by its name, so that its fault is reported."""
+    try:
+        read_banks(content, name)
+    except InputError:
+        return name.lower().endswith((".prm", ".instprm", ".irf"))
+    return True

@@ -125,10 +125,10 @@ class RunDetailSerializer(RunSerializer):
 _KEY = OpenApiParameter(
     "Idempotency-Key", str, OpenApiParameter.HEADER, description="Sending the same key again gives the same run."
 )
-_SUBMITS: dict[str, Any] = {"parameters": [_KEY], "responses": {201: RunDetailSerializer}}
+SUBMITS: dict[str, Any] = {"parameters": [_KEY], "responses": {201: RunDetailSerializer}}
 
 
-def _submitted(request: Request, project: Project, submission: Submission) -> Response:
+def submitted(request: Request, project: Project, submission: Submission) -> Response:
     run = submit(project, user_of(request), submission, request.headers.get("Idempotency-Key"))
     return shown(request, RunDetailSerializer, run, 201)
 
@@ -136,7 +136,7 @@ def _submitted(request: Request, project: Project, submission: Submission) -> Re
 @extend_schema(
     methods=["GET"], operation_id="runs_list", parameters=[PAGE, FilterSerializer], responses=page_of(RunSerializer)
 )
-@extend_schema(methods=["POST"], request=SubmissionSerializer, **_SUBMITS)
+@extend_schema(methods=["POST"], request=SubmissionSerializer, **SUBMITS)
 @api_view(["GET", "POST"])
 @parser_classes([MultiPartParser])
 def runs(request: Request) -> Response:
@@ -149,7 +149,7 @@ def runs(request: Request) -> Response:
     contents, problems = read_uploads(choices.pop("files"))
     if problems:
         raise InputError.of(problems)
-    return _submitted(request, project, Submission(contents, **choices))
+    return submitted(request, project, Submission(contents, **choices))
 
 
 @extend_schema(methods=["GET"], responses=RunDetailSerializer)
@@ -171,20 +171,20 @@ def cancel(request: Request, pk: UUID) -> Response:
     return shown(request, RunDetailSerializer, records.run_for(user_of(request), pk))
 
 
-@extend_schema(request=None, **_SUBMITS)
+@extend_schema(request=None, **SUBMITS)
 @api_view(["POST"])
 def repeat(request: Request, pk: UUID) -> Response:
     """Queues a new run of the same files."""
     earlier = records.run_for(user_of(request), pk, Role.EDITOR)
-    return _submitted(request, earlier.project, Submission.repeating(earlier))
+    return submitted(request, earlier.project, Submission.repeating(earlier))
 
 
-@extend_schema(request=None, **_SUBMITS)
+@extend_schema(request=None, **SUBMITS)
 @api_view(["POST"])
 def resume(request: Request, pk: UUID) -> Response:
     """Queues a new run that starts from this one's refined model."""
     earlier = records.run_for(user_of(request), pk, Role.EDITOR)
-    return _submitted(request, earlier.project, Submission.continuing(earlier))
+    return submitted(request, earlier.project, Submission.continuing(earlier))
 
 
 @extend_schema(parameters=[PAGE], responses=page_of(LogLineSerializer))
@@ -236,8 +236,8 @@ def examples(request: Request) -> Response:
     return paged(request, ExampleSerializer, list(lamella.examples().values()))
 
 
-@extend_schema(request=DestinationSerializer, **_SUBMITS)
+@extend_schema(request=DestinationSerializer, **SUBMITS)
 @api_view(["POST"])
 def run_example(request: Request, name: str) -> Response:
     pk = valid(DestinationSerializer, request.data).get("project")
-    return _submitted(request, project_for(user_of(request), pk, Role.EDITOR), Submission.of_example(name))
+    return submitted(request, project_for(user_of(request), pk, Role.EDITOR), Submission.of_example(name))

@@ -1,7 +1,7 @@
 from django.urls import path
 from drf_spectacular.views import SpectacularJSONAPIView, SpectacularSwaggerSplitView
 
-from lamella_web.api import accounts, projects, runs
+from lamella_web.api import accounts, projects, runs, workbench
 
 app_name = "api"
 
@@ -22,6 +22,11 @@ urlpatterns = [
     path("projects/<uuid:pk>/members/", projects.members, name="members"),
     path("projects/<uuid:pk>/members/<int:user_id>/", projects.member, name="member"),
     path("projects/<uuid:pk>/export.zip", projects.export, name="export"),
+    path("projects/<uuid:pk>/uploads/", workbench.uploads, name="uploads"),
+    path("projects/<uuid:pk>/draft/", workbench.draft, name="draft"),
+    path("projects/<uuid:pk>/layers/", workbench.layers, name="layers"),
+    path("projects/<uuid:pk>/preview/", workbench.trial, name="preview"),
+    path("projects/<uuid:pk>/runs/", workbench.run_draft, name="run-draft"),
     path("imports/", projects.import_project, name="import"),
     path("account/", accounts.account, name="account"),
     path("account/password/", accounts.password, name="password"),

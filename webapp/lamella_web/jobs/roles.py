@@ -5,7 +5,6 @@ from collections.abc import Mapping
 
 import lamella
 from lamella import InputError, Model, NamedFiles
-from lamella.formats.instruments.choice import read_banks
 
 OWN_PATTERN = ""
 
@@ -55,7 +54,9 @@ def assemble(contents: Mapping[str, bytes], name: str, data: str) -> Model:
     spare = [
         file
         for file in sorted(contents)
-        if file not in (name, data) and not _names(known, file) and _is_instrument(file, contents[file])
+        if file not in (name, data)
+        and not _names(known, file)
+        and lamella.file_role(file, contents[file]) == "instrument"
     ]
     if not spare:
         return model
@@ -69,17 +70,6 @@ def assemble(contents: Mapping[str, bytes], name: str, data: str) -> Model:
             f"The model has several patterns. Name {spare[0]} as the instrument's `file` where it applies."
         )
     return model.edited({("patterns", next(iter(patterns), "data"), "instrument", "file"): spare[0]})
-
-
-def _is_instrument(name: str, content: bytes) -> bool:
-    """A damaged one is known by its name, so that its fault is reported."""
-    if name.lower().endswith((".prm", ".instprm", ".irf")):
-        return True
-    try:
-        read_banks(content, name)
-    except InputError:
-        return False
-    return lamella.file_role(name, content) == "other"
 
 
 def _is_series(contents: Mapping[str, bytes], model: str) -> bool:

@@ -11,6 +11,7 @@ from django.views.decorators.http import require_http_methods, require_POST, req
 import lamella
 from lamella import InputError, Result
 from lamella_ui.results import result_html
+from lamella_ui.thumbnails import thumbnail
 from lamella_web.accounts.requests import user_of
 from lamella_web.jobs import lifecycle, records
 from lamella_web.jobs.drafts import Draft
@@ -40,7 +41,7 @@ def submitted(request: HttpRequest, project: Project, submission: Submission) ->
 
 
 def _form(request: HttpRequest, draft: Draft) -> HttpResponse:
-    return render(request, "lamella/new_run.html", {**draft.context(), "examples": lamella.examples().values()})
+    return render(request, "lamella/new_run.html", {**draft.context(), "example": lamella.examples()["diamond"]})
 
 
 @require_http_methods(["GET", "HEAD", "POST"])
@@ -65,6 +66,12 @@ def new_run(request: HttpRequest) -> HttpResponse:
 def edit_run(request: HttpRequest, pk: UUID) -> HttpResponse:
     """The upload form, filled with a run's inputs. Sending it makes a new run."""
     return _form(request, Draft.of_run(records.run_for(user_of(request), pk, Role.EDITOR)))
+
+
+@require_safe
+def gallery(request: HttpRequest) -> HttpResponse:
+    examples = [(example, thumbnail(example.name)) for example in lamella.examples().values()]
+    return render(request, "lamella/gallery.html", {"examples": examples})
 
 
 @require_POST

@@ -1,0 +1,206 @@
+"""Writing a model step by step. A draft is its text and the hashes of its files, and the server keeps only the files."""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from pathlib import PureWindowsPath
+from typing import Any
+from uuid import UUID
+
+import numpy as np
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.decorators import api_view, parser_classes
+from rest_framework.parsers import MultiPartParser
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+import lamella
+from lamella import InputError, Model, NamedFiles
+from lamella.drafting import additions
+from lamella.drafting.inspection import inspect, setup_of
+from lamella.drafting.preview import preview
+from lamella.model.build import Setup
+from lamella_web.accounts.requests import user_of
+from lamella_web.api.common import Text, valid
+from lamella_web.api.runs import SUBMITS, submitted
+from lamella_web.errors import engine_slot
+from lamella_web.jobs.models import TITLE_LENGTH
+from lamella_web.jobs.submission import Submission, check_total, read_uploads
+from lamella_web.jobs.workbench import MODEL_FILE, describe_file, rounded
+from lamella_web.projects.models import Project, Role
+from lamella_web.projects.sharing import project_for
+
+
+class UploadsSerializer(serializers.Serializer[Any]):
+    files = serializers.ListField(child=serializers.FileField(allow_empty_file=True, max_length=255), min_length=1)
+
+
+class FilesSerializer(serializers.Serializer[Any]):
+    files = serializers.DictField(child=Text(), default=dict, help_text="The SHA-256 of each uploaded file, by name.")
+
+
+class DraftSerializer(FilesSerializer):
+    text = Text(allow_blank=True, trim_whitespace=False, help_text="The model's YAML.")
+
+
+class _Key(serializers.JSONField):
+    def to_internal_value(self, data: Any) -> Any:
+        return data if type(data) in (str, int) else self.fail("invalid")
+
+
+def _path() -> serializers.ListField:
+    return serializers.ListField(child=_Key(), min_length=1, max_length=20)
+
+
+class ChangeSerializer(serializers.Serializer[Any]):
+    path = _path()
+    value = serializers.JSONField(allow_null=True)
+
+
+class CutSerializer(serializers.Serializer[Any]):
+    template = Text(required=False)
+    file = Text(required=False, trim_whitespace=False, help_text="A CIF.")
+    plane = serializers.ListField(
+        child=serializers.IntegerField(min_value=-20, max_value=20), min_length=3, max_length=3, default=[0, 0, 1]
+    )
+    cuts = serializers.ListField(child=serializers.FloatField(), allow_null=True, default=None, max_length=100)
+
+
+class LayeringSerializer(FilesSerializer, CutSerializer):
+    pass
+
+
+class AdditionSerializer(serializers.Serializer[Any]):
+    file = Text(required=False, trim_whitespace=False)
+    layers = CutSerializer(required=False)
+    faults = serializers.ListField(child=serializers.DictField(), allow_null=True, default=None, max_length=20)
+
+
+class EditSerializer(DraftSerializer):
+    changes = ChangeSerializer(many=True, required=False)
+    removals = serializers.ListField(child=_path(), required=False)
+    add = AdditionSerializer(required=False, allow_null=True)
+
+
+class TrialSerializer(DraftSerializer):
+    pattern = Text(allow_null=True, allow_blank=True, default=None, trim_whitespace=False)
+    values = serializers.DictField(child=serializers.FloatField(), default=dict)
+    with_data = serializers.BooleanField(default=True)
+
+
+class DraftRunSerializer(DraftSerializer):
+    title = Text(allow_blank=True, default="", max_length=TITLE_LENGTH)
+    parent = serializers.UUIDField(allow_null=True, default=None)
+
+
+def _project(request: Request, pk: UUID) -> Project:
+    return project_for(user_of(request), pk, Role.EDITOR)
+
+
+def _contents(project: Project, files: Mapping[str, str], text: str | None = None) -> dict[str, bytes]:
+    uploads = {upload.digest: upload for upload in project.uploads.filter(digest__in=list(files.values()))}
+    for name in (name for name, digest in files.items() if digest not in uploads):
+        raise InputError("this file is not in the project; upload it again", name)
+    check_total(uploads[digest].size for digest in files.values())
+    contents = {name: uploads[digest].read() for name, digest in files.items()}
+    return contents if text is None else {**contents, MODEL_FILE: text.encode()}
+
+
+def _model(contents: Mapping[str, bytes]) -> Model:
+    return lamella.read_model(MODEL_FILE, NamedFiles(contents))
+
+
+def _layering(cut: Mapping[str, Any], files: NamedFiles) -> Any:
+    if "file" not in cut:
+        raise InputError("Name a CIF to cut into layers, or a template.")
+    return lamella.cut_layers(files.read(cut["file"]), cut["file"], tuple(cut["plane"]), cut["cuts"])
+
+
+def _added(text: str, add: Mapping[str, Any], files: NamedFiles) -> str:
+    if "layers" not in add:
+        return additions.with_file(text, add.get("file", ""), files)
+    cut, taken = add["layers"], additions.document_of(text).get("parameters") or {}
+    built = lamella.build_stack(cut.get("template") or _layering(cut, files), add["faults"], taken)
+    return additions.with_stack(text, cut.get("template") or PureWindowsPath(cut["file"]).stem or "stack", built)
+
+
+@extend_schema(request=UploadsSerializer, responses=OpenApiTypes.OBJECT)
+@api_view(["POST"])
+@parser_classes([MultiPartParser])
+def uploads(request: Request, pk: UUID) -> Response:
+    """Keeps files for a draft, and says what each is."""
+    project = _project(request, pk)
+    contents, problems = read_uploads(valid(UploadsSerializer, request.data)["files"])
+    if problems:
+        raise InputError.of(problems)
+    project.store(contents)
+    with engine_slot():
+        return Response({"files": [describe_file(name, content) for name, content in contents.items()]})
+
+
+@extend_schema(request=EditSerializer, responses=OpenApiTypes.OBJECT)
+@api_view(["POST"])
+def draft(request: Request, pk: UUID) -> Response:
+    """Applies edits to a model's text, and gives it with its content, its problems and its parameters."""
+    project, form = _project(request, pk), valid(EditSerializer, request.data)
+    text, contents = form["text"], _contents(project, form["files"])
+    with engine_slot():
+        changes = {tuple(change["path"]): change["value"] for change in form.get("changes", ())}
+        if changes or form.get("removals"):
+            text = additions.edited(text, changes, [tuple(path) for path in form.get("removals", ())])
+        if form.get("add"):
+            text = _added(text, form["add"], NamedFiles(contents))
+        try:
+            model: Model | InputError = _model({**contents, MODEL_FILE: text.encode()})
+        except InputError as error:
+            model = error
+        return Response(inspect(text, model))
+
+
+@extend_schema(request=LayeringSerializer, responses=OpenApiTypes.OBJECT)
+@api_view(["POST"])
+def layers(request: Request, pk: UUID) -> Response:
+    """A CIF cut into layers along a plane."""
+    project, form = _project(request, pk), valid(LayeringSerializer, request.data)
+    with engine_slot():
+        return Response(_layering(form, NamedFiles(_contents(project, form["files"]))).describe())
+
+
+@dataclass(frozen=True)
+class _Built:
+    setup: Setup
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+
+@lru_cache(maxsize=8)
+def _built(project: Project, files: tuple[tuple[str, str], ...], text: str) -> _Built:
+    return _Built(setup_of(_model(_contents(project, dict(files), text))))
+
+
+@extend_schema(request=TrialSerializer, responses=OpenApiTypes.OBJECT)
+@api_view(["POST"])
+def trial(request: Request, pk: UUID) -> Response:
+    """The draft's pattern with some parameters at other values. Nothing is refined but scale and background."""
+    project, form = _project(request, pk), valid(TrialSerializer, request.data)
+    with engine_slot():
+        built = _built(project, tuple(sorted(form["files"].items())), form["text"])
+        with built.lock:
+            found = preview(built.setup, form["pattern"], form["values"])
+    observed = rounded(found.observed) if form["with_data"] and found.observed is not None else None
+    curves = {"x": np.round(found.x, 6).tolist(), "observed": observed, "calculated": rounded(found.calculated)}
+    return Response({"axis": found.axis, "rwp": found.rwp, **curves})
+
+
+@extend_schema(request=DraftRunSerializer, **SUBMITS)
+@api_view(["POST"])
+def run_draft(request: Request, pk: UUID) -> Response:
+    project, form = _project(request, pk), valid(DraftRunSerializer, request.data)
+    contents = _contents(project, form["files"], form["text"])
+    with engine_slot():
+        section = _model(contents).section
+    title = form["title"] or " on ".join(", ".join(names) for names in (section.phases, section.patterns) if names)
+    parent = project.runs.filter(pk=form["parent"]).first() if form["parent"] else None
+    return submitted(request, project, Submission(contents, MODEL_FILE, "", title, parent))
