@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from numbers import Real
 from string import ascii_uppercase
 
@@ -95,7 +96,7 @@ def _layers(
     positions = positions - (positions[:, 2:] > cuts[-1]) * repeat
     slabs: list[Slab] = []
     origins = []
-    for low, high in zip(bounds, cuts, strict=False):
+    for low, high in pairwise(bounds):
         inside = np.flatnonzero((positions[:, 2] > low) & (positions[:, 2] <= high))
         if not len(inside):
             raise InputError(f"there are no atoms between the cuts at {low % repeat[2]:g} and {high:g} Å")

@@ -73,7 +73,7 @@ def stack_templates() -> dict[str, StackTemplate]:
             "hcp",
             "Hexagonal close packing",
             f"Magnesium on (001), with growth and deformation faults. {_WYCKOFF}.",
-            [_twin(), _slip("1/3", "2/3", 0.02)],
+            [_twin(), _slip("2/3", "1/3", 0.02)],
             "P 63/m m c",
             _hexagonal(3.20927, 5.21033),
             {"Mg": (1 / 3, 2 / 3, 1 / 4)},
