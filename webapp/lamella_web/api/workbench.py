@@ -1,4 +1,4 @@
-"""Writing a model step by step. A draft is its text and the hashes of its files, and the server keeps only the files."""
+"""Writing a model step by step. A draft is its text and the hashes of its files; the server keeps the files."""
 
 import threading
 from collections.abc import Mapping
@@ -93,7 +93,7 @@ class TrialSerializer(DraftSerializer):
 
 class DraftRunSerializer(DraftSerializer):
     title = Text(allow_blank=True, default="", max_length=TITLE_LENGTH)
-    parent = serializers.UUIDField(allow_null=True, default=None)
+    parent = serializers.UUIDField(allow_null=True, default=None)  # type: ignore[assignment]
 
 
 def _project(request: Request, pk: UUID) -> Project:
