@@ -1,49 +1,34 @@
 """The Bokeh figures of a fit and of a series.
 
-The figure holds no callbacks and no user's text. `plot.js` finds its parts by name to switch the scale and hide
-curves, so a page needs no `eval`, and a phase's name is only ever HTML text in the legend.
+A figure holds no callbacks, so a page needs no `eval`. That of a fit is blank: `plot.js` finds its parts by name and
+fills them with as many points as the present view can resolve.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import base64
+from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from bokeh.embed import json_item
 from bokeh.layouts import column
-from bokeh.models import BasicTickFormatter, ColumnDataSource, DataRange1d, HoverTool
-from bokeh.models.annotations.geometry import BoxAnnotation, Span
+from bokeh.models import BasicTickFormatter, ColumnDataSource, HoverTool, Range1d
+from bokeh.models.annotations.geometry import Span
 from bokeh.plotting import figure
+from django.utils.html import json_script
 from numpy.typing import NDArray
 
+from lamella_ui import fits
+from lamella_ui.fits import AXIS_LABELS, BACKGROUND, CALCULATED, DIFFERENCE, Trace, excluded_spans
+from lamella_ui.formatting import fixed
+
 if TYPE_CHECKING:
-    from lamella import Curves
+    from lamella import Curves, Result
 
-AXIS_LABELS = {
-    "two_theta": "2θ (°)",
-    "tof": "Time of flight (µs)",
-    "q": "Q (Å⁻¹)",
-    "d": "d (Å)",
-    "r": "r (Å)",
-    "energy": "Energy (keV)",
-}
-
-# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-OBSERVED, CALCULATED, DIFFERENCE, BACKGROUND = "#7b8896", "#d55e00", "#0072b2", "#33404d"
-PHASE_COLOURS = ("#009e73", "#cc79a7", "#56b4e9", "#e69f00", "#0072b2", "#7a6a00")
 RULE = "#c9d0d6"
-
-
-@dataclass(frozen=True)
-class Trace:
-    """A curve of the upper panel. `key` names both its column and its renderer."""
-
-    key: str
-    label: str
-    colour: str
-    style: str = "solid"
-    visible: bool = True
+_AXIS_NAMES = {"two_theta": "2θ", "tof": "Time", "q": "Q", "d": "d", "energy": "Energy"}
 
 
 @dataclass(frozen=True)
@@ -52,33 +37,60 @@ class FitPlot:
     traces: tuple[Trace, ...]
 
 
-def fit_plot(curves: Curves) -> FitPlot:
-    """Observed and calculated curves above their difference, as the JSON that BokehJS embeds."""
-    traces = [
-        Trace("observed", "Observed", OBSERVED, "points"),
-        Trace("background", "Background", BACKGROUND, "dashed"),
-    ]
-    modelled = {
-        "calculated": curves.calculated,
-        "background": curves.background,
-        "difference": curves.observed - curves.calculated,
-    }
-    for index, (name, intensity) in enumerate(curves.phases.items()):
-        # A lone phase would only shadow the calculated curve.
-        colour = PHASE_COLOURS[index % len(PHASE_COLOURS)]
-        traces.append(Trace(f"phase{index}", name, colour, visible=len(curves.phases) > 1))
-        modelled[f"phase{index}"] = intensity
-    traces.append(Trace("calculated", "Calculated", CALCULATED))
+def fit_card(result: Result, name: str, *, excludable: bool = True) -> dict[str, Any]:
+    """What `lamella/results/fit.html` needs as `pattern` to show the fit of one pattern.
 
-    data = {key: np.where(curves.fitted, values, np.nan).astype(np.float32) for key, values in modelled.items()}
-    source = ColumnDataSource({"x": curves.x, "observed": curves.observed.astype(np.float32), **data}, name="curves")
-    upper = _upper_panel(source, traces)
-    lower = _difference_panel(source, upper, AXIS_LABELS.get(curves.axis, curves.axis))
-    for left, right in excluded_spans(curves.x, curves.fitted):
-        for panel in (upper, lower):
-            panel.add_layout(BoxAnnotation(left=left, right=right, fill_color=RULE, fill_alpha=0.3, line_alpha=0))
-    legend = (traces[0], traces[-1], *traces[1:-1])
-    return FitPlot(json_item(column(upper, lower, sizing_mode="stretch_width")), legend)
+    Regions are `excludable` only if the result's model has a pattern of this name.
+    """
+    curves, entry, ticks = result.curves[name], result.summary["patterns"][name], fits.ticks_of(result, name)
+    plot, q = fit_plot(curves, len(ticks)), fits.q_of(curves, entry, ticks)
+    axes = list(dict.fromkeys([curves.axis] if q is None else [curves.axis, "q", "d"]))
+    columns = {**fits.columns_of(curves), "chi": fits.cumulative_chi_squared(curves)}
+    carried = {
+        "figure": plot.item,
+        "name": name,
+        "file": Path(entry.get("curves", "fit")).stem,
+        "axis": curves.axis,
+        "labels": {axis: AXIS_LABELS.get(axis, axis) for axis in axes},
+        "x": _packed(curves.x, "<f8"),
+        "q": None if q is None else _packed(q, "<f4"),
+        "columns": {key: _packed(values, "<f4") for key, values in columns.items()},
+        "traces": [asdict(trace) for trace in plot.traces],
+        "ticks": [vars(row) for row in ticks],
+        "excluded": excluded_spans(curves.x, curves.fitted),
+        "unexplained": entry.get("unexplained", []),
+    }
+    return {
+        "name": name,
+        "points": entry["points"],
+        "agreement": {key: fixed(entry.get(key)) for key in ("rwp", "rp", "rexp", "gof")},
+        "traces": plot.traces,
+        "axes": [{"key": axis, "name": _AXIS_NAMES.get(axis, axis)} for axis in axes],
+        "has_ticks": bool(ticks),
+        "has_unexplained": bool(carried["unexplained"]),
+        "excludable": excludable,
+        "figure": json_script(carried),
+    }
+
+
+def fit_plot(curves: Curves, tick_rows: int = 0) -> FitPlot:
+    """Blank panels for the curves, reflections, difference and cumulative χ², as the JSON that BokehJS embeds."""
+    traces, shared = fits.traces_of(curves), Range1d(start=0, end=1)
+    upper = _fit_panel("upper", 380, "Intensity", shared)
+    upper.yaxis.name = "intensity"
+    _add_traces(upper, traces)
+    lower = _fit_panel("lower", 110, "Obs − calc", shared)
+    lower.add_layout(Span(location=0, dimension="width", line_color=RULE, level="underlay"))
+    lower.line("x", "y", source=_blank("x", "y"), color=DIFFERENCE, name="difference")
+    last = _fit_panel("cumulative", 140, "Σ χ²", shared)
+    last.line("x", "y", source=_blank("x", "y"), color=BACKGROUND, line_width=1.5, name="chi")
+    last.xaxis.update(visible=True, name="position", axis_label=AXIS_LABELS.get(curves.axis, curves.axis))
+    spans = _blank("left", "right", "colour", name="spans")
+    for panel in (upper, lower, last):
+        panel.vstrip("left", "right", source=spans, fill_color="colour", fill_alpha=0.3, line_alpha=0, level="underlay")
+    lower.yaxis.ticker.desired_num_ticks = last.yaxis.ticker.desired_num_ticks = 3
+    panels = [upper, *([_tick_panel(tick_rows, shared)] if tick_rows else []), lower, last]
+    return FitPlot(json_item(column(*panels, sizing_mode="stretch_width")), traces)
 
 
 def curve_plot(x: NDArray[np.float64], y: NDArray[np.float64], axis: str) -> Any:
@@ -107,12 +119,6 @@ def trend_plot() -> Any:
     return json_item(panel)
 
 
-def excluded_spans(x: NDArray[np.float64], fitted: NDArray[np.bool_]) -> list[tuple[float, float]]:
-    """The first and last x of each stretch of points that were left out of the fit."""
-    edges = np.flatnonzero(np.diff(np.concatenate([[True], fitted, [True]])))
-    return [(float(x[start]), float(x[stop - 1])) for start, stop in edges.reshape(-1, 2)]
-
-
 def _panel(height: int, y_label: str, **options: Any) -> Any:
     panel: Any = figure(height=height, sizing_mode="stretch_width", min_border_left=72, **options)
     panel.toolbar.logo = None
@@ -126,33 +132,45 @@ def _panel(height: int, y_label: str, **options: Any) -> Any:
     return panel
 
 
-def _upper_panel(source: ColumnDataSource, traces: list[Trace]) -> Any:
+def _packed(values: NDArray[np.float64], kind: str) -> str:
+    return base64.b64encode(values.astype(kind).tobytes()).decode()
+
+
+def _blank(*columns: str, name: str | None = None) -> ColumnDataSource:
+    return ColumnDataSource({key: [] for key in columns}, name=name)
+
+
+def _fit_panel(name: str, height: int, y_label: str, shared: Range1d) -> Any:
     panel = _panel(
-        420,
-        "Intensity",
-        name="upper",
-        x_range=DataRange1d(range_padding=0),
-        y_range=DataRange1d(range_padding=0.06, only_visible=True),
-        tools="box_zoom,pan,xwheel_zoom,undo,reset",
-        active_drag="box_zoom",
-        toolbar_location="above",
+        height, y_label, name=name, x_range=shared, y_range=Range1d(start=0, end=1), tools="", toolbar_location=None
     )
-    panel.yaxis.name = "intensity"
-    panel.xaxis.major_label_text_font_size = "0px"
-    for trace in traces:
-        common = {"source": source, "name": trace.key, "color": trace.colour, "visible": trace.visible}
-        if trace.style == "points":
-            panel.scatter("x", trace.key, size=3, line_width=0, fill_alpha=0.6, **common)
-        else:
-            panel.line("x", trace.key, line_width=1.5, line_dash=trace.style, **common)
-    tooltips = [("Position", "@x{0.000}"), ("Observed", "@observed{0.[00]}"), ("Calculated", "@calculated{0.[00]}")]
-    panel.add_tools(HoverTool(renderers=[panel.renderers[-1]], tooltips=tooltips, visible=False))
+    panel.update(min_border_left=84, min_border_right=16, min_border_top=3, min_border_bottom=3)
+    panel.xaxis.visible = False
     return panel
 
 
-def _difference_panel(source: ColumnDataSource, upper: Any, x_label: str) -> Any:
-    panel = _panel(170, "Obs − calc", x_range=upper.x_range, tools="xpan", toolbar_location=None, x_axis_label=x_label)
-    panel.yaxis.ticker.desired_num_ticks = 4
-    panel.add_layout(Span(location=0, dimension="width", line_color=RULE, level="underlay"))
-    panel.line("x", "difference", source=source, color=DIFFERENCE, name="difference")
+def _add_traces(panel: Any, traces: tuple[Trace, ...]) -> None:
+    for trace in fits.drawing_order(traces):
+        common = {"name": trace.key, "color": trace.colour, "visible": trace.visible}
+        if trace.style == "points":
+            source = _blank("x", "y", "observed", "calculated", name="curves")
+            points = panel.scatter("x", "y", source=source, size=3, line_color=None, fill_alpha=0.7, **common)
+        else:
+            panel.line("x", "y", source=_blank("x", "y"), line_width=1.5, line_dash=trace.style, **common)
+    tooltips = [("Position", "@x{0.000}"), ("Observed", "@observed{0.[00]}"), ("Calculated", "@calculated{0.[00]}")]
+    panel.add_tools(HoverTool(renderers=[points], tooltips=tooltips, limit=1))
+    source = _blank("x", "y", "d", "significance", name="unexplained")
+    marks = panel.scatter("x", "y", source=source, marker="inverted_triangle", size=11, color=BACKGROUND)
+    tooltips = [("Unexplained peak", "@x{0.000}"), ("d (Å)", "@d{0.0000}"), ("Significance", "@significance{0.0}")]
+    panel.add_tools(HoverTool(renderers=[marks], tooltips=tooltips))
+
+
+def _tick_panel(rows: int, shared: Range1d) -> Any:
+    panel = _fit_panel("reflections", 10 + 16 * rows, "", shared)
+    panel.y_range.update(start=rows - 0.4, end=-0.6)
+    panel.yaxis.visible = panel.grid.visible = False
+    source = _blank("x", "y", "colour", "phase", "hkl", "d", name="ticks")
+    marks = panel.scatter("x", "y", source=source, marker="dash", angle=np.pi / 2, size=11, line_color="colour")
+    tooltips = [("Phase", "@phase"), ("hkl", "@hkl"), ("d (Å)", "@d{0.0000}")]
+    panel.add_tools(HoverTool(renderers=[marks], tooltips=tooltips, limit=4))
     return panel

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from lamella_ui.fit_svg import write_figures
 from lamella_ui.rendering import BOKEH_SCRIPTS, STATIC, render
 from lamella_ui.results import result_html
 
@@ -32,4 +33,5 @@ def report_html(result: Result, title: str | None = None) -> str:
 def write_outputs(result: Result, folder: Path, title: str | None = None) -> None:
     """Write the result's own files and `report.html` into `folder`."""
     result.write(folder)
+    write_figures(result, folder)
     (folder / REPORT_NAME).write_text(report_html(result, title), encoding="utf-8")

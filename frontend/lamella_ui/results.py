@@ -15,7 +15,7 @@ import numpy as np
 from django.utils.html import json_script
 from django.utils.safestring import SafeString
 
-from lamella_ui.figures import curve_plot, fit_plot
+from lamella_ui.figures import curve_plot, fit_card
 from lamella_ui.formatting import duration, estimate, fixed
 from lamella_ui.phases import Table, phase_view
 from lamella_ui.rendering import render
@@ -50,23 +50,13 @@ def _restarts(restarts: Mapping[str, Any]) -> dict[str, Any]:
 
 def _refinement(result: Result) -> dict[str, Any]:
     summary = result.summary
-    plots = {name: fit_plot(curves) for name, curves in result.curves.items()}
     strong = [pair for pair in summary["correlations"] if abs(pair["r"]) >= STRONG_CORRELATION]
     return {
         "agreement": _agreement(summary),
         "converged": summary["converged"],
         "time": duration(summary["seconds"]),
         "warnings": summary["warnings"],
-        "patterns": [
-            {
-                "name": name,
-                "points": summary["patterns"][name]["points"],
-                "agreement": _agreement(summary["patterns"][name]),
-                "traces": plot.traces,
-                "figure": json_script(plot.item),
-            }
-            for name, plot in plots.items()
-        ],
+        "patterns": [fit_card(result, name) for name in result.curves],
         "parameters": _values(summary["parameters"]),
         "derived": _values(summary["derived"]),
         "phases": [phase_view(phase, summary["patterns"]) for phase in summary["phases"]],

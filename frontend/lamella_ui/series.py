@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from django.utils.html import json_script
 
-from lamella_ui.figures import fit_plot, trend_plot
+from lamella_ui.figures import fit_card, trend_plot
 from lamella_ui.formatting import duration, estimate, fixed
 
 if TYPE_CHECKING:
@@ -56,7 +56,6 @@ def series_context(result: Result) -> dict[str, Any]:
         for step in steps
     ]
     shown = [rows[at] for at in shown_steps(len(rows), max(len(curves.x) for curves in result.curves.values()))]
-    plots = [fit_plot(result.curves[row["name"]]) for row in shown]
     return {
         "variable": summary["series"]["variable"],
         "converged": summary["converged"],
@@ -68,8 +67,5 @@ def series_context(result: Result) -> dict[str, Any]:
         "steps": rows,
         "quantities": [trend["name"] for trend in trends],
         "trend": json_script({"figure": trend_plot(), "at": [step["at"] for step in steps], "trends": trends}),
-        "patterns": [
-            {**row, "traces": plot.traces, "figure": json_script(plot.item)}
-            for row, plot in zip(shown, plots, strict=True)
-        ],
+        "patterns": [{**fit_card(result, row["name"], excludable=False), "at": row["at"]} for row in shown],
     }

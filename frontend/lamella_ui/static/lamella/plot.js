@@ -9,45 +9,331 @@
 
   const carried = (section) => JSON.parse(section.querySelector("script[type='application/json']").textContent);
 
+  const unpacked = (text, Kind) => {
+    const letters = atob(text);
+    const bytes = new Uint8Array(letters.length);
+    for (let at = 0; at < bytes.length; at++) bytes[at] = letters.charCodeAt(at);
+    return new Kind(bytes.buffer);
+  };
+  const ascending = (pair) => pair.sort((a, b) => a - b);
+  const pick = (values, indices) => Float64Array.from(indices, (at) => values[at]);
+  const drawingOrder = (traces) => [...traces].sort((a, b) => (a.key === "calculated") - (b.key === "calculated"));
+
+  // `from` rises or falls throughout.
+  function interpolate(value, from, to) {
+    if (from === to) return value;
+    let [low, high] = [0, from.length - 1];
+    const rising = from[high] > from[low];
+    while (high - low > 1) {
+      const middle = (low + high) >> 1;
+      if (from[middle] < value === rising) low = middle;
+      else high = middle;
+    }
+    return to[low] + (to[high] - to[low]) * ((value - from[low]) / (from[high] - from[low] || 1));
+  }
+
+  // One pattern's numbers and the view of them. Regions and ticks are kept on the pattern's own axis.
+  class Fit {
+    constructor(content) {
+      Object.assign(this, content, { own: content.axis, scale: "linear", chosen: [] });
+      const q = content.q && unpacked(content.q, Float32Array);
+      this.axes = { q, d: q?.map((one) => (2 * Math.PI) / one), [this.own]: unpacked(content.x, Float64Array) };
+      this.raw = Object.fromEntries(Object.entries(content.columns).map(([key, text]) => [key, unpacked(text, Float32Array)]));
+      // A phase's tails fall towards zero, and would stretch a log axis over decades that hold no data.
+      this.floor = this.raw.observed.reduce((least, y) => (y > 0 && y < least ? y : least), Infinity) / 10;
+      this.set({});
+      this.look(this.whole);
+    }
+
+    get shown() { return this.traces.filter((trace) => trace.visible); }
+    get whole() { return ascending([this.x[0], this.x.at(-1)]); }
+    placed(position) { return interpolate(position, this.axes[this.own], this.x); }
+    position(x) { return interpolate(x, this.x, this.axes[this.own]); }
+
+    set({ axis = this.axis, scale = this.scale }) {
+      const span = this.span && ascending(this.span.map((x) => interpolate(x, this.x, this.axes[axis])));
+      Object.assign(this, { axis, scale, x: this.axes[axis], y: { ...this.raw } });
+      const [{ apply }, { chi }] = [SCALES[scale], this.raw];
+      if (scale !== "linear") for (const { key } of this.traces) this.y[key] = this.raw[key].map((y) => apply(y, this.floor));
+      if (this.x[0] > this.x.at(-1)) this.y.chi = chi.map((_, at) => chi[chi.length - 1] - (at ? chi[at - 1] : 0));
+      if (span) this.look(span);
+    }
+
+    // Moves the view, within the pattern. The intensities are fitted to it unless `heights` are given.
+    look([low, high], heights) {
+      const [first, last] = this.whole;
+      const width = Math.min(Math.max(high - low, (last - first) * 1e-5), last - first);
+      low = Math.max(first, Math.min(low, last - width));
+      this.span = [low, low + width];
+      const index = (x) => (this.x[0] > this.x.at(-1) ? this.x.findIndex((one) => one <= x) : this.x.findIndex((one) => one >= x));
+      const [from, to] = ascending([index(low), index(Math.min(low + width, last))]);
+      [this.from, this.to] = [Math.max(from - 1, 0), to];
+      this.heights = heights ?? this.limits(this.shown.map(({ key }) => key));
+    }
+
+    limits(keys) {
+      let [low, high] = [Infinity, -Infinity];
+      for (const key of keys) {
+        for (const y of this.y[key].subarray(this.from, this.to + 1)) {
+          if (y < low) low = y;
+          if (y > high) high = y;
+        }
+      }
+      if (low > high) return [-1, 1];
+      const margin = high > low ? (high - low) * 0.04 : Math.abs(high) / 10 || 1;
+      return [low - margin, high + margin];
+    }
+
+    // The indices worth drawing on a grid of cells: a point for each cell, or a line's extremes in each column.
+    resolved(key, style, columns, rows) {
+      const [{ x, from, to, span, heights }, y, kept] = [this, this.y[key], []];
+      const column = (at) => Math.floor(((x[at] - span[0]) / (span[1] - span[0])) * columns);
+      if (style === "points") {
+        const filled = new Set();
+        for (let at = from; at <= to; at++) {
+          const row = Math.floor(((y[at] - heights[0]) / (heights[1] - heights[0])) * rows);
+          const cell = column(at) * 4096 + row;
+          if (row >= 0 && row <= rows && !filled.has(cell)) filled.add(cell), kept.push(at);
+        }
+        return kept;
+      }
+      for (let at = from; at <= to; ) {
+        const [here, gap] = [column(at), Number.isNaN(y[at])];
+        let [least, most] = [at, at];
+        for (at++; at <= to && column(at) === here && Number.isNaN(y[at]) === gap; at++) {
+          if (y[at] < y[least]) least = at;
+          if (y[at] > y[most]) most = at;
+        }
+        kept.push(Math.min(least, most));
+        if (least !== most) kept.push(Math.max(least, most));
+      }
+      return kept;
+    }
+
+    exclude(span) {
+      const own = this.axes[this.own];
+      const within = (x) => Math.min(Math.max(x, this.span[0]), this.span[1]);
+      const digits = Math.min(Math.max(Math.ceil(-Math.log10(Math.abs(own[1] - own[0]))) + 1, 0), 8);
+      let [low, high] = ascending(span.map((x) => Number(this.position(within(x)).toFixed(digits))));
+      if (low === high) return;
+      const apart = ([left, right]) => right < low || left > high;
+      const joined = [low, high, ...this.chosen.filter((region) => !apart(region)).flat()];
+      this.chosen = [...this.chosen.filter(apart), [Math.min(...joined), Math.max(...joined)]].sort((a, b) => a[0] - b[0]);
+    }
+  }
+
+  function roundValues([low, high], count) {
+    const rough = (high - low) / count;
+    const power = 10 ** Math.floor(Math.log10(rough));
+    const step = power * ([1, 2, 5].find((factor) => rough <= 1.5 * factor * power) ?? 10);
+    const first = Math.ceil(low / step);
+    return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, index) => (first + index) * step);
+  }
+
+  // The present view, laid out as fit_svg.py lays out the whole pattern.
+  function publicationFigure(fit) {
+    const [width, left, right, parts] = [900, 96, 880, []];
+    const strokes = { points: 'stroke-width="3" stroke-linecap="round"', dashed: 'stroke-width="1.2" stroke-dasharray="5 3"' };
+    const path = (outline, colour, style, name) =>
+      `<path class="${name}" d="${outline}" fill="none" stroke="${colour}" ${strokes[style] ?? 'stroke-width="1.2"'}/>`;
+    const rule = (outline) => `<path d="${outline}" fill="none" stroke="#000"/>`;
+    const escaped = (words) => words.replace(/[\x00-\x1f\ufffe\uffff]/g, " ").replace(/[&<>]/g, (one) => `&#${one.charCodeAt(0)};`);
+    const text = (x, y, words, anchor = "middle") => `<text x="${x}" y="${y}" text-anchor="${anchor}">${escaped(words)}</text>`;
+    const number = (value) => String(Number(value.toPrecision(8))).replace("-", "−");
+    const pixel = (value, [low, high], start, end) => Number((start + ((value - low) / (high - low)) * (end - start)).toFixed(1));
+    const across = (x) => pixel(x, fit.span, left, right);
+
+    const unnamed = fit.ticks.filter((row) => !fit.shown.some(({ colour }) => colour === row.colour));
+    let [x, y] = [left, 18];
+    for (const { label, colour, style } of [...fit.shown, ...unnamed.map((row) => ({ ...row, label: row.phase, style: "tick" }))]) {
+      const room = 44 + 8 * label.length;
+      if (x > left && x + room > right) [x, y] = [left, y + 20];
+      const sample = { points: `M${x + 11} ${y}h.01`, tick: `M${x + 11} ${y - 5}v10` }[style] ?? `M${x} ${y}h22`;
+      parts.push(path(sample, colour, style, "key"), text(x + 28, y + 5, label, "start"));
+      x += room;
+    }
+    const [top, middle] = [y + 16, y + 396];
+    const lower = middle + (fit.ticks.length ? 14 * fit.ticks.length + 8 : 0);
+    const [bottom, height] = [lower + 100, lower + 156];
+    for (const region of fit.excluded) {
+      const [from, to] = region.map((end) => Math.min(Math.max(across(fit.placed(end)), left), right));
+      parts.push(`<path d="M${from} ${top}H${to}V${bottom}H${from}z" fill="#eef1f3"/>`);
+    }
+    for (const [label, traces, limits, start, end, count] of [
+      [SCALES[fit.scale].label, drawingOrder(fit.shown), fit.heights, top, middle, 6],
+      ["Obs − calc", [{ key: "difference", colour: "#0072b2" }], fit.limits(["difference"]), lower, bottom, 3],
+    ]) {
+      parts.push(`<clipPath id="panel${start}"><path d="M${left} ${start}H${right}V${end}H${left}z"/></clipPath>`);
+      parts.push(`<g clip-path="url(#panel${start})">`);
+      for (const { key, colour, style } of traces) {
+        const [values, dots] = [fit.y[key], style === "points"];
+        const outline = fit.resolved(key, style, (right - left) * (dots ? 1 : 2), end - start).map((at, index, kept) => {
+          if (Number.isNaN(values[at])) return "";
+          const point = `${across(fit.x[at])} ${pixel(values[at], limits, end, start)}`;
+          return dots ? `M${point}h.01` : (index && !Number.isNaN(values[kept[index - 1]]) ? "L" : "M") + point;
+        });
+        parts.push(path(outline.join(""), colour, style, key));
+      }
+      parts.push("</g>");
+      for (const value of roundValues(limits, count)) {
+        const level = pixel(value, limits, end, start);
+        parts.push(rule(`M${left} ${level}h-5`), text(left - 8, level + 5, number(value), "end"));
+      }
+      parts.push(`<g transform="translate(20 ${(start + end) / 2}) rotate(-90)">${text(0, 0, label)}</g>`);
+    }
+    fit.ticks.forEach(({ position, colour }, row) => {
+      const places = new Set(position.map((one) => across(fit.placed(one))).filter((at) => at >= left && at <= right));
+      parts.push(path([...places].map((at) => `M${at} ${middle + 6 + 14 * row}v10`).join(""), colour, "solid", "ticks"));
+    });
+    for (const value of roundValues(fit.span, 10)) {
+      parts.push(rule(`M${across(value)} ${bottom}v5`), text(across(value), bottom + 21, number(value)));
+    }
+    parts.push(rule(`M${left} ${top}H${right}V${bottom}H${left}zM${left} ${middle}H${right}M${left} ${lower}H${right}`));
+    parts.push(text((left + right) / 2, bottom + 44, fit.labels[fit.axis]));
+    return `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}" viewBox="0 0 ${width} ${height}"
+font-family="Helvetica, Arial, sans-serif" font-size="15" stroke-linejoin="round">
+<rect width="${width}" height="${height}" fill="#fff"/>\n${parts.join("\n")}\n</svg>\n`;
+  }
+
+  async function save(fit, format) {
+    const svg = publicationFigure(fit);
+    let blob = new Blob([svg], { type: "image/svg+xml" });
+    if (format === "png") {
+      const image = Object.assign(new Image(), { src: `data:image/svg+xml,${encodeURIComponent(svg)}` });
+      await image.decode();
+      const canvas = Object.assign(document.createElement("canvas"), { width: 4 * image.width, height: 4 * image.height });
+      canvas.getContext("2d").drawImage(image, 0, 0, canvas.width, canvas.height);
+      blob = await new Promise((done) => canvas.toBlob(done));
+    }
+    const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(blob), download: `${fit.file}.${format}` });
+    link.click();
+    setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+  }
+
+  function paint(fit, part, width) {
+    const range = (model, [start, end]) => model.setv({ start, end });
+    range(part("upper").x_range, fit.span);
+    range(part("upper").y_range, fit.heights);
+    range(part("lower").y_range, fit.limits(["difference"]));
+    range(part("cumulative").y_range, fit.limits(["chi"]));
+    part("intensity").axis_label = SCALES[fit.scale].label;
+    part("position").axis_label = fit.labels[fit.axis];
+    for (const { key, style, visible = true } of [...fit.traces, { key: "difference" }, { key: "chi" }]) {
+      const dots = style === "points";
+      const kept = visible ? fit.resolved(key, style, dots ? width / 2 : width, 190) : [];
+      const hovered = dots ? { observed: pick(fit.raw.observed, kept), calculated: pick(fit.raw.calculated, kept) } : {};
+      part(key).visible = visible;
+      part(key).data_source.data = { x: pick(fit.x, kept), y: pick(fit.y[key], kept), ...hovered };
+    }
+    const fill = (name, rows) => {
+      const source = part(name);
+      if (source) source.data = Object.fromEntries(source.columns().map((key) => [key, rows.map((row) => row[key] ?? NaN)]));
+    };
+    const seen = ({ x }) => x >= fit.span[0] && x <= fit.span[1];
+    const shade = (colour) => (region) => {
+      const [left, right] = ascending(region.map((end) => fit.placed(end)));
+      return { left, right, colour };
+    };
+    fill("spans", [...fit.excluded.map(shade("#c9d0d6")), ...fit.chosen.map(shade("#e69f00"))]);
+    const ticks = fit.ticks.flatMap(({ phase, colour, position, d, hkl }, y) =>
+      position.map((one, at) => ({ x: fit.placed(one), y, phase, colour, d: d[at], hkl: hkl[at] })));
+    fill("ticks", ticks.filter(seen));
+    const y = fit.heights[1] - 0.025 * (fit.heights[1] - fit.heights[0]);
+    fill("unexplained", fit.unexplained.map((peak) => ({ ...peak, x: fit.placed(peak.position), y })));
+  }
+
+  const drawn = [];
+
+  // Only an editor's page links to the workbench. Elsewhere the regions are given as a line for the model file.
+  function listRegions(section, fit, update) {
+    section.querySelector("[data-regions]").hidden = !fit.chosen.length;
+    section.querySelector("[data-region-list]").replaceChildren(...fit.chosen.map((region) => {
+      const words = region.join(" to ");
+      const button = Object.assign(document.createElement("button"), { type: "button", className: "small", textContent: `${words} ×` });
+      button.setAttribute("aria-label", `Keep ${words}`);
+      button.addEventListener("click", () => {
+        fit.chosen = fit.chosen.filter((other) => other !== region);
+        update();
+        listRegions(section, fit, update);
+      });
+      return button;
+    }));
+    const workbench = document.querySelector("a[href*='/workbench/?'][href*='start=result']:not([data-refine-again])");
+    section.querySelector("[data-region-text]").hidden = Boolean(workbench);
+    section.querySelector("[data-region-text] code").textContent = `exclude: [${fit.chosen.map((region) => `[${region.join(", ")}]`).join(", ")}]`;
+    if (!workbench) return;
+    const address = new URL(workbench.href);
+    for (const { name, chosen } of drawn) for (const region of chosen) address.searchParams.append("exclude", [name, ...region].join(":"));
+    for (const link of document.querySelectorAll("[data-refine-again]")) Object.assign(link, { href: address, hidden: false });
+  }
+
+  // `frame` gives the upper panel's place on the screen. A drag that is tall as well as wide also sets the intensities.
+  function connectDragging(target, fit, frame, mode, update, excluded) {
+    const band = target.querySelector(".plot-band");
+    target.addEventListener("pointerdown", (down) => {
+      if (down.button) return;
+      const [box, origin, { span, heights }, dragging] = [frame(), target.getBoundingClientRect(), fit, new AbortController()];
+      const x = ({ clientX }) => span[0] + ((clientX - box.left) / box.width) * (span[1] - span[0]);
+      const y = ({ clientY }) => heights[1] - ((clientY - box.top) / box.height) * (heights[1] - heights[0]);
+      const boxed = (now) => mode() === "zoom" && Math.abs(now.clientY - down.clientY) > 30 && down.clientY < box.top + box.height;
+      const listen = (name, handle) => window.addEventListener(name, handle, { capture: true, signal: dragging.signal });
+      const stop = () => ((band.hidden = true), dragging.abort());
+      listen("pointermove", (now) => {
+        if (mode() === "pan") return fit.look(span.map((end) => end + x(down) - x(now))), update();
+        const [left, right] = ascending([down.clientX - origin.left, now.clientX - origin.left]);
+        const [top, bottom] = boxed(now) ? ascending([down.clientY - origin.top, now.clientY - origin.top]) : [0, origin.height];
+        band.style.cssText = `left:${left}px;top:${top}px;width:${right - left}px;height:${bottom - top}px`;
+        band.hidden = false;
+      });
+      listen("pointercancel", stop);
+      listen("pointerup", (now) => {
+        stop();
+        if (mode() === "pan" || Math.abs(now.clientX - down.clientX) < 4) return;
+        if (mode() === "exclude") fit.exclude([x(down), x(now)]), excluded();
+        else fit.look(ascending([x(down), x(now)]), boxed(now) ? ascending([y(down), y(now)]) : undefined);
+        update();
+      });
+    });
+  }
+
   async function draw(section) {
     if (section.dataset.fit || section.closest("[hidden]")) return;
     section.dataset.fit = "drawing";
-    const target = section.querySelector(".plot");
-    const views = await Bokeh.embed.embed_item(carried(section), target.id);
-    const doc = views.roots[0].model.document;
-    const part = (name) => doc.get_model_by_name(name);
-    const source = part("curves");
-    const boxes = [...section.querySelectorAll("[data-trace]")];
-    const buttons = [...section.querySelectorAll("[data-scale]")];
-
-    // A phase's tails fall towards zero, and would stretch a log axis over decades that hold no data.
-    const floor = source.data.observed.reduce((least, y) => (y > 0 && y < least ? y : least), Infinity) / 10;
-    const showAll = () => views.get_one(part("upper")).reset();
-
-    function setScale(name) {
-      const scale = SCALES[name];
-      // The scaled values get columns of their own, so that the tooltip still shows true intensities.
-      const scaled = boxes.map(({ dataset: { trace } }) => [
-        `${trace}_scaled`,
-        Float32Array.from(source.data[trace], (y) => scale.apply(y, floor)),
-      ]);
-      source.data = { ...source.data, ...Object.fromEntries(scaled) };
-      for (const { dataset: { trace } } of boxes) part(trace).glyph.y = { field: `${trace}_scaled` };
-      part("intensity").axis_label = scale.label;
-
-      const { x_range } = part("upper");
-      const { start, end, have_updated_interactively } = x_range;
-      showAll();
-      if (have_updated_interactively) {
-        x_range.have_updated_interactively = true;
-        x_range.setv({ start, end });
-      }
-      for (const button of buttons) button.setAttribute("aria-pressed", button.dataset.scale === name);
-    }
-
-    for (const button of buttons) button.addEventListener("click", () => setScale(button.dataset.scale));
-    for (const box of boxes) box.addEventListener("change", () => (part(box.dataset.trace).visible = box.checked));
-    target.addEventListener("dblclick", showAll);
+    const [target, fit] = [section.querySelector(".plot"), new Fit(carried(section))];
+    const views = await Bokeh.embed.embed_item(fit.figure, target);
+    const part = (name) => views.roots[0].model.document.get_model_by_name(name);
+    const upper = views.get_one(part("upper"));
+    const update = () => paint(fit, part, target.clientWidth);
+    const look = (span) => (fit.look(span), update());
+    const frame = () => {
+      const [outer, { left, top, width, height }] = [upper.el.getBoundingClientRect(), upper.frame.bbox];
+      return { left: outer.left + left, top: outer.top + top, width, height };
+    };
+    const choose = (key, apply) => {
+      const buttons = section.querySelectorAll(`[data-${key}]`);
+      buttons.forEach((button) => button.addEventListener("click", () => {
+        for (const other of buttons) other.setAttribute("aria-pressed", other === button);
+        apply(button.dataset[key]);
+      }));
+    };
+    let mode = "zoom";
+    choose("drag", (chosen) => (mode = chosen));
+    for (const key of ["scale", "axis"]) choose(key, (chosen) => (fit.set({ [key]: chosen }), update()));
+    connectDragging(target, fit, frame, () => mode, update, () => listRegions(section, fit, update));
+    section.querySelectorAll("[data-trace]").forEach((box, index) =>
+      box.addEventListener("change", () => ((fit.traces[index].visible = box.checked), look(fit.span))));
+    for (const button of section.querySelectorAll("[data-export]")) button.addEventListener("click", () => save(fit, button.dataset.export));
+    section.querySelector("[data-show-all]").addEventListener("click", () => look(fit.whole));
+    target.addEventListener("dblclick", () => look(fit.whole));
+    target.addEventListener("keydown", (event) => {
+      const moves = { "+": [1, -1], "=": [1, -1], "-": [-2, 2], ArrowLeft: [-1, -1], ArrowRight: [1, 1], Home: [-1e6, 1e6] }[event.key];
+      if (!moves || event.ctrlKey || event.metaKey || event.altKey) return;
+      event.preventDefault();
+      look(fit.span.map((end, side) => end + (moves[side] * (fit.span[1] - fit.span[0])) / 4));
+    });
+    drawn.push(fit);
+    update();
+    await upper.ready;
     section.dataset.fit = "drawn";
   }
 

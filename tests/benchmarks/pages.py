@@ -1,0 +1,66 @@
+"""Pages of the real site in Chromium."""
+
+import io
+import shutil
+import time
+
+import numpy as np
+from harness import Case
+from playwright.sync_api import sync_playwright
+
+import lamella
+from server import serving
+
+POINTS = 60_000
+PAINTED = "() => new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
+SPAN = "() => { const { start, end } = Bokeh.documents[0].get_model_by_name('upper').x_range; return end - start; }"
+
+
+def dense_mixture():
+    files = dict(lamella.examples()["rutile-corundum"].files())
+    x, y = np.loadtxt(io.BytesIO(files["mixture.xy"]), usecols=(0, 1)).T
+    fine, stream = np.linspace(x[0], x[-1], POINTS), io.BytesIO()
+    np.savetxt(stream, np.column_stack([fine, np.random.default_rng(1).poisson(np.interp(fine, x, y))]), "%.8g")
+    return files | {"mixture.xy": stream.getvalue()}
+
+
+def until_zoomed(page, address):
+    started = time.perf_counter()
+    page.goto(address, wait_until="commit")
+    page.wait_for_function("() => document.querySelector('[data-fit=drawn]')")
+    whole = page.evaluate(SPAN)
+    box = page.evaluate(
+        "() => { const plot = document.querySelector('.plot'); plot.scrollIntoView();"
+        "return plot.getBoundingClientRect().toJSON(); }"
+    )
+    page.mouse.move(box["x"] + 300, box["y"] + 100)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 500, box["y"] + 100)
+    page.mouse.up()
+    page.evaluate(PAINTED)
+    seconds = time.perf_counter() - started
+    assert page.evaluate(SPAN) < whole / 3
+    return seconds
+
+
+def result_page():
+    """The median of five visits, each in a new tab, from navigation until the plot is drawn and has zoomed once."""
+    with serving(workers=1) as site, sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium") or shutil.which("chromium-browser")
+        )
+        context = browser.new_context(viewport={"width": 1440, "height": 900})
+        page = context.new_page()
+        page.goto(site.link)
+        payloads = [{"name": name, "mimeType": "text/plain", "buffer": one} for name, one in dense_mixture().items()]
+        page.locator("input[type=file]").set_input_files(payloads)
+        page.get_by_role("button", name="Start the refinement").click()
+        page.locator("[data-fit=drawn]").wait_for(timeout=300_000)
+        times = []
+        for _ in range(5):
+            with context.new_page() as visit:
+                times.append(until_zoomed(visit, page.url))
+        return float(np.median(times))
+
+
+CASES = [Case("result-page", "Page: a result with 60,000 points is drawn and zoomed once", result_page, 2.0)]
