@@ -181,7 +181,7 @@ def _stack(state: StackState, axes: np.ndarray, names: tuple[str, ...], sequence
     else:
         faults = _faults(state, state.probabilities.value)
         steps = _sample(state, faults, count - 1, random)
-    first = layout.source[steps[0]] if steps else (sequence or [np.argmax(state.fractions.value)])[0]
+    first = layout.source[steps[0]] if steps else (sequence or [int(np.argmax(state.fractions.value))])[0]
     origins = np.zeros((len(steps) + 1, 3))
     for at, step in enumerate(steps):
         # exp(−β h²) is the transform of a Gaussian of variance β/2π².

@@ -1,11 +1,14 @@
 """What a result says of each phase, as tables and drawings for a template."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from django.utils.html import json_script
 
+from lamella.scenes import SCENES_FILE
 from lamella_ui.formatting import MISSING, estimate, fixed, with_esd
 from lamella_ui.surfaces import radius_along, surface_svg
 
@@ -75,6 +78,15 @@ def phase_view(phase: Entries, patterns: Entries) -> dict[str, Any]:
         "tables": [table for table in _atoms(phase) if table.rows],
         "short_tables": [table for table in _bonding(phase) if table.rows],
     }
+
+
+def scene_views(extras: Mapping[str, bytes]) -> list[dict[str, Any]]:
+    """The drawings of each phase that has some, from a result's further files."""
+    return [
+        {"phase": name, **{kind: json_script(scene) for kind, scene in scenes.items()}}
+        for name, scenes in json.loads(extras.get(SCENES_FILE, b"{}")).items()
+        if scenes
+    ]
 
 
 def _atoms(phase: Entries) -> list[Table]:

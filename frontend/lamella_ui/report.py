@@ -13,10 +13,11 @@ if TYPE_CHECKING:
     from lamella import Result
 
 REPORT_NAME = "report.html"
+_STYLES = ("lamella.css", "views.css")
 
 
 def report_html(result: Result, title: str | None = None) -> str:
-    scripts = [BOKEH_SCRIPTS / "bokeh.min.js", STATIC / "lamella" / "plot.js"]
+    scripts = [BOKEH_SCRIPTS / "bokeh.min.js", STATIC / "lamella" / "plot.js", STATIC / "lamella" / "viewer.js"]
     return render(
         "lamella/report.html",
         {
@@ -24,7 +25,7 @@ def report_html(result: Result, title: str | None = None) -> str:
             "version": result.summary["version"],
             "result": result_html(result),
             "model_text": result.model_text,
-            "style": (STATIC / "lamella" / "lamella.css").read_text(encoding="utf-8"),
+            "style": "".join((STATIC / "lamella" / name).read_text(encoding="utf-8") for name in _STYLES),
             "scripts": [path.read_text(encoding="utf-8").replace("</script", r"<\/script") for path in scripts],
         },
     )

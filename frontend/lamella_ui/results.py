@@ -17,7 +17,7 @@ from django.utils.safestring import SafeString
 
 from lamella_ui.figures import curve_plot, fit_card
 from lamella_ui.formatting import duration, estimate, fixed
-from lamella_ui.phases import Table, phase_view
+from lamella_ui.phases import Table, phase_view, scene_views
 from lamella_ui.rendering import render
 from lamella_ui.series import series_context
 
@@ -83,4 +83,4 @@ RESULT_VIEWS = {
 def result_html(result: Result) -> SafeString:
     """The body of a result page. The page must also load `lamella.css`, BokehJS and `plot.js`."""
     view = RESULT_VIEWS[result.summary["analysis"]]
-    return render(view.template, view.context(result))
+    return render(view.template, {"scenes": scene_views(result.extras), **view.context(result)})

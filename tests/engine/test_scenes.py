@@ -2,11 +2,11 @@ import json
 
 import numpy as np
 import pytest
-from toolkit import diamond, model_of
 
 import lamella
 from lamella.model.build import build
 from lamella.scenes import model_scenes, phase_scenes
+from toolkit import diamond, model_of
 
 
 def points(scene):

@@ -25,6 +25,7 @@ workbench         GET     in  404 403 200 200 404
 gallery           GET     in  200 200 200 200 200
 runs              GET     in  200 200 200 200 200
 run               GET     in  404 200 200 200 404
+compare           GET     in  404 200 200 200 404
 edit-run          GET     in  404 403 200 200 404
 cancel-run        POST    in  404 403 302 302 404
 repeat-run        POST    in  404 403 302 302 404
@@ -62,6 +63,8 @@ api:run           DELETE  401 404 403 204 204 404
 api:cancel        POST    401 404 403 200 200 404
 api:repeat        POST    401 404 403 201 201 404
 api:continue      POST    401 404 403 201 201 404
+api:live          GET     401 404 200 200 200 404
+api:compare       GET     401 404 200 200 200 404
 api:log           GET     401 404 200 200 200 404
 api:input         GET     401 404 200 200 200 404
 api:output        GET     401 404 200 200 200 404
@@ -134,6 +137,7 @@ def test_every_route_and_method_answers_as_the_table_says(
     def ask(name, pattern, method):
         own = {
             "pk": project.pk if str(pattern).startswith("projects/") else done.pk,
+            "other": done.pk,
             "name": "diamond" if "example" in name else "model.yaml",
         }
         url = reverse(name, kwargs={key: (values | own)[key] for key in pattern.converters})
@@ -143,6 +147,8 @@ def test_every_route_and_method_answers_as_the_table_says(
         body = {"project": str(project.pk), "name": "Named", "role": "editor", "new": PASSWORD, "again": PASSWORD}
         body["username"] = "other" if name in ("share", "api:members") else "newcomer"
         body |= {"text": diamond["model.yaml"].decode(), "files": {"diamond.xy": digest}}
+        if method == "GET" and name == "compare":
+            return client.get(url, {"a": done.pk, "b": done.pk})
         if method == "GET":
             return client.get(url, {"project": project.pk} if name in ("new-run", "workbench") else {})
         if method == "POST" and (name in ("api:runs", "api:import", "api:uploads") or not name.startswith("api:")):

@@ -83,6 +83,7 @@ def test_generated_requests_meet_no_fault_and_no_breach_of_the_schema(applicatio
         return {
             "id": str(done.project_id if "/projects/" in path else done.pk),
             "name": "diamond" if "/examples/" in path else "model.yaml",
+            "other": str(done.pk),
             "user_id": colleague.pk,
             "token_id": Token.find(secret).pk,
         }

@@ -2,6 +2,7 @@ from django.contrib.auth.views import LogoutView
 from django.urls import include, path
 
 from lamella_web.accounts import views as accounts
+from lamella_web.jobs import comparing
 from lamella_web.jobs import views as jobs
 from lamella_web.jobs.workbench import workbench
 from lamella_web.projects import views as projects
@@ -15,6 +16,7 @@ urlpatterns = [
     path("workbench/", workbench, name="workbench"),
     path("examples/", jobs.gallery, name="gallery"),
     path("runs/", jobs.run_list, name="runs"),
+    path("runs/compare/", comparing.compare_page, name="compare"),
     path("runs/<uuid:pk>/", jobs.run_page, name="run"),
     path("runs/<uuid:pk>/edit/", jobs.edit_run, name="edit-run"),
     path("runs/<uuid:pk>/cancel/", jobs.cancel_run, name="cancel-run"),

@@ -2,26 +2,38 @@
 
 import csv
 import io
+import json
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
+
 from lamella.analyses.result import RESERVED_NAMES, RESULT_FORMAT, Curves, Result, unused_name
 from lamella.analyses.writeback import calibration_text, refined_keys
 from lamella.crystal.formula import formula
 from lamella.fit.estimates import Estimates
+from lamella.fit.forward import Experiment
 from lamella.fit.reflections import REFLECTION_COLUMNS, reflection_table
 from lamella.fit.statistics import Agreement
+from lamella.fit.unexplained import unexplained_peaks
 from lamella.model.build import Setup
 from lamella.model.document import edit_yaml
 from lamella.model.model import Model
+from lamella.model.parameters import Values
 from lamella.numerics import dual
+from lamella.scenes import SCENES_FILE, model_scenes
 
 _LISTED_CORRELATION, _MOST_CORRELATIONS = 0.5, 200
+_MOST_UNEXPLAINED, _NAMED_UNEXPLAINED = 50, 5
+_POSITIONS = {"two_theta": "2θ = {:.2f}°", "tof": "{:.0f} µs", "q": "Q = {:.3f} Å⁻¹", "energy": "{:.2f} keV"}
 
 Outcome = dict[str, Any]
-"""summary; model, the refined text; inputs, [key path, file name] pairs; patterns, the texts of each one's files."""
+"""summary; model, the refined text; inputs, [key path, file name] pairs; patterns, the texts of each one's files.
+
+Any analysis may add `glimpse`, a small dict for the progress page to show while the other items are worked on.
+"""
 
 
 def csv_text(rows: Iterable[Sequence[Any]]) -> str:
@@ -62,6 +74,7 @@ def outcome_of(setup: Setup, estimates: Estimates) -> Outcome:
             **agreement,
             "axis": experiment.axis,
             "r_bragg": r_bragg,
+            "unexplained": _unexplained(experiment, calculated, plain),
             **experiment.instrument.describe(plain),
         }
         parts = {component.name: curve.value for component, curve in evaluation.curves.items()}
@@ -88,7 +101,13 @@ def outcome_of(setup: Setup, estimates: Estimates) -> Outcome:
         **asdict(estimates.agreement),
         "seconds": 0.0,
         "converged": estimates.converged,
-        "warnings": [*estimates.warnings(), *setup.doubts(plain), *registry.warnings, *_unweighed(setup)],
+        "warnings": [
+            *estimates.warnings(),
+            *_missed(patterns),
+            *setup.doubts(plain),
+            *registry.warnings,
+            *_unweighed(setup),
+        ],
         "parameters": {registry.parameters[index].name: estimates.entry(values[index]) for index in free},
         "derived": {name: estimates.entry(quantity) for name, quantity in derived.items() if quantity.grad.any()},
         "correlations": [
@@ -105,7 +124,32 @@ def outcome_of(setup: Setup, estimates: Estimates) -> Outcome:
         "model": edit_yaml(setup.model.text, changes),
         "inputs": [[list(path), name] for path, (name, _) in registry.inputs.items()],
         "patterns": texts,
+        "glimpse": {"rwp": estimates.agreement.rwp},
     }
+
+
+def _unexplained(experiment: Experiment, calculated: np.ndarray, values: Values) -> list[dict[str, float]]:
+    measured, d_star = experiment.measured, experiment.d_star(values)
+    peaks = unexplained_peaks(measured.x, measured.y, calculated, measured.esd, measured.fitted)
+    return [
+        {**asdict(peak), "d": 1 / float(np.interp(peak.position, measured.x, d_star))}
+        for peak in peaks[:_MOST_UNEXPLAINED]
+    ]
+
+
+def _missed(patterns: dict[str, Any]) -> list[str]:
+    found = []
+    for name, entry in patterns.items():
+        peaks, form = entry["unexplained"], _POSITIONS.get(entry["axis"], "{:.4g}")
+        named = sorted(peaks[:_NAMED_UNEXPLAINED], key=lambda peak: peak["position"])
+        places = ", ".join(f"{form.format(peak['position'])} (d = {peak['d']:.3f} Å)" for peak in named)
+        if peaks:
+            found.append(
+                f"The pattern {name} has {'peaks' if peaks[1:] else 'a peak'} that the model does not explain, "
+                f"{'the clearest ' if len(peaks) > len(named) else ''}at {places}. A phase may be missing, or the "
+                "symmetry may be lower; if the holder or the source is the cause, exclude the region."
+            )
+    return found
 
 
 def _unweighed(setup: Setup) -> list[str]:
@@ -145,6 +189,10 @@ def _phases(setup: Setup, estimates: Estimates) -> list[dict[str, Any]]:
 def result_of(model: Model, outcome: Outcome, tables: dict[str, str] | None = None) -> Result:
     """Gives every file a name that can lie in one folder. `tables` are further files of the analysis."""
     summary, extras = dict(outcome["summary"]), {name: text.encode() for name, text in (tables or {}).items()}
+    if summary["phases"]:
+        # Drawn from the refined text, so that only the fit that is kept pays for it.
+        scenes = model_scenes(model.edited({}, outcome["model"]))
+        extras[SCENES_FILE] = json.dumps(scenes, separators=(",", ":")).encode()
     taken = [*RESERVED_NAMES, *extras]
 
     def claim(wanted: str) -> str:

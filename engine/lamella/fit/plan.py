@@ -3,10 +3,13 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from lamella.errors import InputError
+from lamella.fit.glimpse import WatchedObjective, fit_glimpse
 from lamella.fit.least_squares import Minimum, Quadratic
 from lamella.fit.lost_phases import better_cells
 from lamella.fit.objective import Objective, ordered
@@ -36,6 +39,8 @@ class Progress:
     fraction: float
     rwp: float | None = None
     iteration: int = 0
+    glimpse: Callable[[], dict[str, Any]] | None = field(default=None, compare=False, repr=False)
+    """Gives a small picture of the work so far, as JSON data. It costs nothing unless it is called."""
 
 
 @dataclass(frozen=True)
@@ -80,13 +85,14 @@ class _Refinement:
         return float(100 * np.sqrt(quadratic.chi_squared / self.signal))
 
     def descend(self, name: str, final: bool = False, blur: float = 0.0) -> Minimum:
+        objective = WatchedObjective(self.setup, self.vector, self.free, blur)
 
         def report(quadratic: Quadratic) -> None:
             self.steps += 1
             self.fraction += 0.1 * (self.ceiling - self.fraction)
-            self.progress(Progress(name, self.fraction, None if blur else self.rwp(quadratic), self.steps))
+            glimpse = partial(fit_glimpse, self.setup, objective.best_vector())
+            self.progress(Progress(name, self.fraction, None if blur else self.rwp(quadratic), self.steps, glimpse))
 
-        objective = Objective(self.setup, self.vector, self.free, blur)
         tolerance = _FINAL_GAIN / self.points if final else _EARLY_TOLERANCE
         minimum = objective.minimise(
             tolerance, min(self.iterations, self.iterations if final else _EARLY_ITERATIONS), report

@@ -1,7 +1,7 @@
 from django.urls import path
 from drf_spectacular.views import SpectacularJSONAPIView, SpectacularSwaggerSplitView
 
-from lamella_web.api import accounts, projects, runs, workbench
+from lamella_web.api import accounts, projects, runs, watching, workbench
 
 app_name = "api"
 
@@ -11,6 +11,8 @@ urlpatterns = [
     path("runs/<uuid:pk>/cancel/", runs.cancel, name="cancel"),
     path("runs/<uuid:pk>/repeat/", runs.repeat, name="repeat"),
     path("runs/<uuid:pk>/continue/", runs.resume, name="continue"),
+    path("runs/<uuid:pk>/live/", watching.live, name="live"),
+    path("runs/<uuid:pk>/compare/<uuid:other>/", watching.comparison, name="compare"),
     path("runs/<uuid:pk>/log/", runs.log, name="log"),
     path("runs/<uuid:pk>/inputs/<str:name>", runs.run_input, name="input"),
     path("runs/<uuid:pk>/outputs/<str:name>", runs.run_output, name="output"),

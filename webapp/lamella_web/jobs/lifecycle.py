@@ -65,7 +65,7 @@ def beat(step: Step) -> bool:
     return bool(_this_attempt(step).update(heartbeat=Now()))
 
 
-def report(step: Step, progress: Progress, logged: bool = False) -> bool:
+def report(step: Step, progress: Progress, logged: bool = False, glimpse: str = "") -> bool:
     with _holding(step) as wanted:
         if wanted:
             Run.objects.filter(pk=step.run_id).update(
@@ -73,6 +73,7 @@ def report(step: Step, progress: Progress, logged: bool = False) -> bool:
                 fraction=Greatest("fraction", progress.fraction),
                 iteration=progress.iteration,
                 rwp=_finite(progress.rwp),
+                **({"glimpse": glimpse} if glimpse else {}),
             )
             if logged:
                 log(step.run, progress.message)
@@ -91,11 +92,11 @@ def spread(step: Step, items: Sequence[dict[str, Any]]) -> None:
             _wake(step.run, len(items) - 1)
 
 
-def complete(step: Step, outcome: bytes, seconds: float) -> None:
+def complete(step: Step, outcome: bytes, seconds: float, glimpse: str = "") -> None:
     """Stores an item's outcome. The last of a batch makes way for the next planning step."""
     with _holding(step) as wanted:
         if wanted:
-            _this_attempt(step).update(state=State.DONE, outcome=outcome)
+            _this_attempt(step).update(state=State.DONE, outcome=outcome, glimpse=glimpse)
             Run.objects.filter(pk=step.run_id).update(items_done=F("items_done") + 1, seconds=F("seconds") + seconds)
             if not step.run.steps.filter(state__in=UNFINISHED).exists():
                 step.run.steps.create(number=max(step.run.steps.values_list("number", flat=True)) + 1)
@@ -103,7 +104,7 @@ def complete(step: Step, outcome: bytes, seconds: float) -> None:
 
 def _end(run: Run, state: State, note: str, **fields: Any) -> None:
     if Run.objects.filter(pk=run.pk, state__in=UNFINISHED).update(
-        state=state, finished=timezone.now(), stage="", **fields
+        state=state, finished=timezone.now(), stage="", glimpse="", **fields
     ):
         run.steps.all().only("pk").delete()
         log(run, note)

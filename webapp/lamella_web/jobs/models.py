@@ -67,6 +67,8 @@ class Run(models.Model):
     fraction = models.FloatField(default=0)
     iteration = models.PositiveIntegerField(default=0)
     rwp = models.FloatField(null=True)
+    # The latest picture of the work in progress, as JSON; blank once the run has ended.
+    glimpse = models.TextField(blank=True, default="")
     # Why the run failed: a list of {message, file, line}.
     problems = models.JSONField(default=list)
 
@@ -130,6 +132,8 @@ class Step(models.Model):
     item = models.TextField(null=True)
     # Compressed JSON.
     outcome = models.BinaryField(null=True)
+    # The outcome's `glimpse` as JSON, if it has one.
+    glimpse = models.TextField(blank=True, default="")
     state = models.CharField(max_length=10, choices=State, default=State.QUEUED)
     attempt = models.PositiveIntegerField(default=0)
     crashes = models.PositiveIntegerField(default=0)

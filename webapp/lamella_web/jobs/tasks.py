@@ -27,6 +27,9 @@ from lamella_web.jobs.watchdog import Watchdog, out_of_memory
 logger = logging.getLogger(__name__)
 
 SECONDS_BETWEEN_REPORTS = 0.2
+SECONDS_BETWEEN_GLIMPSES = 0.5
+_GLIMPSE_SHARE = 0.05
+"""The most of a step's time that goes into glimpses."""
 _PATIENCE, _PAUSE = 3600.0, 2.0
 _DATABASE_AWAY = (OperationalError, InterfaceError, InternalError)
 Value = TypeVar("Value")
@@ -53,13 +56,30 @@ def _loaded(run_id: UUID) -> _Loaded:
     return _Loaded(assemble(run.contents(), run.model_file, run.data_file))
 
 
+def _glimpse_text(make: Callable[[], dict[str, Any] | None]) -> str:
+    """Blank if there is none. A picture that cannot be made must not cost the run."""
+    try:
+        return json.dumps(glimpse, allow_nan=False, separators=(",", ":")) if (glimpse := make()) else ""
+    except Exception:
+        logger.exception("a glimpse failed")
+        return ""
+
+
 class Reporter:
     """Writes progress to the database no more often than a page can show it. A lone item logs each of its stages."""
 
     def __init__(self, watchdog: Watchdog, size: int) -> None:
         self.watchdog, self.size = watchdog, size
         self.stage: str | None = None
-        self.due = 0.0
+        self.due = self.glimpse_due = 0.0
+
+    def _glimpse(self, progress: Progress) -> str:
+        started = time.monotonic()
+        if progress.glimpse is None or started < self.glimpse_due:
+            return ""
+        text = _glimpse_text(progress.glimpse)
+        self.glimpse_due = started + max(SECONDS_BETWEEN_GLIMPSES, (time.monotonic() - started) / _GLIMPSE_SHARE)
+        return text
 
     def __call__(self, progress: Progress) -> None:
         step, is_news = self.watchdog.step, self.size == 1 and progress.message != self.stage
@@ -67,8 +87,9 @@ class Reporter:
             raise Unwanted
         if is_news or time.monotonic() >= self.due:
             self.stage, self.due = progress.message, time.monotonic() + SECONDS_BETWEEN_REPORTS
+            overall = driver.overall(progress, step.run.items_done, self.size)
             try:
-                if not lifecycle.report(step, driver.overall(progress, step.run.items_done, self.size), is_news):
+                if not lifecycle.report(step, overall, is_news, self._glimpse(progress)):
                     raise Unwanted
             except _DATABASE_AWAY:
                 connection.close()
@@ -94,7 +115,8 @@ def _compute(step: Step, watchdog: Watchdog) -> None:
     reporter = Reporter(watchdog, driver.analysis_of(model).size(model))
     outcome = driver.work(model, json.loads(step.item or ""), reporter)
     packed, seconds = zlib.compress(json.dumps(outcome).encode(), 1), watchdog.seconds
-    _patiently(lambda: lifecycle.complete(step, packed, seconds), watchdog)
+    glimpse = _glimpse_text(lambda: outcome.get("glimpse"))
+    _patiently(lambda: lifecycle.complete(step, packed, seconds, glimpse), watchdog)
 
 
 def _plan(step: Step) -> None:

@@ -16,6 +16,24 @@
     element("rwp").textContent = run.rwp?.toFixed(2);
   }
 
+  let fragment = "";
+
+  async function watch() {
+    try {
+      const response = document.hidden ? null : await fetch(element("progress").dataset.live, { cache: "no-store" });
+      if (response?.ok) {
+        const { html, log } = await response.json();
+        if (html && html !== fragment) element("live").innerHTML = fragment = html;
+        const text = log.map((line) => `${new Date(line.time).toISOString().slice(11, 19)} UTC  ${line.text}\n`).join("");
+        // Writing the same text again would drop the reader's selection.
+        if (element("log").textContent !== text) element("log").textContent = text;
+      }
+    } catch {
+      // poll() says so when the server is away.
+    }
+    setTimeout(watch, 600);
+  }
+
   async function poll() {
     let answered = false;
     try {
@@ -34,4 +52,5 @@
   }
 
   poll();
+  watch();
 })();

@@ -60,6 +60,7 @@ class Migration(migrations.Migration):
                 ("fraction", models.FloatField(default=0)),
                 ("iteration", models.PositiveIntegerField(default=0)),
                 ("rwp", models.FloatField(null=True)),
+                ("glimpse", models.TextField(blank=True, default="")),
                 ("problems", models.JSONField(default=list)),
                 (
                     "author",
@@ -128,6 +129,7 @@ class Migration(migrations.Migration):
                 ("number", models.PositiveIntegerField()),
                 ("item", models.TextField(null=True)),
                 ("outcome", models.BinaryField(null=True)),
+                ("glimpse", models.TextField(blank=True, default="")),
                 (
                     "state",
                     models.CharField(

@@ -1,0 +1,78 @@
+"""Looking at runs: one while it works, or two side by side."""
+
+import json
+from typing import Any
+from uuid import UUID
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.decorators import api_view
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from lamella_ui.comparison import compare
+from lamella_ui.live import live_html
+from lamella_web.accounts.requests import user_of
+from lamella_web.api.common import shown
+from lamella_web.api.runs import LogLineSerializer
+from lamella_web.jobs import records
+from lamella_web.jobs.comparing import finished_result
+
+_LOG_LINES = 200
+
+
+class LiveSerializer(serializers.Serializer[Any]):
+    current = serializers.DictField(allow_null=True, help_text="The latest glimpse of the work in progress.")
+    finished = serializers.ListField(child=serializers.DictField(), help_text="Those of finished items, in order.")
+    html = serializers.CharField(allow_blank=True, help_text="Both, as the progress page shows them.")
+    log = LogLineSerializer(many=True, help_text="The last lines.")
+
+
+class EstimateSerializer(serializers.Serializer[Any]):
+    value = serializers.FloatField()
+    esd = serializers.FloatField(allow_null=True)
+
+
+class ComparedFactorSerializer(serializers.Serializer[Any]):
+    name = serializers.CharField()
+    a = serializers.FloatField(allow_null=True)
+    b = serializers.FloatField(allow_null=True)
+
+
+class ComparedParameterSerializer(serializers.Serializer[Any]):
+    name = serializers.CharField()
+    a = EstimateSerializer(allow_null=True)
+    b = EstimateSerializer(allow_null=True)
+    difference = serializers.FloatField(allow_null=True, help_text="b − a")
+    esds = serializers.FloatField(allow_null=True, help_text="The difference over the esds added in quadrature.")
+
+
+class ComparisonSerializer(serializers.Serializer[Any]):
+    agreement = ComparedFactorSerializer(many=True)
+    same_data = serializers.BooleanField(help_text="Whether both fitted the same points with the same weights.")
+    parameters = ComparedParameterSerializer(many=True)
+    model_diff = serializers.ListField(child=serializers.CharField(), help_text="A unified diff of the refined models.")
+
+
+@extend_schema(responses=LiveSerializer)
+@api_view(["GET"])
+def live(request: Request, pk: UUID) -> Response:
+    """What a run has to show while it works. The glimpses go when it ends."""
+    run = records.run_for(user_of(request), pk)
+    current = json.loads(run.glimpse) if run.glimpse else None
+    finished = [json.loads(text) for text in run.steps.exclude(glimpse="").values_list("glimpse", flat=True)]
+    body = {
+        "current": current,
+        "finished": finished,
+        "html": live_html(run.analysis, current, finished),
+        "log": list(run.log.reverse()[:_LOG_LINES])[::-1],
+    }
+    return shown(request, LiveSerializer, body)
+
+
+@extend_schema(responses=ComparisonSerializer)
+@api_view(["GET"])
+def comparison(request: Request, pk: UUID, other: UUID) -> Response:
+    """Compares this finished run, a, with another, b."""
+    runs = [records.run_for(user_of(request), key) for key in (pk, other)]
+    return shown(request, ComparisonSerializer, compare(*map(finished_result, runs)))
