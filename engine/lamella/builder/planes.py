@@ -24,7 +24,8 @@ def plane_basis(structure: Structure, plane: Sequence[int]) -> np.ndarray:
         return np.column_stack([basis[:, :2], step])
     a, b = _reduced(basis[:, :2], centring[centring[:, 2] == 0, :2] @ basis[:, :2].T, structure.axes)
     if np.linalg.det([a, b, step]) < 0:
-        a, b = b, a
+        perpendicular = abs((structure.axes @ a) @ (structure.axes @ b)) < 1e-6
+        a, b = (a, -b) if perpendicular else (b, a)
     return np.column_stack([a, b, step])
 
 

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from lamella_ui.cli import files, fitting
+from lamella_ui.cli import files, fitting, layers
 
 app = typer.Typer(
     help="Powder diffraction from imperfect crystals.",
@@ -13,7 +13,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (fitting.run, fitting.simulate, files.convert, files.example):
+for command in (fitting.run, fitting.simulate, files.convert, files.example, layers.layers):
     app.command()(command)
 
 
