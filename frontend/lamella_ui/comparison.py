@@ -83,6 +83,15 @@ def _overlay(name: str, a: Curves, b: Curves) -> SafeString:
     return sketch(f"Both fits of {name}", AXIS_LABELS[a.axis], [*observed, *fits], misfits)
 
 
+def _shift(difference: float | None, esds: float | None) -> dict[str, str]:
+    if esds is not None and abs(esds) < 0.05:
+        return {"difference": "≈ 0", "esds": "0.0"}
+    return {
+        "difference": MISSING if difference is None else f"{difference:+.3g}",
+        "esds": MISSING if esds is None else f"{esds:+.1f}",
+    }
+
+
 def comparison_html(a: Result, b: Result) -> SafeString:
     found, pairs = compare(a, b), _pairs(a, b)
     agreement = [(_AGREEMENT[row["name"]], fixed(row["a"]), fixed(row["b"])) for row in found["agreement"]]
@@ -91,8 +100,7 @@ def comparison_html(a: Result, b: Result) -> SafeString:
         {
             "name": row["name"],
             **{key: estimate(row[key]) if row[key] else MISSING for key in "ab"},
-            "difference": MISSING if row["difference"] is None else f"{row['difference']:+.3g}",
-            "esds": MISSING if row["esds"] is None else f"{row['esds']:+.1f}",
+            **_shift(row["difference"], row["esds"]),
             "notable": abs(row["esds"] or 0) >= NOTABLE_ESDS,
         }
         for row in found["parameters"]

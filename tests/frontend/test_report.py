@@ -21,7 +21,9 @@ def result():
 
 
 def altered(result, curves=None, **summary):
-    return SimpleNamespace(summary={**result.summary, **summary}, curves=curves or result.curves, model_text=MARKUP)
+    return SimpleNamespace(
+        extras=result.extras, summary={**result.summary, **summary}, curves=curves or result.curves, model_text=MARKUP
+    )
 
 
 def curves_of(*phases):
