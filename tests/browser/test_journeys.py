@@ -83,3 +83,26 @@ def test_an_uploaded_series_plots_the_chosen_parameter_and_step(page):
     assert values == pytest.approx([0.3, 0.5, 0.7, 0.9, 1.1], abs=0.1)
     page.locator("[data-steps] select").select_option(index=4)
     expect(page.locator("[data-fit=drawn]:visible h2")).to_contain_text("1100K.xy")
+
+
+def test_a_run_is_continued_compared_with_its_start_and_exported(page, tmp_path):
+    page.goto("/examples/")
+    page.get_by_role("button", name="Run the diamond example").click()
+    first = refined_probability(page)
+    with page.expect_navigation():
+        page.get_by_role("button", name="Continue from the result").click()
+    assert refined_probability(page) == pytest.approx(first, abs=0.001)
+    for kind, opening in (("SVG", b"<svg"), ("PNG", b"PNG")):
+        with page.expect_download() as download:
+            page.get_by_role("button", name=kind, exact=True).click()
+        assert opening in download.value.path().read_bytes()[:200]
+    for name, word in (("lab-fit.csv", b"calculated"), ("result.cif", b"_pd_calc_intensity_total")):
+        with page.expect_download() as download:
+            page.get_by_role("link", name=name).click()
+        assert word in download.value.path().read_bytes()
+
+    page.goto("/runs/")
+    for row in (0, 1):
+        page.get_by_role("checkbox").nth(row).check()
+    page.get_by_role("button", name="Compare").click()
+    expect(page.get_by_role("row").filter(has=page.get_by_text("pa", exact=True))).to_contain_text(f"{first:.2f}"[:3])

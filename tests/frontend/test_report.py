@@ -28,7 +28,7 @@ def altered(result, curves=None, **summary):
 
 def curves_of(*phases):
     x = np.arange(5.0)
-    arrays = {"x": x, "observed": x + 1, "calculated": x, "background": 0 * x, "fitted": x != 2}
+    arrays = {"x": x, "observed": x + 1, "esd": x + 1, "calculated": x, "background": 0 * x, "fitted": x != 2}
     return SimpleNamespace(axis="two_theta", phases=dict.fromkeys(phases, x), **arrays)
 
 
