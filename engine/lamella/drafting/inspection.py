@@ -6,17 +6,23 @@ from dataclasses import asdict
 from typing import Any
 
 from lamella.analyses.driver import check
+from lamella.analyses.schema import SeriesSection
 from lamella.analyses.simulate import prepare
 from lamella.drafting.additions import document_of
 from lamella.errors import InputError
+from lamella.formats.cif.structure import read_structure
 from lamella.model.build import Setup, build
 from lamella.model.model import Model
 from lamella.model.parameters import Own, Stage
+from lamella.phases.crystal.schema import CellSection, LatticeSection
 from lamella.scenes import phase_scenes
 
 
 def setup_of(model: Model) -> Setup:
-    """For a fit, or for a simulation while there is no pattern."""
+    """For a fit, or for a simulation while there is no pattern. A series is shown by its first step."""
+    if isinstance(analysis := model.section.analysis, SeriesSection) and model.section.patterns:
+        place, step = ("patterns", next(iter(model.section.patterns))), analysis.patterns[0]
+        model = model.edited({(*place, "file"): step.file} | ({(*place, "bank"): step.bank} if step.bank else {}))
     patterns = model.section.patterns.values()
     return build(model) if patterns and all(one.file for one in patterns) else prepare(model)
 
@@ -24,17 +30,36 @@ def setup_of(model: Model) -> Setup:
 def inspect(text: str, model: Model | InputError) -> dict[str, Any]:
     """`model` is what reading `text` gave. Scale and background are not listed, as a preview finds them."""
     found: dict[str, Any] = {"text": text, "document": None, "problems": [], "warnings": [], "parameters": []}
-    found |= {"instruments": {}, "scenes": {}}
+    found |= {"instruments": {}, "scenes": {}, "structures": {}}
     try:
         found["document"] = _finite(document_of(text))
         if isinstance(model, InputError):
             raise model
+        found["structures"] = _structures(model)
         # A series or a search may be sound and yet have no single pattern to show.
         with suppress(InputError):
             found |= _described(setup_of(model))
         check(model)
     except InputError as error:
         found["problems"] = [asdict(problem) for problem in error.problems]
+    return found
+
+
+def _structures(model: Model) -> dict[str, Any]:
+    """What each phase's CIF gives, which the model's own keys override."""
+    found = {}
+    for name, phase in model.section.phases.items():
+        if isinstance(phase, LatticeSection) and phase.file:
+            # Building the model reports a file that cannot be read, and at its line.
+            with suppress(InputError):
+                read = read_structure(model.files.read(phase.file), phase.file, phase.block)
+                atoms = {
+                    site.label: {"type": str(site.species), "b": site.b, "occupancy": site.occupancy}
+                    | dict(zip("xyz", site.position, strict=True))
+                    for site in read.sites
+                }
+                cell = dict(zip(CellSection.model_fields, read.cell.tolist(), strict=True))
+                found[name] = {"space_group": read.group.name, "cell": cell, "atoms": atoms}
     return found
 
 
