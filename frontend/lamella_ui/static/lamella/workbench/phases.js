@@ -1,0 +1,136 @@
+// Step 3: the phases, and the parameters that they share.
+import { openBuilder } from "./builder.js";
+import { fold, number, numberField, parameterAt, setOption, step } from "./controls.js";
+import { button, dropZone, field, fields, h, input, parsed, select, table, toggle } from "./dom.js";
+import { addFiles, at, change, edit, keysAt, listAt, removal, set, state } from "./store.js";
+
+const CELL = { a: "a (Å)", b: "b (Å)", c: "c (Å)", alpha: "α (°)", beta: "β (°)", gamma: "γ (°)" };
+const GROUPS = { coordinates: "Coordinates", b: "Isotropic B", anisotropic: "Anisotropic U", occupancy: "Occupancies" };
+const ATOM = { x: 0, y: 0, z: 0, b: 0, occupancy: 1 };
+const MOST_MATRIX_LAYERS = 12;
+
+const append = (path, entry) => edit(() => change([...path, listAt(path).length], entry));
+const removeButton = (path, label) => button("×", () => edit(() => removal(path)), { "aria-label": `Remove ${label}` });
+const typeInput = (path, label, placeholder) => input(at(path), (text) => set(path, text), { "aria-label": `${label} type`, placeholder });
+
+/** Removes a phase, with the named parameters that only it uses. */
+function phaseRemoval(name) {
+  const { parameters, phases, ...rest } = state.found.document;
+  const mentioned = (node) => new Set(JSON.stringify(node).match(/[\p{L}\w]+/gu));
+  const own = mentioned(phases[name]), others = mentioned([rest, Object.values(parameters ?? {}), Object.values({ ...phases, [name]: null })]);
+  const unused = keysAt(["parameters"]).filter((key) => own.has(key) && !others.has(key));
+  const paths = unused.length === keysAt(["parameters"]).length ? [["parameters"]] : unused.map((key) => ["parameters", key]);
+  return { removals: [...removal(["phases", name]).removals, ...paths] };
+}
+
+function crystalAtoms(base, fromFile) {
+  const path = [...base, "atoms"], labels = [...new Set([...Object.keys(fromFile), ...keysAt(path)])];
+  const rows = labels.map((label) => [
+    label, typeInput([...path, label, "type"], label, fromFile[label]?.type),
+    ...Object.keys(ATOM).map((key) => number([...path, label, key], `${label} ${key}`, fromFile[label]?.[key] ?? (key === "occupancy" ? 1 : undefined))),
+    !fromFile[label] && removeButton([...path, label], label),
+  ]);
+  const fresh = Array.from({ length: labels.length + 1 }, (_, index) => `X${index + 1}`).find((label) => !labels.includes(label));
+  return [table(["Atom", "Type", "x", "y", "z", "B (Å²)", "Occupancy", ""], rows),
+    button("Add an atom", () => set([...path, fresh], { type: "O", x: 0, y: 0, z: 0 }))];
+}
+
+function lattice(base, name, kind) {
+  const read = state.found.structures?.[name], groups = [...base, "refine"];
+  const free = Object.keys(CELL).filter((key) => parameterAt([...base, "cell", key]) || at([...base, "cell", key]) != null);
+  const mark = (group, on) => edit(() => change(groups, [...listAt(groups).filter((one) => one !== group), ...(on ? [group] : [])]));
+  return [
+    fields((free.length ? free : Object.keys(CELL)).map((key) => numberField(CELL[key], [...base, "cell", key], read?.cell[key]))),
+    kind === "crystal" && [
+      h("div", { class: "switches", role: "group", "aria-label": "Refine for all atoms" }, h("strong", {}, "Refine"),
+        Object.entries(GROUPS).map(([group, label]) => toggle(label, listAt(groups).includes(group), (on) => mark(group, on)))),
+      fold(`atoms:${name}`, "Atoms", () => crystalAtoms(base, read?.atoms ?? {})),
+    ],
+  ];
+}
+
+function matrix(path, layers) {
+  const all = listAt(path);
+  const cell = (from, to) => {
+    const found = all.flatMap((one, index) => (String(one?.from) === from && String(one?.to) === to ? [index] : []));
+    const add = () => append(path, { from, to, p: 0, shift: [0, 0], height: all[0]?.height ?? 3 });
+    if (!found.length) return button("+", add, { "aria-label": `Add a transition from ${from} to ${to}` });
+    return found.map((index, count) => number([...path, index, "p"], `p from ${from} to ${to}${count ? ` (${count + 1})` : ""}`, "the rest"));
+  };
+  return table(["From", ...layers.map((to) => `to ${to}`)], layers.map((from) => [from, ...layers.map((to) => cell(from, to))]));
+}
+
+function vectors(path, layers) {
+  const rows = listAt(path).map((one, index) => {
+    const place = [...path, index], label = `transition ${index + 1}`;
+    const end = (key) => select(layers.map((layer) => [layer, layer]), one?.[key] ?? "", (layer) => set([...place, key], layer), { "aria-label": `${label} ${key}` });
+    const shift = (axis) => (one?.shift ? number([...place, "shift", axis], `${label} shift ${"ab"[axis]}`)
+      : input("", (text) => set([...place, "shift"], [0, 0].with(axis, parsed(text) || 0)), { "aria-label": `${label} shift ${"ab"[axis]}`, placeholder: 0 }));
+    return [end("from"), end("to"), number([...place, "p"], `${label} p`, "the rest"), shift(0), shift(1), number([...place, "height"], `${label} height`), removeButton(place, label)];
+  });
+  const add = () => append(path, { from: layers[0], to: layers[0], p: 0, shift: [0, 0], height: at([...path, 0, "height"]) ?? 3 });
+  return [table(["From", "To", "Probability", "Shift a", "Shift b", "Height (Å)", ""], rows), button("Add a transition", add)];
+}
+
+function layerAtoms(base, layer) {
+  const path = [...base, "layers", layer, "atoms"], like = at([...base, "layers", layer, "like"]);
+  if (like != null) return h("p", { class: "hint" }, `It has the atoms of layer ${like}.`);
+  const rows = listAt(path).map((atom, index) => {
+    const label = `${layer} ${atom?.label ?? `atom ${index + 1}`}`;
+    return [atom?.label ?? index + 1, typeInput([...path, index, "type"], label),
+      ...Object.entries(ATOM).map(([key, usual]) => number([...path, index, key], `${label} ${key}`, usual)), removeButton([...path, index], label)];
+  });
+  return [table(["Atom", "Type", "x", "y", "z (Å)", "B (Å²)", "Occupancy", ""], rows), button("Add an atom", () => append(path, { type: "O", x: 0, y: 0, z: 0, b: 1 }))];
+}
+
+function stack(base, name) {
+  const layers = keysAt([...base, "layers"]), path = [...base, "transitions"];
+  return [
+    fields(["a", "b", "gamma"].map((key) => numberField(CELL[key], [...base, "cell", key], key === "gamma" ? 90 : undefined)),
+      numberField("Mean thickness (layers)", [...base, "mean_thickness"], 1000), numberField("Layer width (Å)", [...base, "width"], "infinite")),
+    layers.length <= MOST_MATRIX_LAYERS && fold(`matrix:${name}`, "Transition probabilities", () => matrix(path, layers), true),
+    fold(`vectors:${name}`, "Stacking vectors", () => vectors(path, layers)),
+    layers.map((layer) => fold(`layer:${name}:${layer}`, `Atoms of layer ${layer}`, () => layerAtoms(base, layer))),
+  ];
+}
+
+function sample(base, kind) {
+  const axis = [...base, "texture", "axis"];
+  const setAxis = (text) => (text ? set(axis, text.split(/[\s,]+/).map(parsed)) : set([...base, "texture"], ""));
+  return fields(
+    numberField("Size (Å)", [...base, "broadening", "size"]), numberField("Strain Δd/d", [...base, "broadening", "strain"]),
+    kind === "crystal" && field("Texture axis h k l", input(listAt(axis).join(" "), setAxis, { placeholder: "none" })),
+    (kind === "stack" || at(axis) != null) && numberField("March-Dollase ratio", [...base, "texture", "march"], 1));
+}
+
+function phase(name) {
+  const base = ["phases", name], kind = at([...base, "kind"]), file = at([...base, "file"]);
+  const group = at([...base, "space_group"]) ?? state.found.structures?.[name]?.space_group;
+  return h("div", { class: "part", role: "group", "aria-label": `Phase ${name}` },
+    h("div", { class: "card-heading" },
+      h("h3", {}, name, h("span", { class: "quiet" }, [kind, group].filter((one) => typeof one === "string").join(" · "))),
+      h("div", { class: "actions" },
+        kind === "crystal" && file && button("Cut into layers", () => openBuilder({ file, replaces: () => phaseRemoval(name) })),
+        button("Remove", () => edit(() => phaseRemoval(name)), { "aria-label": `Remove the phase ${name}` }))),
+    kind === "stack" ? stack(base, name) : lattice(base, name, kind),
+    fold(`sample:${name}`, "Size, strain and texture", () => sample(base, kind)));
+}
+
+function parameterTable(entries) {
+  const bound = (name, path, key) =>
+    input(at([...path, key]), (text) => setOption(path, key, parsed(text)), { "aria-label": `${name} ${key}`, placeholder: "none" });
+  return table(["Name", "Value", "Least", "Most"], entries.map(([name, path]) => [name, number(path, name), bound(name, path, "min"), bound(name, path, "max")]));
+}
+
+export function phaseStep() {
+  const names = keysAt(["phases"]), named = keysAt(["parameters"]).map((name) => [name, ["parameters", name]]);
+  const others = state.found.parameters.filter((one) => one.path && one.path[0] !== "parameters").map((one) => [one.name, one.path]);
+  return step(3, "Phases", names.length > 0,
+    names.map(phase),
+    names.length > 0 && h("div", { class: "part" },
+      named.length > 0 && [h("h3", {}, "Named parameters"), parameterTable(named)],
+      others.length > 0 && fold("parameters", "All other parameters and their bounds", () => parameterTable(others)),
+      h("p", { class: "hint" }, "A tick refines a number, and a dash leaves that to the automatic plan. ↔ puts it on the slider. Grey values come from a file or a default.")),
+    dropZone("Add a phase", "from a CIF, a DIFFaX or FAULTS file, or a model", addFiles, true),
+    h("div", { class: "actions" }, button("Build a faulted stack", () => openBuilder({}), { class: null }), h("span", { class: "quiet" }, "from a template or a CIF")));
+}
