@@ -63,4 +63,31 @@ def result_page():
         return float(np.median(times))
 
 
-CASES = [Case("result-page", "Page: a result with 60,000 points is drawn and zoomed once", result_page, 2.0)]
+SLIDE = """async (share) => {
+    const slider = document.querySelector('input[type=range]'), label = document.querySelector('#rwp');
+    const changed = new Promise(done => new MutationObserver(done).observe(label, {childList: true, subtree: true}));
+    const started = performance.now();
+    slider.value = +slider.min + share * (slider.max - slider.min);
+    slider.dispatchEvent(new Event('input', {bubbles: true}));
+    await changed;
+    await new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)));
+    return performance.now() - started;
+}"""
+
+
+def slider():
+    """The median from a move of the slider until the new pattern is painted."""
+    with serving(workers=1) as site, sync_playwright() as playwright:
+        page = playwright.chromium.launch(
+            executable_path=shutil.which("chromium") or shutil.which("chromium-browser")
+        ).new_page()
+        page.goto(site.link)
+        page.goto(f"{site.address}/workbench/?example=diamond")
+        page.locator("#rwp", has_text="%").wait_for(timeout=300_000)
+        return float(np.median([page.evaluate(SLIDE, share) for share in np.linspace(0.55, 0.95, 21).tolist()])) / 1000
+
+
+CASES = [
+    Case("slider", "Page: a slider redraws the diamond example", slider, 0.2),
+    Case("result-page", "Page: a result with 60,000 points is drawn and zoomed once", result_page, 2.0),
+]

@@ -105,4 +105,4 @@ def test_a_run_is_continued_compared_with_its_start_and_exported(page, tmp_path)
     for row in (0, 1):
         page.get_by_role("checkbox").nth(row).check()
     page.get_by_role("button", name="Compare").click()
-    expect(page.get_by_role("row").filter(has=page.get_by_text("pa", exact=True))).to_contain_text(f"{first:.2f}"[:3])
+    expect(page.get_by_role("row").filter(has=page.get_by_text("pa", exact=True))).to_contain_text(str(first))
