@@ -1,0 +1,25 @@
+"""Whether a better fit is worth its further parameters."""
+
+import math
+
+from scipy.special import fdtrc
+
+_TINY = 1e-300
+
+
+def hamilton(chi2_simple: float, n_simple: int, chi2_rich: float, n_rich: int, points: int) -> dict[str, float]:
+    """Hamilton's test (Acta Cryst. 18 (1965) 502) of a model against a richer one that contains it.
+
+    χ² is the weighted sum of squares, or anything in proportion such as Rwp²; n counts refined parameters.
+    `p_value` is the chance of so large a gain if the simple model is true and the errors are independent.
+    """
+    added, left = n_rich - n_simple, points - n_rich
+    if added < 1 or left < 1:
+        raise ValueError("the richer model needs more parameters than the simple one, and fewer than there are points")
+    f = min(max(chi2_simple - chi2_rich, 0.0) / added / (max(chi2_rich, _TINY) / left), 1 / _TINY)
+    return {"f": f, "p_value": float(fdtrc(added, left, f))}
+
+
+def bic(chi2: float, parameters: int, points: int) -> float:
+    """The Bayesian information criterion when the scale of the noise is unknown. Lower is better."""
+    return points * math.log(max(chi2, _TINY) / points) + parameters * math.log(points)
