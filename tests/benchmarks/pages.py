@@ -65,11 +65,11 @@ def result_page():
 
 SLIDE = """async (share) => {
     const slider = document.querySelector('input[type=range]'), label = document.querySelector('#rwp');
-    const changed = new Promise(done => new MutationObserver(done).observe(label, {childList: true, subtree: true}));
+    const before = label.textContent;
     const started = performance.now();
-    slider.value = +slider.min + share * (slider.max - slider.min);
+    slider.value = share * slider.max;
     slider.dispatchEvent(new Event('input', {bubbles: true}));
-    await changed;
+    while (label.textContent === before) await new Promise(requestAnimationFrame);
     await new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)));
     return performance.now() - started;
 }"""
