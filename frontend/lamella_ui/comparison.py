@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from django.utils.safestring import SafeString
 
+from lamella.analyses.ranking import Candidate, nested_test, verdict
 from lamella_ui.fits import AXIS_LABELS, CALCULATED, DIFFERENCE, OBSERVED
 from lamella_ui.formatting import MISSING, estimate, fixed
+from lamella_ui.ranking import hamilton_rows
 from lamella_ui.rendering import render
 from lamella_ui.sketch import Stroke, sketch
 
@@ -68,6 +70,17 @@ def compare(a: Result, b: Result) -> dict[str, Any]:
     }
 
 
+def significance(a: Result, b: Result) -> dict[str, Any] | None:
+    """BIC and a verdict for two fits of the same data, and Hamilton's test if one refined all that the other did."""
+    if not (a.curves and b.curves) or any("series" in one.summary for one in (a, b)):
+        return None
+    fits = [Candidate.of(name, one.summary, one.curves.values()) for name, one in (("A", a), ("B", b))]
+    simple, rich = sorted(fits, key=lambda one: one.parameters)
+    test = nested_test(simple, rich) if simple.refined < rich.refined else None
+    tests = [test] if test else []
+    return {**verdict(fits, tests), "bic": [one.bic() for one in fits], "tests": tests}
+
+
 def _overlay(name: str, a: Curves, b: Curves) -> SafeString:
     def stroke(label: str, curves: Curves, y: np.ndarray, colour: str, style: str = "solid") -> Stroke:
         return Stroke(label, curves.x[curves.fitted], y[curves.fitted], colour, style)
@@ -96,6 +109,10 @@ def comparison_html(a: Result, b: Result) -> SafeString:
     found, pairs = compare(a, b), _pairs(a, b)
     agreement = [(_AGREEMENT[row["name"]], fixed(row["a"]), fixed(row["b"])) for row in found["agreement"]]
     agreement.append(("Refined parameters", str(len(a.summary["parameters"])), str(len(b.summary["parameters"]))))
+    weighed = significance(a, b) if found["same_data"] else None
+    if weighed:
+        first, second = (fixed(one - min(weighed["bic"]), 1) for one in weighed["bic"])
+        agreement.append(("ΔBIC", first, second))
     parameters = [
         {
             "name": row["name"],
@@ -108,6 +125,8 @@ def comparison_html(a: Result, b: Result) -> SafeString:
     context = {
         "agreement": agreement,
         "same_data": found["same_data"],
+        "verdict": weighed["verdict"] if weighed else None,
+        "tests": hamilton_rows(weighed["tests"]) if weighed else [],
         "series": any("series" in one.summary for one in (a, b)),
         "plots": [(one, _overlay(one, a.curves[one], b.curves[other])) for one, other in pairs[:_MOST_PLOTS]],
         "more_plots": len(pairs[_MOST_PLOTS:]),

@@ -68,7 +68,7 @@ def phase_view(phase: Entries, patterns: Entries) -> dict[str, Any]:
         "formula": phase["formula"],
         "space_group": phase.get("space_group"),
         "weight": MISSING if weight is None else with_esd(weight, phase.get("weight_percent_esd")),
-        "facts": cell + facts,
+        "facts": cell + _faults(phase.get("faults")) + facts,
         "r_bragg": [
             (name, fixed(pattern["r_bragg"][phase["name"]]))
             for name, pattern in patterns.items()
@@ -78,6 +78,23 @@ def phase_view(phase: Entries, patterns: Entries) -> dict[str, Any]:
         "tables": [table for table in _atoms(phase) if table.rows],
         "short_tables": [table for table in _bonding(phase) if table.rows],
     }
+
+
+def _faults(faults: Entries | None) -> list[tuple[str, str]]:
+    if faults is None:
+        return []
+
+    def length(one: Entries) -> str:
+        layers, angstroms = (
+            estimate(part) if part["esd"] else f"{part['value']:.5g}" for part in (one["layers"], one["angstroms"])
+        )
+        return f"{layers} layers, {angstroms} Å"
+
+    spacing, height = faults["spacing"], faults["stack_height"]
+    found = [("Mean distance between faults", length(spacing) if spacing else "No faults")]
+    if height:
+        found.append(("Mean stack height" + ("" if height["layers"]["esd"] else ", assumed"), length(height)))
+    return found
 
 
 def scene_views(extras: Mapping[str, bytes]) -> list[dict[str, Any]]:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from lamella.errors import InputError, Problem
 from lamella.files import Files, FolderFiles, base_name
-from lamella.formats import diffax, faults, xyz
+from lamella.formats import diffax, faults, topas, xyz
 from lamella.formats.imported import Imported
 from lamella.formats.instruments.choice import read_banks
 from lamella.formats.patterns import read_pattern
@@ -59,11 +59,11 @@ def _import(text: str, name: str, files: Files) -> Imported | None:
     if _CIF_ATOMS.search(text):
         phase = {"kind": "crystal", "file": name}
         return Imported({"format": 1, "phases": {PureWindowsPath(name).stem or "phase": phase}})
-    return next((reader.read(text, name, files) for reader in (faults, diffax) if reader.recognises(text)), None)
+    return next((reader.read(text, name, files) for reader in (topas, faults, diffax) if reader.recognises(text)), None)
 
 
 def read_model(name: str, files: Files, data: str | None = None) -> Model:
-    """Reads our YAML, a DIFFaX or FAULTS input or a CIF from `files`. `data` names a pattern to use with it."""
+    """Reads our YAML, a DIFFaX, FAULTS or TOPAS input or a CIF from `files`. `data` names a pattern to use with it."""
     text = decode(files.read(name), name)
     imported = _import(text, name, files)
     if imported is None:
@@ -97,7 +97,7 @@ def file_role(name: str, content: bytes) -> Literal["model", "structure", "patte
         return "model"
     if _CIF_ATOMS.search(text):
         return "structure"
-    if faults.recognises(text) or diffax.recognises(text):
+    if topas.recognises(text) or faults.recognises(text) or diffax.recognises(text):
         return "model"
     try:
         read_pattern(content, name)

@@ -1,0 +1,78 @@
+"""An `xdd` as a pattern: its file, range, wavelengths and zero."""
+
+import math
+import re
+from pathlib import PureWindowsPath
+from typing import Any
+
+from lamella.formats.topas.cursor import Cursor
+from lamella.formats.topas.tokens import Token
+
+_TUBE = re.compile(r"(Cu|Co|Cr|Fe|Mo|Ag)Ka(\d)")
+_FILE_MACROS = {"RAW": ".raw", "XDD": ".xdd", "XY": ".xy", "XYE": ".xye"}
+
+
+class MeasurementReader:
+    def __init__(self, cursor: Cursor) -> None:
+        self.cursor = cursor
+        self.keys: dict[str, Any] = {}
+        self.instrument: dict[str, Any] = {}
+        self.limits: dict[str, float] = {}
+        self.emission: list[dict[str, float]] = []
+
+    def accept(self, token: Token) -> bool:
+        """Reads what `token` begins. False if it is not understood."""
+        if token.kind == "macro":
+            return self._macro(token)
+        cursor, word = self.cursor, token.text if token.kind == "word" else ""
+        if word == "xdd":
+            self.keys["file"] = cursor.take(token).text
+        elif word in ("start_X", "finish_X"):
+            self.limits[word] = cursor.constant(token)
+        elif word == "exclude":
+            self.keys.setdefault("exclude", []).append([cursor.constant(token), cursor.constant(token)])
+        elif word == "weighting":
+            if cursor.value(token, refinable=False) not in (1.0, "1"):
+                return False
+            self.keys["weights"] = "unit"
+        elif word == "neutron_data":
+            self.instrument["radiation"] = "neutron"
+        elif word == "lam":
+            self.emission = []
+        elif word in ("la", "lo"):
+            if not self.emission or word in self.emission[-1]:
+                self.emission.append({})
+            self.emission[-1][word] = cursor.constant(token)
+            return len(self.emission) <= 2
+        else:
+            return False
+        return True
+
+    def _macro(self, token: Token) -> bool:
+        cursor, arguments = self.cursor, token.arguments
+        if tube := _TUBE.fullmatch(token.text):
+            self.emission, self.instrument["wavelength"] = [], f"{tube[1]}Ka{'1' * (tube[2] == '1')}"
+        elif token.text in _FILE_MACROS and len(arguments) == 1:
+            name = arguments[0].strip('"')
+            self.keys["file"] = name if PureWindowsPath(name).suffix else name + _FILE_MACROS[token.text]
+        elif token.text == "LP_Factor" and len(arguments) <= 2:
+            monochromator = cursor.evaluate(cursor.argument(arguments[-1]), token)
+            self.instrument["polarization"] = round(1 / (1 + math.cos(math.radians(monochromator)) ** 2), 8)
+        elif token.text in ("Zero_Error", "ZE") and len(arguments) == 2:
+            zero = cursor.evaluate(cursor.argument(arguments[1].split(" min")[0].split(" max")[0]), token)
+            self.instrument["zero"] = {"value": zero, "refine": arguments[0][:1] not in ("", "!")}
+        else:
+            return False
+        return True
+
+    def pattern(self) -> dict[str, Any]:
+        instrument, lines = dict(self.instrument), [line for line in self.emission[:2] if "lo" in line]
+        if lines:
+            instrument["wavelength"] = lines[0]["lo"]
+        if len(lines) == 2:
+            ratio = lines[1].get("la", 1.0) / (lines[0].get("la") or 1.0)
+            instrument |= {"wavelength2": lines[1]["lo"], "ratio": round(ratio, 8)}
+        if instrument.get("radiation") == "neutron":
+            instrument.pop("polarization", None)
+        span = {"range": [self.limits.get("start_X", 1.0), self.limits.get("finish_X", 175.0)]} if self.limits else {}
+        return {**self.keys, **span, "instrument": instrument}

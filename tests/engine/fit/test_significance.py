@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from lamella.fit.significance import bic, hamilton
+
+
+@pytest.mark.parametrize(
+    ("simple", "rich", "points", "f", "proven"),
+    [((14.043, 26), (6.752, 28), 33, 8.314, True), ((6.752, 28), (6.004, 102), 444, 1.224, False)],
+)
+def test_hamilton_gives_table_2_2_of_lewis_2018(simple, rich, points, f, proven):
+    found = hamilton(simple[0] ** 2, simple[1], rich[0] ** 2, rich[1], points)
+    assert found["f"] == pytest.approx(f, abs=1e-3)
+    assert (found["p_value"] < 0.05) == proven
+
+
+def test_p_values_are_uniform_when_the_simple_model_is_true():
+    x, noise = np.linspace(-1, 1, 12), np.random.default_rng(1).normal(size=(12, 2000))
+    line, cubic = (np.polyfit(x, noise, degree, full=True)[1] for degree in (1, 3))
+    chances = [hamilton(a, 2, b, 4, 12)["p_value"] for a, b in zip(line, cubic, strict=True)]
+    assert stats.kstest(chances, "uniform").pvalue > 0.01
+
+
+def test_bic_differences_are_those_of_the_gaussian_likelihood():
+    first, second = np.random.default_rng(2).normal(size=(2, 50))
+    deviance = [-2 * stats.norm.logpdf(one, scale=np.sqrt(np.mean(one**2))).sum() for one in (first, second)]
+    expected = deviance[0] - deviance[1] + 2 * np.log(50)
+    assert bic(first @ first, 5, 50) - bic(second @ second, 3, 50) == pytest.approx(expected)
+
+
+def test_a_richer_model_that_fits_worse_proves_nothing():
+    assert hamilton(10, 2, 11, 3, 100) == {"f": 0, "p_value": 1}
