@@ -7,6 +7,8 @@ import numpy as np
 from django.utils.html import format_html, format_html_join
 
 from lamella_ui.fits import AXIS_LABELS, CALCULATED, DIFFERENCE, OBSERVED
+from lamella_ui.ranking import finished_models
+from lamella_ui.rwp_surface import surface_so_far
 from lamella_ui.sketch import Stroke, sketch
 
 Glimpse = Mapping[str, Any]
@@ -35,7 +37,21 @@ def _fits(current: Glimpse | None, finished: Sequence[Glimpse]) -> str:
     return format_html_join("", "{}", ((card,) for card in cards))
 
 
-LIVE_VIEWS: dict[str, LiveView] = {"refine": _fits, "series": _fits}
+def _models(current: Glimpse | None, finished: Sequence[Glimpse]) -> str:
+    return format_html("{}{}", finished_models(finished), _fits(current, ()))
+
+
+def _surface(current: Glimpse | None, finished: Sequence[Glimpse]) -> str:
+    return surface_so_far(finished) or _fits(current, ())
+
+
+LIVE_VIEWS: dict[str, LiveView] = {
+    "refine": _fits,
+    "repeats": _fits,
+    "series": _fits,
+    "surface": _surface,
+    "compare": _models,
+}
 
 
 def live_html(analysis: str, current: Glimpse | None, finished: Sequence[Glimpse]) -> str:

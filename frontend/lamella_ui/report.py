@@ -8,16 +8,18 @@ from typing import TYPE_CHECKING
 from lamella_ui.fit_svg import write_figures
 from lamella_ui.rendering import BOKEH_SCRIPTS, STATIC, render
 from lamella_ui.results import result_html
+from lamella_ui.rwp_surface import write_surface_figures
 
 if TYPE_CHECKING:
     from lamella import Result
 
 REPORT_NAME = "report.html"
+_SCRIPTS = ("plot.js", "viewer.js", "fit-browser.js")
 _STYLES = ("lamella.css", "views.css")
 
 
 def report_html(result: Result, title: str | None = None) -> str:
-    scripts = [BOKEH_SCRIPTS / "bokeh.min.js", STATIC / "lamella" / "plot.js", STATIC / "lamella" / "viewer.js"]
+    scripts = [BOKEH_SCRIPTS / "bokeh.min.js", *(STATIC / "lamella" / name for name in _SCRIPTS)]
     return render(
         "lamella/report.html",
         {
@@ -35,4 +37,5 @@ def write_outputs(result: Result, folder: Path, title: str | None = None) -> Non
     """Write the result's own files and `report.html` into `folder`."""
     result.write(folder)
     write_figures(result, folder)
+    write_surface_figures(result, folder)
     (folder / REPORT_NAME).write_text(report_html(result, title), encoding="utf-8")

@@ -18,7 +18,11 @@ from django.utils.safestring import SafeString
 from lamella_ui.figures import curve_plot, fit_card
 from lamella_ui.formatting import duration, estimate, fixed
 from lamella_ui.phases import Table, phase_view, scene_views
+from lamella_ui.ranking import ranking_context
 from lamella_ui.rendering import render
+from lamella_ui.repeats import repeats_context, with_generated
+from lamella_ui.rwp_surface import surface_context
+from lamella_ui.section import section_context
 from lamella_ui.series import series_context
 
 if TYPE_CHECKING:
@@ -59,7 +63,7 @@ def _refinement(result: Result) -> dict[str, Any]:
         "patterns": [fit_card(result, name) for name in result.curves],
         "parameters": _values(summary["parameters"]),
         "derived": _values(summary["derived"]),
-        "phases": [phase_view(phase, summary["patterns"]) for phase in summary["phases"]],
+        "phases": [with_generated(phase_view(phase, summary["patterns"]), phase) for phase in summary["phases"]],
         "restarts": _restarts(summary["restarts"]) if "restarts" in summary else None,
         "correlations": [{**pair, "r": f"{pair['r']:+.3f}"} for pair in strong[:MOST_CORRELATIONS_SHOWN]],
         "more_correlations": len(strong[MOST_CORRELATIONS_SHOWN:]),
@@ -76,7 +80,11 @@ def _simulation(result: Result) -> dict[str, Any]:
 RESULT_VIEWS = {
     "simulate": ResultView("lamella/results/simulate.html", _simulation),
     "refine": ResultView("lamella/results/refine.html", _refinement),
+    "compare": ResultView("lamella/results/ranking.html", lambda one: _refinement(one) | ranking_context(one)),
+    "section": ResultView("lamella/results/section.html", section_context),
+    "repeats": ResultView("lamella/results/repeats.html", lambda one: _refinement(one) | repeats_context(one.summary)),
     "series": ResultView("lamella/results/series.html", series_context),
+    "surface": ResultView("lamella/results/rwp_surface.html", lambda one: _refinement(one) | surface_context(one)),
 }
 
 

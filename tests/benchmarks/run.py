@@ -12,15 +12,21 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).parents[1]))
 
+import large_stack
 import pages
 import reading
 import rietveld
 import stacking
+import surfaces
 from harness import REFERENCE, peak_megabytes, spelt
 
 import server
 
-CASES = {case.name: case for module in (stacking, rietveld, reading, server, pages) for case in module.CASES}
+CASES = {
+    case.name: case
+    for module in (stacking, surfaces, large_stack, rietveld, reading, server, pages)
+    for case in module.CASES
+}
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 
 

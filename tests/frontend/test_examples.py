@@ -14,6 +14,7 @@ from lamella_ui.surfaces import radius_along
 
 TRUTH = {
     "diamond": {"pa": 0.7},
+    "oxyselenide-surface": {"pa": 0.011, "pb": 0},
     "rutile-corundum": {"rutile.O.x": 0.3048, "corundum.Al.z": 0.3522, "corundum.O.x": 0.3064},
     "anisotropic": {
         "zincite.size": 250,
@@ -45,6 +46,15 @@ def test_the_mixture_is_weighed_and_its_page_lists_the_structures():
     assert rutile["weight_percent"] == pytest.approx(30, abs=0.4)
     for entry in (rutile["cell"]["volume"], rutile["distances"][0], rutile["bond_valence_sums"]["Ti"]):
         assert estimate(entry) in page
+
+
+def test_the_oxyselenide_surface_is_lowest_at_the_truth_and_ten_downhill_walks_end_there():
+    surface = fitted("oxyselenide-surface").summary["surface"]
+    row, column = divmod(int(np.argmin(surface["rwp"])), 8)
+    assert (surface["axes"]["pa"][row], surface["axes"]["pb"][column]) == (0.011, 0)
+    starts, ends = (np.array([one["path"][at] for one in surface["descents"]]) for at in (0, -1))
+    assert (np.ptp(starts, axis=0) > 0.04).all()
+    assert ends == pytest.approx(np.tile([0.011, 0], (10, 1)), abs=0.001)
 
 
 def test_the_cell_of_the_series_follows_the_temperature():

@@ -4,10 +4,8 @@ Items of a batch are independent and are plain data, as are their outcomes. So a
 or machines, and the result does not depend on how.
 """
 
-import multiprocessing
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -15,11 +13,16 @@ from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
+from lamella.analyses.comparison import Compare
+from lamella.analyses.crew import Crew
 from lamella.analyses.outcome import Outcome
 from lamella.analyses.refine import Refine
+from lamella.analyses.repeats import Repeats
 from lamella.analyses.result import Result
+from lamella.analyses.section import CutSection
 from lamella.analyses.series import Series
 from lamella.analyses.simulate import Simulate
+from lamella.analyses.surface.analysis import Surface
 from lamella.fit.plan import Progress
 from lamella.model.model import Model
 
@@ -43,7 +46,15 @@ class Analysis(Protocol):
     def finish(self, model: Model, outcomes: list[Outcome]) -> Result: ...
 
 
-ANALYSES: dict[str, Analysis] = {"refine": Refine(), "series": Series(), "simulate": Simulate()}
+ANALYSES: dict[str, Analysis] = {
+    "refine": Refine(),
+    "repeats": Repeats(),
+    "series": Series(),
+    "simulate": Simulate(),
+    "compare": Compare(),
+    "section": CutSection(),
+    "surface": Surface(),
+}
 
 
 def analysis_of(model: Model) -> Analysis:
@@ -76,21 +87,22 @@ def run(model: Model, progress: Report | None = None, processes: int = 1) -> Res
     An exception raised by `progress` stops it.
     """
     started, report, analysis = time.perf_counter(), progress or _silent, analysis_of(model)
-    size, outcomes, pool = analysis.size(model), list[Outcome](), None
+    size, outcomes, crew = analysis.size(model), list[Outcome](), None
     if size > 1:
         analysis.check(model)
+    finished: dict[int, Outcome] = {}
+
+    def here(item: Item) -> Outcome:
+        return work(model, item, lambda part: report(overall(part, len(outcomes) + len(finished), size)))
+
     with ExitStack() as stack:
         while items := analysis.batch(model, outcomes):
-            if processes > 1 and len(items) > 1:
-                if pool is None:
-                    pool = ProcessPoolExecutor(min(processes, len(items)), multiprocessing.get_context("spawn"))
-                    stack.callback(pool.shutdown, cancel_futures=True)
-                for outcome in pool.map(partial(work, model), items):
-                    report(overall(Progress("done", 1.0), len(outcomes), size))
-                    outcomes.append(outcome)
-            else:
-                for item in items:
-                    outcomes.append(work(model, item, lambda part: report(overall(part, len(outcomes), size))))
+            if crew is None and processes > 1 and len(items) > 1:
+                crew = Crew(partial(work, model), min(processes, len(items)) - 1)
+                stack.callback(crew.close)
+            for index, outcome in crew.outcomes(items, here) if crew and items[1:] else enumerate(map(here, items)):
+                finished[index] = outcome
+            outcomes += [finished.pop(index) for index in range(len(items))]
     result = analysis.finish(model, outcomes)
     result.summary["seconds"] = round(time.perf_counter() - started, 3)
     report(

@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, StrictBool
 
+from lamella.analyses.comparison_schema import CompareSection, ReciprocalSection
+from lamella.analyses.surface.schema import SurfaceSection
 from lamella.model.numbers import Constant, Name, Section
 
 
@@ -41,6 +43,14 @@ class SeriesSection(_Fitting):
     """Each fit starts from the last one's result. Otherwise all start from the model, and can run side by side."""
 
 
+class RepeatsSection(_Fitting):
+    """A fit by the `ensemble` method, repeated with other seeds to show its scatter."""
+
+    kind: Literal["repeats"]
+    count: Annotated[int, Field(ge=2, le=5000, strict=True)] = 20
+    """The number of fits. Their seeds count up from the ensemble's own."""
+
+
 class SimulateSection(Section):
     """The model's first pattern, with nothing refined."""
 
@@ -56,5 +66,13 @@ def _refine_by_default(value: Any) -> Any:
 
 
 AnalysisSection = Annotated[
-    RefineSection | SeriesSection | SimulateSection, Field(discriminator="kind"), BeforeValidator(_refine_by_default)
+    RefineSection
+    | RepeatsSection
+    | SeriesSection
+    | SimulateSection
+    | CompareSection
+    | ReciprocalSection
+    | SurfaceSection,
+    Field(discriminator="kind"),
+    BeforeValidator(_refine_by_default),
 ]

@@ -24,6 +24,12 @@ _EXAMPLES = (
         "The fit finds the probability of cubic stacking, 0.7, from a start at 0.5.",
     ),
     Example(
+        "oxyselenide-surface",
+        "Oxyselenide fault surface",
+        "A simulated synchrotron pattern of La₂O₂Cu₀.₆₆₇Cd₀.₆₆₇Se₂. Rwp is mapped over two fault probabilities, "
+        "and ten downhill walks find the minimum at pa = 0.011, pb = 0.",
+    ),
+    Example(
         "rutile-corundum",
         "Rutile and corundum",
         "A simulated mixture with 30 % rutile by weight. The fit finds the weights, the cells and the coordinates.",

@@ -9,7 +9,7 @@ import typer
 
 from lamella_ui.cli.terminal import mistakes_reported, progress_shown, say, warn, write_text
 
-ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="Our YAML, a DIFFaX or FAULTS input, or a CIF.")]
+ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="Our YAML, a DIFFaX, FAULTS or TOPAS input, a CIF.")]
 Steps = tuple[float, float, float] | None
 
 
@@ -19,7 +19,7 @@ def run(
     data: Annotated[Path | None, typer.Option(metavar="PATTERN", help="A pattern in place of the model's own.")] = None,
     jobs: Annotated[
         int | None,
-        typer.Option(min=1, metavar="N", help="Processes for restarts and unchained series.", show_default="all cores"),
+        typer.Option(min=1, metavar="N", help="Processes for the parts of an analysis.", show_default="all cores"),
     ] = None,
     server: Annotated[
         str | None, typer.Option(metavar="URL", help="Run there, with the token in LAMELLA_TOKEN.")
@@ -81,9 +81,47 @@ def _print_summary(summary: dict[str, Any]) -> None:
     say("Rwp {rwp:.2f} %, Rp {rp:.2f} %, GOF {gof:.2f}".format_map(summary) + f", in {duration(summary['seconds'])}")
 
 
+def _print_comparison(summary: dict[str, Any]) -> None:
+    found = summary["comparison"]
+    _print_summary(summary)
+    width = max(len(row["name"]) for row in found["models"])
+    for row in found["models"]:
+        say(
+            f"{row['name']:<{width}}  "
+            + "Rwp {rwp:.3f} %, {parameters} parameters, BIC {delta_bic:+.1f}".format_map(row)
+        )
+    for test in found["tests"]:
+        say("Hamilton, {simple} against {rich}: F = {f:.2f}, p = {p_value:.2g}".format_map(test))
+    say(found["verdict"])
+
+
+def _print_surface(summary: dict[str, Any]) -> None:
+    _print_summary(summary)
+    surface, place = summary["surface"], ", ".join(f"{name} = {at:.5g}" for name, at in summary["best"].items())
+    say(f"The minimum is at {place}; surface.csv holds the {len(surface['rwp'])} points.")
+    if descents := surface["descents"]:
+        reached = sum(one["reached_best"] for one in descents)
+        say(f"{reached} of {len(descents)} {surface['optimiser']} starts ended there.")
+
+
+def _print_repeats(summary: dict[str, Any]) -> None:
+    from lamella_ui.repeats import mean_and_scatter
+
+    repeats = summary["repeats"]
+    _print_summary(summary)
+    say(f"That is the best of {len(repeats['fits'])} seeds. Means, with the scatter in brackets:")
+    say(f"Rwp {mean_and_scatter(repeats['rwp'])} %")
+    for name, entry in repeats["generated"].items():
+        say(f"{name} generated {mean_and_scatter(entry)}, asked {entry['asked']:.5g}")
+
+
 _PRINTERS: dict[str, Callable[[dict[str, Any]], None]] = {
     "refine": _print_summary,
+    "repeats": _print_repeats,
     "series": _print_series,
+    "surface": _print_surface,
+    "compare": _print_comparison,
+    "section": lambda _: say("The intensities are in rods.csv and section.csv."),
     "simulate": lambda _: say("The pattern is in simulated.xy."),
 }
 

@@ -65,3 +65,10 @@ phases:
       - {from: Cd5, to: Cd2, p: pa, height: 9.316}
       - {from: Cd6, to: Cu1, p: 1 - pa, height: 9.316}
       - {from: Cd6, to: Cd3, p: pa, height: 9.316}
+analysis:
+  kind: surface
+  axes: {pa: [0.001, 0.071, 8], pb: [0, 0.07, 8]}  # start, stop, points
+  optimiser: downhill
+  starts: 10
+  steps: 40
+  stride: 0.25

@@ -1,0 +1,63 @@
+"""Spreads a batch over this process and some others. This one works on while the others are still starting."""
+
+import multiprocessing
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor, as_completed
+from contextlib import suppress
+from typing import Any
+
+Work = Callable[[Any], Any]
+_adopted: list[Work] = []
+
+
+def _adopt(work: Work) -> None:
+    _adopted.append(work)
+
+
+def _do(item: Any) -> Any:
+    return _adopted[0](item)
+
+
+class Crew:
+    """`work` is sent to each process once, so whatever it caches there lasts from item to item."""
+
+    def __init__(self, work: Work, helpers: int) -> None:
+        self._pool = ProcessPoolExecutor(helpers, multiprocessing.get_context("spawn"), _adopt, (work,))
+        self._threads = ThreadPoolExecutor(helpers)
+        self._helpers = helpers
+        self._waiting: deque[tuple[Any, Future[Any]]] = deque()
+
+    def _next(self) -> tuple[Any, Future[Any]] | None:
+        with suppress(IndexError):
+            return self._waiting.popleft()
+        return None
+
+    def _feed(self) -> None:
+        """Takes an item only when a process is ready for it, so none waits in a queue while another is idle."""
+        self._pool.submit(int).result()
+        while entry := self._next():
+            try:
+                entry[1].set_result(self._pool.submit(_do, entry[0]).result())
+            except BaseException as error:
+                entry[1].set_exception(error)
+
+    def outcomes(self, items: Sequence[Any], here: Work) -> Iterator[tuple[int, Any]]:
+        """Each item's index and outcome, as they are finished. `here` does an item in this process."""
+        unseen = {Future[Any](): index for index in range(len(items))}
+        self._waiting.extend(zip(items, unseen, strict=True))
+        entry = self._next()
+        for _ in range(self._helpers):
+            self._threads.submit(self._feed)
+        while entry:
+            entry[1].set_result(here(entry[0]))
+            for future in [one for one in unseen if one.done()]:
+                yield unseen.pop(future), future.result()
+            entry = self._next()
+        for future in as_completed(unseen):
+            yield unseen[future], future.result()
+
+    def close(self) -> None:
+        self._waiting.clear()
+        self._pool.shutdown(cancel_futures=True)
+        self._threads.shutdown(cancel_futures=True)

@@ -1,0 +1,42 @@
+"""The keys of a surface."""
+
+import math
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field, StrictBool
+
+from lamella.model.numbers import Constant, Name, Section
+
+MOST_POINTS = 4096
+Span = tuple[Constant, Constant, Annotated[int, Field(strict=True)]]
+
+
+def _grid(axes: dict[str, Span]) -> dict[str, Span]:
+    for name, (start, stop, points) in axes.items():
+        if points < 2 or start >= stop:
+            raise ValueError(f"{name} needs [start, stop, points], with start below stop and at least 2 points")
+    if (count := math.prod(span[2] for span in axes.values())) > MOST_POINTS:
+        raise ValueError(f"the grid has {count:,} points, and may have {MOST_POINTS:,}")
+    return axes
+
+
+class SurfaceSection(Section):
+    """Rwp over a grid of parameters, with the rest refined at each point."""
+
+    kind: Literal["surface"]
+    axes: Annotated[dict[Name, Span], Field(min_length=1, max_length=6), AfterValidator(_grid)]
+    """Start, stop and number of points for each parameter, such as {"pa": [0, 0.1, 8], "pb": [0, 0.1, 8]}."""
+    optimiser: Literal["none", "downhill", "least-squares"] = "none"
+    """Also seeks the minimum from random starts, and draws the paths on the surface."""
+    starts: Annotated[int, Field(ge=1, le=200, strict=True)] = 10
+    """The number of random starts of the optimiser."""
+    steps: Annotated[int, Field(ge=1, le=2000, strict=True)] = 100
+    """The number of trials in a downhill walk."""
+    stride: Annotated[Constant, Field(gt=0, le=1)] = 0.1
+    """The first step of a downhill walk, as a fraction of the axis. Later steps shrink evenly to nothing."""
+    seed: Annotated[int, Field(ge=0, lt=2**32, strict=True)] = 1
+    """Of the random starts and steps."""
+    automatic: StrictBool = True
+    """Whether to free background, peak position, cell and peak width unasked. Scale factors are always freed."""
+    iterations: Annotated[int, Field(ge=0, le=10_000, strict=True)] = 100
+    """The most least-squares steps in one stage, or at one point."""
