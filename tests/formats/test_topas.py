@@ -100,6 +100,7 @@ def test_a_space_multiplies():
         ("ga 120", "ga 120 be 100", "line 10: be must be 90"),
         ("P1", "R-3", "line 9: only a stack in P1"),
         ("occ O 1", "occ Qq 1", "line 29: "),
+        ("site O", "stie O", "line 29: the site Zn has a second `x`"),
         ("#endif", "", "line 17: this #ifdef has no #endif"),
     ],
 )

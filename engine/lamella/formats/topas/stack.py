@@ -64,6 +64,8 @@ class StackReader:
         if not self.sites:
             return False
         cursor, site = self.cursor, self.sites[-1]
+        if word in site.keys:
+            raise cursor.error(f"the site {site.name} has a second `{word}`; a `site` may be missing", token)
         if word in ("x", "y", "z"):
             site.keys[word] = cursor.value(token)
         elif word == "layer":
