@@ -22,6 +22,7 @@ from lamella.model.scope import Scope
 from lamella.phases.base import Phase
 from lamella.phases.crystal.phase import CrystalPhase
 from lamella.phases.kinds import BUILDERS
+from lamella.phases.stack.fault_statistics import fault_steps
 from lamella.phases.stack.phase import StackPhase
 from lamella.phases.stack.state import StackState
 
@@ -145,15 +146,6 @@ def _layer(state: StackState, axes: np.ndarray) -> Scene:
     return _scene(elements, places @ axes.T, cell=_edges(axes[:, :2]))
 
 
-def _faults(state: StackState, weights: np.ndarray) -> np.ndarray:
-    """Every transition but the likeliest from its layer. Of equals, one that keeps the layer's type is regular."""
-    layout = state.layout
-    rank, faults = weights + 1e-9 * (layout.source == layout.target), np.ones(len(weights), dtype=bool)
-    for layer in np.unique(layout.source):
-        faults[np.argmax(np.where(layout.source == layer, rank, -1))] = False
-    return faults
-
-
 def _sample(state: StackState, faults: np.ndarray, steps: int, random: np.random.Generator) -> list[int]:
     """The transitions of a typical stack: of several draws, that with nearest the expected faults, and at least one."""
     layout, p = state.layout, np.maximum(state.probabilities.value, 0)
@@ -177,9 +169,9 @@ def _stack(state: StackState, axes: np.ndarray, names: tuple[str, ...], sequence
     if sequence:
         index = {pair: at for at, pair in enumerate(zip(layout.source.tolist(), layout.target.tolist(), strict=True))}
         every = [index[pair] for pair in itertools.pairwise(sequence)]
-        faults, steps = _faults(state, np.bincount(every or [0], minlength=len(layout.source))), every[: count - 1]
+        faults, steps = fault_steps(layout, np.bincount(every or [0], minlength=len(layout.source))), every[: count - 1]
     else:
-        faults = _faults(state, state.probabilities.value)
+        faults = fault_steps(layout, state.probabilities.value)
         steps = _sample(state, faults, count - 1, random)
     first = layout.source[steps[0]] if steps else (sequence or [int(np.argmax(state.fractions.value))])[0]
     origins = np.zeros((len(steps) + 1, 3))

@@ -12,6 +12,7 @@ from lamella.model.parameters import Freedom, Parameter, Stage, Values
 from lamella.numerics.dual import Dual
 
 _STRONG_CORRELATION = 0.98
+_USUAL_RADIUS, _FAR_OFF = 240.0, 0.015
 _POOR_GOF = 5.0
 _NOISELESS_RWP = 0.1
 
@@ -87,7 +88,14 @@ class Estimates:
         return sorted(pairs, key=lambda pair: -abs(pair[2]))
 
     def warnings(self) -> list[str]:
-        return [*self._unsettled(), *self._singular(), *self._limited(), *self._correlated(), *self._poor()]
+        return [
+            *self._unsettled(),
+            *self._singular(),
+            *self._limited(),
+            *self._strayed(),
+            *self._correlated(),
+            *self._poor(),
+        ]
 
     def _unsettled(self) -> list[str]:
         if self.converged:
@@ -117,6 +125,19 @@ class Estimates:
             quantity = derived.quantity(self.values)
             if derived.name.endswith(".p") and quantity.grad.any() and float(quantity) < 1e-7:
                 found.append(f"The probability {derived.name} stopped at 0.")
+        return found
+
+    def _strayed(self) -> list[str]:
+        """A specimen far off its place and a swollen cell can imitate each other in a poor fit."""
+        found = []
+        for experiment in self.fit.objective.setup.experiments:
+            radius = experiment.settings.radius or _USUAL_RADIUS
+            for one, index in zip(self.parameters, self.fit.objective.free, strict=True):
+                value = self.values.vector[index]
+                if one.name == f"{experiment.name}.displacement" and abs(value) > _FAR_OFF * radius:
+                    found.append(
+                        f"{one.name} is {value:.3g} mm, which no aligned specimen has; do not trust the cells."
+                    )
         return found
 
     def _correlated(self) -> list[str]:

@@ -1,7 +1,7 @@
 """A model as the user gave it: checked against the schema, with its files at hand but not yet read."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any, Literal
@@ -36,12 +36,14 @@ class Model:
     def locate(self, message: str, path: KeyPath) -> Problem:
         return _locate(self.name, self.lines, message, path)
 
-    def edited(self, changes: Mapping[KeyPath, Any], text: str | None = None) -> "Model":
+    def edited(
+        self, changes: Mapping[KeyPath, Any], text: str | None = None, removals: Collection[KeyPath] = ()
+    ) -> "Model":
         """A copy with other values at some keys, each given as a tuple such as ("parameters", "pa").
 
-        `text` is another version of the model to start from.
+        `text` is another version of the model to start from, and `removals` are keys to drop.
         """
-        text = edit_yaml(text or self.text, changes)
+        text = edit_yaml(text or self.text, changes, removals)
         return replace(self, text=text, section=validate(parse_yaml(text, self.name)[0], self.locate))
 
 

@@ -34,7 +34,7 @@ def validate(document: Any, locate: Locate) -> ModelSection:
     """Raises InputError with every mistake in the document."""
     if not isinstance(document, dict):
         raise InputError.of(
-            [locate("this is not a model: expected YAML with `phases`, a DIFFaX or FAULTS input or a CIF", ())]
+            [locate("this is not a model: expected YAML with `phases`, a DIFFaX, FAULTS or TOPAS input or a CIF", ())]
         )
     if type(document.get("format")) is int and document["format"] > FORMAT:
         raise InputError.of([locate(f"format {document['format']} needs a newer release of Lamella", ("format",))])

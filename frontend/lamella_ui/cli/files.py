@@ -17,7 +17,7 @@ def convert(
     ],
     bank: Annotated[str | None, typer.Option(help="Which bank or scan of a pattern; by default the first.")] = None,
 ) -> None:
-    """Convert a pattern to .xye or .csv, or a DIFFaX input, a FAULTS input or a CIF to .yaml."""
+    """Convert a pattern to .xye or .csv, or a DIFFaX, FAULTS or TOPAS input or a CIF to .yaml."""
     import lamella
     from lamella.formats.patterns import write_columns
 
