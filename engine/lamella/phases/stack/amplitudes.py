@@ -50,11 +50,29 @@ class Amplitudes:
         if state.atoms.columns or state.metric.columns or stretch.any():
             atoms = (state.atoms.value, layout.atom_species, layout.atom_motif)
             factors = (self.factors, self.slopes, self.table.constant)
-            gradients = (
-                state.atoms.on(columns) + stretch[:, None, None] * state.atoms.value * [0, 0, 1, 0, 0],
-                np.column_stack([state.metric.on(columns), 2 * stretch]),
-            )
+            gradients = self._gradients(columns, stretch)
             _add_derivatives(rows, response, self.points, self.s_squared, *atoms, *factors, *gradients)
+
+    def derivatives(self, columns: Columns, stretch: np.ndarray) -> np.ndarray:
+        """(columns, motifs, points): dF itself."""
+        state, layout = self.state, self.state.layout
+        parts = np.zeros((2, layout.motifs, len(columns), len(self.s_squared)))
+        by_atom, by_metric = self._gradients(columns, stretch)
+        for part, factor in zip(parts, (0.5 + 0j, -0.5j), strict=True):
+            common = (np.full(self.of_motif.shape, factor), self.points, self.s_squared)
+            for motif in range(layout.motifs if columns else 0):
+                own = np.flatnonzero(layout.atom_motif == motif)
+                atoms = (state.atoms.value[own], layout.atom_species[own], layout.atom_motif[own])
+                factors = (self.factors, self.slopes, self.table.constant)
+                _add_derivatives(part[motif], *common, *atoms, *factors, by_atom.take(own, axis=1), by_metric)
+        return (parts[0] + 1j * parts[1]).transpose(1, 0, 2)
+
+    def _gradients(self, columns: Columns, stretch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        atoms = self.state.atoms
+        return (
+            atoms.on(columns) + stretch[:, None, None] * atoms.value * [0, 0, 1, 0, 0],
+            np.column_stack([self.state.metric.on(columns), 2 * stretch]),
+        )
 
 
 @inline

@@ -12,7 +12,7 @@ from lamella.model.parameters import Fixed, Freedom, Quantity, Stage, Values, ar
 from lamella.model.registry import Role, is_literal
 from lamella.model.scope import Scope
 from lamella.numerics.dual import Dual
-from lamella.phases.stack.methods import build_width, with_ensemble, with_sequence
+from lamella.phases.stack.methods import build_width, with_ensemble, with_sequence, with_sequence_file
 from lamella.phases.stack.phase import Exact, StackPhase
 from lamella.phases.stack.probabilities import build_row
 from lamella.phases.stack.schema import LayerCell, StackSection
@@ -24,6 +24,8 @@ _LENGTH = Role(Stage.CELL, Freedom.AUTOMATIC, low=0.5, high=1000.0)
 _HEIGHT = Role(Stage.CELL, low=0.0, high=1000.0)
 _MEAN_THICKNESS = Role(Stage.WIDTH, low=1.0, high=1e7, power=-1)
 _SPREAD_KEYS = ("b11", "b22", "b33", "b12", "b13", "b23")
+_UNIFORM_SPREAD = 20.0
+"""A Gaussian offset with this β is a cell wide. Modulo the cell it is uniform to exp(−β), which is 2e-9."""
 
 
 def build_stack(section: StackSection, scope: Scope) -> StackPhase:
@@ -38,14 +40,14 @@ def build_stack(section: StackSection, scope: Scope) -> StackPhase:
     species, atom_species, atom_motif, atoms = _atoms(section, scope, layer_motif)
     thickness = section.thickness if isinstance(section.thickness, int) else 0
     layout = Layout(species, atom_species, atom_motif, layer_motif, source, target, thickness, section.rods == "00l")
-    mean_thickness = None
-    if section.mean_thickness is not None or not (thickness or section.sequence):
+    explicit, mean_thickness = bool(section.sequence or section.sequences), None
+    if section.mean_thickness is not None or not (thickness or explicit):
         mean_thickness = scope.number("mean_thickness", section.mean_thickness, _MEAN_THICKNESS, DEFAULT_MEAN_THICKNESS)
     phase = StackPhase(
         layout,
         cell,
         atoms,
-        array_of([Fixed(0.0)] * len(steps) if section.sequence else _probabilities(section, scope, steps)),
+        array_of([Fixed(0.0)] * len(steps) if explicit else _probabilities(section, scope, steps)),
         _vectors(section, scope, steps),
         _uncertainties(section, steps),
         mean_thickness,
@@ -54,15 +56,28 @@ def build_stack(section: StackSection, scope: Scope) -> StackPhase:
         build_width(section, scope),
         tuple(names),
         _march(section, scope),
+        _random_shifts(section),
     )
-    if section.sequence:
+    if section.sequences:
+        phase = with_sequence_file(phase, section, scope, section.sequences.file)
+    elif section.sequence:
         layers = [_index(names, name, scope, "sequence", index) for index, name in enumerate(section.sequence)]
         phase = with_sequence(phase, section, scope, layers)
     elif section.method == "ensemble" and not scope.registry.problems:
         phase = with_ensemble(phase, section, scope)
+    if explicit or section.method != "ensemble":
+        for key in ("fixed_composition", "correlation_length"):
+            if getattr(section.ensemble, key):
+                scope.warn(f"`{key}` is not used: it applies to the stacks that `method: ensemble` generates.")
     if not scope.registry.problems and float(phase.state(scope.registry.start()).mean_height) < 0.01:
         raise scope.error("the stack has no height: the transitions that occur all have height 0", "transitions")
     return phase
+
+
+def _random_shifts(section: StackSection) -> np.ndarray | None:
+    terms = np.zeros((len(section.transitions), len(_SPREAD_KEYS)))
+    terms[:, :2] = [[axis in (one.random_shift or "") for axis in "ab"] for one in section.transitions]
+    return terms * _UNIFORM_SPREAD if terms.any() else None
 
 
 def _march(section: StackSection, scope: Scope) -> Quantity | None:

@@ -12,7 +12,9 @@ from lamella.model.parameters import Quantity, Values
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.phases.base import Contents, Entry, Lines, Window
+from lamella.phases.stack.ensemble.method import Ensemble
 from lamella.phases.stack.exact import integrate_rods
+from lamella.phases.stack.fault_statistics import fault_statistics
 from lamella.phases.stack.probabilities import layer_fractions, normalised
 from lamella.phases.stack.rods import Rods, all_rods, distinct_rods
 from lamella.phases.stack.state import Layout, StackState
@@ -79,6 +81,8 @@ class StackPhase:
     width: Width | None
     layer_names: tuple[str, ...]
     march: Quantity | None
+    random_shifts: np.ndarray | None = None
+    """(transitions, 6): terms of the spread that stand for uniformly random offsets."""
 
     @property
     def species(self) -> Sequence[Species]:
@@ -93,6 +97,8 @@ class StackPhase:
         spread = self.uncertainty(values)
         if spread.columns or spread.value.any():
             spread = spread * dual.stack([a_star**2, b_star**2, 1, 2 * a_star * b_star, 2 * a_star, 2 * b_star]) / 4
+        if self.random_shifts is not None:
+            spread = spread + self.random_shifts
         vectors = self.vectors(values)
         probabilities = self.probabilities(values)
         if self.counted is None:
@@ -132,8 +138,15 @@ class StackPhase:
         return {
             "cell": {name: entry(cell[index]) for index, name in enumerate(("a", "b", "gamma"))},
             "mean_height": entry(state.mean_height),
+            "faults": fault_statistics(state, self.counted, entry),
+            **self._generated(values),
             "layer_fractions": {name: entry(state.fractions[index]) for index, name in enumerate(self.layer_names)},
         }
+
+    def _generated(self, values: Values) -> dict[str, Any]:
+        if not isinstance(self.method, Ensemble):
+            return {}
+        return {"generated": self.method.rates(values, self.state(values), self.probabilities, self.layer_names)}
 
     def doubts(self, values: Values) -> list[str]:
         atoms = self.atoms(values).value

@@ -67,6 +67,8 @@ class Transition(Section):
     height: Number
     """From the origin of one layer to that of the next, in Å."""
     uncertainty: Uncertainty = Uncertainty()
+    random_shift: Literal["a", "b", "ab"] | None = None
+    """Adds an offset that is uniformly random along a, along b, or over the whole plane."""
 
 
 class EnsembleSection(Section):
@@ -83,6 +85,15 @@ class EnsembleSection(Section):
     smoothing: Number = 3.0
     """τ of the smoothing function; 0 turns smoothing off."""
     seed: Annotated[int, Field(ge=0, lt=2**32, strict=True)] = 1
+    fixed_composition: StrictBool = False
+    """Gives every single stack the overall chemical composition, to the nearest layer."""
+    correlation_length: Number = 0.0
+    """The number of layers over which one fault makes another less likely. The mean rate of faults is kept."""
+
+
+class SequenceFile(Section):
+    file: Annotated[str, Field(min_length=1, max_length=4096)]
+    """A text file of layer names from the bottom up, one stack a line."""
 
 
 class StackSection(PhaseSection):
@@ -104,4 +115,6 @@ class StackSection(PhaseSection):
     """How a finite width broadens the rods; `diffax` copies that program's approximation."""
     sequence: Annotated[list[Name], Field(min_length=1, max_length=100_000)] | None = None
     """One explicit stack, as layer names from the bottom up. Probabilities are then not used."""
+    sequences: SequenceFile | None = None
+    """Many explicit stacks, whose intensities are averaged. Probabilities are then not used."""
     rods: Literal["all", "00l"] = "all"

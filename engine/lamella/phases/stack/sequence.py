@@ -1,4 +1,4 @@
-"""One explicit stack: I = Σ_mn F_m* F_n P_mn / N, integrated along its rods.
+"""Explicit stacks: I = Σ_mn F_m* F_n P_mn / N, integrated along its rods.
 
 P_mn is the product of the step factors p = damping·U·exp(2πi (h, k, z)·R) between two layers, so without damping or
 uncertainty I = |Σ_n F_n exp(2πi (h, k, z)·X_n)|² / N. A block of layers is its amplitude u seen from below, its
@@ -28,25 +28,31 @@ _U, _V, _P = 0, 1, 2
 @dataclass(frozen=True, eq=False)
 class Explicit:
     motifs: np.ndarray
-    """Of the first blocks: each transition's lower layer with the step above it, and then the top layer."""
+    """Of the first blocks: each transition's lower layer with the step above it, and then the top layers."""
     pairs: np.ndarray
     """(joins, 2): the blocks that make each further one."""
     uses: np.ndarray
-    """(blocks,) how often each occurs in the stack."""
+    """(blocks,) how often each occurs in the stacks."""
+    layers: int
+    """In all the stacks."""
 
     @classmethod
-    def of(cls, layout: Layout, steps: list[int], top: int) -> "Explicit":
-        """`steps` are the transitions from the bottom up, and `top` the last layer's type."""
-        motifs = layout.layer_motif[[*layout.source, top]]
-        blocks, joins = [*steps, len(motifs) - 1], dict[tuple[int, int], int]()
-        uses = Counter(blocks)
-        while len(blocks) > 1:
-            pairs = zip(blocks[::2], blocks[1::2], strict=False)
-            joined = [joins.setdefault(pair, len(motifs) + len(joins)) for pair in pairs]
-            uses.update(joined)
-            blocks = joined + blocks[2 * len(joined) :]
+    def of(cls, layout: Layout, stacks: list[tuple[list[int], int]]) -> "Explicit":
+        """Each stack is its transitions from the bottom up, and its last layer's type."""
+        tops = sorted({top for _, top in stacks})
+        motifs = layout.layer_motif[[*layout.source, *tops]]
+        joins, uses = dict[tuple[int, int], int](), Counter[int]()
+        for steps, top in stacks:
+            blocks = [*steps, len(layout.source) + tops.index(top)]
+            uses.update(blocks)
+            while len(blocks) > 1:
+                pairs = zip(blocks[::2], blocks[1::2], strict=False)
+                joined = [joins.setdefault(pair, len(motifs) + len(joins)) for pair in pairs]
+                uses.update(joined)
+                blocks = joined + blocks[2 * len(joined) :]
+        layers = sum(len(steps) + 1 for steps, _ in stacks)
         counts = np.array([uses[block] for block in range(len(motifs) + len(joins))], dtype=float)
-        return cls(motifs, np.array(list(joins), dtype=np.int64).reshape(-1, 2), counts)
+        return cls(motifs, np.array(list(joins), dtype=np.int64).reshape(-1, 2), counts, layers)
 
     def rods(self, state: StackState, table: FactorTable, d_star_max: float) -> Rods:
         return distinct_rods(state, table, d_star_max, self.intensity_rows)
@@ -62,7 +68,7 @@ class Explicit:
         phases = step_phases(points, state.vectors.value, state.spread.value)
         strengths = state.damping.broadcast(len(phases))
         f, uses = amplitudes.of_motif[self.motifs], self.uses[: len(self.motifs), None]
-        p = np.vstack([phases * float(state.damping), np.ones(phases.shape[1])])
+        p = np.vstack([phases * float(state.damping), np.ones((len(f) - len(phases), phases.shape[1]))])
         leaves = np.array([f, f.conj() * p, p])
         cross, by_leaf = _join(np.stack([leaves.real, leaves.imag], axis=1), self.pairs, self.uses, bool(columns))
         rows = np.zeros((1 + len(columns), len(cross)))
@@ -70,10 +76,11 @@ class Explicit:
         if columns:
             by_u, by_v, by_p = by_leaf[:, 0] + 1j * by_leaf[:, 1]
             gradients = (strengths.on(columns), state.vectors.on(columns), state.spread.on(columns))
-            add_step_derivatives(rows[1:], points, (by_p + by_v * f.conj())[:-1], phases, strengths.value, *gradients)
+            by_step = (by_p + by_v * f.conj())[: len(phases)]
+            add_step_derivatives(rows[1:], points, by_step, phases, strengths.value, *gradients)
             by_f = by_u + (by_v * p + uses * f).conj()
             amplitudes.add_derivatives(rows[1:], columns, np.eye(state.layout.motifs)[:, self.motifs] @ by_f)
-        return rows / state.layout.thickness
+        return rows / self.layers
 
 
 @inline

@@ -22,6 +22,24 @@ class Sequences:
     """Whether the counts came within the limit."""
 
 
+def count_limits(expected: np.ndarray, q: float) -> np.ndarray:
+    return np.maximum(q * np.sqrt(np.maximum(expected, 0)), 1.0)
+
+
+def _chain(layout: Layout, probabilities: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    order = np.argsort(layout.source, kind="stable")
+    first = np.searchsorted(layout.source[order], np.arange(layout.layer_types + 1))
+    rows = [np.cumsum(probabilities[order[start:stop]]) for start, stop in itertools.pairwise(first)]
+    return order, first, np.concatenate([row / row[-1] for row in rows]), layout.target
+
+
+def markov_walk(
+    layout: Layout, probabilities: np.ndarray, bottoms: np.ndarray, layers: int, random: np.random.Generator
+) -> np.ndarray:
+    """(structures, layers) transitions from the layer types `bottoms`, with no constraint."""
+    return _walk(bottoms, random.random((len(bottoms), layers)), *_chain(layout, probabilities))
+
+
 def generate(
     layout: Layout,
     probabilities: np.ndarray,
@@ -37,10 +55,7 @@ def generate(
     hardly ever meet all limits at once, so after a while it takes only a third of the moves that lead away from them.
     Given the stacking `vectors`, it starts from balanced sequences, which mostly meet the limits already.
     """
-    order = np.argsort(layout.source, kind="stable")
-    first = np.searchsorted(layout.source[order], np.arange(layout.layer_types + 1))
-    rows = [np.cumsum(probabilities[order[start:stop]]) for start, stop in itertools.pairwise(first)]
-    chain = (order, first, np.concatenate([row / row[-1] for row in rows]), layout.target)
+    chain = _chain(layout, probabilities)
     # Evenly spaced draws give each layer type its share of the first layers, which matters for separate twins.
     bottoms = np.searchsorted(
         np.cumsum(fractions) / fractions.sum(), (np.arange(shape[0]) + random.random()) / shape[0]
@@ -53,7 +68,7 @@ def generate(
         return Sequences(steps, True)
     expected = fractions[layout.source] * probabilities * steps.size
     excess = np.bincount(steps.ravel(), minlength=len(expected)) - expected
-    limit = np.maximum(q * np.sqrt(np.maximum(expected, 0)), 1.0)
+    limit = count_limits(expected, q)
     if (np.abs(excess) < limit).all():
         return Sequences(steps, True)
     heads, met = np.zeros(shape[0], dtype=np.int64), False

@@ -1,18 +1,23 @@
 """The `ensemble` method: supercell reflections, smoothed by eq. 6."""
 
 import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from lamella.crystal.scattering import FactorTable
 from lamella.errors import InputError
-from lamella.model.parameters import Quantity, Values
+from lamella.model.parameters import Fixed, Quantity, Values
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.phases.base import Lines, Window
 from lamella.phases.buffer import merged
-from lamella.phases.stack.ensemble.generation import generate
+from lamella.phases.stack.ensemble.dense import mean_intensities, node_stride, rings
+from lamella.phases.stack.ensemble.generation import Sequences, generate
+from lamella.phases.stack.ensemble.rates import generated_rates
+from lamella.phases.stack.ensemble.selection import Rules, select
 from lamella.phases.stack.ensemble.supercell import Stacks, Supercell
 from lamella.phases.stack.exact import integrate_rods
 from lamella.phases.stack.probabilities import layer_fractions, normalised
@@ -21,9 +26,10 @@ from lamella.phases.stack.schema import EnsembleSection
 from lamella.phases.stack.state import StackState
 
 MAX_REFLECTIONS = 200_000_000
-_BUFFERED_ABOVE, _BUFFER_BATCH = 30_000, 200_000
+_BUFFERED_ABOVE, _BUFFER_BATCH, _POOLED_BATCH = 30_000, 200_000, 40_000
 _ANCHOR_SPACING = 0.02
 """In arcsin √p, where the statistical error of a generated rate is the same for all p."""
+_UNCORRELATED = Fixed(0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +45,13 @@ class Ensemble:
     """The stacking vectors to balance the sequences for. They are fixed, so refining them draws nothing new."""
     anchor_spread: np.ndarray | None = None
     """The uncertainty terms of the anchor; None where nothing statistical is refined."""
+    formulas: np.ndarray | None = None
+    """For a fixed composition; see Rules."""
+    correlation_length: Quantity = _UNCORRELATED
+    parameters: Mapping[int, str] = field(default_factory=dict)
+    """The names of those that the probabilities depend on."""
+    given: np.ndarray | None = None
+    """(structures, layers) transitions to use, where none are generated."""
     _latest: dict[bytes, tuple[Stacks, bool]] = field(default_factory=dict)
 
     def rods(self, state: StackState, table: FactorTable, d_star_max: float) -> Rods:
@@ -49,34 +62,52 @@ class Ensemble:
         unmet = any(not constrained for _, constrained in self._latest.values())
         return ["the generated sequences do not match the probabilities as closely as q asks"] if unmet else []
 
-    def stacks(self, state: StackState) -> Stacks:
+    def stacks(self, state: StackState, correlation_length: float = 0.0) -> Stacks:
         layout, settings, spread = state.layout, self.settings, state.spread.value
-        key = state.probabilities.value.tobytes() + spread.tobytes()
+        key = state.probabilities.value.tobytes() + spread.tobytes() + np.float64(correlation_length).tobytes()
         if key not in self._latest:
             shape = (settings.structures, layout.thickness or settings.layers)
             choices, noise = np.random.default_rng(settings.seed).spawn(2)
             chain = (layout, state.probabilities.value, state.fractions.value)
-            found = generate(*chain, shape, settings.q, choices, self.vectors)
+            if self.given is not None:
+                found = Sequences(self.given, True)
+            elif rules := Rules(self.formulas, correlation_length):
+                found = select(*chain, shape, settings.q, choices, rules)
+            else:
+                found = generate(*chain, shape, settings.q, choices, self.vectors)
             jitter = None
             if spread.any():
                 covariance = (spread * [2, 2, 2, 1, 1, 1])[:, [[0, 3, 4], [3, 1, 5], [4, 5, 2]]] / (4 * math.pi**2)
                 variances, axes = np.linalg.eigh(covariance)
                 roots = (axes * np.sqrt(np.maximum(variances, 0))[:, None]) @ axes.transpose(0, 2, 1)
-                jitter = (roots[found.steps] @ noise.normal(size=(*shape, 3, 1)))[..., 0]
+                jitter = (roots[found.steps] @ noise.normal(size=(*found.steps.shape, 3, 1)))[..., 0]
             self._latest.clear()
             self._latest[key] = Stacks(found.steps, jitter), found.constrained
         return self._latest[key][0]
 
-    def lines(self, values: Values, state: StackState, table: FactorTable, rods: Rods, window: Window) -> Lines:
+    def rates(
+        self, values: Values, state: StackState, probabilities: Quantity, layer_names: Sequence[str]
+    ) -> dict[str, Any]:
+        """What result.json says of the stacks."""
+        anchor = self._anchor(state)
+        steps = self.stacks(anchor, float(self.correlation_length(values))).steps
+        return generated_rates(steps, anchor, layer_names, probabilities, values, self.parameters)
+
+    def _anchor(self, state: StackState) -> StackState:
         if self.anchor_spread is None:
-            return self._generated(values, state, table, rods, window)
+            return state
         layout = state.layout
         angles = (
             np.rint(np.arcsin(np.sqrt(np.minimum(state.probabilities.value, 1))) / _ANCHOR_SPACING) * _ANCHOR_SPACING
         )
         probabilities = normalised(Dual(np.sin(angles) ** 2), layout.source)
         fractions = layer_fractions(probabilities, layout.source, layout.target, layout.layer_types)
-        anchor = replace(state, probabilities=probabilities, fractions=fractions, spread=Dual(self.anchor_spread))
+        return replace(state, probabilities=probabilities, fractions=fractions, spread=Dual(self.anchor_spread))
+
+    def lines(self, values: Values, state: StackState, table: FactorTable, rods: Rods, window: Window) -> Lines:
+        if self.anchor_spread is None:
+            return self._generated(values, state, table, rods, window)
+        anchor = self._anchor(state)
         here, there = (integrate_rods(one, table, rods, window.edges) for one in (state, anchor))
         return Lines.joined(
             [self._generated(values, anchor, table, rods, window), here, replace(there, weight=-there.weight)]
@@ -84,7 +115,8 @@ class Ensemble:
 
     def _generated(self, values: Values, state: StackState, table: FactorTable, rods: Rods, window: Window) -> Lines:
         finite = bool(state.layout.thickness)
-        cell = Supercell(self.stacks(state), state, window.high, float(np.diff(window.edges).min()) if finite else None)
+        stacks = self.stacks(state, float(self.correlation_length(values)))
+        cell = Supercell(stacks, state, window.high, float(np.diff(window.edges).min()) if finite else None)
         distances = state.in_plane_squared(rods.h, rods.k)
         ends = np.sqrt(np.maximum(np.array([[window.low], [window.high]]) ** 2 - distances.value, 0)) * float(cell.c)
         firsts, lasts = np.ceil(ends[0]).astype(int), np.floor(ends[1]).astype(int)
@@ -93,16 +125,28 @@ class Ensemble:
                 f"the ensemble's supercell has {count:,} reflections; use fewer layers, or `method: exact`"
             )
         tau = Dual(0.0) if finite else self.smoothing(values)
-        parts, waiting, held = [], [], 0
-        for rod in range(len(rods)):
-            if lasts[rod] >= firsts[rod]:
+        stride = node_stride(cell) if count > _BUFFERED_ABOVE else 0
+        groups = rings(distances) if stride else list(np.arange(len(rods))[:, None])
+        pooled = replace(rods, multiplicity=rods.multiplicity.copy())
+        pooled.multiplicity[[group[0] for group in groups]] = [rods.multiplicity[group].sum() for group in groups]
+
+        def batches() -> Iterator[list[tuple[int, np.ndarray, Dual]]]:
+            waiting, held = [], 0
+            for group in (group for group in groups if lasts[group[0]] >= firsts[group[0]]):
+                rod = group[0]
                 l = np.arange(firsts[rod] - 1, lasts[rod] + 2)
-                waiting.append((rod, l, cell.intensities(table, rods.h[rod], rods.k[rod], l * int(rods.side[rod]))))
-                held += len(l)
-            if waiting and (held > _BUFFER_BATCH or rod == len(rods) - 1):
-                lines = _smoothed(waiting, rods, distances, cell, tau)
-                parts.append(merged(lines, window) if count > _BUFFERED_ABOVE and len(lines) else lines)
-                waiting, held = [], 0
+                if stride:
+                    waiting.append((rod, l, mean_intensities(cell, table, rods[group], l, stride)))
+                else:
+                    waiting.append((rod, l, cell.intensities(table, rods.h[rod], rods.k[rod], l * int(rods.side[rod]))))
+                if (held := held + len(l)) > (_POOLED_BATCH if stride else _BUFFER_BATCH):
+                    yield waiting
+                    waiting, held = [], 0
+            if waiting:
+                yield waiting
+
+        smoothed = (_smoothed(batch, pooled, distances, cell, tau) for batch in batches())
+        parts = [merged(lines, window) if count > _BUFFERED_ABOVE and len(lines) else lines for lines in smoothed]
         return merged(Lines.joined(parts), window) if len(parts) > 1 else Lines.joined(parts)
 
 

@@ -63,7 +63,7 @@ class Supercell:
         self._moves = np.array([moves[column, :, axis] for column, axis in self.channels]).reshape(-1, len(counts))
         self._arrays: tuple[np.ndarray, ...] | None = None
 
-    def _correlation(self, h: float, k: float) -> tuple[np.ndarray, bool]:
+    def correlation(self, h: float, k: float) -> tuple[np.ndarray, bool]:
         """Rods with the same in-plane phases share one; for opposite phases it is to be mirrored and conjugated."""
         stacks, shifts = self.stacks, self.state.vectors.value[:, :2]
         # Phases count as equal if they drift apart by under a thousandth of a turn in a whole stack.
@@ -96,7 +96,7 @@ class Supercell:
 
     def intensities(self, table: FactorTable, h: float, k: float, l: np.ndarray) -> Dual:
         """The mean |F|² per layer at whole numbers l."""
-        correlation, mirrored = self._correlation(h, k)
+        correlation, mirrored = self.correlation(h, k)
         points = np.array([np.full(len(l), h), np.full(len(l), k), l / float(self.c)])
         amplitudes = Amplitudes.at(self.state, table, points)
         places = (-l if mirrored else l) % self.size
