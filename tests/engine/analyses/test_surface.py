@@ -50,6 +50,7 @@ def test_a_point_has_the_rwp_and_the_curve_of_a_refinement_held_there():
     document["phases"]["diamond"]["cell"] |= {"a": "a", "b": "a"}
     document["parameters"]["a"] = free(2.52)
     document["patterns"]["lab"]["instrument"]["profile"] = {"w": free(0.01), "y": free(0.02)}
+    document["patterns"]["lab"]["background"] = {"chebyshev": 3}
     result = lamella.run(surface({"pa": [0.65, 0.75, 3]}, document, automatic=False))
     alone, stored = fit(document, data()), json.loads(result.extras["fits.json"])
     assert result.summary["surface"]["rwp"][0] == pytest.approx(alone.summary["rwp"], rel=3e-3)
