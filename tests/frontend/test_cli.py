@@ -29,7 +29,11 @@ def test_run_fills_a_folder_that_runs_again(model, tmp_path):
     data.unlink()
     assert lamella("run", tmp_path / "fit/model.yaml", "-o", tmp_path / "again").exit_code == 0
     names = {"result.json", "report.html", "result.cif", "model.yaml", "lab-fit.csv", "my_data.xy"}
-    assert {path.name for path in (tmp_path / "again").iterdir()} == names | {"lab-instrument.yaml", "lab-fit.svg", "scenes.json"}
+    assert {path.name for path in (tmp_path / "again").iterdir()} == names | {
+        "lab-instrument.yaml",
+        "lab-fit.svg",
+        "scenes.json",
+    }
     assert json.loads((tmp_path / "again/result.json").read_text())["parameters"]["pa"]["value"] == pytest.approx(
         0.7, abs=0.003
     )

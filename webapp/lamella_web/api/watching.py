@@ -10,7 +10,7 @@ from rest_framework.decorators import api_view
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from lamella_ui.comparison import compare
+from lamella_ui.comparison import compare, significance
 from lamella_ui.live import live_html
 from lamella_web.accounts.requests import user_of
 from lamella_web.api.common import shown
@@ -51,6 +51,7 @@ class ComparisonSerializer(serializers.Serializer[Any]):
     agreement = ComparedFactorSerializer(many=True)
     same_data = serializers.BooleanField(help_text="Whether both fitted the same points with the same weights.")
     parameters = ComparedParameterSerializer(many=True)
+    significance = serializers.JSONField(allow_null=True, help_text="BIC, Hamilton's test and a verdict.")
     model_diff = serializers.ListField(child=serializers.CharField(), help_text="A unified diff of the refined models.")
 
 
@@ -75,4 +76,8 @@ def live(request: Request, pk: UUID) -> Response:
 def comparison(request: Request, pk: UUID, other: UUID) -> Response:
     """Compares this finished run, a, with another, b."""
     runs = [records.run_for(user_of(request), key) for key in (pk, other)]
-    return shown(request, ComparisonSerializer, compare(*map(finished_result, runs)))
+    results = [finished_result(run) for run in runs]
+    found = compare(*results)
+    return shown(
+        request, ComparisonSerializer, {**found, "significance": significance(*results) if found["same_data"] else None}
+    )

@@ -1,0 +1,1 @@
+"""A parent structure and its distortions: subgroups, irreps and modes."""
