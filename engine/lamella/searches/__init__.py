@@ -1,0 +1,1 @@
+"""Searches for the symmetry of a distorted phase."""

@@ -1,0 +1,81 @@
+"""What the genetic and stepwise searches switch on and off, and what they ask of whatever judges a choice."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+Active = tuple[int, ...]
+"""Indices of genes, rising."""
+
+
+@dataclass(frozen=True)
+class Score:
+    """The best fit that some genes allow."""
+
+    active: Active
+    misfit: float
+    """Rwp in %, or a distance in Å. Its square is in proportion to χ²."""
+    amplitudes: Sequence[float] = field(default=(), compare=False)
+    """Of the active genes' columns, in order."""
+
+    @classmethod
+    def from_data(cls, data: Sequence[Any]) -> "Score":
+        return cls(tuple(data[0]), data[1], data[2])
+
+    def to_data(self) -> list[Any]:
+        return [list(self.active), self.misfit, list(self.amplitudes)]
+
+
+class Evaluator(Protocol):
+    def fit(self, active: Active, near: Score | None = None) -> Score:
+        """`near` is a fit of similar genes to start from. The same arguments must give the same answer."""
+        ...
+
+    def best_change(self, current: Score, genes: Sequence[int]) -> Score:
+        """The best fit that differs from `current` by switching one of `genes`. See `try_each`."""
+        ...
+
+
+def switched(active: Iterable[int], genes: Iterable[int]) -> Active:
+    return tuple(sorted(set(active).symmetric_difference(genes)))
+
+
+def lowest(scores: Iterable[Score]) -> Score:
+    """The first of those that differ from the least misfit only by rounding."""
+    listed = list(scores)
+    least = min(one.misfit for one in listed)
+    return next(one for one in listed if one.misfit <= least * (1 + 1e-9))
+
+
+def try_each(evaluator: Evaluator, current: Score, genes: Sequence[int]) -> Score:
+    """`best_change` for an evaluator that knows no shorter way."""
+    return lowest(evaluator.fit(switched(current.active, [gene]), current) for gene in genes)
+
+
+def groups(keys: Iterable[Hashable]) -> list[Active]:
+    """The indices of equal keys, in order of first appearance."""
+    found: dict[Hashable, list[int]] = {}
+    for index, key in enumerate(keys):
+        found.setdefault(key, []).append(index)
+    return [tuple(one) for one in found.values()]
+
+
+@dataclass(frozen=True, eq=False)
+class Genes:
+    """A gene frees one column of a matrix of patterns, or several, such as all the modes of an irrep."""
+
+    names: Sequence[str]
+    members: Sequence[Active]
+    """Each gene's columns."""
+    blocks: Sequence[Active]
+    """Genes that block crossover exchanges together: those of one irrep, or of one atom."""
+    branches: Sequence[Active]
+    """Genes that linking switches together: one component of an order parameter, on every site."""
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def columns(self, active: Iterable[int]) -> np.ndarray:
+        return np.array([column for gene in active for column in self.members[gene]], dtype=int)
