@@ -15,7 +15,7 @@ from lamella.fit.forward import Experiment
 from lamella.fit.plan import Progress
 from lamella.model.model import Model
 from lamella.numerics.dual import Dual
-from lamella.searches.fitting.descent import Descent, race, random_amplitudes
+from lamella.searches.fitting.descent import Descent, Misfit, race, random_amplitudes
 from lamella.searches.fitting.domains import Domains
 from lamella.searches.fitting.metrics import refine_strain
 from lamella.searches.fitting.protocol import Protocol
@@ -33,6 +33,8 @@ _HOPELESS = 4.0
 """A metric that alone raises χ² by this factor earns few starts."""
 _CLOSE = 1.5
 """A fit within this factor of the child's has its own cell refined."""
+_FURTHER_STARTS, _FURTHER_MODES = 8, 10_000
+"""A fit that is promising but above the noise gets so many more starts a pairing, with so many modes in all."""
 _NUDGE = 0.01
 """In Å. A mode that breaks a symmetry has no slope at zero."""
 _LOADED: dict[tuple[Any, ...], "Problem"] = {}
@@ -85,6 +87,7 @@ class Problem:
         self.child_pattern = (sample.vectors @ np.array(prepared["amplitudes"])).reshape(-1, 3)
         self.child_strain, self.child_b = sample.strain(self._vector), np.array(prepared["b"])
         self.child_chi_squared = float(prepared["chi_squared"])
+        self._noise = self.points + 4 * np.sqrt(2 * self.points)
         self._signal = sum(float(np.sum((one.experiment.measured.y * one.inverse_esd) ** 2)) for one in self._scans)
         self._waves = Waves.of(self.cell, sample.q, 2.0, sample.vectors)
         self._weights = sample.weights(self._waves, self.child_pattern, self.child_b, self.child_strain)
@@ -163,7 +166,7 @@ class Problem:
         rows, multiplicity = self._domains.reflections(subgroup)
         waves = Waves.of(cell, self._sample.q[rows], multiplicity, vectors)
         random = np.random.default_rng([self._seed, zlib.crc32(json.dumps(subgroup.to_data()).encode())])
-        pairings, strains = self._pairings(subgroup, basis), {}
+        pairings, strains = self._pairings(subgroup, basis), dict[Misfit, np.ndarray]()
         misfits = []
         for space, operator, strain, _ in pairings:
             keeper, first = self._domains.factors[operator]
@@ -172,7 +175,7 @@ class Problem:
             strains[misfits[-1]] = strain
         hopeless = pairings[0][3] > _HOPELESS * self.child_chi_squared
 
-        def runner(misfit: Sharp, amplitudes: np.ndarray) -> Descent:
+        def runner(misfit: Misfit, amplitudes: np.ndarray) -> Descent:
             return Descent(misfit, np.append(amplitudes, self.child_b), self._tolerance)
 
         runners = []
@@ -185,6 +188,10 @@ class Problem:
         for number in range(random_starts if waves.modes else len(misfits)):
             runners.append(runner(misfits[number % len(misfits)], random_amplitudes(waves, random)))
         best = race(runners)
+        if waves.modes and random_starts and self._noise < best.chi_squared < _HOPELESS * self.child_chi_squared:
+            count = min(_FURTHER_STARTS * len(misfits), _FURTHER_MODES // waves.modes)
+            further = [runner(misfits[at % len(misfits)], random_amplitudes(waves, random)) for at in range(count)]
+            best = min([best, *([race(further)] if further else [])], key=lambda one: one.cost)
         strain = strains[best.misfit]
         if best.chi_squared < _CLOSE * self.child_chi_squared:
             best, strain = self._polished(best, strain, basis)

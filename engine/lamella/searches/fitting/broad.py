@@ -29,6 +29,9 @@ _SPAN = np.arange(-3, 5)
 _MODEL_ERROR = 0.02
 _SIGMAS_PER_BREADTH = 2 * math.sqrt(math.pi)
 
+Cell = tuple[np.ndarray, np.ndarray, np.ndarray]
+"""A strain, with the pattern and the B of each site that went with it."""
+
 
 @dataclass(frozen=True, eq=False)
 class _Blurred:
@@ -165,10 +168,8 @@ def _searched_cell(sample: Sample) -> tuple[Supercell, scipy.sparse.csc_array]:
     return cell, tidy(cell.allowed(Subgroup(lattice, sample.child.rotations, sample.child.translations)))
 
 
-def find_cells(
-    scans: list[Scan], random: np.random.Generator, report: Callable[[float], None]
-) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """The few best (strain, pattern, B of each site), the best first."""
+def find_cells(scans: list[Scan], random: np.random.Generator, report: Callable[[float], None]) -> list[Cell]:
+    """The few best, in order."""
     sample = scans[0].sample
     cell, vectors = _searched_cell(sample)
     finest = min(float(np.median(_calibration(scan)[1])) for scan in scans)
@@ -185,10 +186,10 @@ def find_cells(
             continue
         runners = []
         for x in starts:
-            # Once the blur hides a splitting, the fit closes it, and a splitting of zero has no slope to open by.
+            # A splitting that the last blur hid may have closed, and at zero it has no slope to open by.
             x[-count:] += random.normal(0, 0.1 * blur, count)
             runners.append(Descent(misfit, x, lambda _: 2e-3).advance(_STEPS))
-        kept = max(_SURVIVORS, len(runners) if blur > 0.3 * _WIDEST and level == 0 else math.ceil(0.6 * len(runners)))
+        kept = max(_SURVIVORS, math.ceil(0.6 * len(runners))) if level else len(runners)
         starts = [one.x for one in sorted(runners, key=lambda one: one.cost)[:kept]]
         report((level + 1) / len(blurs))
     own, modes = cell.atoms_at(sample.cell.positions, sample.cell.sites), vectors.shape[1]

@@ -14,6 +14,7 @@ _USUAL_DISPLACEMENT = 0.3
 """In Å. The penalty is a Gaussian prior of this σ on each coordinate, against data whose noise is the misfit."""
 _LONGEST_SHIFT = 0.3
 _MOST_STEPS = 80
+_START_SIZES = (0.015, 0.15)
 
 Slopes = Callable[[], tuple[np.ndarray, np.ndarray]]
 """Gives g and H in χ²(x + δ) ≈ χ² + 2 g·δ + δ·H·δ."""
@@ -109,8 +110,12 @@ def race(runners: Sequence[Descent], steps: int = 6, last: int = _MOST_STEPS) ->
     return runners[0].advance(last)
 
 
-def random_amplitudes(waves: Waves, random: np.random.Generator, size: float = 0.1) -> np.ndarray:
-    """For which the coordinates that can move do so by about `size` Å."""
+def random_amplitudes(waves: Waves, random: np.random.Generator, size: float | None = None) -> np.ndarray:
+    """For which the coordinates that can move do so by about `size` Å.
+
+    Without a size one is drawn. Small starts let the data choose which modes grow, and large ones cross barriers.
+    """
+    size = math.exp(random.uniform(*np.log(_START_SIZES))) if size is None else size
     amplitudes = random.normal(size=waves.modes)
     moved = waves.vectors @ amplitudes
     return amplitudes * size * math.sqrt(np.count_nonzero(moved) / max(moved @ moved, 1e-300))

@@ -25,7 +25,7 @@ def final_outcome(
     b: np.ndarray,
     progress: Callable[[Progress], None],
 ) -> Outcome:
-    """It starts from the instrument in `vector`. `pattern` is on the child's cell, and is averaged to the subgroup's."""
+    """It starts from the instrument in `vector`. `pattern` is on the child's cell."""
     model, name, cell = sample.setup.model, sample.component.name, Supercell.of(sample.parent, subgroup.lattice)
     model = model.edited(refined_keys(sample.setup, Values(vector)))
     own = np.zeros((len(cell), 3))

@@ -8,7 +8,7 @@ import numpy as np
 from lamella.fit.objective import Objective
 from lamella.fit.plan import Progress, refine
 from lamella.model.parameters import Freedom, Own, Stage, Values
-from lamella.searches.fitting.broad import find_cells
+from lamella.searches.fitting.broad import Cell, find_cells
 from lamella.searches.fitting.descent import Descent, race, random_amplitudes
 from lamella.searches.fitting.domains import Domains
 from lamella.searches.fitting.sample import Sample, scans_of
@@ -17,6 +17,7 @@ from lamella.searches.fitting.waves import Waves
 
 _LARGE = 400
 """With more modes than this a step is dear, and the child is flexible enough to need few starts."""
+_ALWAYS = (Freedom.MARKED, Freedom.AUTOMATIC)
 _ROUNDS = 6
 _SETTLED = 0.01
 
@@ -60,21 +61,20 @@ class Protocol:
             states = [self._modes(one, 0, steps=8) for one in states]
         state = self._shape(min(states, key=lambda one: one.chi_squared), 4)
         state = self._modes(state, 1 if large else 6, turning=True, steps=15)
-        planned = False
         for number in range(_ROUNDS):
             before = state.chi_squared
             self._report("the child's modes and peak shape", 0.5 + 0.5 * number / _ROUNDS, state)
             state = self._plan(state) if number == 1 else self._shape(state, 4)
-            state, planned = self._modes(state, 0 if large or number > 1 else 4, steps=15), number >= 1
-            if planned and state.chi_squared > (1 - _SETTLED) * before:
+            state = self._modes(state, 0 if large or number > 1 else 4, steps=15)
+            if number and state.chi_squared > (1 - _SETTLED) * before:
                 break
         return self._shape(state, 4)
 
     def _report(self, message: str, fraction: float, state: State) -> None:
         self.progress(Progress(message, fraction, float(100 * np.sqrt(state.chi_squared / self.signal))))
 
-    def _distinct(self, cells: list[tuple[np.ndarray, ...]] | list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> list:
-        kept, turns = [], self.domains.turns
+    def _distinct(self, cells: list[Cell]) -> list[Cell]:
+        kept, turns = list[Cell](), self.domains.turns
         for one in cells:
             images = turns @ one[0] @ turns.transpose(0, 2, 1)
             near = 0.05 * np.abs(one[0] - np.eye(3) * np.trace(one[0]) / 3).max()
@@ -127,7 +127,7 @@ class Protocol:
     def _modes(self, state: State, starts: int, steps: int, turning: bool = False) -> State:
         """Refines the atoms from where they are and from random places; with `turning`, in each pairing."""
         scans, strain, waves = scans_of(self.sample, state.vector), self.sample.strain(state.vector), self.waves
-        runners, targets, b = {}, list[np.ndarray](), state.x[waves.modes :]
+        runners, targets, b = dict[Descent, np.ndarray](), list[np.ndarray](), state.x[waves.modes :]
         for own in self._orientations(strain) if turning else [strain]:
             tables = [Table.of(scan, self.q, own) for scan in scans]
             places = [np.append(random_amplitudes(waves, self.random), b) for _ in range(starts)]
@@ -140,6 +140,3 @@ class Protocol:
         best = race(list(runners), last=steps)
         vector = self.sample.with_strain(state.vector, runners[best])
         return State(vector, best.x, best.chi_squared, state.free)
-
-
-_ALWAYS = (Freedom.MARKED, Freedom.AUTOMATIC)
