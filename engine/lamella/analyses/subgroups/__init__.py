@@ -1,0 +1,1 @@
+"""The search for a distorted phase's space group among the subgroups of its parent."""
