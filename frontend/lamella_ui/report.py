@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lamella_ui.fit_svg import write_figures
+from lamella_ui.mode_search import write_mode_search_figure
 from lamella_ui.rendering import BOKEH_SCRIPTS, STATIC, render
 from lamella_ui.results import result_html
 from lamella_ui.rwp_surface import write_surface_figures
@@ -38,4 +39,5 @@ def write_outputs(result: Result, folder: Path, title: str | None = None) -> Non
     result.write(folder)
     write_figures(result, folder)
     write_surface_figures(result, folder)
+    write_mode_search_figure(result, folder)
     (folder / REPORT_NAME).write_text(report_html(result, title), encoding="utf-8")

@@ -17,6 +17,7 @@ from django.utils.safestring import SafeString
 
 from lamella_ui.figures import curve_plot, fit_card
 from lamella_ui.formatting import duration, estimate, fixed
+from lamella_ui.mode_search import mode_search_context
 from lamella_ui.phases import Table, phase_view, scene_views
 from lamella_ui.ranking import ranking_context
 from lamella_ui.rendering import render
@@ -77,7 +78,12 @@ def _simulation(result: Result) -> dict[str, Any]:
     return {"warnings": result.summary["warnings"], "figure": json_script(curve_plot(x, y, result.summary["axis"]))}
 
 
+def _mode_search(result: Result) -> dict[str, Any]:
+    return (_refinement(result) if result.curves else {}) | mode_search_context(result)
+
+
 RESULT_VIEWS = {
+    "mode-search": ResultView("lamella/results/mode_search.html", _mode_search),
     "simulate": ResultView("lamella/results/simulate.html", _simulation),
     "refine": ResultView("lamella/results/refine.html", _refinement),
     "compare": ResultView("lamella/results/ranking.html", lambda one: _refinement(one) | ranking_context(one)),

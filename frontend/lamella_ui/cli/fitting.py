@@ -115,7 +115,17 @@ def _print_repeats(summary: dict[str, Any]) -> None:
         say(f"{name} generated {mean_and_scatter(entry)}, asked {entry['asked']:.5g}")
 
 
+def _print_mode_search(summary: dict[str, Any]) -> None:
+    from lamella_ui.mode_search import mode_search_lines
+
+    if summary["rwp"] is not None:
+        _print_summary(summary)
+    for line in mode_search_lines(summary):
+        say(line)
+
+
 _PRINTERS: dict[str, Callable[[dict[str, Any]], None]] = {
+    "mode-search": _print_mode_search,
     "refine": _print_summary,
     "repeats": _print_repeats,
     "series": _print_series,
