@@ -26,11 +26,11 @@ def _grid(summary: Mapping[str, Any]) -> Grid:
 
 def _minimum(summary: Mapping[str, Any]) -> list[dict[str, str]]:
     surface, rows = summary["surface"], []
-    for name, ticks in surface["axes"].items():
+    for name, (low, high) in surface["limits"].items():
         entry, extent = summary["parameters"][name], "Undetermined"
         if entry["esd"]:
             reach = entry["esd"] * math.sqrt(surface["confidence"]["quantile"])
-            ends = max(entry["value"] - reach, ticks[0]), min(entry["value"] + reach, ticks[-1])
+            ends = max(entry["value"] - reach, low), min(entry["value"] + reach, high)
             extent = " to ".join(fixed(end, max(1 - math.floor(math.log10(reach)), 0)) for end in ends)
         rows.append({"name": name, "value": estimate(entry), "extent": extent})
     return rows

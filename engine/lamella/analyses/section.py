@@ -95,8 +95,8 @@ def _plan(model: Model) -> _Plan:
     if coherent > MOST_COHERENT_LAYERS * (1 + 1e-6):
         coherent, state = MOST_COHERENT_LAYERS, replace(state, damping=Dual(1 - 1 / MOST_COHERENT_LAYERS))
         warnings.append(f"Peaks are drawn for {coherent} coherent layers, not more; their areas are kept.")
-    if getattr(model.section.phases[name], "method", None) == "ensemble" and phase.counted is None:
-        warnings.append("The intensity is that of the exact method, from the transitions alone.")
+    if getattr(model.section.phases[name], "method", None) == "ensemble" and not isinstance(phase.method, Explicit):
+        warnings.append("The intensity is that of the exact method, from the transitions alone and no given order.")
     repeat, l_values = section.repeat or float(state.mean_height), np.linspace(*section.l_range, section.points)
     periods = (l_values[1] - l_values[0]) / repeat * float(state.vectors.value[:, 2].max())
     samples = max(math.ceil(periods * coherent * _SAMPLES_A_LAYER), 8)

@@ -120,7 +120,9 @@ def _steps_from(
         elif fault.kind == "extra":
             target = unused(f"{here}_extra", set(slabs))
             slabs[target] = _facing(above.slab, sign)
-            vector[:2] -= 2 * layer.step[:2]
+            # Unlike layers have unrelated origins, so the shift is taken between the atoms that face each other.
+            lowest = above.slab.positions[above.slab.positions[:, 2].argmin(), :2]
+            vector[:2] -= 2 * (layer.step[:2] + (0 if above.slab is layer.slab else lowest - layer.slab.summit))
             onward_vector = layer.step - vector * [1, 1, 0] + _UP * (above.slab.thickness - layer.slab.thickness) / 2
             yield _Step(target, onward, onward_vector * turn, 1.0)
         elif fault.kind == "interstratified":

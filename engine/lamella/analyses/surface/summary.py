@@ -33,6 +33,8 @@ def _warnings(landscape: Landscape, points: list[Outcome], descents: list[Outcom
     edges = ((np.abs(landscape.box - best) < close) & (landscape.box != landscape.limits)).any(axis=0)
     for name in (name for name, edge in zip(landscape.names, edges, strict=True) if edge):
         found.append(f"The minimum lies at the edge of the grid in {name}, so a lower one may lie beyond; widen it.")
+    if landscape.free.registry.restraints:
+        found.append("The Rwp on the surface includes the restraints, and so is higher than that of the fit.")
     if unsettled := sum(one.get("converged") is False for one in points):
         found.append(f"The fit did not converge at {unsettled} of the points, so their Rwp may be too high.")
     for kind, outcomes in (("points", points), ("starts", descents)):
@@ -71,6 +73,7 @@ def surface_result(landscape: Landscape, points: list[Outcome], descents: list[O
     ]
     surface = {
         "axes": dict(zip(names, landscape.ticks, strict=True)),
+        "limits": dict(zip(names, np.clip(landscape.limits.T, -1e300, 1e300).tolist(), strict=True)),
         "rwp": rwp,
         "lowest": min(((misfit, at) for at, misfit in enumerate(rwp) if misfit is not None), default=(0, None))[1],
         "confidence": confidence,

@@ -43,7 +43,6 @@ class MeasurementReader:
             if not self.emission or word in self.emission[-1]:
                 self.emission.append({})
             self.emission[-1][word] = cursor.constant(token)
-            return len(self.emission) <= 2
         else:
             return False
         return True
@@ -66,13 +65,26 @@ class MeasurementReader:
         return True
 
     def pattern(self) -> dict[str, Any]:
-        instrument, lines = dict(self.instrument), [line for line in self.emission[:2] if "lo" in line]
+        instrument, lines = dict(self.instrument), _main_lines(self.emission)
         if lines:
             instrument["wavelength"] = lines[0]["lo"]
         if len(lines) == 2:
-            ratio = lines[1].get("la", 1.0) / (lines[0].get("la") or 1.0)
+            ratio = lines[1]["la"] / lines[0]["la"]
             instrument |= {"wavelength2": lines[1]["lo"], "ratio": round(ratio, 8)}
         if instrument.get("radiation") == "neutron":
             instrument.pop("polarization", None)
         span = {"range": [self.limits.get("start_X", 1.0), self.limits.get("finish_X", 175.0)]} if self.limits else {}
         return {**self.keys, **span, "instrument": instrument}
+
+
+def _main_lines(emission: list[dict[str, float]]) -> list[dict[str, float]]:
+    """The two strongest lines, each the centroid of the components within 0.001 Å of its strongest."""
+    merged: list[dict[str, float]] = []
+    for line in sorted(({"la": 1.0, **one} for one in emission if "lo" in one), key=lambda one: -one["la"]):
+        near = next((one for one in merged if abs(one["lo"] - line["lo"]) < 0.001), None)
+        if near:
+            near["la"] += line["la"]
+            near["lo"] = round(near["lo"] + (line["lo"] - near["lo"]) * line["la"] / near["la"], 8)
+        elif line["la"] > 0:
+            merged.append(line)
+    return sorted(merged, key=lambda one: -one["la"])[:2]

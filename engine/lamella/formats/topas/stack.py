@@ -193,6 +193,8 @@ class StackReader:
             if isinstance(value, dict) and (axis == "z" or len(site.parts) > 1):
                 label = re.sub(r"\W", "_", f"{axis}_{site.name}_{site.keys['layer']}", flags=re.ASCII)
                 value = self.cursor.define(label, value, site.token)
+            if axis == "z" and (turns := round(self.cursor.evaluate(value, site.token))):  # the supercell is periodic
+                value = f"{_bracketed(str(value))} - {_bracketed(str(turns))}"
             place[axis] = f"{_bracketed(str(value))} * generated_c" if axis == "z" and value else value
         labels = [site.name if len(site.parts) == 1 else f"{site.name}_{part.name}" for part in site.parts]
         return [

@@ -22,7 +22,7 @@ def fault_steps(layout: Layout, weights: np.ndarray) -> np.ndarray:
 
 def _coherent_layers(state: StackState) -> Dual | None:
     """Each step breaks the stack with the chance 1 − damping, so T layers make 1 + (T − 1)·chance pieces."""
-    loss, thickness = 1 - state.damping, state.layout.thickness
+    loss, thickness = 1 - state.damping, state.layout.mean_length or state.layout.thickness
     if thickness:
         return thickness / (1 + loss * (thickness - 1))
     return 1 / loss if float(loss) > 0 else None

@@ -102,7 +102,8 @@ def _shares(layout: Layout, stacks: list[Listed]) -> tuple[np.ndarray, np.ndarra
 
 
 def _summed(phase: StackPhase, stacks: list[Listed]) -> StackPhase:
-    layout = replace(phase.layout, thickness=max(len(stack.layers) for stack in stacks))
+    lengths = [len(stack.layers) for stack in stacks]
+    layout = replace(phase.layout, thickness=max(lengths), mean_length=float(np.mean(lengths)))
     method = Explicit.of(layout, [(stack.steps, stack.layers[-1]) for stack in stacks])
     return replace(phase, layout=layout, counted=_shares(layout, stacks), method=method)
 

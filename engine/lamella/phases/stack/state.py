@@ -28,6 +28,8 @@ class Layout:
     thickness: int
     """The number of layers, or 0 for an infinite stack."""
     only_00l: bool
+    mean_length: float | None = None
+    """Of given stacks, where `thickness` is that of the longest."""
 
     @property
     def layer_types(self) -> int:
