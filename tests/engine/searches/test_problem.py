@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 import lamella
 from lamella.fit.objective import Objective
@@ -71,6 +72,13 @@ def tilt_group(axis):
     fourfold, twofold = np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]]), np.diag([1, -1, -1])
     group = generated(FACES, (fourfold, [0, 0, 0]), (-np.eye(3, dtype=int), [0, 0, 0]), (twofold, [0, 0, 1]))
     return group.conjugated(np.roll(np.eye(3), axis + 1, axis=0), np.zeros(3))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def one_thread():
+    """As under the driver."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="module")

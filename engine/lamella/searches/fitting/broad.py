@@ -125,6 +125,7 @@ class Broad:
             for one, factors, found, residuals, nodes, bells, leans in states:
                 rows = Rows(nodes[:, 0].copy(), ends[:-1], ends[1:], bells.astype(np.float32).ravel())
                 drawn = waves.slopes(terms, factors, found, rows, len(residuals), logarithms)[0]
+                drawn = drawn[:, : len(x) - count + 1]
                 moves = scipy.sparse.csc_array(
                     ((bells * leans).ravel(), nodes.ravel(), ends), shape=(len(residuals), len(logarithms))
                 )

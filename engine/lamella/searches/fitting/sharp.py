@@ -87,9 +87,8 @@ class Sharp:
             for table, found, scale, residuals, hidden in states:
                 pull = _pulled(*table.fine, found.weights, residuals) - table.overlaps @ (scale * hidden)
                 drawn, own = waves.slopes(terms, table.factors, found, table.coarse, table.bins, pull)
-                drawn *= np.float32(scale)
                 gradient += scale * own[:-1]
-                normal += without_scale((drawn.T @ drawn).astype(float))
+                normal += scale**2 * without_scale((drawn.T @ drawn)[: len(own), : len(own)].astype(float))
             return gradient, normal
 
         return float(total), slopes

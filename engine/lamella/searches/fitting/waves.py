@@ -6,6 +6,7 @@ scatters as exp(2πi q·(r + u)) whatever the strain. A strain ε moves the refl
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -123,6 +124,11 @@ class Waves:
     def modes(self) -> int:
         return int(self.vectors.shape[1])
 
+    @cached_property
+    def _sparse(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        matrix = self.vectors
+        return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data.astype(np.float32)
+
     def terms(self, displacements: np.ndarray) -> Terms:
         return Terms(*_terms(self.q, self.positions + displacements.ravel(), self.sites, self.site_count))
 
@@ -132,10 +138,11 @@ class Waves:
     def slopes(
         self, terms: Terms, factors: Factors, found: Intensities, rows: Rows, columns: int, pull: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """With J the derivatives of the weights by the amplitudes, each B and ln(scale): rowsᵀ·J and pull·J."""
-        matrix = self.vectors
-        sparse = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data.astype(np.float32)
-        return _slopes(self.q, self.sites, *terms, *found, factors.s_squared, *sparse, *rows, columns, pull)
+        """With J the derivatives of the weights by the amplitudes, each B and ln(scale): rowsᵀ·J and pull·J.
+
+        The first is in single precision, and is padded with columns of zeros.
+        """
+        return _slopes(self.q, self.sites, *terms, *found, factors.s_squared, *self._sparse, *rows, columns, pull)
 
 
 @kernel
@@ -252,4 +259,4 @@ def _slopes(
                     value, target = values[at], np.uint64(first[start + n] + at - begin[start + n])
                     for column in range(width):
                         drawn[target, column] += value * block[n, column]
-    return drawn[:, :size], gradient
+    return drawn, gradient
