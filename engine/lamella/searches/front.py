@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 from lamella.searches.genes import Score
 
-NEGLIGIBLE = 0.01
-"""A fall of the misfit, as a share of the reference, that is too small to see in a plot of the fit."""
+NEGLIGIBLE = 0.02
+"""A gain in misfit / reference below which genes begin to fit the errors of measured data (Lewis 2018, Fig. 2.25)."""
 
 
 def front_of(scores: Iterable[Score]) -> list[Score]:
