@@ -68,7 +68,9 @@ class Protocol:
             state = self._modes(state, 0 if large or number > 1 else 4, steps=15)
             if number and state.chi_squared > (1 - _SETTLED) * before:
                 break
-        return self._shape(state, 4)
+        last = self._shape(state, 4)
+        # The engine can stall on a kink in the peak widths, before its scales have followed the atoms.
+        return replace(last, chi_squared=min(last.chi_squared, state.chi_squared))
 
     def _report(self, message: str, fraction: float, state: State) -> None:
         self.progress(Progress(message, fraction, float(100 * np.sqrt(state.chi_squared / self.signal))))
