@@ -1,0 +1,1 @@
+"""ISODISTORT's mode CIF and TOPAS .str."""
