@@ -1,0 +1,159 @@
+"""The standard setting of a space group, and the simplest of the bases and origins that give it.
+
+Standard means unique axis b with cell choice 1, hexagonal axes, and origin choice 2, as in ISODISTORT.
+"""
+
+import itertools
+import warnings
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import gemmi
+import numpy as np
+import spglib
+
+from lamella.crystal.symmetry import SpaceGroup
+from lamella.errors import InputError
+from lamella.symmetry.notation import basis_text, vector_text
+
+_HEXAGONAL_FAMILY = range(143, 195)
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    number: int
+    symbol: str
+    """The short symbol of the standard setting, such as "P21/c"."""
+    basis: np.ndarray
+    """Rows are the conventional axes, in the parent's fractions."""
+    origin: np.ndarray
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> "Setting":
+        return cls(data["number"], data["symbol"], np.array(data["basis"]), np.array(data["origin"]))
+
+    def to_data(self) -> dict[str, Any]:
+        return vars(self) | {"basis": self.basis.tolist(), "origin": self.origin.tolist()}
+
+    def describe(self) -> dict[str, Any]:
+        return vars(self) | {"basis": basis_text(self.basis), "origin": vector_text(self.origin)}
+
+    @property
+    def group(self) -> SpaceGroup:
+        """The operators in the setting's own axes."""
+        return standard_group(self.number)
+
+
+@cache
+def _entry(number: int) -> gemmi.SpaceGroup:
+    return gemmi.get_spacegroup_reference_setting(number)
+
+
+@cache
+def standard_group(number: int) -> SpaceGroup:
+    return SpaceGroup.from_operators([operator.triplet() for operator in _entry(number).operations()])
+
+
+def group_named(name: str | int) -> SpaceGroup:
+    """From a number, or the symbol of any setting. Origin choice 2 is meant unless the symbol ends in ":1"."""
+    text = str(name).strip()
+    try:
+        group = SpaceGroup.from_symbol(text)
+    except ValueError:
+        raise InputError(f"{text[:40]!r} is not the symbol or number of a space group") from None
+    if group.name.endswith(":1") and ":" not in text and not text.endswith(" S"):
+        return SpaceGroup.from_symbol(group.name.removesuffix("1") + "2")
+    return group
+
+
+def _symbol(number: int) -> str:
+    parts = _entry(number).hm.split()
+    return parts[0] + parts[2] if 3 <= number <= 15 else "".join(parts)
+
+
+def _codes(rotations: np.ndarray) -> np.ndarray:
+    return np.asarray(rotations.reshape(-1, 9) @ 32 ** np.arange(9))
+
+
+def _is_translation(group: SpaceGroup, vectors: np.ndarray) -> np.ndarray:
+    offsets = vectors[:, None] - group.centring
+    return np.asarray((np.abs(offsets - np.rint(offsets)).sum(axis=2) < 1e-6).any(axis=1))
+
+
+@cache
+def _unimodular() -> tuple[np.ndarray, np.ndarray]:
+    """The proper changes of basis with entries −1, 0 and 1, and their inverses."""
+    matrices = np.array(list(itertools.product((1, 0, -1), repeat=9))).reshape(-1, 3, 3)
+    matrices = matrices[np.rint(np.linalg.det(matrices)) == 1]
+    return matrices, np.rint(np.linalg.inv(matrices)).astype(int)
+
+
+@cache
+def _changes(number: int) -> np.ndarray:
+    """The changes x = W x′ that keep the rotations and the centring of the standard setting."""
+    group, (changes, inverses) = standard_group(number), _unimodular()
+    for rotation in group.rotations[group.cosets[:0:-1]]:
+        kept = np.isin(_codes(inverses @ rotation @ changes), _codes(group.rotations))
+        changes, inverses = changes[kept], inverses[kept]
+    for vector in group.centring[1:]:
+        changes = changes[_is_translation(group, changes @ vector)]
+    return changes
+
+
+@cache
+def _origins(hall_number: int, number: int, choice: int) -> np.ndarray:
+    """The origins, in the axes of change `choice`, at which one of spglib's settings becomes the standard one."""
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        listed: Any = spglib.get_symmetry_from_database(hall_number)
+    group, change = standard_group(number), _changes(number)[choice]
+    inverse = np.rint(np.linalg.inv(change)).astype(int)
+    rotations, translations = inverse @ listed["rotations"] @ change, listed["translations"] @ inverse.T
+    steps, polar = 12 if number in _HEXAGONAL_FAMILY else 8, _polar_axes(group)
+    origins = np.indices(np.where(polar, 1, steps).tolist()).reshape(3, -1).T / steps
+    matches = (_codes(rotations) == _codes(group.rotations[group.cosets])[:, None]).argmax(axis=1)
+    for own, match in zip(group.cosets, matches, strict=True):
+        offsets = origins @ (rotations[match] - np.eye(3)).T + translations[match] - group.translations[own]
+        origins = origins[_is_translation(group, offsets)]
+    return origins
+
+
+def _polar_axes(group: SpaceGroup) -> np.ndarray:
+    return np.asarray(np.diag(group.rotations.mean(axis=0)) > 0.5)
+
+
+def _simplest(axes: np.ndarray, hall_number: int, number: int, basis: np.ndarray, origin: np.ndarray) -> Setting:
+    """Prefers short axes, then an obtuse β, then axes along the parent's, and the origin nearest the parent's."""
+    bases = _changes(number).transpose(0, 2, 1) @ basis
+    vectors = bases @ axes.T
+    lengths = np.linalg.norm(vectors, axis=2)
+    acute = ((vectors[:, 0] * vectors[:, 2]).sum(axis=1) > 1e-6) & (3 <= number <= 15)
+    alignment = ((vectors * (axes / np.linalg.norm(axes, axis=0)).T).sum(axis=2) / lengths).sum(axis=1)
+    order = np.lexsort(((bases < -1e-6).sum(axis=(1, 2)), -alignment.round(6), acute, lengths.sum(axis=1).round(6)))
+    choice = next(int(one) for one in order if len(_origins(hall_number, number, int(one))))
+    basis = bases[choice]
+    places = origin @ np.linalg.inv(basis) + _origins(hall_number, number, choice)
+    origins = np.where(_polar_axes(standard_group(number)), 0, places - np.ceil(places - 0.5 - 1e-6)) @ basis
+    best = np.lexsort(((origins < -1e-6).sum(axis=1), np.linalg.norm(origins @ axes.T, axis=1).round(6)))[0]
+    return Setting(number, _symbol(number), basis.round(12) + 0.0, origins[best].round(12) + 0.0)
+
+
+def setting_of_atoms(
+    axes: np.ndarray, lattice: np.ndarray, positions: np.ndarray, kinds: np.ndarray, tolerance: float
+) -> Setting:
+    """The group of the atoms in one cell of `lattice`, within `tolerance` in Å.
+
+    `lattice` (rows) and `positions` are in fractions of `axes` (Cartesian columns).
+    """
+    lattice = lattice * np.sign(np.linalg.det(lattice))
+    cell: Any = (lattice @ axes.T, positions @ np.linalg.inv(lattice), kinds)
+    # spglib warns on every call that it will raise instead of returning None; both ways are handled here.
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        try:
+            found = spglib.get_symmetry_dataset(cell, symprec=tolerance)
+        except getattr(spglib, "SpglibError", ()):
+            found = None
+    if found is None:
+        raise InputError(f"no space group is found within {tolerance:g} Å: some atoms may be closer than that")
+    basis = np.linalg.inv(found.transformation_matrix).T @ lattice
+    return _simplest(axes, found.hall_number, found.number, basis, -found.origin_shift @ basis)

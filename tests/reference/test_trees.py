@@ -1,0 +1,69 @@
+"""The five subgroup trees of Lewis (2018), and the symmetry of the thesis's structures."""
+
+import csv
+from collections import defaultdict
+
+import numpy as np
+import pytest
+
+from lamella.formats.cif.structure import read_structure
+from lamella.symmetry.naming import highest_common_subgroup, name_subgroup, subgroup_from, true_space_group
+from lamella.symmetry.notation import parse_basis
+from lamella.symmetry.supercell import Supercell
+from lamella.symmetry.tree import subgroup_tree
+
+TREES = {
+    "wo3_rt": ("wo3_pm3m", "P1", "2a,2b,2c", 1427),
+    "wo3_ht": ("wo3_pm3m", "P4", "(-1,1,0),(-1,-1,0),(0,0,2)", 72),
+    "bi2sn2o7": ("bi2sn2o7_gamma_fd3m", "P1", "(0,0,2),(-1,-1,0),(1,-1,0)", 547),
+    "zrp2o7_pa3": ("zrp2o7_pa3", "P1", "3a,3b,3c", 76),
+    "zrp2o7_fm3m": ("zrp2o7_fm3m_artificial", "P1", "3a,3b,3c", 1448),
+}
+COLUMNS = ("space_group", "index", "cell_multiple", "displacive_modes", "strain_modes")
+
+
+def structure(reference, name):
+    return read_structure((reference / f"modes/thesis/{name}.cif").read_bytes(), name)
+
+
+def tree_of(reference, name):
+    file, group, basis, _ = TREES[name]
+    parent = structure(reference, file)
+    return subgroup_tree(parent, subgroup_from(parent, group, parse_basis(basis)))
+
+
+@pytest.mark.parametrize("name", TREES)
+def test_a_tree_agrees_row_for_row_on_each_lattice(reference, name):
+    expected, found = defaultdict(list), defaultdict(list)
+    with (reference / "modes/thesis/subgroup_trees.csv").open() as file:
+        for row in csv.DictReader(file):
+            if row["tree"] == name:
+                expected[row["lattice_id"]].append(tuple(int(row[key]) for key in COLUMNS))
+    candidates = tree_of(reference, name).candidates
+    for one in candidates:
+        found[one.lattice_id].append((one.number, one.index, one.cell_multiple, one.displacive_modes, one.strain_modes))
+    assert len(candidates) == TREES[name][3]
+    assert sorted(map(sorted, found.values())) == sorted(map(sorted, expected.values()))
+
+
+@pytest.mark.parametrize("name", ["wo3_rt", "bi2sn2o7"])
+def test_every_printed_name_gives_its_subgroup_back(reference, name):
+    tree = tree_of(reference, name)
+    for one in tree.candidates:
+        named = subgroup_from(tree.parent, one.symbol, parse_basis(one.describe()["basis"]), one.origin)
+        assert named.contains(one.subgroup) and one.subgroup.contains(named)
+        assert np.linalg.det(one.basis) > 0
+
+
+def test_alpha_and_beta_bi2sn2o7_meet_in_pc_with_132_modes(reference):
+    parent = structure(reference, "bi2sn2o7_gamma_fd3m")
+    alpha = subgroup_from(parent, "Cc", parse_basis("(1/2,1,1/2),(1/2,0,-1/2),(-1,0,-1)"))
+    beta = subgroup_from(parent, "Aba2", parse_basis("(1/2,0,-1/2),(0,2,0),(1,0,1)"), [-1 / 4, -1 / 4, 1 / 2])
+    common = highest_common_subgroup(parent, alpha, beta)
+    assert name_subgroup(parent, common).symbol == "Pc"
+    assert Supercell.of(parent, common.lattice).allowed(common).shape[1] == 132
+
+
+def test_the_thesis_structures_have_their_stated_groups(reference):
+    names = {"wo3_p21n": "P21/c", "bi2sn2o7_alpha_cc": "Cc", "bi2sn2o7_beta_aba2": "Aba2", "zrp2o7_pa3": "Pa-3"}
+    assert {name: true_space_group(structure(reference, name)).symbol for name in names} == names
