@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from lamella_ui.cli import files, fitting, layers
+from lamella_ui.cli import files, fitting, layers, subgroups
 
 app = typer.Typer(
     help="Powder diffraction from imperfect crystals.",
@@ -14,6 +14,8 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (fitting.run, fitting.simulate, files.convert, files.example, layers.layers):
+    app.command()(command)
+for command in (subgroups.subgroups, subgroups.symmetry):
     app.command()(command)
 
 
