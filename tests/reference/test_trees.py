@@ -19,7 +19,9 @@ TREES = {
     "zrp2o7_pa3": ("zrp2o7_pa3", "P1", "3a,3b,3c", 76),
     "zrp2o7_fm3m": ("zrp2o7_fm3m_artificial", "P1", "3a,3b,3c", 1448),
 }
-COLUMNS = ("space_group", "index", "cell_multiple", "displacive_modes", "strain_modes")
+# These parents are centrosymmetric, so a class holds both groups of an enantiomorphic pair and either may name it.
+OTHER_HAND = {78: 76, 95: 91, 96: 92, 145: 144, 153: 151, 154: 152, 170: 169, 172: 171, 179: 178, 181: 180, 213: 212}
+COLUMNS = ("index", "cell_multiple", "displacive_modes", "strain_modes")
 
 
 def structure(reference, name):
@@ -32,16 +34,20 @@ def tree_of(reference, name):
     return subgroup_tree(parent, subgroup_from(parent, group, parse_basis(basis)))
 
 
+def row_of(number, counts):
+    return OTHER_HAND.get(number, number), *counts
+
+
 @pytest.mark.parametrize("name", TREES)
 def test_a_tree_agrees_row_for_row_on_each_lattice(reference, name):
     expected, found = defaultdict(list), defaultdict(list)
     with (reference / "modes/thesis/subgroup_trees.csv").open() as file:
         for row in csv.DictReader(file):
             if row["tree"] == name:
-                expected[row["lattice_id"]].append(tuple(int(row[key]) for key in COLUMNS))
+                expected[row["lattice_id"]].append(row_of(int(row["space_group"]), (int(row[key]) for key in COLUMNS)))
     candidates = tree_of(reference, name).candidates
     for one in candidates:
-        found[one.lattice_id].append((one.number, one.index, one.cell_multiple, one.displacive_modes, one.strain_modes))
+        found[one.lattice_id].append(row_of(one.number, (getattr(one, key) for key in COLUMNS)))
     assert len(candidates) == TREES[name][3]
     assert sorted(map(sorted, found.values())) == sorted(map(sorted, expected.values()))
 
