@@ -82,3 +82,21 @@ def vector_text(vector: Iterable[float]) -> str:
 
 def basis_text(basis: Iterable[Iterable[float]]) -> str:
     return ",".join(map(vector_text, basis))
+
+
+def letter(index: int) -> str:
+    """a to z, then a2 and so on."""
+    return chr(ord("a") + index % 26) + (str(index // 26 + 1) if index >= 26 else "")
+
+
+def direction_text(span: np.ndarray) -> str:
+    """Such as (a,a,0), for the order parameters that these columns span."""
+    pivots: list[int] = []
+    for index in range(len(span)):
+        if len(pivots) < span.shape[1] and np.linalg.matrix_rank(span[[*pivots, index]], 1e-6) > len(pivots):
+            pivots.append(index)
+    terms = [
+        "".join(f"{one:+.3g}".replace("1", "", abs(one) == 1) + letter(at) for at, one in enumerate(row) if one)
+        for row in np.round(span @ np.linalg.inv(span[pivots]), 6).tolist()
+    ]
+    return f"({','.join(term.removeprefix('+') or '0' for term in terms)})"
