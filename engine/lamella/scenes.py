@@ -2,7 +2,7 @@
 
 A scene has `atoms`, [element, x, y, z] in Cartesian Å, and may have `radii` (covalent, by element), `bonds` (pairs of
 atoms), `cell` (line segments), `planes` between layers ({z, label, fault}), and `arrows` and `motion`
-([atom, dx, dy, dz]).
+([atom, dx, dy, dz]). `motions` ({name, motion}) are offered to choose from.
 """
 
 import itertools
@@ -21,6 +21,7 @@ from lamella.model.registry import Registry
 from lamella.model.scope import Scope
 from lamella.phases.base import Phase
 from lamella.phases.crystal.phase import CrystalPhase
+from lamella.phases.distorted.phase import DistortedPhase
 from lamella.phases.kinds import BUILDERS
 from lamella.phases.stack.fault_statistics import fault_steps
 from lamella.phases.stack.phase import StackPhase
@@ -34,6 +35,7 @@ _BOND_SLACK, _SHORTEST_BOND, _MOST_BONDS = 1.15, 0.7, 12
 _LIGANDS = ("O", "N", "F", "Cl", "Br", "I", "S", "Se", "Te")
 _STACK_HEIGHT, _FEWEST_LAYERS, _MOST_LAYERS, _DRAWS = 50.0, 10, 24, 40
 _VACANT = 1e-3
+_SWING, _MOST_MOTION_ROWS = 0.45, 20_000
 
 
 def phase_scenes(setup: Setup, values: Values) -> dict[str, dict[str, Scene]]:
@@ -104,12 +106,15 @@ def _crystal(phase: CrystalPhase, values: Values) -> Scene:
     """One cell with the atoms on its faces, and the ligands outside it that complete its polyhedra."""
     atoms, axes = phase.atoms, np.linalg.cholesky(as_matrix(phase.lattice.metric(values).value)).T
     names, orbits = list[str](), [np.empty((0, 3))]
-    for site, position, occupancy in zip(
-        atoms.structure.sites, atoms.positions(values).value, atoms.occupancies(values).value, strict=True
+    sources = list[tuple[int, int]]()
+    for index, (site, position, occupancy) in enumerate(
+        zip(atoms.structure.sites, atoms.positions(values).value, atoms.occupancies(values).value, strict=True)
     ):
         if occupancy > _VACANT and len(names) < MOST_ATOMS:
             images = phase.lattice.group.images(position) % 1
-            orbits.append(images[np.unique(np.rint(images * 9973) % 9973, axis=0, return_index=True)[1]])
+            distinct = np.unique(np.rint(images * 9973) % 9973, axis=0, return_index=True)[1]
+            orbits.append(images[distinct])
+            sources += [(index, operator) for operator in distinct]
             names += [site.species.element] * len(orbits[-1])
     shifts = np.array(list(itertools.product((0, -1, 1), repeat=3)))
     elements, places = _repeated(np.array(names, dtype=str), np.concatenate(orbits), shifts)
@@ -122,7 +127,32 @@ def _crystal(phase: CrystalPhase, values: Values) -> Scene:
         centre, other = np.concatenate([bonds, bonds[:, ::-1]]).T
         is_centre = ~ligand[centre] | ((elements[other] == "O") & (elements[centre] != "O"))
         shown[other[shown[centre] & is_centre & ligand[other]]] = True
-    return _scene(elements[shown], points[shown], cell=_edges(axes))
+    scene = _scene(elements[shown], points[shown], cell=_edges(axes))
+    if isinstance(phase, DistortedPhase) and sources:
+        sites, operators = np.tile(sources, (len(shifts), 1))[near][shown][:MOST_ATOMS].T
+        scene["motions"] = _motions(phase, values, sites, axes @ phase.lattice.group.rotations[operators])
+    return scene
+
+
+def _motions(phase: DistortedPhase, values: Values, sites: np.ndarray, turns: np.ndarray) -> list[dict[str, Any]]:
+    """The irreps that are present and then single modes, the largest first, as far as there is room.
+
+    `turns` take the shift of each atom's site to its Cartesian one.
+    """
+    modes, amplitudes = phase.listing.modes, phase.amplitudes(values).value
+    irreps = np.array([mode.irrep for mode in modes], dtype=str)
+    parts = {str(irrep): amplitudes * (irreps == irrep) for irrep in np.unique(irreps)}
+    wholes = sorted((pair for pair in parts.items() if pair[1] @ pair[1] > 1e-10), key=lambda pair: -pair[1] @ pair[1])
+    singles = ((modes[at].name, np.eye(1, len(modes), at)[0]) for at in np.argsort(-np.abs(amplitudes), kind="stable"))
+    motions, rows = [], 0
+    for name, weights in itertools.chain(wholes, singles):
+        moves = np.einsum("aij,aj->ai", turns, np.tensordot(weights, phase.listing.shifts, 1)[sites])
+        moves = (moves * _SWING / max(np.linalg.norm(moves, axis=1).max(), 1e-12)).round(3)
+        motion = [[atom, *moves[atom].tolist()] for atom in np.flatnonzero(moves.any(axis=1)).tolist()]
+        motions.append({"name": name, "motion": motion})
+        if (rows := rows + len(motion)) > _MOST_MOTION_ROWS:
+            break
+    return motions
 
 
 def _motif(state: StackState, layer: int) -> tuple[np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ from django.utils.html import json_script
 
 from lamella.scenes import SCENES_FILE
 from lamella_ui.formatting import MISSING, estimate, fixed, with_esd
+from lamella_ui.modes import mode_tables, modes_view
 from lamella_ui.surfaces import radius_along, surface_svg
 
 Entries = Mapping[str, Any]
@@ -74,9 +75,10 @@ def phase_view(phase: Entries, patterns: Entries) -> dict[str, Any]:
             for name, pattern in patterns.items()
             if phase["name"] in pattern.get("r_bragg", {})
         ],
+        "modes": modes_view(phase["modes"]) if "modes" in phase else None,
         "surfaces": [_surface(key, radii, micro["axes"]) for key, radii in micro.get("surfaces", {}).items()],
         "tables": [table for table in _atoms(phase) if table.rows],
-        "short_tables": [table for table in _bonding(phase) if table.rows],
+        "short_tables": [table for table in _modes(phase) + _bonding(phase) if table.rows],
     }
 
 
@@ -117,6 +119,10 @@ def _atoms(phase: Entries) -> list[Table]:
         Table("Atoms", ["Label", "Type", "Multiplicity", *_SITE.values()], sites),
         Table("Anisotropic displacements", ["Label", *(f"{u} (Å²)" for u in _TENSOR.values())], tensors, folded=True),
     ]
+
+
+def _modes(phase: Entries) -> list[Table]:
+    return [Table(*parts) for parts in mode_tables(phase["modes"])] if "modes" in phase else []
 
 
 def _bonding(phase: Entries) -> list[Table]:

@@ -18,6 +18,7 @@ from django.utils.safestring import SafeString
 from lamella_ui.figures import curve_plot, fit_card
 from lamella_ui.formatting import duration, estimate, fixed
 from lamella_ui.mode_search import mode_search_context
+from lamella_ui.modes import common_view
 from lamella_ui.phases import Table, phase_view, scene_views
 from lamella_ui.ranking import ranking_context
 from lamella_ui.rendering import render
@@ -82,7 +83,14 @@ def _mode_search(result: Result) -> dict[str, Any]:
     return (_refinement(result) if result.curves else {}) | mode_search_context(result)
 
 
+def _modes(result: Result) -> dict[str, Any]:
+    summary = result.summary
+    phases, common = [phase_view(one, {}) for one in summary["phases"]], [common_view(one) for one in summary["common"]]
+    return {"warnings": summary["warnings"], "phases": phases, "common": common, "unweighed": True}
+
+
 RESULT_VIEWS = {
+    "modes": ResultView("lamella/results/modes.html", _modes),
     "mode-search": ResultView("lamella/results/mode_search.html", _mode_search),
     "simulate": ResultView("lamella/results/simulate.html", _simulation),
     "refine": ResultView("lamella/results/refine.html", _refinement),

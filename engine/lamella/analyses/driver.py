@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from lamella.analyses.comparison import Compare
 from lamella.analyses.crew import Crew
+from lamella.analyses.modes import ListModes
 from lamella.analyses.outcome import Outcome
 from lamella.analyses.refine import Refine
 from lamella.analyses.repeats import Repeats
@@ -51,6 +52,7 @@ ANALYSES: dict[str, Analysis] = {
     "repeats": Repeats(),
     "series": Series(),
     "simulate": Simulate(),
+    "modes": ListModes(),
     "compare": Compare(),
     "section": CutSection(),
     "surface": Surface(),

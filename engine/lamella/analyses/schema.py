@@ -61,6 +61,12 @@ class SimulateSection(Section):
     """The same in Q."""
 
 
+class ModesSection(Section):
+    """The symmetry modes of the distorted phases, with no pattern."""
+
+    kind: Literal["modes"]
+
+
 def _refine_by_default(value: Any) -> Any:
     return {"kind": "refine", **value} if isinstance(value, dict) else value
 
@@ -70,6 +76,7 @@ AnalysisSection = Annotated[
     | RepeatsSection
     | SeriesSection
     | SimulateSection
+    | ModesSection
     | CompareSection
     | ReciprocalSection
     | SurfaceSection,

@@ -11,6 +11,7 @@ from lamella.files import Files, FolderFiles, base_name
 from lamella.formats import diffax, faults, topas, xyz
 from lamella.formats.imported import Imported
 from lamella.formats.instruments.choice import read_banks
+from lamella.formats.isodistort import reader as isodistort
 from lamella.formats.patterns import read_pattern
 from lamella.formats.text import decode
 from lamella.model.document import dump_yaml, edit_yaml, parse_yaml
@@ -58,6 +59,8 @@ def _import(text: str, name: str, files: Files) -> Imported | None:
     if xyz.recognises(text):
         count = len(xyz.read_xyz(text.encode(), name).species)
         raise InputError(f"these {count} atoms have no cell, and a model needs a stack or a crystal", name)
+    if isodistort.recognises(text):
+        return isodistort.read(text, name, files)
     if _CIF_ATOMS.search(text):
         phase = {"kind": "crystal", "file": name}
         return Imported({"format": 1, "phases": {PureWindowsPath(name).stem or "phase": phase}})
@@ -95,7 +98,7 @@ def file_role(name: str, content: bytes) -> Literal["model", "structure", "patte
         text = ""
     if re.search(r"(?m)^instrument *:", text):
         return "instrument"
-    if _YAML_KEY.search(text) or base_name(name).lower().endswith((".yaml", ".yml")):
+    if _YAML_KEY.search(text) or base_name(name).lower().endswith((".yaml", ".yml")) or isodistort.recognises(text):
         return "model"
     if _CIF_ATOMS.search(text):
         return "structure"

@@ -9,14 +9,19 @@ from lamella.model.scope import Scope
 from lamella.phases.base import Phase
 from lamella.phases.crystal.phase import build_crystal
 from lamella.phases.crystal.schema import CrystalSection
+from lamella.phases.distorted.phase import build_distorted
+from lamella.phases.distorted.schema import DistortedSection
 from lamella.phases.pawley.phase import PawleySection, build_pawley
 from lamella.phases.stack.build import build_stack
 from lamella.phases.stack.schema import StackSection
 
-AnyPhaseSection = Annotated[StackSection | CrystalSection | PawleySection, Field(discriminator="kind")]
+AnyPhaseSection = Annotated[
+    StackSection | CrystalSection | DistortedSection | PawleySection, Field(discriminator="kind")
+]
 
 BUILDERS: dict[str, Callable[[Any, Scope], Phase]] = {
     "stack": build_stack,
     "crystal": build_crystal,
+    "distorted": build_distorted,
     "pawley": build_pawley,
 }

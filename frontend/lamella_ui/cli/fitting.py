@@ -104,6 +104,13 @@ def _print_surface(summary: dict[str, Any]) -> None:
         say(f"{reached} of {len(descents)} {surface['optimiser']} starts ended there.")
 
 
+def _print_modes(summary: dict[str, Any]) -> None:
+    from lamella_ui.modes import modes_lines
+
+    for line in modes_lines(summary):
+        say(line)
+
+
 def _print_repeats(summary: dict[str, Any]) -> None:
     from lamella_ui.repeats import mean_and_scatter
 
@@ -131,6 +138,7 @@ _PRINTERS: dict[str, Callable[[dict[str, Any]], None]] = {
     "series": _print_series,
     "surface": _print_surface,
     "compare": _print_comparison,
+    "modes": _print_modes,
     "section": lambda _: say("The intensities are in rods.csv and section.csv."),
     "simulate": lambda _: say("The pattern is in simulated.xy."),
 }

@@ -38,6 +38,13 @@ window.LamellaViewer = (() => {
       this.canvas.style.cssText = "display: block; width: 100%; height: var(--viewer-height, 380px); touch-action: none";
       const bar = made("div", "viewer-bar", element);
       this.legend = made("div", "viewer-legend", bar);
+      this.chooser = made("select", "", bar);
+      this.chooser.setAttribute("aria-label", "Animate");
+      this.chooser.style.cssText = "width: auto; max-width: 14em";
+      this.chooser.onchange = () => {
+        this.scene.motion = this.scene.motions[this.chooser.selectedIndex - 1]?.motion ?? [];
+        this.request();
+      };
       const buttons = made("div", "segments", bar);
       for (const [text, label, act] of [
         ["−", "Zoom out", () => this.magnify(0.8)],
@@ -89,7 +96,9 @@ window.LamellaViewer = (() => {
 
     load(scene) {
       const wasStack = this.scene && Boolean(this.scene.planes), first = !this.scene;
-      this.scene = { bonds: [], cell: [], arrows: [], motion: [], ...scene };
+      this.scene = { bonds: [], cell: [], arrows: [], motion: [], motions: [], ...scene };
+      this.chooser.replaceChildren(...["No motion", ...this.scene.motions.map((one) => one.name)].map((name) => new Option(name)));
+      this.chooser.style.display = this.scene.motions.length ? "" : "none";
       const { atoms, cell, planes = [], radii = {} } = this.scene;
       this.kinds = new Map();
       let spare = 0;

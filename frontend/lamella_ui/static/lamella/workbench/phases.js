@@ -49,6 +49,28 @@ function lattice(base, name, kind) {
   ];
 }
 
+function distorted(base, name) {
+  const groups = [...base, "refine"], own = (key) => state.found.parameters.filter(({ path }) => path?.[0] === "phases" && path[1] === name && path[2] === key);
+  const mark = (group, on) => edit(() => change(groups, [...listAt(groups).filter((one) => one !== group), ...(on ? [group] : [])]));
+  const text = (label, key, placeholder) => field(label, input(at([...base, key]), (typed) => set([...base, key], typed), { placeholder }));
+  const modes = [...new Set([...own("amplitudes").map((one) => one.path[3]), ...keysAt([...base, "amplitudes"])])];
+  return [
+    fields(at([...base, "child"]) == null && at([...base, "isodistort"]) == null && [text("Space group", "space_group", "P1"), text("Basis", "basis", "a,b,c")],
+      own("cell").map((one) => numberField(CELL[one.path[3]], one.path, one.value))),
+    h("div", { class: "switches", role: "group", "aria-label": "Refine for all atoms" }, h("strong", {}, "Refine"),
+      Object.entries({ modes: "Mode amplitudes", b: GROUPS.b }).map(([group, label]) => toggle(label, listAt(groups).includes(group), (on) => mark(group, on)))),
+    modes.length > 0 && fold(`modes:${name}`, "Modes", () => table(["Mode", "Amplitude (Å)"], modes.map((mode) => [mode, number([...base, "amplitudes", mode], mode, 0)]))),
+  ];
+}
+
+/** Offers to describe a crystal by its modes, with another phase's CIF as the parent. */
+function parentChoice(name, child) {
+  const parents = new Set(keysAt(["phases"]).map((other) => at(["phases", other, at(["phases", other, "kind"]) === "distorted" ? "parent" : "file"])));
+  const files = [...parents].filter((file) => typeof file === "string" && file !== child);
+  const choose = (parent) => parent && edit(() => change(["phases", name], { kind: "distorted", parent, child }));
+  return files.length > 0 && select([["", "Use modes of a parent…"], ...files.map((file) => [file, file])], "", choose, { "aria-label": `Parent of ${name}` });
+}
+
 function matrix(path, layers) {
   const all = listAt(path);
   const cell = (from, to) => {
@@ -99,7 +121,7 @@ function sample(base, kind) {
   const setAxis = (text) => (text ? set(axis, text.split(/[\s,]+/).map(parsed)) : set([...base, "texture"], ""));
   return fields(
     numberField("Size (Å)", [...base, "broadening", "size"]), numberField("Strain Δd/d", [...base, "broadening", "strain"]),
-    kind === "crystal" && field("Texture axis h k l", input(listAt(axis).join(" "), setAxis, { placeholder: "none" })),
+    ["crystal", "distorted"].includes(kind) && field("Texture axis h k l", input(listAt(axis).join(" "), setAxis, { placeholder: "none" })),
     (kind === "stack" || at(axis) != null) && numberField("March-Dollase ratio", [...base, "texture", "march"], 1));
 }
 
@@ -110,9 +132,10 @@ function phase(name) {
     h("div", { class: "card-heading" },
       h("h3", {}, name, h("span", { class: "quiet" }, [kind, group].filter((one) => typeof one === "string").join(" · "))),
       h("div", { class: "actions" },
+        kind === "crystal" && file && parentChoice(name, file),
         kind === "crystal" && file && button("Cut into layers", () => openBuilder({ file, replaces: () => phaseRemoval(name) })),
         button("Remove", () => edit(() => phaseRemoval(name)), { "aria-label": `Remove the phase ${name}` }))),
-    kind === "stack" ? stack(base, name) : lattice(base, name, kind),
+    kind === "stack" ? stack(base, name) : kind === "distorted" ? distorted(base, name) : lattice(base, name, kind),
     fold(`sample:${name}`, "Size, strain and texture", () => sample(base, kind)));
 }
 

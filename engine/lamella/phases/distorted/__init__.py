@@ -1,0 +1,1 @@
+"""A crystal whose coordinates are those of a parent plus symmetry modes."""
