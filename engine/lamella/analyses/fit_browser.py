@@ -2,7 +2,7 @@
 
 import base64
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,11 @@ def _packed(curve: np.ndarray) -> Packed:
 def thinned_fit(setup: Setup, values: Values) -> list[Packed]:
     """One fit's curves as plain data, for an outcome."""
     return [_packed(experiment.calculate(values).value[kept]) for experiment, kept in _shown(setup)]
+
+
+def thinned_curves(setup: Setup, curves: Mapping[str, np.ndarray]) -> list[Packed]:
+    """The same from whole calculated patterns, by name."""
+    return [_packed(curves[experiment.name][kept]) for experiment, kept in _shown(setup)]
 
 
 def fits_text(setup: Setup, fits: Sequence[tuple[str, list[Packed]] | None]) -> str:

@@ -49,7 +49,9 @@ def _elements(cell: Supercell) -> np.ndarray:
 def _bases(parent: Structure, child: Structure, cells: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The child's axes in the parent's with their strain, the least strained first, one for each orientation."""
     whole, own = whole_group(parent), whole_group(child)
-    stretch = (abs(np.linalg.det(own.lattice @ child.axes.T) / np.linalg.det(whole.lattice @ parent.axes.T)) / cells) ** (1 / 3)
+    stretch = (
+        abs(np.linalg.det(own.lattice @ child.axes.T) / np.linalg.det(whole.lattice @ parent.axes.T)) / cells
+    ) ** (1 / 3)
     wanted, steps = own.lattice @ child.axes.T / stretch, whole.lattice @ parent.axes.T
     lengths = np.linalg.norm(wanted, axis=1)
     spans = np.ceil(lengths.max() * (1 + MOST_STRAIN) * np.linalg.norm(np.linalg.inv(steps), axis=0)).astype(int)
@@ -59,7 +61,9 @@ def _bases(parent: Structure, child: Structure, cells: int) -> Iterator[tuple[np
 
     def agree(first: int, second: int) -> np.ndarray:
         products = placed[options[first]] @ placed[options[second]].T
-        return np.asarray(np.abs(products - wanted[first] @ wanted[second]) < 2 * MOST_STRAIN * lengths[first] * lengths[second])
+        return np.asarray(
+            np.abs(products - wanted[first] @ wanted[second]) < 2 * MOST_STRAIN * lengths[first] * lengths[second]
+        )
 
     chosen = np.argwhere(agree(0, 1)[:, :, None] & agree(0, 2)[:, None] & agree(1, 2))
     lattices = np.stack([vectors[options[axis][chosen[:, axis]]] for axis in range(3)], axis=1)
@@ -88,7 +92,9 @@ def _displacements(cell: Supercell, places: np.ndarray, elements: np.ndarray) ->
     return found
 
 
-def _matches(parent: Structure, child: Structure, basis: np.ndarray, strain: np.ndarray, atoms: Supercell) -> Iterator[_Match | None]:
+def _matches(
+    parent: Structure, child: Structure, basis: np.ndarray, strain: np.ndarray, atoms: Supercell
+) -> Iterator[_Match | None]:
     """One for each way to put an atom of the rarest element on the parent's."""
     whole, own, elements = whole_group(parent), whole_group(child), _elements(atoms)
     turns = basis.T @ own.rotations @ np.linalg.inv(basis.T)
@@ -97,7 +103,11 @@ def _matches(parent: Structure, child: Structure, basis: np.ndarray, strain: np.
         return
     rotations, offsets = whole.rotations[same.argmax(axis=1)], whole.translations[same.argmax(axis=1)]
     cell, small = Supercell.of(parent, shortened(own.lattice @ basis, parent.axes)), Supercell.of(parent, whole.lattice)
-    places, rarest, moving = atoms.positions @ basis, min(Counter(elements.tolist()).items(), key=lambda pair: pair[1])[0], np.eye(3) - rotations
+    places, rarest, moving = (
+        atoms.positions @ basis,
+        min(Counter(elements.tolist()).items(), key=lambda pair: pair[1])[0],
+        np.eye(3) - rotations,
+    )
     for origin in small.positions[_elements(small) == rarest] - places[elements == rarest][0]:
         origin = origin - _displacements(cell, places + origin, elements).mean(axis=0)
         # The origin must put the child's symmetry elements exactly on the parent's.
@@ -113,7 +123,9 @@ def _matches(parent: Structure, child: Structure, basis: np.ndarray, strain: np.
         subgroup = Subgroup(cell.lattice, rotations, offsets + np.rint(steps) @ whole.lattice)
         cost = float(np.mean(pattern**2) * 3 + 10 * np.sum((strain - np.trace(strain) / 3 * np.eye(3)) ** 2))
         sound = np.linalg.norm(pattern, axis=1).max() < MOST_DISPLACEMENT
-        yield _Match(cost, subgroup, pattern, strain, basis, (origin - change - slide).round(10) + 0.0) if sound else None
+        yield (
+            _Match(cost, subgroup, pattern, strain, basis, (origin - change - slide).round(10) + 0.0) if sound else None
+        )
 
 
 def decompose(parent: Structure, child: Structure) -> Decomposition:
@@ -124,7 +136,11 @@ def decompose(parent: Structure, child: Structure) -> Decomposition:
     if not cells or {element: count * cells for element, count in counts.items()} != wanted:
         contents = (" ".join(f"{element}{count}" for element, count in sorted(one.items())) for one in (wanted, counts))
         raise InputError("the child's primitive cell, {}, holds no multiple of the parent's, {}".format(*contents))
-    trials = (match for basis, strain in _bases(parent, child, cells) for match in _matches(parent, child, basis, strain, atoms))
+    trials = (
+        match
+        for basis, strain in _bases(parent, child, cells)
+        for match in _matches(parent, child, basis, strain, atoms)
+    )
     best = min(filter(None, itertools.islice(trials, _MOST_TRIALS)), key=lambda one: round(one.cost, 9), default=None)
     if best is None:
         raise InputError(

@@ -80,6 +80,7 @@ def irreps_on(parent: Structure, lattice: np.ndarray) -> list[Irrep]:
     lattice = lattice @ np.linalg.inv(setting.basis)
     cells = round(abs(np.linalg.det(lattice) / np.linalg.det(primitive)))
     period = next(one for one in range(1, cells + 1) if _is_whole(one * primitive @ np.linalg.inv(lattice)).all())
+    reach = {1: 1, 3: 3}.get(len(standard_group(setting.number).centring), 2)
     kinds: dict[str, list[dict[str, Any]]] = {}
     for entry in table["irreps"]:
         kinds.setdefault(re.sub(r"[\d+-]", "", entry["label"]), []).append(entry)
@@ -92,8 +93,12 @@ def irreps_on(parent: Structure, lattice: np.ndarray) -> list[Irrep]:
     for arms, entries in sorted(stars, key=lambda star: star[0][0, 1:].any(axis=1).sum()):
         if len(allowed) == cells:
             break
-        steps = np.arange(1, 2 * period + 1) / (2 * period)
-        grid = np.array(list(itertools.product([1.0], *(steps if moves else [0.0] for moves in arms[0, 1:].any(axis=1)))))
+        # A line may advance by 2α, and the reciprocal of a centred lattice repeats only after two or three cells.
+        fineness = period * (1 if arms[0, 1:].any(axis=1).all() else 2)
+        steps = np.arange(1, fineness * reach + 1) / fineness
+        grid = np.array(
+            list(itertools.product([1.0], *(steps if moves else [0.0] for moves in arms[0, 1:].any(axis=1))))
+        )
         every = np.einsum("gp,apx->gax", grid, arms)
         for waves in every[_is_whole(every @ lattice.T).any(axis=1)]:
             if not keys(waves[:1]) <= covered:
@@ -105,7 +110,9 @@ def irreps_on(parent: Structure, lattice: np.ndarray) -> list[Irrep]:
     return found
 
 
-def _irrep(entry: dict[str, Any], table: dict[str, Any], setting: Setting, parameters: np.ndarray, primitive: np.ndarray) -> Irrep:
+def _irrep(
+    entry: dict[str, Any], table: dict[str, Any], setting: Setting, parameters: np.ndarray, primitive: np.ndarray
+) -> Irrep:
     operators, size = np.reshape(table["operators"], (-1, 3, 4)) / 24, entry["dimension"]
     arms = parameters @ np.reshape(entry["arms"], (-1, 4, 3)) / 24
     waves, (steps, squares, turns) = arms.repeat(size // len(arms), axis=0), np.array(entry["entries"])
@@ -113,7 +120,15 @@ def _irrep(entry: dict[str, Any], table: dict[str, Any], setting: Setting, param
     matrices[np.cumsum(steps)] = np.sqrt(squares / 48) * np.exp(2j * np.pi * turns / 48)
     phases = np.exp(2j * np.pi * np.reshape(entry["shifts"], (-1, 3)) / 24 @ waves.T)
     matrices = phases[:, :, None] * matrices.reshape(-1, size, size)
-    return Irrep(entry["label"], setting, waves, operators[..., :3], operators[..., 3], matrices, _real_basis(waves, matrices, primitive))
+    return Irrep(
+        entry["label"],
+        setting,
+        waves,
+        operators[..., :3],
+        operators[..., 3],
+        matrices,
+        _real_basis(waves, matrices, primitive),
+    )
 
 
 def _real_basis(waves: np.ndarray, matrices: np.ndarray, primitive: np.ndarray) -> np.ndarray | None:

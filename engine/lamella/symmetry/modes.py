@@ -70,7 +70,10 @@ class _Orbit:
         steps = (shifts - whole.translations) @ np.linalg.inv(whole.lattice)
         reaches = np.abs(steps - np.rint(steps)).max(axis=2) < 1e-4
         exact, first = whole.translations + np.rint(steps) @ whole.lattice, reaches.argmax(axis=1)
-        return [(whole.rotations[first], exact[np.arange(len(places)), first]), (whole.rotations[reaches[0]], exact[0, reaches[0]])]
+        return [
+            (whole.rotations[first], exact[np.arange(len(places)), first]),
+            (whole.rotations[reaches[0]], exact[0, reaches[0]]),
+        ]
 
     def _turns(self, rotations: np.ndarray) -> np.ndarray:
         turns = self.cell.parent.axes @ rotations @ np.linalg.inv(self.cell.parent.axes)

@@ -15,7 +15,7 @@ app = typer.Typer(
 )
 for command in (fitting.run, fitting.simulate, files.convert, files.example, layers.layers):
     app.command()(command)
-for command in (subgroups.subgroups, subgroups.symmetry):
+for command in (subgroups.modes, subgroups.subgroups, subgroups.symmetry):
     app.command()(command)
 
 

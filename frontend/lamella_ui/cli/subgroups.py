@@ -1,4 +1,4 @@
-"""The commands that list the subgroups of a parent, and name the true symmetry of a structure."""
+"""The commands of symmetry: the modes of a child, the subgroups of a parent, and the true group of a structure."""
 
 import json
 from pathlib import Path
@@ -69,3 +69,31 @@ def symmetry(
     say(f"The file states {structure.group.name}.")
     say(f"Within {tolerance:g} Å the atoms have {found['symbol']} (number {found['number']}).")
     say(f"Basis {found['basis']}, origin {found['origin']}.")
+
+
+def modes(
+    parent: Annotated[Path, typer.Argument(metavar="PARENT", help="The CIF of the undistorted structure.")],
+    child: Annotated[Path, typer.Argument(metavar="CHILD", help="The CIF of the distorted one.")],
+    as_json: AsJson = False,
+) -> None:
+    """Decompose a child against its parent into the amplitudes of symmetry modes, in Å."""
+    from lamella.symmetry.decomposition import decompose
+    from lamella.symmetry.notation import basis_text, vector_text
+
+    with mistakes_reported():
+        found = decompose(_read(parent), _read(child))
+    amplitudes, labels = found.modes.by_irrep(found.amplitudes), found.modes.labels
+    place = {"basis": basis_text(found.basis), "origin": vector_text(found.origin)}
+    directions = {one.irrep: one.direction for one in labels}
+    if as_json:
+        singly = {label.name: float(one) for label, one in zip(labels, found.amplitudes, strict=True)}
+        strains = {name: float((tensor * found.strain).sum()) for name, tensor in found.modes.strains}
+        say(
+            json.dumps(
+                {"amplitudes": amplitudes, "directions": directions, "modes": singly, "strains": strains} | place
+            )
+        )
+        return
+    say("Basis {basis}, origin {origin}.".format_map(place))
+    for irrep, amplitude in amplitudes.items():
+        say(f"{irrep:<8} {amplitude:7.4f} Å  {directions[irrep]}")
