@@ -53,13 +53,14 @@ function distorted(base, name) {
   const groups = [...base, "refine"], own = (key) => state.found.parameters.filter(({ path }) => path?.[0] === "phases" && path[1] === name && path[2] === key);
   const mark = (group, on) => edit(() => change(groups, [...listAt(groups).filter((one) => one !== group), ...(on ? [group] : [])]));
   const text = (label, key, placeholder) => field(label, input(at([...base, key]), (typed) => set([...base, key], typed), { placeholder }));
-  const modes = [...new Set([...own("amplitudes").map((one) => one.path[3]), ...keysAt([...base, "amplitudes"])])];
+  const starts = new Map(own("amplitudes").map((one) => [one.path[3], one.value]));
+  const modes = [...new Set([...starts.keys(), ...keysAt([...base, "amplitudes"])])];
   return [
     fields(at([...base, "child"]) == null && at([...base, "isodistort"]) == null && [text("Space group", "space_group", "P1"), text("Basis", "basis", "a,b,c")],
       own("cell").map((one) => numberField(CELL[one.path[3]], one.path, one.value))),
     h("div", { class: "switches", role: "group", "aria-label": "Refine for all atoms" }, h("strong", {}, "Refine"),
       Object.entries({ modes: "Mode amplitudes", b: GROUPS.b }).map(([group, label]) => toggle(label, listAt(groups).includes(group), (on) => mark(group, on)))),
-    modes.length > 0 && fold(`modes:${name}`, "Modes", () => table(["Mode", "Amplitude (Å)"], modes.map((mode) => [mode, number([...base, "amplitudes", mode], mode, 0)]))),
+    modes.length > 0 && fold(`modes:${name}`, "Modes", () => table(["Mode", "Amplitude (Å)"], modes.map((mode) => [mode, number([...base, "amplitudes", mode], mode, starts.get(mode))]))),
   ];
 }
 
