@@ -13,6 +13,7 @@ from pathlib import Path
 sys.path.append(str(Path(__file__).parents[1]))
 
 import large_stack
+import mode_searches
 import pages
 import reading
 import rietveld
@@ -24,7 +25,7 @@ import server
 
 CASES = {
     case.name: case
-    for module in (stacking, surfaces, large_stack, rietveld, reading, server, pages)
+    for module in (stacking, surfaces, large_stack, mode_searches, rietveld, reading, server, pages)
     for case in module.CASES
 }
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")

@@ -22,6 +22,7 @@ TRUTH = {
         "zincite.strain_gauss": 0.003,
         "zincite.strain.y20": -0.3,
     },
+    "wo3-modes": {},
     "series": {"periclase.cell.a": 4.212},
 }
 

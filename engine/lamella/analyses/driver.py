@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 from lamella.analyses.comparison import Compare
 from lamella.analyses.crew import Crew
 from lamella.analyses.modes import ListModes
+from lamella.analyses.mode_search.analysis import ModeSearch
 from lamella.analyses.outcome import Outcome
 from lamella.analyses.refine import Refine
 from lamella.analyses.repeats import Repeats
@@ -56,6 +57,7 @@ ANALYSES: dict[str, Analysis] = {
     "compare": Compare(),
     "section": CutSection(),
     "surface": Surface(),
+    "mode-search": ModeSearch(),
 }
 
 

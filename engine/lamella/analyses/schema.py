@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, StrictBool
 
 from lamella.analyses.comparison_schema import CompareSection, ReciprocalSection
+from lamella.analyses.mode_search.schema import ModeSearchSection
 from lamella.analyses.surface.schema import SurfaceSection
 from lamella.model.numbers import Constant, Name, Section
 
@@ -79,6 +80,7 @@ AnalysisSection = Annotated[
     | ModesSection
     | CompareSection
     | ReciprocalSection
+    | ModeSearchSection
     | SurfaceSection,
     Field(discriminator="kind"),
     BeforeValidator(_refine_by_default),

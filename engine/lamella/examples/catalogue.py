@@ -35,6 +35,12 @@ _EXAMPLES = (
         "A simulated mixture with 30 % rutile by weight. The fit finds the weights, the cells and the coordinates.",
     ),
     Example(
+        "wo3-modes",
+        "The modes of tungsten trioxide",
+        "Simulated X-ray and time-of-flight patterns of WO₃. From the cubic parent, an inclusion search finds the "
+        "nine of 96 modes that matter, and the space group P2₁/n.",
+    ),
+    Example(
         "anisotropic",
         "Zinc oxide rods",
         "A simulated pattern of strained crystallites that are longest along c, on a calibrated instrument. "

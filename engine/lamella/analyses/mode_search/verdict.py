@@ -49,7 +49,7 @@ class Choice:
     @cached_property
     def complete(self) -> int:
         """The model of the lowest BIC, or the smallest that matches the target. Failing that, the nearest."""
-        floor = self.space.section.tolerance
+        floor = self.space.section.tolerance / 10  # a mean over all atoms would hide one that is a whole tolerance off
         values = self.bics or [max(one.misfit, floor) for one in self.front]
         return values.index(min(values))
 
