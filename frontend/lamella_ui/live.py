@@ -11,6 +11,7 @@ from lamella_ui.mode_search import search_so_far
 from lamella_ui.ranking import finished_models
 from lamella_ui.rwp_surface import surface_so_far
 from lamella_ui.sketch import Stroke, sketch
+from lamella_ui.subgroup_search import subgroups_so_far
 
 Glimpse = Mapping[str, Any]
 LiveView = Callable[[Glimpse | None, Sequence[Glimpse]], str]
@@ -51,6 +52,7 @@ LIVE_VIEWS: dict[str, LiveView] = {
     "repeats": _fits,
     "series": _fits,
     "surface": _surface,
+    "subgroup-search": lambda current, finished: subgroups_so_far(finished) or _fits(current, ()),
     "compare": _models,
     "mode-search": lambda current, finished: search_so_far(finished) or _fits(current, ()),
 }

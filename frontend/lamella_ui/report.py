@@ -10,6 +10,7 @@ from lamella_ui.mode_search import write_mode_search_figure
 from lamella_ui.rendering import BOKEH_SCRIPTS, STATIC, render
 from lamella_ui.results import result_html
 from lamella_ui.rwp_surface import write_surface_figures
+from lamella_ui.subgroup_search import write_subgroup_figures
 
 if TYPE_CHECKING:
     from lamella import Result
@@ -38,6 +39,7 @@ def write_outputs(result: Result, folder: Path, title: str | None = None) -> Non
     """Write the result's own files and `report.html` into `folder`."""
     result.write(folder)
     write_figures(result, folder)
+    write_subgroup_figures(result, folder)
     write_surface_figures(result, folder)
     write_mode_search_figure(result, folder)
     (folder / REPORT_NAME).write_text(report_html(result, title), encoding="utf-8")

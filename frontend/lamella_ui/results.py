@@ -26,6 +26,7 @@ from lamella_ui.repeats import repeats_context, with_generated
 from lamella_ui.rwp_surface import surface_context
 from lamella_ui.section import section_context
 from lamella_ui.series import series_context
+from lamella_ui.subgroup_search import subgroup_context
 
 if TYPE_CHECKING:
     from lamella import Result
@@ -98,6 +99,9 @@ RESULT_VIEWS = {
     "section": ResultView("lamella/results/section.html", section_context),
     "repeats": ResultView("lamella/results/repeats.html", lambda one: _refinement(one) | repeats_context(one.summary)),
     "series": ResultView("lamella/results/series.html", series_context),
+    "subgroup-search": ResultView(
+        "lamella/results/subgroup_search.html", lambda one: _refinement(one) | subgroup_context(one)
+    ),
     "surface": ResultView("lamella/results/rwp_surface.html", lambda one: _refinement(one) | surface_context(one)),
 }
 

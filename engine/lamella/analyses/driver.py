@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from lamella.analyses.comparison import Compare
 from lamella.analyses.crew import Crew
-from lamella.analyses.modes import ListModes
 from lamella.analyses.mode_search.analysis import ModeSearch
+from lamella.analyses.modes import ListModes
 from lamella.analyses.outcome import Outcome
 from lamella.analyses.refine import Refine
 from lamella.analyses.repeats import Repeats
@@ -24,6 +24,7 @@ from lamella.analyses.result import Result
 from lamella.analyses.section import CutSection
 from lamella.analyses.series import Series
 from lamella.analyses.simulate import Simulate
+from lamella.analyses.subgroups.analysis import SubgroupSearch
 from lamella.analyses.surface.analysis import Surface
 from lamella.fit.plan import Progress
 from lamella.model.model import Model
@@ -56,6 +57,7 @@ ANALYSES: dict[str, Analysis] = {
     "modes": ListModes(),
     "compare": Compare(),
     "section": CutSection(),
+    "subgroup-search": SubgroupSearch(),
     "surface": Surface(),
     "mode-search": ModeSearch(),
 }

@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field, StrictBool
 
 from lamella.analyses.comparison_schema import CompareSection, ReciprocalSection
 from lamella.analyses.mode_search.schema import ModeSearchSection
+from lamella.analyses.subgroups.schema import SubgroupSearchSection
 from lamella.analyses.surface.schema import SurfaceSection
 from lamella.model.numbers import Constant, Name, Section
 
@@ -81,6 +82,7 @@ AnalysisSection = Annotated[
     | CompareSection
     | ReciprocalSection
     | ModeSearchSection
+    | SubgroupSearchSection
     | SurfaceSection,
     Field(discriminator="kind"),
     BeforeValidator(_refine_by_default),

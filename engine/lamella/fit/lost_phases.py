@@ -25,7 +25,7 @@ def better_cells(setup: Setup, vector: np.ndarray, free: tuple[int, ...]) -> Ite
     experiment, values = setup.experiments[0], Values(vector)
     evaluation = experiment.evaluate(values)
     for component in setup.components:
-        if component.kind != "crystal":
+        if component.kind not in ("crystal", "distorted"):
             continue
         unexplained = experiment.measured.y - evaluation.total.value + evaluation.curves[component].value
         if found := _scan(setup, experiment, component, vector, free, unexplained):

@@ -17,6 +17,7 @@ from lamella.model.model import Model
 from lamella.numerics.dual import Dual
 from lamella.searches.fitting.descent import Descent, Misfit, race, random_amplitudes
 from lamella.searches.fitting.domains import Domains
+from lamella.searches.fitting.final import final_outcome
 from lamella.searches.fitting.metrics import refine_strain
 from lamella.searches.fitting.protocol import Protocol
 from lamella.searches.fitting.sample import Sample, parent_name, parent_of, scans_of, tidy
@@ -263,6 +264,4 @@ class Problem:
 
     def final_outcome(self, subgroup: Subgroup, trial: Trial, progress: Callable[[Progress], None]) -> Outcome:
         """A full refinement of the trial, as a `distorted` phase in place of the parent."""
-        from lamella.searches.fitting.final import final_outcome
-
         return final_outcome(self._sample, self._vector, subgroup, trial.pattern, trial.strain, trial.b, progress)

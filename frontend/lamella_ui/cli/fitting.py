@@ -111,6 +111,16 @@ def _print_modes(summary: dict[str, Any]) -> None:
         say(line)
 
 
+def _print_subgroups(summary: dict[str, Any]) -> None:
+    _print_summary(summary)
+    best, search = summary["best"], summary["subgroup_search"]
+    say(f"{search['fitted']} of {len(search['candidates'])} subgroups were fitted; subgroups.csv lists them.")
+    say(search["recommendation"]["verdict"])
+    say(f"{best['space_group']} has the basis {best['basis']} and the origin {best['origin']}.")
+    for irrep, amplitude in best["amplitudes"].items():
+        say(f"{irrep} {amplitude:.3f} Å")
+
+
 def _print_repeats(summary: dict[str, Any]) -> None:
     from lamella_ui.repeats import mean_and_scatter
 
@@ -137,6 +147,7 @@ _PRINTERS: dict[str, Callable[[dict[str, Any]], None]] = {
     "repeats": _print_repeats,
     "series": _print_series,
     "surface": _print_surface,
+    "subgroup-search": _print_subgroups,
     "compare": _print_comparison,
     "modes": _print_modes,
     "section": lambda _: say("The intensities are in rods.csv and section.csv."),

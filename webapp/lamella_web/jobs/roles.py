@@ -19,6 +19,10 @@ def _names(content: bytes, name: str) -> bool:
 
 def guess_model(contents: Mapping[str, bytes]) -> str:
     candidates = _with_role(contents, "model") or _with_role(contents, "structure")
+    named = [one for one in candidates if any(_names(contents[other], one) for other in candidates if other != one)]
+    candidates = [
+        one for one in candidates if one not in named or one.lower().endswith((".yaml", ".yml"))
+    ] or candidates
     if not candidates:
         raise InputError("None of these files looks like a model. Add a Lamella YAML, DIFFaX, FAULTS or CIF file.")
     if len(candidates) > 1:

@@ -50,7 +50,7 @@ export const problemsOf = (error) => error.problems ?? [{ message: error.message
 export const shownPattern = () => keysAt(["patterns"]).find((name) => name === state.pattern) ?? keysAt(["patterns"])[0];
 
 export function isUsed(name, node = state.found.document) {
-  return node !== null && typeof node === "object" && (node.file === name || Object.values(node).some((one) => isUsed(name, one)));
+  return node !== null && typeof node === "object" && (["file", "parent", "child", "isodistort", "target"].some((key) => node[key] === name) || Object.values(node).some((one) => isUsed(name, one)));
 }
 
 export async function post(route, body, headers = {}) {
