@@ -18,6 +18,7 @@ import pages
 import reading
 import rietveld
 import stacking
+import subgroups
 import surfaces
 from harness import REFERENCE, peak_megabytes, spelt
 
@@ -25,7 +26,7 @@ import server
 
 CASES = {
     case.name: case
-    for module in (stacking, surfaces, large_stack, mode_searches, rietveld, reading, server, pages)
+    for module in (stacking, surfaces, subgroups, large_stack, mode_searches, rietveld, reading, server, pages)
     for case in module.CASES
 }
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")

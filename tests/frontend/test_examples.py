@@ -23,6 +23,7 @@ TRUTH = {
         "zincite.strain.y20": -0.3,
     },
     "wo3-modes": {},
+    "wo3-subgroups": {"WO3.cell.a": 5.27591, "WO3.cell.c": 7.84625},
     "series": {"periclase.cell.a": 4.212},
 }
 

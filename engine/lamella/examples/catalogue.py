@@ -30,6 +30,12 @@ _EXAMPLES = (
         "and ten downhill walks find the minimum at pa = 0.011, pb = 0.",
     ),
     Example(
+        "wo3-subgroups",
+        "The space group of hot WO₃",
+        "A simulated Cu Kα pattern of WO₃ at 850 °C. From the cubic parent alone, a search of 72 tetragonal "
+        "subgroups finds P4/ncc.",
+    ),
+    Example(
         "rutile-corundum",
         "Rutile and corundum",
         "A simulated mixture with 30 % rutile by weight. The fit finds the weights, the cells and the coordinates.",

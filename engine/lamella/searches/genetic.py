@@ -68,7 +68,7 @@ class Evolution:
     def crossed(self, first: Active, second: Active, random: np.random.Generator) -> Active:
         """`first`, with some genes as in `second`: single ones or whole blocks, with even odds."""
         units = self.genes.blocks if random.random() < 0.5 else self._units()
-        taken = {gene for at in np.flatnonzero(random.random(len(units)) < _EXCHANGED) for gene in units[at]}
+        taken = {gene for at in np.flatnonzero(random.random(len(units)) < _EXCHANGED) for gene in units[int(at)]}
         return tuple(sorted(set(first) - taken | set(second) & taken))
 
     def mutated(self, active: Active, random: np.random.Generator) -> Active:

@@ -15,6 +15,7 @@ from lamella.fit.significance import bic, hamilton
 
 _POOR_GOF = 2.0
 _NAMED_RIVALS = 3
+_FEWEST_NEEDLESS = 20
 
 Contains = Callable[[int, int], bool]
 """Whether the first candidate's models include the second's, that is, whether it is a subgroup of it."""
@@ -38,8 +39,18 @@ def independent_points(misfit: np.ndarray) -> int:
 
 
 def effective_points(scores: Sequence[Score]) -> int:
-    """The closest fit has the least misfit that is due to the structure, so it speaks for the data."""
-    return min(scores, key=lambda one: one.chi_squared).independent_points
+    """The closest fit has the least misfit that is due to the structure, so it speaks for the data.
+
+    Its parameters beyond those of the leading candidate are needless. What each of them still takes from χ² measures
+    the noise and the errors of the model together, as a deviance does in a quasi-likelihood fit.
+    """
+    closest = min(scores, key=lambda one: one.chi_squared)
+    points = closest.independent_points
+    leader = min(scores, key=lambda one: bic(one.chi_squared, one.parameters, points))
+    needless, gain = closest.parameters - leader.parameters, leader.chi_squared - closest.chi_squared
+    if needless < _FEWEST_NEEDLESS or gain <= 0:
+        return points
+    return min(points, max(round(closest.chi_squared * needless / gain), 2))
 
 
 def ranked(scores: Sequence[Score]) -> list[Score]:

@@ -38,9 +38,9 @@ class TargetEvaluator:
     def _move(self, columns: np.ndarray) -> None:
         wanted = np.zeros_like(self._swept)
         wanted[columns] = True
-        for at in np.flatnonzero(self._swept & ~wanted):
+        for at in np.flatnonzero(self._swept & ~wanted).tolist():
             self._sweep(at)
-        for at in np.flatnonzero(wanted & ~self._swept):
+        for at in np.flatnonzero(wanted & ~self._swept).tolist():
             if self._table[at, at] > self._floor[at]:
                 self._sweep(at)
 

@@ -88,7 +88,7 @@ def irreps_on(parent: Structure, lattice: np.ndarray) -> list[Irrep]:
     def keys(waves: np.ndarray) -> set[tuple[int, ...]]:
         return set(map(tuple, (np.rint(waves @ primitive.T * period).astype(int) % period).tolist()))
 
-    found, covered, allowed = [], set[tuple[int, ...]](), set[tuple[int, ...]]()
+    found, covered, allowed = list[Irrep](), set[tuple[int, ...]](), set[tuple[int, ...]]()
     stars = [(np.reshape(entries[0]["arms"], (-1, 4, 3)) / 24, entries) for entries in kinds.values()]
     for arms, entries in sorted(stars, key=lambda star: star[0][0, 1:].any(axis=1).sum()):
         if len(allowed) == cells:
@@ -97,7 +97,7 @@ def irreps_on(parent: Structure, lattice: np.ndarray) -> list[Irrep]:
         fineness = period * (1 if arms[0, 1:].any(axis=1).all() else 2)
         steps = np.arange(1, fineness * reach + 1) / fineness
         grid = np.array(
-            list(itertools.product([1.0], *(steps if moves else [0.0] for moves in arms[0, 1:].any(axis=1))))
+            list(itertools.product([1.0], *(steps if moves else [0.0] for moves in map(np.any, arms[0, 1:]))))
         )
         every = np.einsum("gp,apx->gax", grid, arms)
         for waves in every[_is_whole(every @ lattice.T).any(axis=1)]:

@@ -15,8 +15,8 @@ app = typer.Typer(
 )
 for command in (fitting.run, fitting.simulate, files.convert, files.example, layers.layers):
     app.command()(command)
-for command in (subgroups.modes, subgroups.subgroups, subgroups.symmetry):
-    app.command()(command)
+for symmetry_command in (subgroups.modes, subgroups.subgroups, subgroups.symmetry):
+    app.command()(symmetry_command)
 
 
 def main() -> None:
