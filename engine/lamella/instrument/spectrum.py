@@ -64,11 +64,14 @@ class Incident:
     def build(cls, section: InstrumentSection, scope: Scope, x: np.ndarray, default: int) -> "Incident":
         role, ends = Role(Stage.WIDTH, Freedom.AUTOMATIC), (math.log(x[0]), math.log(x[-1]))
         if isinstance(section.spectrum, list):
+            # Plain numbers may come from an instrument file, and then the model has no list to write them into.
+            if section.spectrum and all(isinstance(one, float | int) for one in section.spectrum):
+                scope.write("spectrum", lambda values: dual.stack([term(values) for term in given]))
             here = scope.child("spectrum")
-            return cls(
-                tuple(here.number(at, one, role, 0.0, f"spectrum{at + 1}") for at, one in enumerate(section.spectrum)),
-                *ends,
+            given = tuple(
+                here.number(at, one, role, 0.0, f"spectrum{at + 1}") for at, one in enumerate(section.spectrum)
             )
+            return cls(given, *ends)
         count = default if section.spectrum is None else section.spectrum
         terms = tuple(
             scope.parameter(f"spectrum{at + 1}", 0.0, role, section.spectrum is not None) for at in range(count)
