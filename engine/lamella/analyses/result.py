@@ -12,10 +12,11 @@ import numpy as np
 
 from lamella.errors import InputError
 from lamella.files import base_name
+from lamella.formats.cif.magnetic import write_magnetic
 from lamella.formats.cif.writer import write_refinement, write_structures
 
 RESULT_FORMAT = 1
-RESERVED_NAMES = ("result.json", "model.yaml", "report.html", "result.cif", "structures.cif")
+RESERVED_NAMES = ("result.json", "model.yaml", "report.html", "result.cif", "structures.cif", "magnetic.mcif")
 _FIXED_COLUMNS = ("observed", "esd", "calculated", "background", "fitted")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 
@@ -79,6 +80,7 @@ class Result:
         summary = json.dumps(self.summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
         cifs = {
             "structures.cif": write_structures(self.summary),
+            "magnetic.mcif": write_magnetic(self.summary),
             "result.cif": write_refinement(self.summary, self.curves) if self.curves else "",
         }
         tables |= {name: text.encode() for name, text in cifs.items() if text}

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, StrictBool
 
 from lamella.analyses.comparison_schema import CompareSection, ReciprocalSection
+from lamella.analyses.magnetic_search.schema import MagneticSearchSection
 from lamella.analyses.mode_search.schema import ModeSearchSection
 from lamella.analyses.subgroups.schema import SubgroupSearchSection
 from lamella.analyses.surface.schema import SurfaceSection
@@ -82,6 +83,7 @@ AnalysisSection = Annotated[
     | CompareSection
     | ReciprocalSection
     | ModeSearchSection
+    | MagneticSearchSection
     | SubgroupSearchSection
     | SurfaceSection,
     Field(discriminator="kind"),

@@ -20,7 +20,7 @@ from lamella.searches.fitting.domains import Domains
 from lamella.searches.fitting.final import final_outcome
 from lamella.searches.fitting.metrics import refine_strain
 from lamella.searches.fitting.protocol import Protocol
-from lamella.searches.fitting.sample import Sample, parent_name, parent_of, scans_of, tidy
+from lamella.searches.fitting.sample import Sample, allowed_vectors, parent_name, parent_of, scans_of, tidy
 from lamella.searches.fitting.sharp import Sharp, Table
 from lamella.searches.fitting.waves import Waves
 from lamella.symmetry.subgroup import Subgroup
@@ -161,7 +161,7 @@ class Problem:
         ones, in each pairing with the metric. The trial's pattern and strain have the subgroup's symmetry as given.
         """
         cell, basis = Supercell.of(self.parent, subgroup.lattice), subgroup.strains(self.parent)
-        vectors = tidy(cell.allowed(subgroup) * np.sqrt(len(cell) / len(self.cell)))
+        vectors = tidy(allowed_vectors(cell, subgroup, self._sample.rigid) * np.sqrt(len(cell) / len(self.cell)))
         spread = (3 * cell.atoms_at(self.cell.positions, self.cell.sites)[:, None] + np.arange(3)).ravel()
         on_child = vectors.tocsr()[spread].tocsc()
         rows, multiplicity = self._domains.reflections(subgroup)

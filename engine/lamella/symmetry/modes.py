@@ -43,6 +43,9 @@ class Modes:
     labels: list[ModeLabel]
     strains: list[tuple[str, np.ndarray]]
 
+    def amplitudes_of(self, pattern: np.ndarray) -> np.ndarray:
+        return np.asarray(self.vectors.T @ pattern.ravel())
+
     def by_irrep(self, amplitudes: np.ndarray) -> dict[str, float]:
         """The largest first."""
         squares = dict.fromkeys((label.irrep for label in self.labels), 0.0)

@@ -4,6 +4,7 @@ Standard means unique axis b with cell choice 1, hexagonal axes, and origin choi
 """
 
 import itertools
+import os
 import warnings
 from dataclasses import dataclass
 from functools import cache
@@ -17,6 +18,7 @@ from lamella.crystal.symmetry import SpaceGroup
 from lamella.errors import InputError
 from lamella.symmetry.notation import basis_text, vector_text
 
+os.environ.setdefault("SPGLIB_WARNING", "OFF")  # it prints its failed trials, also on the way to an answer
 _HEXAGONAL_FAMILY = range(143, 195)
 
 

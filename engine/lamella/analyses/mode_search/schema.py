@@ -52,6 +52,8 @@ class ModeSearchSection(Section):
     """Genetic searches at each penalty."""
     tolerance: Annotated[Constant, Field(gt=0, le=1)] = 0.01
     """In Å: smaller displacements break no symmetry, and a target is matched when no farther off on average."""
+    rigid: list[Name] = Field(default_factory=list)
+    """Labels or elements whose polyhedra only move, turn and breathe."""
     seed: Annotated[int, Field(ge=0, lt=2**32, strict=True)] = 1
     """Of the random starts, and of the genetic search."""
     automatic: StrictBool = True

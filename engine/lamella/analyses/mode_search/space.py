@@ -15,8 +15,8 @@ from lamella.model.model import Model
 from lamella.searches.genes import Genes, Score, groups
 from lamella.searches.problem import parent_name, parent_of
 from lamella.symmetry.decomposition import Decomposition, decompose
-from lamella.symmetry.modes import modes_of
 from lamella.symmetry.notation import parse_basis
+from lamella.symmetry.rigid_modes import modes_with
 from lamella.symmetry.subgroup import Subgroup
 from lamella.symmetry.supercell import Supercell
 
@@ -91,6 +91,8 @@ class Space:
         return pattern[found.modes.cell.atoms_at(self.cell.positions, self.cell.sites)], found.strain
 
     def _coordinates(self) -> tuple[np.ndarray, list[Column]]:
+        if self.section.rigid:
+            raise self.mistake("rigid polyhedra need a search over modes or irreps", "rigid")
         labels = [self.parent.sites[site].label for site in self.cell.sites]
         atoms = {at: f"{labels[at]}_{number}" for orbit in groups(labels) for number, at in enumerate(orbit, 1)}
         names = [(f"{atoms[at]}.{axis}", at) for at in range(len(labels)) for axis in "xyz"]
@@ -98,7 +100,7 @@ class Space:
 
     def _modes(self) -> tuple[np.ndarray, list[Column], list[int]]:
         """With the three modes that best hold the origin, which no pattern can fix."""
-        modes = modes_of(self.parent, self.child)
+        modes = modes_with(self.parent, self.child, self.section.rigid)
         order = 3 * modes.cell.atoms_at(self.cell.positions, self.cell.sites)[:, None] + np.arange(3)
         vectors = modes.vectors[order.ravel()]
         columns = [
@@ -127,7 +129,7 @@ class Space:
 
     @property
     def vectors(self) -> np.ndarray:
-        """(3·atoms, columns), orthonormal."""
+        """(3·atoms, columns) of unit length, and orthogonal unless polyhedra are rigid."""
         return self._unmasked[0]
 
     @property

@@ -20,11 +20,13 @@ from lamella.errors import InputError
 from lamella.fit.plan import Progress
 from lamella.model.build import Setup, build
 from lamella.model.model import Model
+from lamella.searches.fitting.sample import allowed_vectors
 from lamella.searches.problem import Problem, parent_name, parent_of, prepare
 from lamella.searches.recommendation import independent_points, ranked
 from lamella.symmetry.naming import subgroup_from
 from lamella.symmetry.notation import basis_text, parse_basis, vector_text
 from lamella.symmetry.subgroup import Subgroup
+from lamella.symmetry.supercell import Supercell
 from lamella.symmetry.tree import subgroup_tree
 
 Item = dict[str, Any]
@@ -68,6 +70,11 @@ def _outline(model: Model, progress: Report) -> Outcome:
         }
         for one in candidates
     ]
+    for row, one in zip(outline, candidates, strict=True):
+        if rigid := _section(model).rigid:
+            row["displacive_modes"] = allowed_vectors(
+                Supercell.of(one.parent, one.subgroup.lattice), one.subgroup, rigid
+            ).shape[1]
     subgroups = [one.subgroup.to_data() for one in candidates]
     return {"outline": outline, "subgroups": subgroups, "glimpse": {"candidates": len(outline)}}
 

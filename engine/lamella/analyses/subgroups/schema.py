@@ -23,5 +23,7 @@ class SubgroupSearchSection(Section):
     """Fit every candidate; or choose the lattice first; or skip the supergroups of those that fit badly."""
     starts: Annotated[int, Field(ge=0, le=100, strict=True)] | None = None
     """Random starts for each candidate; by default 3 or more, and 1 if its cell cannot fit. The leaders get 8 more."""
+    rigid: list[Name] = Field(default_factory=list)
+    """Labels or elements whose polyhedra only move, turn and breathe."""
     seed: Annotated[int, Field(ge=0, lt=2**32, strict=True)] = 1
     """Of the random starts."""

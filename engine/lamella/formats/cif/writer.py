@@ -22,7 +22,7 @@ _TENSOR = ("11", "22", "33", "23", "13", "12")
 Summary = Mapping[str, Any]
 
 
-def _text(text: str) -> str:
+def quoted(text: str) -> str:
     """One line of ASCII, so that no name can end a field or start a tag."""
     return gemmi.cif.quote(re.sub(r"[^ -~]", "?", text).replace('"', "'")[:500])
 
@@ -33,18 +33,18 @@ def _number(entry: Mapping[str, float | None]) -> str:
     return re.sub(r"(\(\d+\))(e.*)", r"\2\1", with_esd(value, esd)) if esd else f"{(value or 0) + 0.0:.8g}"
 
 
-def _loop(tags: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
+def loop(tags: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
     body = [" ".join(row) for row in rows]
     return ["loop_", *tags, *body] if body else []
 
 
-def _block_name(kind: str, index: int, name: str) -> str:
+def block_name(kind: str, index: int, name: str) -> str:
     return f"{kind}{index + 1}_{re.sub(r'[^A-Za-z0-9]+', '_', name)[:40]}"
 
 
 def _phase(index: int, phase: Summary) -> list[str]:
-    name = _block_name("phase", index, phase["name"])
-    lines = [f"data_{name}", f"_pd_block_id {name}", f"_pd_phase_name {_text(phase['name'])}"]
+    name = block_name("phase", index, phase["name"])
+    lines = [f"data_{name}", f"_pd_block_id {name}", f"_pd_phase_name {quoted(phase['name'])}"]
     if "space_group" not in phase:
         return [*lines, ""]
     for key, entry in phase["cell"].items():
@@ -52,21 +52,21 @@ def _phase(index: int, phase: Summary) -> list[str]:
             f"_cell_{'' if key == 'volume' else 'length_' if len(key) == 1 else 'angle_'}{key} {_number(entry)}"
         )
     if not phase["space_group"].startswith("a "):
-        lines.append(f"_space_group_name_H-M_alt {_text(phase['space_group'])}")
-    lines += _loop(["_space_group_symop_operation_xyz"], ([_text(one)] for one in phase["operators"]))
+        lines.append(f"_space_group_name_H-M_alt {quoted(phase['space_group'])}")
+    lines += loop(["_space_group_symop_operation_xyz"], ([quoted(one)] for one in phase["operators"]))
     atoms = phase.get("atoms", {})
     tags = ["label", "type_symbol", "fract_x", "fract_y", "fract_z", "occupancy", "B_iso_or_equiv"]
-    lines += _loop(
+    lines += loop(
         [f"_atom_site_{tag}" for tag in tags],
         (
-            [_text(label), atom["type"], *(_number(atom[key]) for key in ("x", "y", "z", "occupancy", "b"))]
+            [quoted(label), atom["type"], *(_number(atom[key]) for key in ("x", "y", "z", "occupancy", "b"))]
             for label, atom in atoms.items()
         ),
     )
-    lines += _loop(
+    lines += loop(
         ["_atom_site_aniso_label", *(f"_atom_site_aniso_U_{pair}" for pair in _TENSOR)],
         (
-            [_text(label), *(_number(atom[f"u{pair}"]) for pair in _TENSOR)]
+            [quoted(label), *(_number(atom[f"u{pair}"]) for pair in _TENSOR)]
             for label, atom in atoms.items()
             if "u11" in atom
         ),
@@ -87,20 +87,20 @@ def _pattern(name: str, entry: Summary, curves: Any, phases: Sequence[Summary]) 
     spectrum = (
         [str(at), f"{one:.8g}", f"{share:.4g}"] for at, (one, share) in enumerate(entry.get("wavelengths", ()), 1)
     )
-    lines += _loop([f"_diffrn_radiation_wavelength{end}" for end in ("_id", "", "_wt")], spectrum)
+    lines += loop([f"_diffrn_radiation_wavelength{end}" for end in ("_id", "", "_wt")], spectrum)
     for key, factor in (("R_factor", "rp"), ("wR_factor", "rwp"), ("wR_expected", "rexp")):
         lines.append(f"_pd_proc_ls_prof_{key} {entry[factor] / 100:.5f}")
     shares = (
         [
             str(at + 1),
-            _block_name("phase", at, one["name"]),
+            block_name("phase", at, one["name"]),
             _number({"value": one["weight_percent"], "esd": one["weight_percent_esd"]})
             if one["weight_percent"] is not None
             else "?",
         ]
         for at, one in enumerate(phases)
     )
-    lines += _loop(["_pd_phase_id", "_pd_phase_block_id", "_pd_phase_mass_%"], shares)
+    lines += loop(["_pd_phase_id", "_pd_phase_block_id", "_pd_phase_mass_%"], shares)
     table = np.column_stack(
         [curves.x * per_unit, curves.observed, curves.fitted / curves.esd**2, curves.background, curves.calculated]
     )
@@ -118,17 +118,17 @@ def write_refinement(summary: Summary, curves: Mapping[str, Any]) -> str:
     """An overall block, and one for each phase and each pattern."""
     lines = [
         "data_overall",
-        f"_computing_structure_refinement {_text('Lamella ' + summary['version'])}",
+        f"_computing_structure_refinement {quoted('Lamella ' + summary['version'])}",
         f"_refine_ls_number_parameters {len(summary['parameters'])}",
         f"_refine_ls_goodness_of_fit_all {summary['gof']:.4f}",
     ]
     # No dictionary has items for stacking faults, so all parameters are listed under names of our own.
     listed = {**summary["parameters"], **summary["derived"]}
-    lines += _loop(
+    lines += loop(
         ["_lamella_parameter_name", "_lamella_parameter_value"],
-        ([_text(name), _number(one)] for name, one in listed.items()),
+        ([quoted(name), _number(one)] for name, one in listed.items()),
     )
     lines += ["", *(line for index, one in enumerate(summary["phases"]) for line in _phase(index, one))]
     for index, (name, entry) in enumerate(summary["patterns"].items()):
-        lines += _pattern(_block_name("pattern", index, name) + "_data", entry, curves[name], summary["phases"])
+        lines += _pattern(block_name("pattern", index, name) + "_data", entry, curves[name], summary["phases"])
     return "\n".join(lines)

@@ -39,7 +39,7 @@ class Atoms:
     """(sites, 6), zero for an isotropic one."""
 
 
-def _marked(number: Number | None, mark: bool) -> Number | None:
+def marked(number: Number | None, mark: bool) -> Number | None:
     """The number with refine: true, unless it says otherwise or is an expression."""
     if not mark or (isinstance(number, str) and not is_literal(number)):
         return number
@@ -55,7 +55,7 @@ def _constrained(
     free, basis = invariant_basis(action)
     chosen = [
         scope.number(
-            keys[i], _marked(getattr(atom, keys[i]), marks[i]), _COORDINATE if keys == AXES else Role(), start[i]
+            keys[i], marked(getattr(atom, keys[i]), marks[i]), _COORDINATE if keys == AXES else Role(), start[i]
         )
         for i in free
     ]
@@ -113,7 +113,7 @@ def _displacement(
     keeps_tensor = site.u is not None and "b" not in section.refine
     if atom.b is not None or not (has_tensor or keeps_tensor or "anisotropic" in section.refine):
         mark = "b" in section.refine or "anisotropic" in section.refine
-        return [scope.number("b", _marked(atom.b, mark), _B, site.b), *[Fixed(0.0)] * 6]
+        return [scope.number("b", marked(atom.b, mark), _B, site.b), *[Fixed(0.0)] * 6]
     stars = reciprocal(metric_of(Dual(cell))).value
     lengths = np.sqrt(stars[:3])
     # Symmetry acts on β ∝ U·a*ᵢ·a*ⱼ as it does on coordinates.
@@ -182,7 +182,7 @@ def build_atoms(section: CrystalSection, scope: Scope, structure: Structure) -> 
             _write_shared(here, atom, displacement)
         else:
             displacement = _displacement(section, here, site, placement, structure.cell)
-        occupancy = _marked(atom.occupancy, "occupancy" in section.refine)
+        occupancy = marked(atom.occupancy, "occupancy" in section.refine)
         rows.append([*position, here.number("occupancy", occupancy, _OCCUPANCY, site.occupancy), *displacement])
 
     if "anisotropic" in section.refine and sum(atom.b is not None for atom in section.atoms.values()) == len(rows):

@@ -69,8 +69,7 @@ def starting_structure(section: LatticeSection, scope: Scope) -> Structure:
     read = None
     if section.file is not None:
         read = read_structure(scope.read("file", section.file), section.file, section.block)
-        moments = ["its magnetic moments are not calculated"] * any(site.moment for site in read.sites)
-        for warning in (*read.warnings, *moments):
+        for warning in read.warnings:
             scope.warn(f"{base_name(section.file)}: {warning}.")
     here = scope.child("cell", name="cell")
     given = [here.peek(name, getattr(section.cell, name)) for name in NAMES]

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from lamella.crystal.bonding import describe_bonding
-from lamella.crystal.cell import as_matrix, reciprocal, volume_of
+from lamella.crystal.cell import as_matrix, cell_of, reciprocal, volume_of
 from lamella.crystal.scattering import FactorTable, Species
-from lamella.crystal.structure import B_PER_U, place
+from lamella.crystal.structure import B_PER_U, Structure, place
 from lamella.crystal.structure_factors import squared_amplitudes
 from lamella.crystal.symmetry import PAIRS
+from lamella.magnetism.build import build_order
+from lamella.magnetism.order import MagneticOrder
 from lamella.model.parameters import Values
 from lamella.model.scope import Scope
 from lamella.numerics import dual
@@ -34,6 +36,7 @@ class CrystalPhase:
     lattice: CrystalLattice
     atoms: Atoms
     texture: Texture | None
+    magnetic: MagneticOrder | None = field(default=None, kw_only=True)
 
     @cached_property
     def species(self) -> Sequence[Species]:
@@ -56,9 +59,19 @@ class CrystalPhase:
         )
         table = FactorTable.of(self.species, window.radiation)
         squared = squared_amplitudes(reflections.hkl, d_star**2 / 4, group, sites, self._kinds, table)
+        hkl, weight = reflections.hkl, squared * reflections.multiplicity / volume_of(metric) ** 2
+        if self.magnetic is not None and window.radiation.kind == "neutron":
+            more = self.magnetic.lines(values, window)
+            assert more.hkl is not None
+            hkl = np.vstack([hkl, more.hkl])
+            d_star, weight = dual.concatenate([d_star, more.d_star]), dual.concatenate([weight, more.weight])
         if self.texture is not None:
-            squared = squared * self.texture(values, reflections.hkl, window.tilt(d_star.value))
-        return Lines(d_star, squared * reflections.multiplicity / volume_of(metric) ** 2, hkl=reflections.hkl)
+            weight = weight * self.texture(values, hkl, window.tilt(d_star.value))
+        return Lines(d_star, weight, hkl=hkl)
+
+    def refined_structure(self, values: Values) -> Structure:
+        """With the cell that these values give."""
+        return replace(self.atoms.structure, cell=cell_of(self.lattice.metric(values)).value)
 
     def contents(self, values: Values) -> Contents:
         amounts = (self.atoms.occupancies(values) * self.atoms.multiplicities) @ np.eye(len(self.species))[self._kinds]
@@ -87,6 +100,7 @@ class CrystalPhase:
             **self.lattice.describe(values, entry),
             "atoms": listed,
             **describe_bonding(atoms.structure, positions, occupancies.value, metric, entry),
+            **({"magnetic": self.magnetic.describe(values, entry)} if self.magnetic else {}),
         }
 
     def doubts(self, values: Values) -> list[str]:
@@ -114,4 +128,5 @@ def build_crystal(section: CrystalSection, scope: Scope) -> CrystalPhase:
     texture = (
         Texture.build(section.texture, scope, lattice.directions(scope.registry.start())) if section.texture else None
     )
-    return CrystalPhase(lattice, atoms, texture)
+    magnetic = build_order(section.magnetic, "moments" in section.refine, scope, atoms, lattice)
+    return CrystalPhase(lattice, atoms, texture, magnetic=magnetic)

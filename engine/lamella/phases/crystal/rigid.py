@@ -58,6 +58,12 @@ def _cross(first: Dual, second: Dual) -> Dual:
     return first[..., _NEXT] * second[..., _AFTER] - first[..., _AFTER] * second[..., _NEXT]
 
 
+def turned(arms: Dual, half: Dual) -> Dual:
+    """By Cayley's form, a true rotation of any size. While it is small, its vector in radians is twice `half`."""
+    once = _cross(half, arms)
+    return arms + (once + _cross(half, once)) * (2 / (1 + (half * half).sum()))[..., None]
+
+
 def _shifts(
     body: RigidBodySection, scope: Scope, atoms: Atoms, members: list[int], lattice: CrystalLattice
 ) -> Quantity:
@@ -94,13 +100,10 @@ def _shifts(
 
     def shifts(values: Values) -> Dual:
         motion, now = chosen(values) @ expand, moving_axes(lattice.metric(values))
-        # Cayley's form is a true rotation for any size of turn, and equals it in degrees while it is small.
-        half, turned = motion[3:6] * (math.pi / 360), Dual(arms)
-        once = _cross(half, turned)
-        turned = (turned + (once + _cross(half, once)) * (2 / (1 + (half * half).sum()))) * (1 + motion[6]) + motion[:3]
+        ends = turned(Dual(arms), motion[3:6] * (math.pi / 360)) * (1 + motion[6]) + motion[:3]
         inverse = np.linalg.inv(now.value)
         to_fractions = Dual(inverse, now.columns, -inverse @ now.grad @ inverse)
-        moved = (turned.reshape(-1, 1, 3) * to_fractions).sum() + (centre - start)
+        moved = (ends.reshape(-1, 1, 3) * to_fractions).sum() + (centre - start)
         return moved.linear(lambda array: np.einsum("nij,...nj->...ni", allowed, array))
 
     return shifts

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from lamella.crystal.structure import MAX_SITES
+from lamella.magnetism.schema import MagneticSection
 from lamella.model.numbers import Constant, Name, Number, Section
 from lamella.phases.schema import PhaseSection
 
@@ -73,7 +74,8 @@ class CrystalSection(LatticeSection):
     kind: Literal["crystal"]
     atoms: Annotated[dict[Name, AtomSection], Field(max_length=MAX_SITES)] = Field(default_factory=dict)
     """By label. A label that the file lacks adds an atom, and needs a type and coordinates."""
-    refine: list[Literal["coordinates", "b", "anisotropic", "occupancy"]] = Field(default_factory=list)
+    refine: list[Literal["coordinates", "b", "anisotropic", "occupancy", "moments"]] = Field(default_factory=list)
     """Marks these for all atoms, as far as symmetry allows. `refine: false` on a number exempts it."""
+    magnetic: MagneticSection | None = None
     restraints: list[Restraint] = Field(default_factory=list)
     rigid_bodies: dict[Name, RigidBodySection] = Field(default_factory=dict)

@@ -9,24 +9,17 @@ import scipy.linalg
 
 from lamella.crystal.symmetry import invariant_basis
 from lamella.formats.isodistort.listing import Listing
-from lamella.model.numbers import Adjustable, Number
+from lamella.model.numbers import Adjustable
 from lamella.model.parameters import Quantity, array_of
-from lamella.model.registry import Role, is_literal, is_marked
+from lamella.model.registry import Role, is_marked
 from lamella.model.scope import Scope
+from lamella.phases.crystal.atoms import marked
 from lamella.phases.distorted.schema import DistortedSection
 
 _NUDGE, _SPREAD = 0.02, 0.2
 """How far, in Å, a mode moves its most mobile atom: to leave a saddle, and in a random restart."""
 _ORIGIN_ESD = 1e-4
 _LISTED = 12
-
-
-def marked(number: Number | None, mark: bool) -> Number | None:
-    """With refine: true, unless the number says otherwise or is an expression."""
-    if isinstance(number, Adjustable):
-        return number.model_copy(update={"refine": True}) if mark and number.refine is None else number
-    plain = number is None or is_literal(number)
-    return Adjustable.model_validate({"value": number, "refine": True}) if mark and plain else number
 
 
 def check_names(scope: Scope, given: Iterable[str], known: Collection[str], what: str) -> None:

@@ -1,6 +1,7 @@
 """A parent described in the conventional cell of one of its subgroups."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import gemmi
 import numpy as np
@@ -56,11 +57,15 @@ class Child:
         slopes = frame @ (turned.T @ metric.grad @ turned / np.add.outer(stretch, stretch)) @ frame.T
         return Dual(frame * (stretch - 1) @ frame.T, metric.columns, slopes)
 
+    @cached_property
+    def distinct_atoms(self) -> np.ndarray:
+        """One of each orbit of the subgroup, among the atoms of the modes' cell."""
+        operators = zip(self.subgroup.rotations, self.subgroup.translations, strict=True)
+        return np.unique(np.min([self.modes.cell.permutation(*pair) for pair in operators], axis=0))
+
     def listing(self, amplitudes: np.ndarray, strain: np.ndarray) -> Listing:
         """One site for each orbit of the subgroup."""
-        cell, subgroup = self.modes.cell, self.subgroup
-        moves = [cell.permutation(*pair) for pair in zip(subgroup.rotations, subgroup.translations, strict=True)]
-        chosen = np.unique(np.min(moves, axis=0))
+        cell, chosen = self.modes.cell, self.distinct_atoms
         positions = np.round((cell.positions[chosen] - self.origin) @ np.linalg.inv(self.basis), 12) % 1
         originals = [self.parent.sites[index] for index in cell.sites[chosen]]
         families = tuple(site.label for site in originals)

@@ -13,16 +13,18 @@ from lamella.model.registry import Role
 from lamella.model.scope import Scope
 from lamella.numerics.dual import Dual
 from lamella.phases.base import Entry
-from lamella.phases.crystal.atoms import Atoms
+from lamella.phases.crystal.atoms import Atoms, marked
 from lamella.phases.crystal.lattice import build_lattice, starting_structure
 from lamella.phases.crystal.phase import CrystalPhase
 from lamella.phases.crystal.schema import LatticeSection
-from lamella.phases.distorted.amplitudes import build_amplitudes, check_names, marked
+from lamella.phases.distorted.amplitudes import build_amplitudes, check_names
 from lamella.phases.distorted.child import Child
 from lamella.phases.distorted.report import describe_amplitudes, describe_child
 from lamella.phases.distorted.schema import DistortedSection
 from lamella.phases.distorted.source import modes_for
+from lamella.phases.distorted.turning import beyond_first_order
 from lamella.phases.texture import Texture
+from lamella.symmetry.rigid_modes import RigidModes
 
 _B = Role(low=-50.0, high=500.0)
 
@@ -75,11 +77,14 @@ def build_distorted(section: DistortedSection, scope: Scope) -> DistortedPhase:
     amplitudes = build_amplitudes(section, scope, listing)
     rest = np.array([one.position for one in placements])
     shifts = listing.shifts.reshape(len(listing.modes), rest.size)
+    finite = None
+    if child is not None and isinstance(child.modes, RigidModes):
+        finite = beyond_first_order(child, child.modes, amplitudes, lattice.metric)
     atoms = Atoms(
         structure,
         placements,
         np.array([one.multiplicity for one in placements], dtype=float),
-        lambda values: (amplitudes(values) @ shifts).reshape(*rest.shape) + rest,
+        lambda values: (amplitudes(values) @ shifts).reshape(*rest.shape) + rest + (finite(values) if finite else 0.0),
         array_of([Fixed(site.occupancy) for site in structure.sites]),
         _displacement_parameters(section, scope, listing),
         lambda _: Dual(np.zeros((len(rest), 6))),

@@ -27,6 +27,8 @@ class DistortedSection(PhaseSection):
     """A CIF that gives the basis, space group, origin, cell and starting amplitudes."""
     isodistort: FileName | None = None
     """ISODISTORT's mode CIF or TOPAS .str, in place of a parent. Its own modes are used."""
+    rigid: list[Name] = Field(default_factory=list)
+    """Labels or elements whose polyhedra only move, turn and breathe."""
     cell: CellSection = CellSection()
     amplitudes: dict[Name, Number] = Field(default_factory=dict)
     """In Å, by the name of the mode."""

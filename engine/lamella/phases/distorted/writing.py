@@ -1,5 +1,6 @@
 """A distortion as the section of a model file."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,16 +15,21 @@ from lamella.symmetry.supercell import Supercell
 
 
 def phase_section(
-    parent_file: str, parent: Structure, subgroup: Subgroup, pattern: np.ndarray, strain: np.ndarray
+    parent_file: str,
+    parent: Structure,
+    subgroup: Subgroup,
+    pattern: np.ndarray,
+    strain: np.ndarray,
+    rigid: Sequence[str] = (),
 ) -> dict[str, Any]:
     """A phase ready to refine. `pattern` is (atoms, 3) on `Supercell.of(parent, subgroup.lattice)`."""
     setting = name_subgroup(parent, subgroup)
     basis, origin = basis_text(setting.basis), [round(float(one), 10) + 0.0 for one in setting.origin]
     # The amplitudes must belong to the modes that reading these keys gives, so those are made the same way.
-    child = child_from(parent, setting.symbol, basis, tuple(origin))
+    child = child_from(parent, setting.symbol, basis, tuple(origin), rigid)
     own = child.modes.cell
     atoms = Supercell.of(parent, subgroup.lattice).atoms_at(own.positions, own.sites)
-    amplitudes = child.modes.vectors.T @ np.reshape(pattern, (-1, 3))[atoms].ravel()
+    amplitudes = child.modes.amplitudes_of(np.reshape(pattern, (-1, 3))[atoms])
     cell = child.cell(strain)
     return {
         "kind": "distorted",
@@ -31,6 +37,7 @@ def phase_section(
         "space_group": setting.symbol,
         "basis": basis,
         "origin": origin,
+        **({"rigid": list(rigid)} if rigid else {}),
         "cell": {NAMES[index]: round(float(cell[index]), 7) for index in Lattice.of(child.group).free},
         "amplitudes": {
             label.name: round(float(one), 6) + 0.0 for label, one in zip(child.modes.labels, amplitudes, strict=True)

@@ -20,6 +20,7 @@ from lamella.numerics.dual import Dual
 from lamella.phases.base import Contents, Entry, Lines, Window
 from lamella.phases.crystal.phase import CrystalPhase
 from lamella.searches.fitting.waves import Factors, Waves, reflections_of, strained
+from lamella.symmetry.rigid_modes import allowed_basis
 from lamella.symmetry.subgroup import Subgroup
 from lamella.symmetry.supercell import Supercell
 
@@ -102,7 +103,8 @@ class Sample:
         original, crystal = _parent_component(setup, parent_name(model, phase))
         self.child, self.parent, registry = child, crystal.atoms.structure, setup.registry
         self.cell = Supercell.of(self.parent, child.lattice)
-        self.vectors = tidy(self.cell.allowed(child))
+        self.rigid: Sequence[str] = getattr(model.section.analysis, "rigid", ())
+        self.vectors = allowed_vectors(self.cell, child, self.rigid)
         if self.vectors.shape[1] > MAX_MODES:
             raise InputError(f"the child has {self.vectors.shape[1]:,} modes, and a search takes {MAX_MODES:,}")
         atoms, start = crystal.atoms, registry.start(free=True)
@@ -243,6 +245,11 @@ class Scan:
         whole = whole[np.argsort(tops[whole])]
         breadths = profiles.sum(axis=1)[whole] ** 2 / profiles.multiply(profiles).sum(axis=1)[whole]
         return np.interp(points, tops[whole], breadths)
+
+
+def allowed_vectors(cell: Supercell, subgroup: Subgroup, rigid: Sequence[str]) -> scipy.sparse.csc_array:
+    """Orthonormal displacements, which keep the polyhedra around `rigid` so to first order."""
+    return tidy(allowed_basis(cell, subgroup, rigid) if rigid else cell.allowed(subgroup))
 
 
 def scans_of(sample: Sample, vector: np.ndarray) -> list[Scan]:

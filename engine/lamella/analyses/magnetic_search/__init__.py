@@ -1,0 +1,1 @@
+"""Finds a magnetic structure from its parent and a neutron pattern."""

@@ -1,0 +1,1 @@
+"""Ordered magnetic moments: form factors, magnetic groups and their neutron scattering."""
