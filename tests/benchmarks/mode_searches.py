@@ -1,15 +1,10 @@
 """The searches of Lewis (2018), sections 2.13 and 2.16, on two cores. The preparation and the last refinement count."""
 
-import time
 from functools import partial
 
-import numpy as np
 from harness import REFERENCE, Case, median_seconds
 
 import lamella
-from lamella.searches.genes import Genes, groups
-from lamella.searches.inclusion import Walk
-from lamella.searches.target import TargetEvaluator
 from mode_cases import search_model
 
 
@@ -23,16 +18,6 @@ def search(**keys):
     return median_seconds(run, 3)
 
 
-def walk_to_target(count=1621, atoms=1080):
-    """Random columns, as many as the rigid-body modes of ZrP₂O₇."""
-    random, alone = np.random.default_rng(1), groups(range(count))
-    vectors, genes = random.normal(size=(3 * atoms, count)), Genes(list(map(str, range(count))), alone, alone, alone)
-    started = time.perf_counter()
-    evaluator = TargetEvaluator(genes, vectors, random.normal(size=3 * atoms))
-    assert len(list(Walk(genes, True).steps(evaluator, [evaluator.fit(())]))) == count
-    return time.perf_counter() - started
-
-
 CASES = [
     Case("modes-inclusion", "WO₃, inclusion to seven modes, two cores", partial(search, most=7), 5, "TOPAS", 124),
     Case(
@@ -43,5 +28,4 @@ CASES = [
         "TOPAS",
         98,
     ),
-    Case("modes-target", "Inclusion of all of 1,621 patterns against a target", walk_to_target, 120),
 ]

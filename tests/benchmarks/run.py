@@ -17,6 +17,7 @@ import mode_searches
 import pages
 import reading
 import rietveld
+import rotations
 import stacking
 import subgroups
 import surfaces
@@ -26,7 +27,18 @@ import server
 
 CASES = {
     case.name: case
-    for module in (stacking, surfaces, subgroups, large_stack, mode_searches, rietveld, reading, server, pages)
+    for module in (
+        stacking,
+        surfaces,
+        subgroups,
+        large_stack,
+        mode_searches,
+        rotations,
+        rietveld,
+        reading,
+        server,
+        pages,
+    )
     for case in module.CASES
 }
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
