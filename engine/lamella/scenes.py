@@ -6,6 +6,7 @@ atoms), `cell` (line segments), `planes` between layers ({z, label, fault}), and
 """
 
 import itertools
+from collections.abc import Mapping
 from typing import Any
 
 import gemmi
@@ -13,19 +14,17 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from lamella.crystal.cell import as_matrix, axes_of
-from lamella.errors import InputError
-from lamella.model.build import Setup
+from lamella.magnetism.order import MagneticOrder
+from lamella.model.build import Setup, build_phases
 from lamella.model.model import Model
 from lamella.model.parameters import Values
-from lamella.model.registry import Registry
-from lamella.model.scope import Scope
 from lamella.phases.base import Phase
 from lamella.phases.crystal.phase import CrystalPhase
 from lamella.phases.distorted.phase import DistortedPhase
-from lamella.phases.kinds import BUILDERS
 from lamella.phases.stack.fault_statistics import fault_steps
 from lamella.phases.stack.phase import StackPhase
 from lamella.phases.stack.state import StackState
+from lamella.symmetry.supercell import Supercell
 
 Scene = dict[str, Any]
 
@@ -35,7 +34,7 @@ _BOND_SLACK, _SHORTEST_BOND, _MOST_BONDS = 1.15, 0.7, 12
 _LIGANDS = ("O", "N", "F", "Cl", "Br", "I", "S", "Se", "Te")
 _STACK_HEIGHT, _FEWEST_LAYERS, _MOST_LAYERS, _DRAWS = 50.0, 10, 24, 40
 _VACANT = 1e-3
-_SWING, _MOST_MOTION_ROWS = 0.45, 20_000
+_SWING, _ARROW, _MOST_MOTION_ROWS = 0.45, 2.0, 20_000
 
 
 def phase_scenes(setup: Setup, values: Values) -> dict[str, dict[str, Scene]]:
@@ -45,18 +44,14 @@ def phase_scenes(setup: Setup, values: Values) -> dict[str, dict[str, Scene]]:
 
 def model_scenes(model: Model) -> dict[str, dict[str, Scene]]:
     """The same at the starting values. No pattern is read."""
-    sections = model.section.phases
-    registry = Registry(model.section.parameters, model.locate, model.files, False, False)
-    phases = {name: BUILDERS[one.kind](one, Scope(registry, ("phases", name), name)) for name, one in sections.items()}
-    if registry.problems:
-        raise InputError.of(registry.problems)
+    sections, (phases, registry) = model.section.phases, build_phases(model)
     return {name: _scenes(phase, registry.start(), sections[name]) for name, phase in phases.items()}
 
 
 def _scenes(phase: Phase, values: Values, section: Any) -> dict[str, Scene]:
     values = values.without_derivatives()
     if isinstance(phase, CrystalPhase):
-        return {"structure": _crystal(phase, values)}
+        return {"structure": _magnetic(phase.magnetic, values) if phase.magnetic else _crystal(phase, values)}
     if not isinstance(phase, StackPhase):
         return {}
     state, (a, b, gamma) = phase.state(values), phase.cell(values).value
@@ -100,6 +95,36 @@ def _edges(axes: np.ndarray) -> list[Any]:
 
 def _repeated(elements: np.ndarray, points: np.ndarray, shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.tile(elements, len(shifts)), (shifts[:, None] + points).reshape(-1, 3)
+
+
+def _supercell(cell: Supercell, fractions: np.ndarray, axes: np.ndarray) -> tuple[Scene, np.ndarray]:
+    """With the atoms on its faces, and which of the cell's atoms each one drawn is."""
+    shifts = np.array(list(itertools.product((0, 1), repeat=3)))
+    atoms, places = _repeated(np.arange(len(cell)), (fractions + 0.002) % 1 - 0.002, shifts)
+    shown = np.flatnonzero((places < 1.002).all(axis=1))[:MOST_ATOMS]
+    elements = np.array([site.species.element for site in cell.parent.sites])[cell.sites]
+    return _scene(elements[atoms[shown]], places[shown] @ axes.T, cell=_edges(axes)), atoms[shown]
+
+
+def _vectors(vectors: np.ndarray, longest: float) -> list[list[float]]:
+    """Rows of [atom, dx, dy, dz] for those that are not zero."""
+    vectors = (vectors * longest / max(np.linalg.norm(vectors, axis=1).max(), 1e-12)).round(3)
+    return [[atom, *vectors[atom].tolist()] for atom in np.flatnonzero(vectors.any(axis=1)).tolist()]
+
+
+def moving_scene(cell: Supercell, patterns: Mapping[str, np.ndarray]) -> Scene:
+    scene, atoms = _supercell(cell, cell.fractions, cell.axes)
+    motions = [{"name": name, "motion": _vectors(one.reshape(-1, 3)[atoms], _SWING)} for name, one in patterns.items()]
+    return scene | {"motions": motions}
+
+
+def _magnetic(order: MagneticOrder, values: Values) -> Scene:
+    carriers, cell = order.carriers, order.carriers.cell
+    axes, moments = np.linalg.cholesky(as_matrix(carriers.lattice.metric(values).value)).T, np.zeros((len(cell), 3))
+    moments[carriers.indices] = order.moments(values).value @ axes.T
+    fractions = carriers.positions(values, np.arange(len(cell))).value @ np.linalg.inv(cell.lattice)
+    scene, atoms = _supercell(cell, fractions, axes @ cell.lattice.T)
+    return scene | {"arrows": _vectors(moments[atoms], _ARROW)}
 
 
 def _crystal(phase: CrystalPhase, values: Values) -> Scene:
@@ -147,8 +172,7 @@ def _motions(phase: DistortedPhase, values: Values, sites: np.ndarray, turns: np
     motions, rows = [], 0
     for name, weights in itertools.chain(wholes, singles):
         moves = np.einsum("aij,aj->ai", turns, np.tensordot(weights, phase.listing.shifts, 1)[sites])
-        moves = (moves * _SWING / max(np.linalg.norm(moves, axis=1).max(), 1e-12)).round(3)
-        motion = [[atom, *moves[atom].tolist()] for atom in np.flatnonzero(moves.any(axis=1)).tolist()]
+        motion = _vectors(moves, _SWING)
         motions.append({"name": name, "motion": motion})
         if (rows := rows + len(motion)) > _MOST_MOTION_ROWS:
             break

@@ -7,6 +7,7 @@ import numpy as np
 from django.utils.html import format_html, format_html_join
 
 from lamella_ui.fits import AXIS_LABELS, CALCULATED, DIFFERENCE, OBSERVED
+from lamella_ui.magnetic import irreps_so_far
 from lamella_ui.mode_search import search_so_far
 from lamella_ui.ranking import finished_models
 from lamella_ui.rwp_surface import surface_so_far
@@ -53,6 +54,7 @@ LIVE_VIEWS: dict[str, LiveView] = {
     "series": _fits,
     "surface": _surface,
     "subgroup-search": lambda current, finished: subgroups_so_far(finished) or _fits(current, ()),
+    "magnetic-search": lambda current, finished: irreps_so_far(finished) or _fits(current, ()),
     "compare": _models,
     "mode-search": lambda current, finished: search_so_far(finished) or _fits(current, ()),
 }

@@ -47,10 +47,12 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     folded: bool = False
+    unfolded: bool = False
+    """With neither, it is open if it is short."""
 
     @property
     def open(self) -> bool:
-        return not self.folded and len(self.rows) <= LONGEST_OPEN_TABLE
+        return self.unfolded or (not self.folded and len(self.rows) <= LONGEST_OPEN_TABLE)
 
 
 def phase_view(phase: Entries, patterns: Entries) -> dict[str, Any]:
@@ -62,6 +64,8 @@ def phase_view(phase: Entries, patterns: Entries) -> dict[str, Any]:
         cell.append(("Mean layer height (Å)", estimate(phase["mean_height"])))
     if phase.get("density") is not None:
         cell.append(("Density (g/cm³)", fixed(phase["density"], 3)))
+    if phase.get("magnetic", {}).get("bns"):
+        facts.append(("Magnetic group, BNS", phase["magnetic"]["bns"]))
     weight = phase["weight_percent"]
     return {
         "name": phase["name"],
@@ -115,7 +119,12 @@ def _atoms(phase: Entries) -> list[Table]:
         for label, atom in atoms.items()
     ]
     tensors = [[label, *(estimate(atom[key]) for key in _TENSOR)] for label, atom in atoms.items() if "u11" in atom]
+    moments = [
+        [name, *(estimate(one[key]) for key in ("x", "y", "z", "moment"))]
+        for name, one in phase.get("magnetic", {}).get("moments", {}).items()
+    ]
     return [
+        Table("Moments", ["Atom", "Along a (µB)", "Along b (µB)", "Along c (µB)", "Size (µB)"], moments),
         Table("Atoms", ["Label", "Type", "Multiplicity", *_SITE.values()], sites),
         Table("Anisotropic displacements", ["Label", *(f"{u} (Å²)" for u in _TENSOR.values())], tensors, folded=True),
     ]

@@ -17,12 +17,14 @@ from django.utils.safestring import SafeString
 
 from lamella_ui.figures import curve_plot, fit_card
 from lamella_ui.formatting import duration, estimate, fixed
+from lamella_ui.magnetic import magnetic_context
 from lamella_ui.mode_search import mode_search_context
 from lamella_ui.modes import common_view
 from lamella_ui.phases import Table, phase_view, scene_views
 from lamella_ui.ranking import ranking_context
 from lamella_ui.rendering import render
 from lamella_ui.repeats import repeats_context, with_generated
+from lamella_ui.rigid_units import rigid_units_context
 from lamella_ui.rwp_surface import surface_context
 from lamella_ui.section import section_context
 from lamella_ui.series import series_context
@@ -93,6 +95,10 @@ def _modes(result: Result) -> dict[str, Any]:
 RESULT_VIEWS = {
     "modes": ResultView("lamella/results/modes.html", _modes),
     "mode-search": ResultView("lamella/results/mode_search.html", _mode_search),
+    "magnetic-search": ResultView(
+        "lamella/results/magnetic_search.html", lambda one: _refinement(one) | magnetic_context(one.summary)
+    ),
+    "rigid-units": ResultView("lamella/results/rigid_units.html", lambda one: rigid_units_context(one.summary)),
     "simulate": ResultView("lamella/results/simulate.html", _simulation),
     "refine": ResultView("lamella/results/refine.html", _refinement),
     "compare": ResultView("lamella/results/ranking.html", lambda one: _refinement(one) | ranking_context(one)),

@@ -9,6 +9,7 @@ from django.utils.html import json_script
 
 from lamella_ui.figures import fit_card, trend_plot
 from lamella_ui.formatting import duration, estimate, fixed
+from lamella_ui.magnetic import law_views
 
 if TYPE_CHECKING:
     from lamella import Result
@@ -65,6 +66,7 @@ def series_context(result: Result) -> dict[str, Any]:
         "worst_rwp": fixed(max(step["rwp"] for step in steps)),
         "worst_gof": fixed(max(step["gof"] for step in steps)),
         "steps": rows,
+        "laws": law_views(summary["series"]),
         "quantities": [trend["name"] for trend in trends],
         "trend": json_script({"figure": trend_plot(), "at": [step["at"] for step in steps], "trends": trends}),
         "patterns": [{**fit_card(result, row["name"], excludable=False), "at": row["at"]} for row in shown],

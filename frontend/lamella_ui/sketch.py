@@ -10,7 +10,7 @@ from django.utils.safestring import SafeString
 from lamella.fit.glimpse import extremes
 
 _WIDTH, _LEFT, _RIGHT, _TOP, _GAP, _FOOT = 900, 70, 16, 8, 14, 44
-_STRIP = 70
+_STRIP, _MOST_BARS = 70, 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,4 +88,21 @@ def sketch(
         bottom + _FOOT,
         title,
         format_html_join("", "{}", ((part,) for part in parts)),
+    )
+
+
+def bars(title: str, rows: Sequence[tuple[str, float]], form: str) -> SafeString:
+    """A bar for each label and value. Of a long list, only the start and the last row are drawn."""
+    rows = [*rows[: _MOST_BARS - 1], rows[-1]] if len(rows) > _MOST_BARS else rows
+    scale = 300 / (max((value for _, value in rows), default=0) or 1)
+    row = (
+        '<g transform="translate(130 {0})"><text x="-8" y="12" text-anchor="end">{1}</text>'
+        '<rect width="{2}" height="15" fill="#0072b2"/><text x="{2}" dx="6" y="12">{3}</text></g>'
+    )
+    parts = ((20 * at, label, f"{value * scale:.1f}", form.format(value)) for at, (label, value) in enumerate(rows))
+    return format_html(
+        '<svg class="sketch bars" viewBox="0 0 520 {}" role="img" aria-label="{}">{}</svg>',
+        20 * len(rows),
+        title,
+        format_html_join("", row, parts),
     )

@@ -13,6 +13,7 @@ from pathlib import Path
 sys.path.append(str(Path(__file__).parents[1]))
 
 import large_stack
+import magnetic
 import mode_searches
 import pages
 import reading
@@ -33,6 +34,7 @@ CASES = {
         subgroups,
         large_stack,
         mode_searches,
+        magnetic,
         rotations,
         rietveld,
         reading,

@@ -1,5 +1,6 @@
 """Each bundled example finds the values it was simulated from, and its page shows them."""
 
+import json
 from dataclasses import replace
 from functools import cache
 
@@ -23,6 +24,7 @@ TRUTH = {
         "zincite.strain.y20": -0.3,
     },
     "wo3-modes": {},
+    "magnetic-order": {"MnF2.F.x": 0.305},
     "wo3-subgroups": {"WO3.cell.a": 5.27591, "WO3.cell.c": 7.84625},
     "series": {"periclase.cell.a": 4.212},
 }
@@ -33,13 +35,40 @@ def fitted(name):
     return lamella.run(lamella.read_model("model.yaml", lamella.NamedFiles(lamella.examples()[name].files())))
 
 
-@pytest.mark.parametrize("name", lamella.examples())
+@pytest.mark.parametrize("name", TRUTH)
 def test_an_example_finds_its_true_values(name):
     summary = fitted(name).summary
     assert summary["converged"]
     assert summary["gof"] < 1.1
     for key, truth in TRUTH[name].items():
         assert summary["parameters"][key]["value"] == pytest.approx(truth, abs=4 * summary["parameters"][key]["esd"])
+
+
+def test_every_example_with_a_pattern_has_true_values():
+    assert set(TRUTH) == {
+        name for name, one in lamella.examples().items() if b"\npatterns:" in one.files()["model.yaml"]
+    }
+
+
+def test_the_magnetic_example_finds_its_group_and_draws_opposed_moments():
+    result = fitted("magnetic-order")
+    assert result.summary["best"]["bns"] == "136.499"
+    assert result.summary["best"]["moments"]["Mn"] == pytest.approx(4.6, abs=0.05)
+    arrows = np.array(json.loads(result.extras["scenes.json"])["MnF2"]["structure"]["arrows"])
+    assert abs(arrows[:, 3].sum()) == 7 * abs(arrows[0, 3]) > 0  # eight corners against the centre
+    assert "BNS 136.499" in result_html(result)
+
+
+def test_the_perovskite_has_two_rigid_modes_and_the_tilt_systems_of_howard_and_stokes():
+    result = fitted("perovskite-tilts")
+    found = result.summary["rigid_units"]
+    assert sorted(result.summary["best"]["irreps"]) == ["M3+", "R4+"]
+    assert [one["dimension"] for one in found["modes"][:2]] == [3, 3]
+    assert len(found["subgroups"]) == 25
+    systems = {one["number"]: one["directions"] for one in found["subgroups"]}
+    assert systems.keys() >= {221, 204, 139, 127, 71, 140, 74, 167, 12, 15, 2, 63, 62, 11, 137}
+    assert {irrep: one.replace("-", "") for irrep, one in systems[167].items()} == {"R4+": "(a,a,a)"}
+    assert "Pnma (62)" in result_html(result)
 
 
 def test_the_mixture_is_weighed_and_its_page_lists_the_structures():

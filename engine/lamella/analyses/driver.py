@@ -22,6 +22,7 @@ from lamella.analyses.outcome import Outcome
 from lamella.analyses.refine import Refine
 from lamella.analyses.repeats import Repeats
 from lamella.analyses.result import Result
+from lamella.analyses.rigid_units import RigidUnits
 from lamella.analyses.section import CutSection
 from lamella.analyses.series import Series
 from lamella.analyses.simulate import Simulate
@@ -56,6 +57,7 @@ ANALYSES: dict[str, Analysis] = {
     "series": Series(),
     "simulate": Simulate(),
     "modes": ListModes(),
+    "rigid-units": RigidUnits(),
     "compare": Compare(),
     "section": CutSection(),
     "subgroup-search": SubgroupSearch(),

@@ -6,21 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from lamella.analyses.outcome import Outcome, csv_text, result_of, summary_without_fit
+from lamella.analyses.outcome import Outcome, csv_text, outcome_without_fit, result_of
 from lamella.analyses.result import Result
 from lamella.crystal.formula import formula
 from lamella.errors import InputError
 from lamella.fit.plan import Progress
 from lamella.formats.isodistort.listing import Mode
+from lamella.model.build import build_phases
 from lamella.model.model import Model
 from lamella.model.parameters import Values
 from lamella.model.registry import Registry
-from lamella.model.scope import Scope
 from lamella.numerics.dual import Dual
 from lamella.phases.distorted.child import Child
 from lamella.phases.distorted.phase import DistortedPhase
 from lamella.phases.distorted.report import describe_amplitudes, describe_setting
-from lamella.phases.kinds import BUILDERS
 from lamella.symmetry.modes import Modes, modes_of
 from lamella.symmetry.naming import closest_domain, highest_common_subgroup, name_subgroup
 
@@ -30,17 +29,11 @@ def _entry(quantity: Dual) -> dict[str, float | None]:
 
 
 def _phases(model: Model) -> tuple[dict[str, DistortedPhase], Registry]:
-    registry = Registry(model.section.parameters, model.locate, model.files, False, False)
-    registry.warnings += model.warnings
-    built = {
-        name: BUILDERS[section.kind](section, Scope(registry, ("phases", name), name))
-        for name, section in model.section.phases.items()
-    }
+    built, registry = build_phases(model)
     phases = {name: phase for name, phase in built.items() if isinstance(phase, DistortedPhase)}
     if not phases:
         message = "there are no modes without a phase of `kind: distorted`, given by a `parent` and a `child`"
         raise InputError.of([model.locate(message, ("phases",))])
-    registry.finish()
     return phases, registry
 
 
@@ -109,12 +102,9 @@ class ListModes:
         described = [_described(name, phase, registry.start()) for name, phase in phases.items()]
         progress(Progress("comparing the phases", 0.6))
         common = _comparisons(phases, registry)
-        return {
-            "summary": {**summary_without_fit("modes", registry.warnings), "phases": described, "common": common},
-            "model": model.text,
-            "inputs": [[list(path), name] for path, (name, _) in registry.inputs.items()],
-            "patterns": {},
-        }
+        outcome = outcome_without_fit("modes", model, registry)
+        outcome["summary"] |= {"phases": described, "common": common}
+        return outcome
 
     def finish(self, model: Model, outcomes: list[Outcome]) -> Result:
         rows = [

@@ -22,6 +22,7 @@ from lamella.model.build import Setup
 from lamella.model.document import edit_yaml
 from lamella.model.model import Model
 from lamella.model.parameters import Values
+from lamella.model.registry import Registry
 from lamella.numerics import dual
 from lamella.scenes import SCENES_FILE, model_scenes
 
@@ -60,6 +61,12 @@ def summary_without_fit(analysis: str, warnings: Iterable[str]) -> dict[str, Any
         "patterns": {},
         "stages": [],
     }
+
+
+def outcome_without_fit(analysis: str, model: Model, registry: Registry) -> Outcome:
+    inputs = [[list(path), name] for path, (name, _) in registry.inputs.items()]
+    summary = summary_without_fit(analysis, registry.warnings)
+    return {"summary": summary, "model": model.text, "inputs": inputs, "patterns": {}}
 
 
 def outcome_of(setup: Setup, estimates: Estimates) -> Outcome:

@@ -70,6 +70,20 @@ class ModesSection(Section):
     kind: Literal["modes"]
 
 
+class RigidUnitsSection(Section):
+    """The modes that keep a framework's polyhedra rigid and joined, with no pattern."""
+
+    kind: Literal["rigid-units"]
+    basis: Name = "2a,2b,2c"
+    """The supercell, which sets the wave vectors."""
+    centres: list[Name] = Field(default_factory=list)
+    """The labels or elements at the centres of the polyhedra; by default all but the anions."""
+    tolerance: Annotated[Constant, Field(gt=0, lt=1)] = 0.01
+    """A mode is rigid if it splits the shared atoms by no more than this share of their displacement."""
+    phase: Name | None = None
+    """The framework, if the model has several crystals."""
+
+
 def _refine_by_default(value: Any) -> Any:
     return {"kind": "refine", **value} if isinstance(value, dict) else value
 
@@ -80,6 +94,7 @@ AnalysisSection = Annotated[
     | SeriesSection
     | SimulateSection
     | ModesSection
+    | RigidUnitsSection
     | CompareSection
     | ReciprocalSection
     | ModeSearchSection

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from lamella.analyses.order_parameter import power_laws
 from lamella.analyses.outcome import Outcome, csv_text, result_of
 from lamella.analyses.refine import fit_once
 from lamella.analyses.result import Result
@@ -94,7 +95,9 @@ class Series:
             where = [step["pattern"].split()[0] for step in steps if text in step["warnings"]]
             warnings.append(text if len(where) == len(steps) else f"Step {', '.join(where)}: {text}")
         first = next(one for one in outcomes if "error" not in one)
-        series = {"variable": section.variable, "steps": steps}
+        series: dict[str, Any] = {"variable": section.variable, "steps": steps}
+        if all(one.at is not None for one in section.patterns) and (laws := power_laws(steps)):
+            series["power_laws"] = laws
         summary = {
             **first["summary"],
             "analysis": "series",

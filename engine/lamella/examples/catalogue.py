@@ -47,6 +47,17 @@ _EXAMPLES = (
         "nine of 96 modes that matter, and the space group P2₁/n.",
     ),
     Example(
+        "magnetic-order",
+        "The magnetic structure of MnF₂",
+        "A simulated neutron pattern. From the nuclear structure alone, the search finds k, the magnetic group "
+        "and a moment of 4.6 µB along c.",
+    ),
+    Example(
+        "perovskite-tilts",
+        "The tilts of a perovskite",
+        "With no pattern: the two modes that keep the octahedra rigid and joined, and the space groups that they give.",
+    ),
+    Example(
         "anisotropic",
         "Zinc oxide rods",
         "A simulated pattern of strained crystallites that are longest along c, on a calibrated instrument. "

@@ -21,6 +21,7 @@ from lamella.model.model import Model
 from lamella.model.parameters import Fixed, Freedom, Stage, Values
 from lamella.model.registry import Registry, Role
 from lamella.model.scope import Scope
+from lamella.phases.base import Phase
 from lamella.phases.broadening import Broadening
 from lamella.phases.kinds import BUILDERS, AnyPhaseSection
 
@@ -88,6 +89,19 @@ def build(model: Model, grid: Grid | None = None) -> Setup:
             experiments.append(_experiment(measurement, components, grid, floating=measurement is not anchor))
     registry.finish()
     return Setup(model, registry, tuple(components), tuple(experiments))
+
+
+def build_phases(model: Model) -> tuple[dict[str, Phase], Registry]:
+    """The phases alone, at their starting values. No pattern is read."""
+    registry, sections = (
+        Registry(model.section.parameters, model.locate, model.files, False, False),
+        model.section.phases,
+    )
+    registry.warnings += model.warnings
+    phases = {name: BUILDERS[one.kind](one, Scope(registry, ("phases", name), name)) for name, one in sections.items()}
+    if registry.problems:
+        raise InputError.of(registry.problems)
+    return phases, registry
 
 
 @contextmanager

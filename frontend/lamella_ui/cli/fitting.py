@@ -54,12 +54,15 @@ def _cores() -> int:
 
 def _print_series(summary: dict[str, Any]) -> None:
     from lamella_ui.formatting import duration
+    from lamella_ui.magnetic import law_facts
 
     variable, steps = summary["series"]["variable"], summary["series"]["steps"]
     width = max(len(step["pattern"]) for step in steps)
     for step in steps:
         agreement = "Rwp {rwp:.2f} %, GOF {gof:.2f}".format_map(step) + ("" if step["converged"] else ", not converged")
         say(f"{step['pattern']:<{width}}  {variable} {step['at']:.10g}: {agreement}")
+    for name, law in summary["series"].get("power_laws", {}).items():
+        say(f"{name}: " + ", ".join(" ".join(fact) for fact in law_facts(law)))
     say(f"Fitted in {duration(summary['seconds'])}; series.csv holds the parameters of each step.")
 
 
@@ -141,8 +144,23 @@ def _print_mode_search(summary: dict[str, Any]) -> None:
         say(line)
 
 
+def _print_magnetic_search(summary: dict[str, Any]) -> None:
+    from lamella_ui.magnetic import verdict
+
+    _print_summary(summary)
+    say(verdict(summary))
+
+
+def _print_rigid_units(summary: dict[str, Any]) -> None:
+    from lamella_ui.rigid_units import rigid_verdict
+
+    say(rigid_verdict(summary))
+
+
 _PRINTERS: dict[str, Callable[[dict[str, Any]], None]] = {
     "mode-search": _print_mode_search,
+    "magnetic-search": _print_magnetic_search,
+    "rigid-units": _print_rigid_units,
     "refine": _print_summary,
     "repeats": _print_repeats,
     "series": _print_series,
