@@ -19,6 +19,14 @@ def reference():
     return REFERENCE
 
 
+@pytest.fixture(scope="session", autouse=True)
+def own_libraries(tmp_path_factory):
+    """No test sees the user's libraries, or leaves an index among them."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("LAMELLA_HOME", str(tmp_path_factory.mktemp("home")))
+        yield
+
+
 def _fail_skip_in_ci(report):
     if report.skipped and os.environ.get("CI"):
         report.outcome = "failed"

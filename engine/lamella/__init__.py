@@ -11,6 +11,10 @@ from lamella.files import Files, FolderFiles, NamedFiles
 from lamella.fit.plan import Progress
 from lamella.formats.pattern import Pattern
 from lamella.formats.patterns import read_pattern, read_patterns
+from lamella.library.cod import cod_cifs
+from lamella.library.index import Library
+from lamella.library.places import library_names, shared_library
+from lamella.library.sources import cifs_at
 from lamella.model.model import Model, file_role, load_model, read_model
 
 __all__ = [
@@ -21,6 +25,7 @@ __all__ = [
     "FolderFiles",
     "InputError",
     "Layering",
+    "Library",
     "Model",
     "NamedFiles",
     "Pattern",
@@ -31,14 +36,18 @@ __all__ = [
     "StackTemplate",
     "build_stack",
     "check",
+    "cifs_at",
+    "cod_cifs",
     "cut_layers",
     "examples",
     "file_role",
+    "library_names",
     "load_model",
     "read_model",
     "read_pattern",
     "read_patterns",
     "run",
+    "shared_library",
     "simulate",
     "stack_templates",
 ]

@@ -3,9 +3,12 @@
 The engine never opens a path from a model itself, so a server can confine a model to one project's uploads.
 """
 
+import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Protocol
+
+from platformdirs import user_data_path
 
 from lamella.errors import InputError
 
@@ -16,6 +19,11 @@ class Files(Protocol):
     def read(self, name: str) -> bytes:
         """The content of the file that a model calls `name`. Raises InputError if there is none."""
         ...
+
+
+def home_folder() -> Path:
+    """Where the site keeps its data, and everyone the libraries."""
+    return Path(os.environ.get("LAMELLA_HOME") or user_data_path("lamella", appauthor=False)).expanduser().resolve()
 
 
 def base_name(name: str) -> str:
@@ -52,6 +60,23 @@ class FolderFiles:
             return path.read_bytes()
         except (OSError, ValueError) as error:
             raise InputError(f"the file cannot be read: {getattr(error, 'strerror', None) or error}", name) from error
+
+
+class OverlaidFiles:
+    """Some files given by content, in front of others."""
+
+    def __init__(self, behind: Files, contents: Mapping[str, bytes]) -> None:
+        self.behind, self.contents = behind, contents
+
+    def read(self, name: str) -> bytes:
+        return self.contents[name] if name in self.contents else self.behind.read(name)
+
+
+def folder_of(files: Files) -> Path | None:
+    """The folder on this computer that they come from, if they are not a closed set."""
+    if isinstance(files, OverlaidFiles):
+        return folder_of(files.behind)
+    return files.folder if isinstance(files, FolderFiles) else None
 
 
 class NamedFiles:

@@ -34,7 +34,7 @@ _BOND_SLACK, _SHORTEST_BOND, _MOST_BONDS = 1.15, 0.7, 12
 _LIGANDS = ("O", "N", "F", "Cl", "Br", "I", "S", "Se", "Te")
 _STACK_HEIGHT, _FEWEST_LAYERS, _MOST_LAYERS, _DRAWS = 50.0, 10, 24, 40
 _VACANT = 1e-3
-_SWING, _ARROW, _MOST_MOTION_ROWS = 0.45, 2.0, 20_000
+_SWING, _ARROW, _MOST_MOTION_ROWS = 0.45, 1.4, 20_000
 
 
 def phase_scenes(setup: Setup, values: Values) -> dict[str, dict[str, Scene]]:

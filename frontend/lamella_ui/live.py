@@ -7,6 +7,7 @@ import numpy as np
 from django.utils.html import format_html, format_html_join
 
 from lamella_ui.fits import AXIS_LABELS, CALCULATED, DIFFERENCE, OBSERVED
+from lamella_ui.identification import phases_so_far
 from lamella_ui.magnetic import irreps_so_far
 from lamella_ui.mode_search import search_so_far
 from lamella_ui.ranking import finished_models
@@ -44,6 +45,10 @@ def _models(current: Glimpse | None, finished: Sequence[Glimpse]) -> str:
     return format_html("{}{}", finished_models(finished), _fits(current, ()))
 
 
+def _identified(current: Glimpse | None, finished: Sequence[Glimpse]) -> str:
+    return format_html("{}{}", phases_so_far(finished[0] if finished else current), _fits(current, ()))
+
+
 def _surface(current: Glimpse | None, finished: Sequence[Glimpse]) -> str:
     return surface_so_far(finished) or _fits(current, ())
 
@@ -55,6 +60,7 @@ LIVE_VIEWS: dict[str, LiveView] = {
     "surface": _surface,
     "subgroup-search": lambda current, finished: subgroups_so_far(finished) or _fits(current, ()),
     "magnetic-search": lambda current, finished: irreps_so_far(finished) or _fits(current, ()),
+    "identify": _identified,
     "compare": _models,
     "mode-search": lambda current, finished: search_so_far(finished) or _fits(current, ()),
 }

@@ -17,6 +17,7 @@ from django.utils.safestring import SafeString
 
 from lamella_ui.figures import curve_plot, fit_card
 from lamella_ui.formatting import duration, estimate, fixed
+from lamella_ui.identification import identify_context
 from lamella_ui.magnetic import magnetic_context
 from lamella_ui.mode_search import mode_search_context
 from lamella_ui.modes import common_view
@@ -86,6 +87,10 @@ def _mode_search(result: Result) -> dict[str, Any]:
     return (_refinement(result) if result.curves else {}) | mode_search_context(result)
 
 
+def _identified(result: Result) -> dict[str, Any]:
+    return (_refinement(result) if result.summary["phases"] else {}) | identify_context(result)
+
+
 def _modes(result: Result) -> dict[str, Any]:
     summary = result.summary
     phases, common = [phase_view(one, {}) for one in summary["phases"]], [common_view(one) for one in summary["common"]]
@@ -99,6 +104,7 @@ RESULT_VIEWS = {
         "lamella/results/magnetic_search.html", lambda one: _refinement(one) | magnetic_context(one.summary)
     ),
     "rigid-units": ResultView("lamella/results/rigid_units.html", lambda one: rigid_units_context(one.summary)),
+    "identify": ResultView("lamella/results/identify.html", _identified),
     "simulate": ResultView("lamella/results/simulate.html", _simulation),
     "refine": ResultView("lamella/results/refine.html", _refinement),
     "compare": ResultView("lamella/results/ranking.html", lambda one: _refinement(one) | ranking_context(one)),

@@ -14,6 +14,7 @@ sys.path.append(str(Path(__file__).parents[1]))
 
 import large_stack
 import magnetic
+import matching
 import mode_searches
 import pages
 import reading
@@ -36,6 +37,7 @@ CASES = {
         mode_searches,
         magnetic,
         rotations,
+        matching,
         rietveld,
         reading,
         server,

@@ -106,3 +106,22 @@ def test_a_run_is_continued_compared_with_its_start_and_exported(page, tmp_path)
         page.get_by_role("checkbox").nth(row).check()
     page.get_by_role("button", name="Compare").click()
     expect(page.get_by_role("row").filter(has=page.get_by_text("pa", exact=True))).to_contain_text(str(first))
+
+
+def test_a_pattern_is_identified_with_chosen_elements_and_one_click_refines_the_answer(page):
+    pattern = {
+        "name": "rock.xy",
+        "mimeType": "text/plain",
+        "buffer": lamella.examples()["identify"].files()["unknown.xy"],
+    }
+    page.goto("/identify/")
+    page.get_by_label("Measured pattern").set_input_files(pattern)
+    page.get_by_label("Wavelength").fill("CuKa")
+    for symbol in ("Si", "Ca", "C", "O", "Fe", "Mg"):
+        page.get_by_label(symbol, exact=True).check()
+    page.get_by_role("button", name="Find the phases").click()
+    page.locator("[data-fit=drawn], .state.failed").wait_for(timeout=FIT_MILLISECONDS)
+    expect(page.locator("#matches table").first.locator("tbody th")).to_have_text(["Quartz", "Calcite", "Hematite"])
+    page.get_by_role("button", name="Refine these phases").click()
+    page.get_by_role("button", name="Continue from the result").wait_for(timeout=FIT_MILLISECONDS)
+    expect(page.locator("[data-phase]")).to_have_count(3)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from lamella.library.starter import starter_cifs
 from lamella_ui.cli import app
 
 
@@ -99,3 +100,20 @@ def test_a_mixture_with_a_pawley_phase_is_summarised_without_its_weight(tmp_path
     run = lamella("run", model, "-o", tmp_path / "fit")
     assert run.exit_code == 0
     assert "corundum: no weight fraction" in run.stdout
+
+
+def test_identify_searches_a_folder_of_cifs_or_a_shared_library_made_from_it(tmp_path, monkeypatch):
+    monkeypatch.setenv("LAMELLA_HOME", str(tmp_path / "home"))
+    monkeypatch.chdir(tmp_path)
+    lamella("example", "identify", "-o", "in")
+    (tmp_path / "cifs").mkdir()
+    for name, content in {**starter_cifs(), "broken.cif": b"data_x"}.items():
+        (tmp_path / "cifs" / name).write_bytes(content)
+    assert "rejected broken.cif" in lamella("library", "ours", "--add", "cifs").stdout
+    assert "ours: " in lamella("library").stdout
+    for library, elements, count in (("cifs", "", 3), ("ours", "Si,O,Fe", 2)):
+        options = ("--library", library, "--wavelength", "CuKa", "--elements", elements, "-o", f"out-{library}")
+        assert "wt%  Quartz" in lamella("identify", "in/unknown.xy", *options).stdout
+        assert len(json.loads((tmp_path / f"out-{library}/result.json").read_text())["phases"]) == count
+    assert lamella("run", "out-cifs/model.yaml", "-o", "again").exit_code == 0
+    assert lamella("identify", "in/unknown.xy", "--library", "nowhere", "-o", "x").exit_code == 2

@@ -24,6 +24,7 @@ TRUTH = {
         "zincite.strain.y20": -0.3,
     },
     "wo3-modes": {},
+    "identify": {"Quartz.cell.a": 4.91344},
     "magnetic-order": {"MnF2.F.x": 0.305},
     "wo3-subgroups": {"WO3.cell.a": 5.27591, "WO3.cell.c": 7.84625},
     "series": {"periclase.cell.a": 4.212},

@@ -22,6 +22,8 @@ new-run           GET     in  404 403 200 200 404
 new-run           POST    in  404 403 302 302 404
 run-example       POST    in  404 403 302 302 404
 workbench         GET     in  404 403 200 200 404
+identify          GET     in  404 403 200 200 404
+identify          POST    in  404 403 200 200 404
 gallery           GET     in  200 200 200 200 200
 runs              GET     in  200 200 200 200 200
 run               GET     in  404 200 200 200 404
@@ -69,6 +71,7 @@ api:log           GET     401 404 200 200 200 404
 api:input         GET     401 404 200 200 200 404
 api:output        GET     401 404 200 200 200 404
 api:archive       GET     401 404 200 200 200 404
+api:libraries     GET     401 200 200 200 200 200
 api:examples      GET     401 200 200 200 200 200
 api:run-example   POST    401 404 403 201 201 404
 api:projects      GET     401 200 200 200 200 200
@@ -150,7 +153,7 @@ def test_every_route_and_method_answers_as_the_table_says(
         if method == "GET" and name == "compare":
             return client.get(url, {"a": done.pk, "b": done.pk})
         if method == "GET":
-            return client.get(url, {"project": project.pk} if name in ("new-run", "workbench") else {})
+            return client.get(url, {"project": project.pk} if name in ("new-run", "workbench", "identify") else {})
         if method == "POST" and (name in ("api:runs", "api:import", "api:uploads") or not name.startswith("api:")):
             return client.post(url, {**body, "files": attach(diamond), "archive": SimpleUploadedFile("a.zip", archive)})
         return getattr(client, method.lower())(url, body, content_type="application/json")

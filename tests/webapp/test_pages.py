@@ -1,5 +1,6 @@
 import re
 
+import lamella
 from lamella_ui.formatting import with_esd
 from lamella_web.jobs import views
 from lamella_web.jobs.models import Run
@@ -59,3 +60,11 @@ def test_running_again_leaves_the_first_run_as_it_was(site, done, diamond):
 def test_a_double_click_makes_one_run(site):
     first, second, later = (site.post("/examples/diamond/run/", {"csrfmiddlewaretoken": nonce}).url for nonce in "aab")
     assert first == second != later
+
+
+def test_a_mistake_on_the_identify_page_keeps_the_pattern(site, attach):
+    [pattern] = attach({"<b>rock.xy": lamella.examples()["identify"].files()["unknown.xy"]})
+    page = site.post("/identify/", {"pattern": pattern, "wavelength": "CuKx", "library": "starter"}).content.decode()
+    assert "CuKx" in page
+    assert 'name="kept"' in page
+    assert "<b>rock" not in page

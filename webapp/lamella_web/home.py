@@ -6,13 +6,8 @@ import tempfile
 from pathlib import Path
 
 from filelock import FileLock
-from platformdirs import user_data_path
 
 KEY_FILE = "secret-key"
-
-
-def home_folder() -> Path:
-    return Path(os.environ.get("LAMELLA_HOME") or user_data_path("lamella", appauthor=False)).expanduser().resolve()
 
 
 def prepare(home: Path) -> None:

@@ -5,7 +5,8 @@ import sys
 
 from django.core.management import execute_from_command_line
 
-from lamella_web.home import home_folder, prepare
+from lamella.files import home_folder
+from lamella_web.home import prepare
 
 
 def main() -> None:

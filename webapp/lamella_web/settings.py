@@ -8,8 +8,9 @@ from urllib.parse import urlsplit
 import environ
 from django.core.exceptions import ImproperlyConfigured
 
+from lamella.files import home_folder
 from lamella_ui import rendering
-from lamella_web.home import home_folder, secret_key
+from lamella_web.home import secret_key
 
 env = environ.Env()
 

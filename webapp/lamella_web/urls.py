@@ -4,6 +4,7 @@ from django.urls import include, path
 from lamella_web.accounts import views as accounts
 from lamella_web.jobs import comparing
 from lamella_web.jobs import views as jobs
+from lamella_web.jobs.identifying import identify
 from lamella_web.jobs.workbench import workbench
 from lamella_web.projects import views as projects
 from lamella_web.server import views as server
@@ -13,6 +14,7 @@ handler404, handler500 = server.not_found, server.server_error
 urlpatterns = [
     path("", jobs.new_run, name="new-run"),
     path("examples/<str:name>/run/", jobs.run_example, name="run-example"),
+    path("identify/", identify, name="identify"),
     path("workbench/", workbench, name="workbench"),
     path("examples/", jobs.gallery, name="gallery"),
     path("runs/", jobs.run_list, name="runs"),

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from lamella.analyses.comparison import Compare
 from lamella.analyses.crew import Crew
+from lamella.analyses.identify.analysis import Identify
 from lamella.analyses.magnetic_search.analysis import MagneticSearch
 from lamella.analyses.mode_search.analysis import ModeSearch
 from lamella.analyses.modes import ListModes
@@ -62,6 +63,7 @@ ANALYSES: dict[str, Analysis] = {
     "section": CutSection(),
     "subgroup-search": SubgroupSearch(),
     "surface": Surface(),
+    "identify": Identify(),
     "magnetic-search": MagneticSearch(),
     "mode-search": ModeSearch(),
 }

@@ -81,7 +81,7 @@ def outcome_of(setup: Setup, estimates: Estimates) -> Outcome:
             **agreement,
             "axis": experiment.axis,
             "r_bragg": r_bragg,
-            "unexplained": _unexplained(experiment, calculated, plain),
+            "unexplained": unexplained_in(experiment, calculated, plain, measured.fitted),
             **experiment.instrument.describe(plain),
         }
         parts = {component.name: curve.value for component, curve in evaluation.curves.items()}
@@ -135,9 +135,11 @@ def outcome_of(setup: Setup, estimates: Estimates) -> Outcome:
     }
 
 
-def _unexplained(experiment: Experiment, calculated: np.ndarray, values: Values) -> list[dict[str, float]]:
+def unexplained_in(
+    experiment: Experiment, calculated: np.ndarray, values: Values, fitted: np.ndarray
+) -> list[dict[str, float]]:
     measured, d_star = experiment.measured, experiment.d_star(values)
-    peaks = unexplained_peaks(measured.x, measured.y, calculated, measured.esd, measured.fitted)
+    peaks = unexplained_peaks(measured.x, measured.y, calculated, measured.esd, fitted)
     return [
         {**asdict(peak), "d": 1 / float(np.interp(peak.position, measured.x, d_star))}
         for peak in peaks[:_MOST_UNEXPLAINED]

@@ -81,7 +81,7 @@ class Result:
         cifs = {
             "structures.cif": write_structures(self.summary),
             "magnetic.mcif": write_magnetic(self.summary),
-            "result.cif": write_refinement(self.summary, self.curves) if self.curves else "",
+            "result.cif": write_refinement(self.summary, self.curves) if self.curves and self.summary["phases"] else "",
         }
         tables |= {name: text.encode() for name, text in cifs.items() if text}
         return {

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, StrictBool
 
 from lamella.analyses.comparison_schema import CompareSection, ReciprocalSection
+from lamella.analyses.identify.schema import IdentifySection
 from lamella.analyses.magnetic_search.schema import MagneticSearchSection
 from lamella.analyses.mode_search.schema import ModeSearchSection
 from lamella.analyses.subgroups.schema import SubgroupSearchSection
@@ -100,6 +101,7 @@ AnalysisSection = Annotated[
     | ModeSearchSection
     | MagneticSearchSection
     | SubgroupSearchSection
+    | IdentifySection
     | SurfaceSection,
     Field(discriminator="kind"),
     BeforeValidator(_refine_by_default),

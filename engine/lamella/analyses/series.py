@@ -15,6 +15,8 @@ from lamella.model.build import build
 from lamella.model.model import Model
 from lamella.model.parameters import KeyPath
 
+_POOR_LAW = 3.0
+
 
 def _section(model: Model) -> SeriesSection:
     assert isinstance(model.section.analysis, SeriesSection)
@@ -98,6 +100,8 @@ class Series:
         series: dict[str, Any] = {"variable": section.variable, "steps": steps}
         if all(one.at is not None for one in section.patterns) and (laws := power_laws(steps)):
             series["power_laws"] = laws
+            poor = [name for name, law in laws.items() if law["gof"] > _POOR_LAW]
+            warnings += [f"A power law describes {name} poorly, so do not trust its Tc and β." for name in poor]
         summary = {
             **first["summary"],
             "analysis": "series",

@@ -41,6 +41,12 @@ _EXAMPLES = (
         "A simulated mixture with 30 % rutile by weight. The fit finds the weights, the cells and the coordinates.",
     ),
     Example(
+        "identify",
+        "What is in this powder?",
+        "A simulated pattern of three minerals. A search of the starter library names and weighs them: quartz, "
+        "calcite and hematite.",
+    ),
+    Example(
         "wo3-modes",
         "The modes of tungsten trioxide",
         "Simulated X-ray and time-of-flight patterns of WO₃. From the cubic parent, an inclusion search finds the "

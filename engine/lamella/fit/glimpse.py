@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lamella.fit.forward import Experiment
 from lamella.fit.least_squares import Quadratic
 from lamella.fit.objective import Objective
 from lamella.model.build import Setup
@@ -37,6 +38,13 @@ def extremes(y: np.ndarray, bins: int) -> np.ndarray:
     return np.unique(np.minimum(chosen, len(y) - 1))
 
 
+def thinned(experiment: Experiment, x: np.ndarray, observed: np.ndarray, calculated: np.ndarray) -> dict[str, Any]:
+    kept = np.union1d(extremes(observed, _BINS), extremes(calculated, _BINS))
+    curves = {"x": x, "observed": observed, "calculated": calculated}
+    short = {key: [float(f"{value:.6g}") for value in curve[kept].tolist()] for key, curve in curves.items()}
+    return {"name": experiment.name, "axis": experiment.axis, **short}
+
+
 def fit_glimpse(setup: Setup, vector: np.ndarray) -> dict[str, Any]:
     """`patterns`: the name, axis, and thinned x, observed and calculated of the fitted points of the first few."""
     patterns = []
@@ -44,9 +52,5 @@ def fit_glimpse(setup: Setup, vector: np.ndarray) -> dict[str, Any]:
         measured = experiment.measured
         with np.errstate(all="ignore"):
             calculated = np.nan_to_num(experiment.calculate(Values(vector)).value, posinf=0, neginf=0)
-        x, observed, calculated = (one[measured.fitted] for one in (measured.x, measured.y, calculated))
-        kept = np.union1d(extremes(observed, _BINS), extremes(calculated, _BINS))
-        curves = {"x": x, "observed": observed, "calculated": calculated}
-        short = {key: [float(f"{value:.6g}") for value in curve[kept].tolist()] for key, curve in curves.items()}
-        patterns.append({"name": experiment.name, "axis": experiment.axis, **short})
+        patterns.append(thinned(experiment, *(one[measured.fitted] for one in (measured.x, measured.y, calculated))))
     return {"patterns": patterns}

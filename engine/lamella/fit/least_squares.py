@@ -118,7 +118,9 @@ def minimise(
     while True:
         # Scales fade slowly: a parameter whose effect vanishes for a moment must not take a huge step.
         scale = np.maximum(scale / 2, np.sqrt(np.diag(current.normal)))
-        safe_scale = np.where(scale > 0, scale, 1e30)
+        # One that does nothing across its whole range has only rounding for a derivative, and is held.
+        felt = scale * np.minimum(region.high - region.low, 1e100) > 1e-9 * np.sqrt(current.chi_squared)
+        safe_scale = np.where(felt, scale, 1e30)
         rows, slack, floor = _linearised(region, x)
         remaining = constrained_step(current, safe_scale, _SMALLEST_DAMPING, rows, slack)
         enough = tolerance * current.chi_squared

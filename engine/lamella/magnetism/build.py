@@ -55,6 +55,11 @@ def build_order(
         keeping = group.actions[moved == atom] * structure.cell[:3, None] / structure.cell[:3]
         components += _components(entry, given.get(name), keeping, refine, here)
     indices = np.array(list(images))
+    if idle := np.count_nonzero(np.isin(cell.sites, cell.sites[indices])) - len(indices):
+        scope.warn(
+            f"In {scope.name}, the magnetic operators leave {idle} images of the magnetic sites with no moment. "
+            "If they have one, add operators, those of centring included, or more `moments`."
+        )
     forms = form_factors(np.unique(cell.sites[indices]).tolist(), section.form_factors, scope, atoms)
     sources, actions = (np.array(column) for column in zip(*images.values(), strict=True))
     order = MagneticOrder(
@@ -133,7 +138,9 @@ def form_factors(
         site = structure.sites[index]
         own = chosen.get(site.label) or chosen.get(site.species.element)
         if isinstance(own, OwnFormFactor):
-            found[index] = FormFactor(own.j0, own.j2 or (0.0,) * 7, own.g)
+            if (own.j2 is None) != (own.g is None):
+                raise scope.error("`j2` and `g` act only together; give both or neither", "form_factors")
+            found[index] = FormFactor(own.j0, own.j2 or (0.0,) * 7, own.g or 2.0)
             continue
         try:
             ion = Species.parse(own) if own else site.species

@@ -1,7 +1,8 @@
 """Magnetic form factors in the dipole approximation, f = ⟨j₀⟩ + (2/g − 1)·⟨j₂⟩.
 
 The fits are Brown's, International Tables C, section 4.4.5, through periodictable. That lacks Ce³⁺, which is from
-Lisher and Forsyth, Acta Cryst. A27 (1971) 545. A d ion is taken as spin only, and a 4f ion has Landé's g.
+Lisher and Forsyth, Acta Cryst. A27 (1971) 545. A d ion is taken as spin only, and an f ion has Landé's g.
+Pr³⁺ has no ⟨j₂⟩ there, and takes that of its neighbour Nd³⁺.
 """
 
 from collections.abc import Sequence
@@ -15,7 +16,7 @@ from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 
 _CERIUM = (0.2291, 18.18, 0.7897, 5.807, -0.0191, 0.0, 0.0), (2.1284, 8.9174, 1.1229, 2.8371, 0.01108, 0.0, 0.0)
-_LANTHANUM, _LUTETIUM = 57, 71
+_LANTHANUM, _LUTETIUM, _ACTINIUM = 57, 71, 89
 _DIVALENT = ("Mn", "Co", "Ni", "Cu", "Eu")
 
 
@@ -58,6 +59,7 @@ def form_factor(ion: Species) -> FormFactor:
     if (ion.element, ion.charge) == ("Ce", 3):
         return FormFactor(*_CERIUM, lande(1))
     entry = element.magnetic_ff[ion.charge]
-    if _LANTHANUM < element.number < _LUTETIUM and hasattr(entry, "j2"):
-        return FormFactor(entry.j0, entry.j2, lande(element.number - 54 - ion.charge))
+    if _LANTHANUM < element.number < _LUTETIUM or element.number > _ACTINIUM:
+        j2 = entry.j2 if hasattr(entry, "j2") else periodictable.elements.symbol("Nd").magnetic_ff[3].j2
+        return FormFactor(entry.j0, j2, lande(element.number - (86 if element.number > _ACTINIUM else 54) - ion.charge))
     return FormFactor(entry.j0)

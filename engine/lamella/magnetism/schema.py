@@ -14,7 +14,7 @@ class OwnFormFactor(Section):
 
     j0: Fit
     j2: Fit | None = None
-    g: Annotated[Constant, Field(gt=0)] = 2.0
+    g: Annotated[Constant, Field(gt=0)] | None = None
 
 
 class MomentSection(Section):

@@ -26,7 +26,7 @@ class ModelSection(Section):
     parameters: Annotated[dict[Name, Number], Field(max_length=10_000)] = Field(default_factory=dict)
     """Named numbers, for use in any expression."""
     patterns: Annotated[dict[Name, PatternSection], Field(max_length=1000)] = Field(default_factory=dict)
-    phases: Annotated[dict[Name, AnyPhaseSection], Field(min_length=1, max_length=100)]
+    phases: Annotated[dict[Name, AnyPhaseSection], Field(max_length=100)] = Field(default_factory=dict)
     analysis: AnalysisSection = RefineSection()
 
 
@@ -39,9 +39,12 @@ def validate(document: Any, locate: Locate) -> ModelSection:
     if type(document.get("format")) is int and document["format"] > FORMAT:
         raise InputError.of([locate(f"format {document['format']} needs a newer release of Lamella", ("format",))])
     try:
-        return ModelSection.model_validate({key: value for key, value in document.items() if value is not None})
+        section = ModelSection.model_validate({key: value for key, value in document.items() if value is not None})
     except ValidationError as error:
         raise InputError.of(_problem(details, document, locate) for details in error.errors()[:100]) from None
+    if not section.phases and section.analysis.kind != "identify":
+        raise InputError.of([locate("the model needs the key 'phases', with at least one phase", ("phases",))])
+    return section
 
 
 def _problem(details: ErrorDetails, document: Any, locate: Locate) -> Problem:

@@ -66,6 +66,9 @@ def polyhedra_of(cell: Supercell, centres: Sequence[str]) -> Polyhedra:
         np.array([bool({site.label, site.species.element} & set(centres)) for site in sites]) if centres else ~anion
     )
     pivots, others = np.flatnonzero(central[cell.sites]), np.flatnonzero((anion & ~central)[cell.sites])
+    places = np.round(cell.fractions[pivots], 4) % 1
+    if len(np.unique(places, axis=0)) < len(pivots):
+        raise InputError("two of the central atoms share a site; name only one of them")
     if not len(pivots) or not len(others):
         raise InputError(f"polyhedra need central atoms, and ligands of {', '.join(ANIONS)}")
     spans = np.ceil(_REACH * np.linalg.norm(np.linalg.inv(cell.axes), axis=1)).astype(int)

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from lamella_ui.cli import files, fitting, layers, subgroups
+from lamella_ui.cli import files, fitting, layers, matching, subgroups
 
 app = typer.Typer(
     help="Powder diffraction from imperfect crystals.",
@@ -17,6 +17,8 @@ for command in (fitting.run, fitting.simulate, files.convert, files.example, lay
     app.command()(command)
 for symmetry_command in (subgroups.modes, subgroups.subgroups, subgroups.symmetry):
     app.command()(symmetry_command)
+for matching_command in (matching.identify, matching.library):
+    app.command()(matching_command)
 
 
 def main() -> None:

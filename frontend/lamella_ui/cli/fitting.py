@@ -3,11 +3,14 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from lamella_ui.cli.terminal import mistakes_reported, progress_shown, say, warn, write_text
+
+if TYPE_CHECKING:
+    from lamella import Model, Progress, Result
 
 ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="Our YAML, a DIFFaX, FAULTS or TOPAS input, a CIF.")]
 Steps = tuple[float, float, float] | None
@@ -28,21 +31,28 @@ def run(
 ) -> None:
     """Run the model's analysis: a refinement, if it names none."""
     import lamella
-    from lamella_ui.report import write_outputs
+
+    def remotely(progress: Callable[["Progress"], None]) -> "Result":
+        client = lamella.Client(str(server))
+        return client.result(client.wait(client.submit(model, data, project=project), progress))
 
     with mistakes_reported():
         if project is not None and server is None:
             raise lamella.InputError("--project names a project on a server, so it needs --server")
-        loaded = lamella.load_model(model, data)
-        lamella.check(loaded)
-        output.mkdir(parents=True, exist_ok=True)  # before the work, so that a bad folder wastes none
-        with progress_shown() as progress:
-            if server is None:
-                result = lamella.run(loaded, progress, processes=jobs or _cores())
-            else:
-                client = lamella.Client(server)
-                result = client.result(client.wait(client.submit(model, data, project=project), progress))
-        write_outputs(result, output)
+        run_and_report(lamella.load_model(model, data), output, jobs, remotely if server else None)
+
+
+def run_and_report(
+    model: "Model", output: Path, jobs: int | None = None, elsewhere: Callable[[Any], "Result"] | None = None
+) -> None:
+    import lamella
+    from lamella_ui.report import write_outputs
+
+    lamella.check(model)
+    output.mkdir(parents=True, exist_ok=True)  # before the work, so that a bad folder wastes none
+    with progress_shown() as progress:
+        result = elsewhere(progress) if elsewhere else lamella.run(model, progress, processes=jobs or _cores())
+    write_outputs(result, output)
     _PRINTERS[result.summary["analysis"]](result.summary)
     warn(result.summary["warnings"])
     say(f"Results are in {output}; open {output / 'report.html'} to see the fit.")
@@ -157,10 +167,18 @@ def _print_rigid_units(summary: dict[str, Any]) -> None:
     say(rigid_verdict(summary))
 
 
+def _print_identified(summary: dict[str, Any]) -> None:
+    from lamella_ui.identification import identify_lines
+
+    for line in identify_lines(summary):
+        say(line)
+
+
 _PRINTERS: dict[str, Callable[[dict[str, Any]], None]] = {
     "mode-search": _print_mode_search,
     "magnetic-search": _print_magnetic_search,
     "rigid-units": _print_rigid_units,
+    "identify": _print_identified,
     "refine": _print_summary,
     "repeats": _print_repeats,
     "series": _print_series,

@@ -88,7 +88,20 @@ def test_cerium_has_a_form_factor_with_an_orbital_part_and_a_user_can_give_anoth
     assert r_factor(*(lamella.simulate(model_of(document(one)), SPAN).y for one in (oxide(), point))) > 5
 
 
-def test_a_moment_that_symmetry_forbids_is_refused():
+def test_a_moment_is_refined_though_its_direction_cannot_be_seen_and_idle_images_are_reported():
+    def iron(z, **magnetic):
+        atoms = {"Fe": {"type": "Fe3+", "x": 0, "y": 0, "z": 0, "b": 0.3}}
+        phase = {"kind": "crystal", "space_group": "I m -3 m", "cell": {"a": 2.87}, "atoms": atoms}
+        return document(phase | {"refine": ["moments"], "magnetic": {"moments": {"Fe": {"z": z}}, **magnetic}})
+
+    centring = ["x+1/2,y+1/2,z+1/2,+1"]
+    data = counts(lamella.simulate(model_of(iron(2.2, operators=centring)), (8, 150, 0.1)), peak=10**6)
+    [phase] = fit(iron(1.5, operators=centring), data).summary["phases"]
+    assert phase["magnetic"]["moments"]["Fe"]["moment"]["value"] == pytest.approx(2.2, abs=0.1)
+    assert "with no moment" in lamella.simulate(model_of(iron(2.2)), SPAN).warnings[0]
+
+
+def test_an_operator_that_the_crystal_lacks_is_refused():
     with pytest.raises(InputError, match="no operator of the crystal's group"):
         lamella.simulate(model_of(document(oxide(operators=["-x,-y,-z,+1"]))), SPAN)
 
@@ -104,9 +117,9 @@ def test_the_irreps_of_the_thesis_give_its_magnetic_groups():
 
 
 def test_a_series_gives_the_critical_temperature_and_exponent():
-    kelvin, files = [10, 40, 60, 75, 85, 92], {}
+    kelvin, files = [10, 40, 60, 75, 85, 92, 100, 120, 140], {}
     for at in kelvin:
-        size = float(moment_at(np.array(at), 1.0, 95.0, 0.33))
+        size = max(float(moment_at(np.array(at), 1.0, 95.0, 0.33)), 1e-6)
         files[f"{at}.xy"] = counts(lamella.simulate(model_of(document(oxide(size=size))), SPAN), at)
     series = {"kind": "series", "variable": "T (K)", "patterns": [{"file": f"{at}.xy", "at": at} for at in kelvin]}
     result = lamella.run(model_of(document(oxide() | {"refine": ["moments"]}) | {"analysis": series}, files))

@@ -230,6 +230,16 @@ def run_archive(request: Request, pk: UUID) -> FileResponse:
     return download(stream, f"{slugify(run.title.replace('.', ' ')) or 'run'}.zip")
 
 
+class LibrarySerializer(serializers.Serializer[Any]):
+    name = serializers.CharField(help_text="For `library` in a search-match.")
+
+
+@extend_schema(parameters=[PAGE], responses=page_of(LibrarySerializer))
+@api_view(["GET"])
+def libraries(request: Request) -> Response:
+    return paged(request, LibrarySerializer, [{"name": name} for name in lamella.library_names()])
+
+
 @extend_schema(operation_id="examples_list", parameters=[PAGE], responses=page_of(ExampleSerializer))
 @api_view(["GET"])
 def examples(request: Request) -> Response:

@@ -17,6 +17,7 @@ urlpatterns = [
     path("runs/<uuid:pk>/inputs/<str:name>", runs.run_input, name="input"),
     path("runs/<uuid:pk>/outputs/<str:name>", runs.run_output, name="output"),
     path("runs/<uuid:pk>/outputs.zip", runs.run_archive, name="archive"),
+    path("libraries/", runs.libraries, name="libraries"),
     path("examples/", runs.examples, name="examples"),
     path("examples/<str:name>/run/", runs.run_example, name="run-example"),
     path("projects/", projects.projects, name="projects"),

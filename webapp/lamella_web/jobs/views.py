@@ -40,7 +40,7 @@ def submitted(request: HttpRequest, project: Project, submission: Submission) ->
     return redirect(submit(project, user_of(request), submission, nonce and nonce + submission.fingerprint(project)))
 
 
-def _form(request: HttpRequest, draft: Draft) -> HttpResponse:
+def upload_form(request: HttpRequest, draft: Draft) -> HttpResponse:
     return render(request, "lamella/new_run.html", {**draft.context(), "example": lamella.examples()["diamond"]})
 
 
@@ -48,7 +48,7 @@ def _form(request: HttpRequest, draft: Draft) -> HttpResponse:
 def new_run(request: HttpRequest) -> HttpResponse:
     project = destination(request)
     if request.method != "POST":
-        return _form(request, Draft(project))
+        return upload_form(request, Draft(project))
     draft = Draft.posted(project, request)
     if not draft.problems and "remove" not in request.POST:
         try:
@@ -59,13 +59,13 @@ def new_run(request: HttpRequest) -> HttpResponse:
             # Even a fault of ours must not cost the user their files and edits.
             logger.exception("a submission failed")
             draft.problems = [lifecycle.unexpected(error)]
-    return _form(request, draft)
+    return upload_form(request, draft)
 
 
 @require_safe
 def edit_run(request: HttpRequest, pk: UUID) -> HttpResponse:
     """The upload form, filled with a run's inputs. Sending it makes a new run."""
-    return _form(request, Draft.of_run(records.run_for(user_of(request), pk, Role.EDITOR)))
+    return upload_form(request, Draft.of_run(records.run_for(user_of(request), pk, Role.EDITOR)))
 
 
 @require_safe

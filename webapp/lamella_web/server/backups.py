@@ -1,15 +1,16 @@
 """A whole site as one zip archive, which restores into SQLite or PostgreSQL and into any later release.
 
-backup.json names the migrations that were applied, tables/ holds a row to a line, and projects/ the files.
+backup.json names the migrations that were applied, tables/ holds a row to a line, and the other folders the files.
 """
 
 import itertools
 import json
 import os
+import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +21,13 @@ from django.core.serializers.python import Serializer
 from django.db import connection, transaction
 from django.db.migrations.executor import MigrationExecutor
 
+from lamella import Library
+from lamella.library.places import SUFFIX
 from lamella_web.jobs.models import Run, State, Step
 from lamella_web.projects.models import Upload
 
 _APPS = ("accounts", "projects", "jobs")
+_FOLDERS = ("projects/", "libraries/")
 _BATCH = 500
 
 
@@ -72,6 +76,10 @@ def back_up(path: Path) -> None:
                 runs = list(Run.objects.filter(state=State.DONE).select_related("project"))
             for one in itertools.chain((upload.path for upload in uploads), *(run.outputs().values() for run in runs)):
                 archive.write(one, one.relative_to(home).as_posix())
+            for library in (home / "libraries").glob(f"*{SUFFIX}"):
+                with tempfile.TemporaryDirectory() as folder, closing(Library(library)) as opened:
+                    opened.save(copy := Path(folder, library.name))
+                    archive.write(copy, library.relative_to(home).as_posix())
             archive.writestr("backup.json", json.dumps({"format": 1, "migrations": nodes}))
         draft.replace(path)
     except FileNotFoundError as error:
@@ -95,7 +103,7 @@ def restore(path: Path) -> None:
             _require_empty()
             executor.migrate(nodes)
             archive.extractall(
-                settings.LAMELLA_HOME, [name for name in archive.namelist() if name.startswith("projects/")]
+                settings.LAMELLA_HOME, [name for name in archive.namelist() if name.startswith(_FOLDERS)]
             )
             _load(archive, _models(nodes))
     except (OSError, zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:

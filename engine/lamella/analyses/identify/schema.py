@@ -1,0 +1,49 @@
+"""The keys of a search-match."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from lamella.formats.text import to_number
+from lamella.model.document import dump_yaml
+from lamella.model.numbers import Constant, Name, Section
+
+Weight = Annotated[Constant, Field(ge=0, le=1000)]
+
+
+class IdentifySection(Section):
+    """Names and weighs the phases in the first pattern, from a library of structures."""
+
+    kind: Literal["identify"]
+    library: Annotated[str, Field(min_length=1, max_length=4096)] = "starter"
+    """The name of a shared library, or a folder or archive of CIFs."""
+    elements: Annotated[list[Name], Field(max_length=120)] = Field(default_factory=list)
+    """A phase may hold only these, and hydrogen. With none, it may hold any."""
+    classes: list[Literal["mineral", "inorganic", "organic"]] = Field(default_factory=list)
+    """The kinds of phase to try; by default all. Minerals count as inorganic too."""
+    density: tuple[Constant, Constant] | None = None
+    """The least and greatest density of a phase, in g/cm³."""
+    resolution: Literal["auto", "high", "medium", "low", "very-low"] = "auto"
+    """The instrument's peak width, unless it is calibrated: a synchrotron, a laboratory, a reactor or a microscope."""
+    crystallinity: Literal["normal", "high", "nano"] = "normal"
+    """The crystallite size to start from. With nano the background is stiffer, so that it takes no broad peak."""
+    ddm: tuple[Weight, Weight] = (0, 0)
+    """The weights of the first and second derivative differences, beside 1 for the plain differences."""
+    cell_tolerance: Annotated[Constant, Field(ge=0.001, le=0.04)] = 0.015
+    """How far the cell lengths may be from the library's, as a fraction."""
+    least_fraction: Annotated[Constant, Field(ge=0, lt=1)] = 0.002
+    """A phase with a smaller share of both volume and mass is dropped."""
+    most: Annotated[int, Field(ge=1, le=30, strict=True)] = 10
+    """The most phases to find."""
+
+
+def identify_text(pattern: str, instrument: Mapping[str, Any], keys: Mapping[str, Any]) -> str:
+    """The model of a search, from options that are given as text or left empty."""
+    settings: dict[str, Any] = {key: str(value) for key, value in instrument.items() if value}
+    if (number := to_number(settings.get("wavelength", ""))) is not None:
+        settings["wavelength"] = number
+    analysis = {"kind": "identify", **{key: value for key, value in keys.items() if value}}
+    return dump_yaml(
+        {"format": 1, "patterns": {"data": {"file": pattern, "instrument": settings}}, "analysis": analysis}
+    )

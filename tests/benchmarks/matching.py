@@ -1,0 +1,95 @@
+"""Search-match against the reference library. Run as a script, it scores simulated mixtures.
+
+python tests/benchmarks/matching.py FIRST_SEED STOP_SEED
+"""
+
+import re
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).parents[1]))
+
+import numpy as np
+from harness import REFERENCE, Case, median_seconds
+
+import lamella
+from lamella.analyses.identify.preparation import search_for
+from lamella.library.places import find_library
+from lamella.model.build import build
+from search_cases import measured_model, scored
+
+ARCHIVE = REFERENCE / "search/cif-library.tar.gz"
+
+
+def reference_library():
+    return find_library(ARCHIVE.name, lamella.FolderFiles(ARCHIVE.parent))(lambda _: None)
+
+
+def indexing():
+    lamella.shared_library("starter")
+    with tempfile.TemporaryDirectory() as folder:
+        started = time.perf_counter()
+        assert lamella.Library(Path(folder, "a.library")).update(lamella.cifs_at(ARCHIVE)).added > 9450
+        return time.perf_counter() - started
+
+
+def swollen(copies):
+    """The library, and copies of it with cells longer by 3 %, 6 % and so on."""
+    for name, content in lamella.cifs_at(ARCHIVE):
+        yield name, content
+        for copy in range(1, copies):
+            text = re.sub(rb"_exptl_crystal_density_diffrn.*", b"", content)
+            longer = partial(lambda factor, found: found[1] + b"%.5f" % (float(found[2]) * factor), 1 + 0.03 * copy)
+            yield f"{copy}/{name}", re.sub(rb"(_cell_length_. +)(\d+\.?\d*)", longer, text)
+
+
+def identify(copies):
+    with tempfile.TemporaryDirectory() as folder:
+        path = ARCHIVE if copies == 1 else Path(folder, "large.library")
+        if copies > 1:
+            lamella.Library(path).update(swollen(copies))
+        model = measured_model(REFERENCE, "cpd-1h.prn", path)
+
+        def run(_):
+            assert sorted(lamella.run(model).summary["best"]["phases"]) == ["Corundum", "Fluorite", "Zincite"]
+
+        return median_seconds(run, 3)
+
+
+def three_steps(count=300):
+    """Of the entries that pass the screen, each read from the library and given its structure factors."""
+    setup, library = build(measured_model(REFERENCE, "cpd-1h.prn", ARCHIVE)), reference_library()
+    for _ in range(2):
+        search = search_for(setup, library)
+        bench, started = search.bench(()), time.perf_counter()
+        while search.refinements < count:
+            search.forget()
+            search.ranked(bench, True)
+    return (time.perf_counter() - started) * count / search.refinements
+
+
+CASES = [
+    Case("library", "Indexing 9,527 CIFs", indexing, 120),
+    Case("identify", "Search-match of cpd-1h against them", partial(identify, 1), 10, "Dara, 35 entries,", 134),
+    Case("identify-large", "The same against ten times as many", partial(identify, 10), None),
+    Case("three-steps", "300 three-step refinements, with their screening", three_steps, 1, "FPSM", 10),
+]
+
+
+def main():
+    library = reference_library()
+    cards, found, right, sizes = library.catalogue("xray")[1], [], [], []
+    for seed in range(*map(int, sys.argv[1:3])):
+        _, search, hits = scored(library, cards, seed)
+        found += hits.any(axis=1).tolist()
+        right += hits.any(axis=0).tolist()
+        groups = ((one.guess.candidate.card, *one.alike) for one in search.matches)
+        sizes += [len({(card.elements, card.space_group) for card in group}) for group in groups]
+    print(f"recall {sum(found)}/{len(found)}, precision {sum(right)}/{len(right)}, {np.mean(sizes):.2f} phases a group")
+
+
+if __name__ == "__main__":
+    main()

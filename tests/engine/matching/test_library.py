@@ -1,0 +1,156 @@
+import io
+import os
+import sqlite3
+import tarfile
+import threading
+import zipfile
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from urllib.parse import parse_qs, urlparse
+
+import pytest
+
+import lamella
+from lamella import InputError, Library
+from lamella.library.card import stated_amounts
+from lamella.library.places import find_library
+from lamella.library.sources import cifs_in
+from lamella.library.starter import starter_cifs
+
+CIFS = starter_cifs()
+RUTILE, HALITE = CIFS["rutile.cif"], CIFS["halite.cif"]
+
+
+def with_tag(cif, line):
+    return cif.replace(b"_cell_length_a", line + b"\n_cell_length_a")
+
+
+def card(cif):
+    library = Library()
+    assert library.update([("a.cif", cif)]).added == 1
+    return library.catalogue("xray")[1][0]
+
+
+def test_a_formula_with_groups_is_read():
+    assert stated_amounts("(Mg1.5 Fe.5) Si O4 (O D)2") == {"Mg": 1.5, "Fe": 0.5, "Si": 1, "O": 6, "H": 2}
+
+
+@pytest.mark.parametrize(
+    ("content", "reason"),
+    [
+        (with_tag(RUTILE, b"_chemical_formula_sum 'Ti O'"), "its formula is Ti O"),
+        (with_tag(RUTILE, b"_exptl_crystal_density_diffrn 8.5"), "states 8.5"),
+        (RUTILE.replace(b"_cell_length_b 4.5937", b"_cell_length_b 5"), "does not suit the symmetry"),
+        (b"data_x\n_cell_length_a 4\n", "no atoms"),
+        (b"\0\1\2\3binary", "binary"),
+    ],
+)
+def test_a_faulty_file_is_rejected_with_its_reason(content, reason):
+    library = Library()
+    changes = library.update([("bad.cif", content), ("good.cif", HALITE)])
+    assert reason in changes.rejected["bad.cif"]
+    assert (library.rejects(), len(library)) == (changes.rejected, 1)
+
+
+def test_entries_are_classified_and_their_conditions_noted():
+    plain = HALITE.replace(b"_chemical_name_mineral", b"_chemical_name_common")
+    organic = plain.replace(b"Na1 Na", b"C1 C").replace(b"Cl2 Cl", b"H2 H")
+    assert [card(one).category for one in (HALITE, plain, organic)] == ["mineral", "inorganic", "organic"]
+    titles = (b"'T = 25 C'", b"'T = 500 deg C'", b"'P = 12 kbar'", b"'P = 0.0001 GPa'")
+    assert [card(with_tag(HALITE, b"_publ_section_title " + one)).ambient for one in titles] == [
+        True,
+        False,
+        False,
+        True,
+    ]
+
+
+def test_a_library_is_updated_in_place(tmp_path):
+    path = tmp_path / "own.library"
+    Library(path).update([("a.cif", RUTILE), ("b.cif", HALITE), ("c.cif", HALITE)])
+    changes = Library(path).update([("a.cif", RUTILE), ("b.cif", CIFS["gold.cif"])], prune=True)
+    assert (changes.added, changes.unchanged, changes.removed) == (1, 1, 1)
+    assert [one.name for one in Library(path).catalogue("neutron")[1]] == ["Rutile", "Gold"]
+
+
+def test_the_index_of_a_folder_follows_it(tmp_path):
+    (tmp_path / "cifs").mkdir()
+    sizes = []
+    for name in ("rutile.cif", "halite.cif"):
+        (tmp_path / "cifs" / name).write_bytes(CIFS[name])
+        sizes.append(len(find_library("cifs", lamella.FolderFiles(tmp_path))(print)))
+    assert sizes == [1, 2]
+
+
+def test_uploads_reach_no_folder_or_index_on_the_disk(tmp_path):
+    Library(tmp_path / "a.library")
+    for name in (str(tmp_path), str(tmp_path / "a.library"), "../a"):
+        with pytest.raises(InputError, match="the shared libraries are: starter"):
+            find_library(name, lamella.NamedFiles({}))
+
+
+def test_another_database_or_a_newer_format_is_refused(tmp_path):
+    sqlite3.connect(tmp_path / "other").execute("CREATE TABLE t (x)")
+    with pytest.raises(InputError, match="not a library"):
+        Library(tmp_path / "other")
+    Library(tmp_path / "newer")
+    sqlite3.connect(tmp_path / "newer").execute("PRAGMA user_version = 2")
+    with pytest.raises(InputError, match="newer release"):
+        Library(tmp_path / "newer")
+
+
+def test_zip_and_tar_archives_give_their_cifs_and_a_cut_one_is_refused():
+    members, zipped, tarred = (
+        {"x/a.CIF": RUTILE, "x/._a.cif": b"junk", "notes": os.urandom(9999)},
+        io.BytesIO(),
+        io.BytesIO(),
+    )
+    with zipfile.ZipFile(zipped, "w") as first, tarfile.open(fileobj=tarred, mode="w:gz") as second:
+        for name, content in members.items():
+            first.writestr(name, content)
+            (info := tarfile.TarInfo(name)).size = len(content)
+            second.addfile(info, io.BytesIO(content))
+    for archive in (zipped.getvalue(), tarred.getvalue()):
+        assert dict(cifs_in(archive, "a")) == {"x/a.CIF": RUTILE}
+        with pytest.raises(InputError, match="not a whole"):
+            list(cifs_in(archive[:-4000], "a"))
+
+
+@pytest.fixture
+def cod():
+    entries = {
+        "1000001": ({"Ti", "O"}, RUTILE),
+        "1000002": ({"Na", "Cl"}, HALITE),
+        "1000003": ({"Au"}, CIFS["gold.cif"]),
+    }
+    broken = set()
+
+    class Mock(BaseHTTPRequestHandler):
+        def do_GET(self):
+            url = urlparse(self.path)
+            query = {key: value for key, [value] in parse_qs(url.query).items()}
+            if url.path == "/result":
+                needed = {value for key, value in query.items() if key.startswith("el")}
+                sizes = range(int(query["strictmin"]), int(query["strictmax"]) + 1)
+                found = [number for number, (held, _) in entries.items() if needed <= held and len(held) in sizes]
+                body = "\n".join(found).encode() if query["format"] == "lst" else b"<html>"
+            else:
+                body = entries[url.path[1:-4]][1]
+            self.send_response(503 if url.path in broken else 200)
+            self.end_headers()
+            self.wfile.write(body)
+
+    server = HTTPServer(("127.0.0.1", 0), Mock)
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    yield f"http://127.0.0.1:{server.server_port}", broken
+    server.shutdown()
+
+
+def test_the_cod_gives_the_phases_of_some_elements_and_a_broken_download_resumes(cod):
+    (url, broken), library, elements = cod, Library(), ["Ti", "O", "Au", "Na"]
+    broken.add("/1000001.cif")
+    with pytest.raises(InputError, match="did not answer"):
+        library.update(lamella.cod_cifs(elements, library.files(), url))
+    assert library.files() == {"cod/1000003.cif"}
+    broken.clear()
+    assert library.update(lamella.cod_cifs(elements, library.files(), url)).added == 1
+    assert library.files() == {"cod/1000001.cif", "cod/1000003.cif"}
