@@ -52,7 +52,7 @@ def r_factor(reference, calculated):
     return 100 * np.linalg.norm(reference - scale * calculated) / np.linalg.norm(reference)
 
 
-def derivative_errors(model, span):
+def derivative_errors(model, span, share=1e-6):
     """For each marked parameter, how far the analytic derivative of the pattern is from a central difference."""
     setup = prepare(model, span)
     experiment, parameters, vector = setup.experiments[0], setup.registry.parameters, setup.registry.start().vector
@@ -60,7 +60,7 @@ def derivative_errors(model, span):
     analytic = experiment.calculate(Values(vector, marked)).on(marked)
     errors = {}
     for index, row in zip(marked, analytic, strict=True):
-        step = np.eye(len(vector))[index] * 1e-6 * max(abs(vector[index]), 1e-2)
+        step = np.eye(len(vector))[index] * share * max(abs(vector[index]), 1e-2)
         above, below = (experiment.calculate(Values(vector + sign * step)).value for sign in (1, -1))
         numeric = (above - below) / (2 * step[index])
         errors[parameters[index].name] = np.linalg.norm(row - numeric) / np.linalg.norm(numeric)

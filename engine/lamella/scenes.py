@@ -21,6 +21,8 @@ from lamella.model.parameters import Values
 from lamella.phases.base import Phase
 from lamella.phases.crystal.phase import CrystalPhase
 from lamella.phases.distorted.phase import DistortedPhase
+from lamella.phases.particle.phase import ParticlePhase
+from lamella.phases.particle.sample import sample_of
 from lamella.phases.stack.fault_statistics import fault_steps
 from lamella.phases.stack.phase import StackPhase
 from lamella.phases.stack.state import StackState
@@ -52,6 +54,8 @@ def _scenes(phase: Phase, values: Values, section: Any) -> dict[str, Scene]:
     values = values.without_derivatives()
     if isinstance(phase, CrystalPhase):
         return {"structure": _magnetic(phase.magnetic, values) if phase.magnetic else _crystal(phase, values)}
+    if isinstance(phase, ParticlePhase):
+        return {"structure": _scene(*sample_of(phase, values, MOST_ATOMS // 2))}
     if not isinstance(phase, StackPhase):
         return {}
     state, (a, b, gamma) = phase.state(values), phase.cell(values).value

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from bokeh.embed import json_item
 from bokeh.layouts import column
-from bokeh.models import BasicTickFormatter, ColumnDataSource, HoverTool, Range1d
+from bokeh.models import BasicTickFormatter, ColumnDataSource, HoverTool, LogTickFormatter, Range1d
 from bokeh.models.annotations.geometry import Span
 from bokeh.plotting import figure
 from django.utils.html import json_script
@@ -76,7 +76,7 @@ def fit_card(result: Result, name: str, *, excludable: bool = True) -> dict[str,
 def fit_plot(curves: Curves, tick_rows: int = 0) -> FitPlot:
     """Blank panels for the curves, reflections, difference and cumulative χ², as the JSON that BokehJS embeds."""
     traces, shared = fits.traces_of(curves), Range1d(start=0, end=1)
-    upper = _fit_panel("upper", 380, "Intensity", shared)
+    upper = _fit_panel("upper", 380, "G(r)" if curves.axis == "r" else "Intensity", shared)
     upper.yaxis.name = "intensity"
     _add_traces(upper, traces)
     lower = _fit_panel("lower", 110, "Obs − calc", shared)
@@ -93,15 +93,20 @@ def fit_plot(curves: Curves, tick_rows: int = 0) -> FitPlot:
     return FitPlot(json_item(column(*panels, sizing_mode="stretch_width")), traces)
 
 
-def curve_plot(x: NDArray[np.float64], y: NDArray[np.float64], axis: str) -> Any:
+def curve_plot(
+    x: NDArray[np.float64], y: NDArray[np.float64], axis: str, label: str = "Intensity", logarithmic: bool = False
+) -> Any:
     panel = _panel(
         380,
-        "Intensity",
+        label,
+        **dict.fromkeys(("x_axis_type", "y_axis_type"), "log" if logarithmic else "linear"),
         x_axis_label=AXIS_LABELS[axis],
         tools="box_zoom,pan,reset",
         active_drag="box_zoom",
         toolbar_location="above",
     )
+    if logarithmic:
+        panel.axis.formatter = LogTickFormatter()
     panel.line(x, y.astype(np.float32), color=CALCULATED, line_width=1.5)
     return json_item(panel)
 

@@ -57,12 +57,12 @@ class Table:
 
 def phase_view(phase: Entries, patterns: Entries) -> dict[str, Any]:
     """`patterns` are the summary's entries for the patterns that the phase was fitted to."""
-    micro = phase.get("microstructure", {})
-    cell = [(label, estimate(phase["cell"][key])) for key, label in _CELL.items() if key in phase.get("cell", {})]
+    micro, lattice = phase.get("microstructure", {}), phase.get("particle", phase).get("cell", {})
+    cell = [(label, estimate(lattice[key])) for key, label in _CELL.items() if key in lattice]
     facts = [(label, estimate(micro[key])) for key, label in _MEANS.items() if key in micro]
     if "mean_height" in phase:
         cell.append(("Mean layer height (Å)", estimate(phase["mean_height"])))
-    if phase.get("density") is not None:
+    if phase.get("density") is not None and "stretch" not in phase.get("particle", {}):
         cell.append(("Density (g/cm³)", fixed(phase["density"], 3)))
     if phase.get("magnetic", {}).get("bns"):
         facts.append(("Magnetic group, BNS", phase["magnetic"]["bns"]))
@@ -73,7 +73,7 @@ def phase_view(phase: Entries, patterns: Entries) -> dict[str, Any]:
         "formula": phase["formula"],
         "space_group": phase.get("space_group"),
         "weight": MISSING if weight is None else with_esd(weight, phase.get("weight_percent_esd")),
-        "facts": cell + _faults(phase.get("faults")) + facts,
+        "facts": cell + _particle(phase.get("particle")) + _faults(phase.get("faults")) + facts,
         "r_bragg": [
             (name, fixed(pattern["r_bragg"][phase["name"]]))
             for name, pattern in patterns.items()
@@ -84,6 +84,16 @@ def phase_view(phase: Entries, patterns: Entries) -> dict[str, Any]:
         "tables": [table for table in _atoms(phase) if table.rows],
         "short_tables": [table for table in _modes(phase) + _bonding(phase) if table.rows],
     }
+
+
+def _particle(particle: Entries | None) -> list[tuple[str, str]]:
+    if particle is None:
+        return []
+    found = [("Atoms", f"{particle['atoms']['value']:,.0f}")]
+    if "shape" in particle:
+        sizes = dict.fromkeys(map(estimate, particle["sizes"]))
+        found.append((f"Size of the {particle['shape']} (Å)", " × ".join(sizes)))
+    return found + [(f"B of {element} (Å²)", estimate(one)) for element, one in particle["b"].items()]
 
 
 def _faults(faults: Entries | None) -> list[tuple[str, str]]:

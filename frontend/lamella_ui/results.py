@@ -30,6 +30,7 @@ from lamella_ui.rwp_surface import surface_context
 from lamella_ui.section import section_context
 from lamella_ui.series import series_context
 from lamella_ui.subgroup_search import subgroup_context
+from lamella_ui.total_scattering import total_context
 
 if TYPE_CHECKING:
     from lamella import Result
@@ -105,6 +106,7 @@ RESULT_VIEWS = {
     ),
     "rigid-units": ResultView("lamella/results/rigid_units.html", lambda one: rigid_units_context(one.summary)),
     "identify": ResultView("lamella/results/identify.html", _identified),
+    "total-scattering": ResultView("lamella/results/total_scattering.html", total_context),
     "simulate": ResultView("lamella/results/simulate.html", _simulation),
     "refine": ResultView("lamella/results/refine.html", _refinement),
     "compare": ResultView("lamella/results/ranking.html", lambda one: _refinement(one) | ranking_context(one)),

@@ -17,6 +17,7 @@ import magnetic
 import matching
 import mode_searches
 import pages
+import particles
 import reading
 import rietveld
 import rotations
@@ -38,6 +39,7 @@ CASES = {
         magnetic,
         rotations,
         matching,
+        particles,
         rietveld,
         reading,
         server,

@@ -29,6 +29,7 @@ from lamella.analyses.series import Series
 from lamella.analyses.simulate import Simulate
 from lamella.analyses.subgroups.analysis import SubgroupSearch
 from lamella.analyses.surface.analysis import Surface
+from lamella.analyses.total_scattering import TotalScattering
 from lamella.fit.plan import Progress
 from lamella.model.model import Model
 
@@ -59,6 +60,7 @@ ANALYSES: dict[str, Analysis] = {
     "simulate": Simulate(),
     "modes": ListModes(),
     "rigid-units": RigidUnits(),
+    "total-scattering": TotalScattering(),
     "compare": Compare(),
     "section": CutSection(),
     "subgroup-search": SubgroupSearch(),

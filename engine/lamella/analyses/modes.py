@@ -6,15 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from lamella.analyses.outcome import Outcome, csv_text, outcome_without_fit, result_of
+from lamella.analyses.outcome import Outcome, csv_text, described_phase, exact, outcome_without_fit, result_of
 from lamella.analyses.result import Result
-from lamella.crystal.formula import formula
 from lamella.errors import InputError
 from lamella.fit.plan import Progress
 from lamella.formats.isodistort.listing import Mode
 from lamella.model.build import build_phases
 from lamella.model.model import Model
-from lamella.model.parameters import Values
 from lamella.model.registry import Registry
 from lamella.numerics.dual import Dual
 from lamella.phases.distorted.child import Child
@@ -24,10 +22,6 @@ from lamella.symmetry.modes import Modes, modes_of
 from lamella.symmetry.naming import closest_domain, highest_common_subgroup, name_subgroup
 
 
-def _entry(quantity: Dual) -> dict[str, float | None]:
-    return {"value": float(quantity), "esd": None}
-
-
 def _phases(model: Model) -> tuple[dict[str, DistortedPhase], Registry]:
     built, registry = build_phases(model)
     phases = {name: phase for name, phase in built.items() if isinstance(phase, DistortedPhase)}
@@ -35,19 +29,6 @@ def _phases(model: Model) -> tuple[dict[str, DistortedPhase], Registry]:
         message = "there are no modes without a phase of `kind: distorted`, given by a `parent` and a `child`"
         raise InputError.of([model.locate(message, ("phases",))])
     return phases, registry
-
-
-def _described(name: str, phase: DistortedPhase, values: Values) -> dict[str, Any]:
-    held = phase.contents(values)
-    return {
-        "name": name,
-        "kind": "distorted",
-        "formula": formula({species: float(amount) for species, amount in held.amounts.items()}),
-        "density": float(held.density),
-        "weight_percent": None,
-        "weight_percent_esd": None,
-        **phase.describe(values, _entry),
-    }
 
 
 def _carried(child: Child, amplitudes: np.ndarray, modes: Modes, rotation: np.ndarray, shift: np.ndarray) -> Dual:
@@ -68,7 +49,7 @@ def _compared(first: Child, second: Child, amplitudes: list[np.ndarray]) -> dict
     )
     return {
         **describe_setting(name_subgroup(first.parent, common)),
-        "modes": [describe_amplitudes(labels, one, _entry) for one in sides],
+        "modes": [describe_amplitudes(labels, one, exact) for one in sides],
     }
 
 
@@ -99,7 +80,7 @@ class ListModes:
     def work(self, model: Model, item: dict[str, Any], progress: Callable[[Progress], None]) -> Outcome:
         progress(Progress("finding the modes", 0.0))
         phases, registry = _phases(model)
-        described = [_described(name, phase, registry.start()) for name, phase in phases.items()]
+        described = [described_phase(name, "distorted", phase, registry.start()) for name, phase in phases.items()]
         progress(Progress("comparing the phases", 0.6))
         common = _comparisons(phases, registry)
         outcome = outcome_without_fit("modes", model, registry)

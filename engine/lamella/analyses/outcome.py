@@ -24,6 +24,8 @@ from lamella.model.model import Model
 from lamella.model.parameters import Values
 from lamella.model.registry import Registry
 from lamella.numerics import dual
+from lamella.numerics.dual import Dual
+from lamella.phases.base import Phase
 from lamella.scenes import SCENES_FILE, model_scenes
 
 _LISTED_CORRELATION, _MOST_CORRELATIONS = 0.5, 200
@@ -69,6 +71,24 @@ def outcome_without_fit(analysis: str, model: Model, registry: Registry) -> Outc
     return {"summary": summary, "model": model.text, "inputs": inputs, "patterns": {}}
 
 
+def exact(quantity: Dual) -> dict[str, float | None]:
+    return {"value": float(quantity), "esd": None}
+
+
+def described_phase(name: str, kind: str, phase: Phase, values: Values) -> dict[str, Any]:
+    """With nothing refined."""
+    held = phase.contents(values)
+    return {
+        "name": name,
+        "kind": kind,
+        "formula": formula({species: float(amount) for species, amount in held.amounts.items()}),
+        "density": float(held.density),
+        "weight_percent": None,
+        "weight_percent_esd": None,
+        **phase.describe(values, exact),
+    }
+
+
 def outcome_of(setup: Setup, estimates: Estimates) -> Outcome:
     registry, values, free = setup.registry, estimates.values, estimates.fit.objective.free
     plain, patterns, texts = values.without_derivatives(), {}, {}
@@ -81,7 +101,9 @@ def outcome_of(setup: Setup, estimates: Estimates) -> Outcome:
             **agreement,
             "axis": experiment.axis,
             "r_bragg": r_bragg,
-            "unexplained": unexplained_in(experiment, calculated, plain, measured.fitted),
+            "unexplained": []
+            if experiment.function
+            else unexplained_in(experiment, calculated, plain, measured.fitted),
             **experiment.instrument.describe(plain),
         }
         parts = {component.name: curve.value for component, curve in evaluation.curves.items()}

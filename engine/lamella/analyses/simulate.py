@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lamella.analyses.outcome import Outcome, result_of, summary_without_fit
+from lamella.analyses.outcome import Outcome, outcome_without_fit, result_of
 from lamella.analyses.result import Result
 from lamella.analyses.schema import SimulateSection
 from lamella.errors import InputError
@@ -24,7 +24,7 @@ Steps = tuple[float, float, float]
 """Start, stop and step."""
 
 
-def _points(start: float, stop: float, step: float) -> np.ndarray:
+def points(start: float, stop: float, step: float) -> np.ndarray:
     if not (math.isfinite(start + stop + step) and start >= 0 and step > 0 and stop - start >= step):
         raise InputError("a range needs 0 ≤ start < stop, and a step that is positive and fits between them")
     if (stop - start) / step > MAX_POINTS:
@@ -43,14 +43,14 @@ def prepare(model: Model, span: Steps | None = None, q: Steps | None = None, met
 
     def grid(section: PatternSection, axis: Axis, observations: Observations | None) -> tuple[Axis, np.ndarray]:
         if q is not None:
-            return "q", _points(*q)
+            return "q", points(*q)
         if span is None and observations is not None and section.step is None:
             return axis, observations.x
         if span is None and axis != "two_theta" and not (section.range and section.step):
             raise InputError("a simulation on this axis needs a range and a step", model.name)
-        return axis, _points(*(span or (*(section.range or _USUAL_RANGE), section.step or _USUAL_STEP)))
+        return axis, points(*(span or (*(section.range or _USUAL_RANGE), section.step or _USUAL_STEP)))
 
-    return build(model, grid)
+    return build(model, grid, None if q is None else "q")
 
 
 def simulate(model: Model, span: Steps | None = None, q: Steps | None = None, method: str | None = None) -> Pattern:
@@ -59,10 +59,10 @@ def simulate(model: Model, span: Steps | None = None, q: Steps | None = None, me
     With neither, the points are the measured pattern's, or come from the model's `range` and `step`.
     `method` replaces that of every phase that has one.
     """
-    return _calculate(prepare(model, span, q, method))
+    return calculate(prepare(model, span, q, method))
 
 
-def _calculate(setup: Setup) -> Pattern:
+def calculate(setup: Setup) -> Pattern:
     experiment = setup.experiments[0]
     y = experiment.calculate(setup.registry.start()).value
     if not np.isfinite(y).all():
@@ -93,14 +93,10 @@ class Simulate:
     def work(self, model: Model, item: dict[str, Any], progress: Callable[[Progress], None]) -> Outcome:
         progress(Progress("calculating the pattern", 0.0))
         setup = self._setup(model)
-        pattern = _calculate(setup)
-        return {
-            "summary": {**summary_without_fit("simulate", pattern.warnings), "axis": pattern.axis},
-            "model": model.text,
-            "inputs": [[list(path), name] for path, (name, _) in setup.registry.inputs.items()],
-            "patterns": {},
-            "table": two_columns(pattern),
-        }
+        pattern = calculate(setup)
+        outcome = outcome_without_fit("simulate", model, setup.registry)
+        outcome["summary"] |= {"warnings": list(pattern.warnings), "axis": pattern.axis}
+        return outcome | {"table": two_columns(pattern)}
 
     def finish(self, model: Model, outcomes: list[Outcome]) -> Result:
         return result_of(model, outcomes[0], {"simulated.xy": outcomes[0]["table"]})

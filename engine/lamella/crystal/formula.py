@@ -6,6 +6,13 @@ from collections.abc import Mapping
 
 from lamella.crystal.scattering import Species
 
+_MANY = 100
+"""Larger amounts that are not whole, as in a mean particle, are given as ratios."""
+
+
+def _count(amount: float) -> str:
+    return f"{amount:.4g}" if amount < 1000 else f"{amount:.0f}"
+
 
 def formula(amounts: Mapping[Species, float]) -> str:
     """Elements in the order given, divided by the common factor of those amounts that are whole numbers."""
@@ -14,6 +21,8 @@ def formula(amounts: Mapping[Species, float]) -> str:
         totals[species.symbol] += amount
     present = {symbol: amount for symbol, amount in totals.items() if amount > 1e-6}
     whole = [round(amount) for amount in present.values() if amount > 0.5 and abs(amount - round(amount)) < 1e-3]
-    divisor = math.gcd(*whole) if len(whole) > 1 or len(present) == 1 else 1
-    counts = {symbol: f"{amount / (divisor or 1):.4g}" for symbol, amount in present.items()}
+    divisor: float = math.gcd(*whole) if len(whole) > 1 or len(present) == 1 else 1
+    if len(whole) < len(present) and max(present.values()) > _MANY:
+        divisor = min(present.values())
+    counts = {symbol: _count(amount / (divisor or 1)) for symbol, amount in present.items()}
     return "".join(symbol + ("" if count == "1" else count) for symbol, count in counts.items())

@@ -6,6 +6,8 @@ from typing import Any
 
 from lamella.errors import InputError
 from lamella.files import Files
+from lamella.formats import xyz
+from lamella.formats.text import decode
 from lamella.model.document import edit_yaml, parse_yaml
 from lamella.model.model import file_role, read_model
 from lamella.model.parameters import KeyPath
@@ -46,9 +48,8 @@ def with_file(text: str, name: str, files: Files) -> str:
     patterns = {key: one or {} for key, one in (document.get("patterns") or {}).items() if isinstance(one or {}, dict)}
     stem = PureWindowsPath(name).stem or "file"
     if role == "structure":
-        return edited(
-            text, {("phases", _unused(stem, document.get("phases") or {})): {"kind": "crystal", "file": name}}
-        )
+        kind = "particle" if xyz.recognises(decode(files.read(name), name)) else "crystal"
+        return edited(text, {("phases", _unused(stem, document.get("phases") or {})): {"kind": kind, "file": name}})
     if role == "model":
         return _with_model(text, document, read_model(name, files).text)
     if role == "pattern":

@@ -70,6 +70,20 @@ _EXAMPLES = (
         "The fit finds their shape and strain with Popa's models.",
     ),
     Example(
+        "benzene", "A benzene molecule", "The calculated total scattering of twelve atoms, from small angles to G(r)."
+    ),
+    Example("quantum-dot", "A PbS quantum dot", "The calculated total scattering of a 3.5 nm sphere cut from galena."),
+    Example(
+        "fibril",
+        "A fibril of bone mineral",
+        "The calculated total scattering of hydroxyapatite that is periodic along c alone.",
+    ),
+    Example(
+        "turbostratic",
+        "Turbostratic carbon",
+        "The calculated hk bands, 00l peaks and G(r) of graphene layers with random shifts.",
+    ),
+    Example(
         "series",
         "Periclase on heating",
         "Five simulated patterns of MgO from 300 to 1100 K. Each fit starts from the last, and the cell grows.",

@@ -57,9 +57,10 @@ class Estimates:
         # A width term that the plan freed and the fit set to zero is simply absent.
         unasked = np.array([one.freedom is not Freedom.MARKED and one.stage is Stage.WIDTH for one in self.parameters])
         held = self.at_bound & unasked.astype(bool)
+        crowding = np.sqrt(max(one.redundancy for one in self.fit.objective.setup.experiments))
         # So is one that the plan freed and that the others turn out to imitate.
         while True:
-            covariance = Covariance.of(self.fit.minimum.quadratic.normal, self.agreement.gof, held)
+            covariance = Covariance.of(self.fit.minimum.quadratic.normal, self.agreement.gof * crowding, held)
             spare = np.flatnonzero(unasked.astype(bool) & (np.linalg.norm(covariance.undetermined, axis=0) > 0.05))
             if not len(spare):
                 return covariance
@@ -155,14 +156,18 @@ class Estimates:
             left = np.sum(((one.y - calculated) * one.inverse_esd) ** 2)
             structure = np.sum(((one.y - experiment.background(self.values).value) * one.inverse_esd) ** 2)
             agreement = Agreement.of([(one, calculated)], len(self.parameters))
-            if agreement.gof > 1.3 and (
-                left - agreement.points > 0.5 * (structure - agreement.points) or agreement.rwp > 35
+            nominal = experiment.function not in (None, "I(Q)")
+            if (nominal and agreement.rwp > 35) or (
+                agreement.gof > 1.3
+                and (left - agreement.points > 0.5 * (structure - agreement.points) or agreement.rwp > 35)
             ):
                 found.append(
                     f"The model explains little of the pattern {experiment.name}, so do not trust the refined values. "
                     "Check the wavelength, the cell and the phases."
                 )
-            elif (agreement.gof > _POOR_GOF and agreement.rwp > 5) or (agreement.gof > 2.5 and agreement.rwp > 15):
+            elif not nominal and (
+                (agreement.gof > _POOR_GOF and agreement.rwp > 5) or (agreement.gof > 2.5 and agreement.rwp > 15)
+            ):
                 found.append(
                     f"The misfit of {experiment.name} is {agreement.gof:.1f} times the noise. The model misses "
                     "something, so the true uncertainties are larger than the esds."

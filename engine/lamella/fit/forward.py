@@ -60,6 +60,10 @@ class Experiment:
     """Takes points in the instrument's order to that of x."""
     background: Background
     scales: dict[Component, Quantity]
+    function: str | None = field(default=None, kw_only=True)
+    """Of corrected total scattering."""
+    redundancy: float = field(default=1.0, kw_only=True)
+    """How many points hold one independent number."""
     _latest: dict[Component, tuple[object, Lines]] = field(default_factory=dict)
 
     @property

@@ -56,6 +56,9 @@ class Objective:
         low, high = np.sort(np.reshape(ends, (-1, 2)) ** self._powers[:, None], axis=1).T
         is_length = np.array([one.stage is Stage.CELL and abs(one.value) > 1 for one in parameters], dtype=bool)
         longest = np.where(is_length, _LONGEST_CELL_STEP * np.abs(self.start), np.inf)
+        longest = np.minimum(
+            longest, [one.stride * abs(at or 1) for one, at in zip(parameters, self.start, strict=True)]
+        )
 
         def constraints(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             values = self.values(x)

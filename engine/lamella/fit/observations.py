@@ -10,6 +10,9 @@ from lamella.instrument.schema import PatternSection
 from lamella.model.scope import Scope
 
 FEWEST_POINTS = 10
+_USUAL_DISTANCES = (1.0, 50.0)
+_NOMINAL_ESD = 0.03
+"""Of the tallest peak of a normalised function. It matters only beside another pattern."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +25,7 @@ class Observations:
 
     @classmethod
     def select(cls, pattern: Pattern, section: PatternSection, scope: Scope) -> "Observations":
-        low, high = section.range or (-np.inf, np.inf)
+        low, high = section.range or (_USUAL_DISTANCES if section.function == "G(r)" else (-np.inf, np.inf))
         slack = 1e-6 * np.diff(pattern.x).min()
         inside = (pattern.x >= low - slack) & (pattern.x <= high + slack)
         x, y = pattern.x[inside], pattern.y[inside]
@@ -36,6 +39,8 @@ class Observations:
             raise scope.error(f"{section.file} shows no intensity that could be fitted in this range", "file")
         if section.weights == "unit":
             esd = np.ones(len(x))
+        elif pattern.esd is None and section.function not in (None, "I(Q)"):
+            esd = np.full(len(x), _NOMINAL_ESD * np.abs(y[fitted]).max())
         else:
             esd = _counting_esd(y, str(section.file), scope) if pattern.esd is None else pattern.esd[inside]
         if pattern.per_bin:

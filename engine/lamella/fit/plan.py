@@ -203,7 +203,7 @@ def refine(setup: Setup, progress: Callable[[Progress], None], iterations: int, 
         run.free = ordered(run.free, added)
         if added and Stage.CELL in stages:
             found = run.find_peaks(name, origin)
-            if iterations and len(setup.components) > 1:
+            if iterations and len(setup.components) > 1 and not setup.experiments[0].function:
                 run.find_lost_phases(found)
         elif added:
             run.descend(name)
@@ -253,7 +253,7 @@ def _leave_edges(setup: Setup, vector: np.ndarray) -> bool:
 def _guess_scales(setup: Setup, vector: np.ndarray) -> None:
     """Shares the area above the baseline among the phases, unless their scales already come near it."""
     parameters = setup.registry.parameters
-    for experiment in setup.experiments:
+    for experiment in (one for one in setup.experiments if one.function in (None, "I(Q)")):
         measured = experiment.measured
         area = max(float(np.sum((measured.y - measured.baseline())[measured.fitted])), 1e-6 * measured.y.max())
         curves = experiment.evaluate(Values(vector)).curves

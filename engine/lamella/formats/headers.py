@@ -37,6 +37,18 @@ def wavelength_in(header: str) -> dict[str, Any]:
     return {"wavelength": f"{anode[1]}Ka"} if anode and anode[1] in K_ALPHA else {}
 
 
+def transform_in(header: str) -> dict[str, Any]:
+    """What the header of a G(r) says of the data behind it."""
+    known: dict[str, Any] = {}
+    for key in ("qmin", "qmax"):
+        found = {to_number(one) for one in re.findall(rf"(?i)(?<![a-z]){key} ?= ?([0-9.]{{1,12}})", header)}
+        if len(found) == 1 and (limit := found.pop()) is not None and (key == "qmax") <= limit <= 100:
+            known[key] = limit
+    if mode := re.search(r"(?im)^\W*mode ?= ?(xray|neutron|electron)\b", header):
+        known["radiation"] = mode[1].lower()
+    return known | ({"radiation": "neutron"} if "atomCoherCS" in header else {})
+
+
 def axis_in(header: str) -> Axis | None:
     return next((axis for axis, mark in _AXES.items() if re.search(mark, header, re.IGNORECASE | re.MULTILINE)), None)
 

@@ -46,8 +46,6 @@ def axis_of(section: InstrumentSection, stated: Axis | None, of_file: Axis | Non
         scope.warn(
             f"The file of {scope.name} says that its axis is {_NAMES[of_file]}; it is taken as {_NAMES[stated]}."
         )
-    if axis == "r":
-        raise scope.error("this pattern is a G(r), which cannot be fitted", "file")
     return axis
 
 
@@ -67,6 +65,9 @@ def build_instrument(
         if axis == "energy"
         else (*_FLIGHT_KEYS, "spectrum")
     )
+    for key in ("qmin", "qmax", "qdamp", "qbroad"):
+        if getattr(section, key) is not None:
+            raise scope.error(f"`{key}` belongs to total scattering; give the pattern a `function`", key)
     for key in foreign:
         if getattr(section, key) is not None:
             raise scope.error(f"`{key}` does not apply to this pattern, whose axis is {_NAMES[axis]}", key)

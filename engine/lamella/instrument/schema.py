@@ -132,6 +132,13 @@ class InstrumentSection(Section):
     """Axial divergence: (S + H)/L, the half-heights of sample and detector over their distance."""
     dispersion: StrictBool = True
     """Whether X-ray form factors include f′ and f″."""
+    qmin: Annotated[Constant, Field(ge=0)] | None = None
+    qmax: Annotated[Constant, Field(gt=0, le=100)] | None = None
+    """The limits of the transform that gave a G(r), in Å⁻¹."""
+    qdamp: Number | None = None
+    """G(r) fades as exp(−(qdamp·r)²/2)."""
+    qbroad: Number | None = None
+    """The variance of its peaks grows by the share (qbroad·r)²."""
     profile: ProfileSection = TchzSection()
 
 
@@ -169,8 +176,10 @@ class PatternSection(Section):
     """The measured pattern. A simulation needs none."""
     bank: Name | None = None
     """Which of the file's banks or scans, by its number or name there; the first by default."""
-    axis: Literal["two_theta", "tof", "q", "d", "energy"] | None = None
-    """What x is, where the file does not say: degrees, µs, Å⁻¹, Å or keV."""
+    axis: Literal["two_theta", "tof", "q", "d", "energy", "r"] | None = None
+    """What x is, where the file does not say: degrees, µs, Å⁻¹, Å, keV or Å."""
+    function: Literal["I(Q)", "S(Q)", "F(Q)", "G(r)"] | None = None
+    """For total scattering that has been corrected, so that no instrument shapes it."""
     range: tuple[Constant, Constant] | None = None
     step: Annotated[Constant, Field(gt=0)] | None = None
     """The step of a simulation."""

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from lamella.crystal.cell import as_matrix, cell_of, reciprocal, volume_of
-from lamella.crystal.structure import B_PER_U
 from lamella.crystal.symmetry import PAIRS, SpaceGroup
 from lamella.magnetism.form_factors import FormFactor
 from lamella.magnetism.groups import MagneticGroup, operator_text
@@ -62,11 +61,7 @@ class Carriers:
         return own.linear(lambda array: np.einsum("nij,...nj->...ni", rotations, array)) + translations
 
     def b(self, values: Values) -> Dual:
-        """Of each site. An anisotropic atom has its equivalent B."""
-        metric = self.lattice.metric(values)
-        stars = reciprocal(metric)
-        weights = metric * dual.sqrt(stars[_FIRST] * stars[_SECOND]) * _TWICE_OFF_DIAGONAL * (B_PER_U / 3)
-        return self.atoms.b(values) + (self.atoms.u(values) * weights).sum()
+        return self.atoms.equivalent_b(values, self.lattice.metric(values))
 
     def metric(self, values: Values) -> Dual:
         """Of the magnetic cell."""

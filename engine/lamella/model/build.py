@@ -14,8 +14,9 @@ from lamella.fit.observations import Observations
 from lamella.formats.pattern import Axis, Pattern
 from lamella.formats.patterns import read_pattern
 from lamella.instrument.background import build_background
+from lamella.instrument.base import Instrument
 from lamella.instrument.kinds import Peak, axis_of, build_instrument, is_flight
-from lamella.instrument.schema import PatternSection
+from lamella.instrument.schema import BackgroundSection, PatternSection
 from lamella.instrument.settings import complete
 from lamella.model.model import Model
 from lamella.model.parameters import Fixed, Freedom, Stage, Values
@@ -24,6 +25,7 @@ from lamella.model.scope import Scope
 from lamella.phases.base import Phase
 from lamella.phases.broadening import Broadening
 from lamella.phases.kinds import BUILDERS, AnyPhaseSection
+from lamella.total.experiment import USUAL_QMIN, Reduction, TotalExperiment, build_reduction, source_of
 
 Grid = Callable[[PatternSection, Axis, Observations | None], tuple[Axis, np.ndarray]]
 """Chooses the points of a simulation."""
@@ -55,6 +57,8 @@ class _Measurement:
     def trust(self) -> tuple[bool, bool, float]:
         """The pattern whose calibration fixes the cell: a tube, else any X-rays, a reactor, the sharpest bank."""
         instrument = self.section.instrument
+        if self.section.function:
+            return False, False, -1.0
         if is_flight(instrument, self.axis):
             return False, False, self.scope.peek("difc", instrument.difc) or 0.0
         return (
@@ -64,21 +68,26 @@ class _Measurement:
         )
 
 
-def build(model: Model, grid: Grid | None = None) -> Setup:
-    """For a fit, or with `grid` for a simulation of the first pattern. Raises InputError with all mistakes found."""
+def build(model: Model, grid: Grid | None = None, axis: Axis | None = None) -> Setup:
+    """For a fit, or with `grid` for a simulation of the first pattern, perhaps on another `axis`.
+
+    Raises InputError with all mistakes found.
+    """
     section = model.section
     registry = Registry(
         section.parameters, model.locate, model.files, grid is None, getattr(section.analysis, "automatic", True)
     )
     registry.warnings += model.warnings
     components, measurements, experiments = [], [], []
+    particles = any(one.kind == "particle" for one in section.phases.values())
     patterns = list(section.patterns.items()) or [("data", PatternSection())]
     for name, pattern in patterns[:1] if grid else patterns:
         with _collecting(registry):
             scope = Scope(registry, ("patterns", name), name)
             for stranger in sorted(pattern.scales.keys() - section.phases.keys()):
                 raise scope.error(f"there is no phase {stranger!r}", "scales", stranger)
-            measurements.append(_measurement(pattern, scope, needed=grid is None))
+            measurements.append(_measurement(pattern, scope, grid is None, particles, axis))
+    registry.real_space = any(one.section.function == "G(r)" for one in measurements)
     calibrated = any(one.section.instrument.calibrated for one in measurements)
     for name, phase in section.phases.items():
         with _collecting(registry):
@@ -87,6 +96,9 @@ def build(model: Model, grid: Grid | None = None) -> Setup:
     for measurement in measurements:
         with _collecting(registry):
             experiments.append(_experiment(measurement, components, grid, floating=measurement is not anchor))
+    for one in measurements:
+        if one.section.function and section.analysis.kind.endswith(("search", "identify")):
+            registry.report(f"a search needs Bragg peaks as measured, and not {one.section.function}", one.scope.path)
     registry.finish()
     return Setup(model, registry, tuple(components), tuple(experiments))
 
@@ -119,7 +131,11 @@ def _component(name: str, section: AnyPhaseSection, registry: Registry, several:
     extraction = section.method if section.kind == "pawley" else None
     if extraction and not registry.fitting:
         raise scope.error("a Pawley phase takes its intensities from data, so it cannot be simulated", "kind")
-    broadening = Broadening.build(section.broadening, scope, getattr(phase, "lattice", None), several, calibrated)
+    # A particle has its own size, and in G(r) the instrument imitates that of a crystal.
+    open_width = section.kind != "particle" and not registry.real_space
+    broadening = Broadening.build(
+        section.broadening, scope, getattr(phase, "lattice", None), several and open_width, calibrated and open_width
+    )
     return Component(name, section.kind, phase, broadening, uses, extraction)
 
 
@@ -135,20 +151,41 @@ def _read(section: PatternSection, scope: Scope, needed: bool) -> Pattern | None
             raise
         scope.warn(f"The pattern {section.file} was not found, so nothing is taken from it.")
         return None
-    pattern = read_pattern(content, section.file, section.bank)
-    for warning in pattern.warnings:
-        scope.warn(f"{base_name(section.file)}: {warning}.")
-    return pattern
+    return read_pattern(content, section.file, section.bank)
 
 
-def _measurement(section: PatternSection, scope: Scope, needed: bool) -> _Measurement:
+def _function(section: PatternSection, axis: Axis, asked: Axis | None, particles: bool, scope: Scope) -> str | None:
+    bare = all(getattr(section.instrument, key) is None for key in ("wavelength", "voltage", "difc", "two_theta"))
+    function = section.function or ("G(r)" if axis == "r" else None)
+    if function and axis != ("r" if function == "G(r)" else "q"):
+        raise scope.error(f"{function} does not suit this pattern, whose axis is {axis}", "function")
+    if function == "G(r)" and asked == "q":
+        return "I(Q)"
+    return function or ("I(Q)" if particles and bare and (asked or axis) == "q" else None)
+
+
+def _measurement(
+    section: PatternSection, scope: Scope, needed: bool, particles: bool, asked: Axis | None
+) -> _Measurement:
     if section.range and section.range[0] >= section.range[1]:
         raise scope.error("the range must run from a lower to a higher value", "range")
     pattern = _read(section, scope, needed)
     instrument = complete(section.instrument, pattern, scope.child("instrument"))
-    axis = axis_of(instrument, section.axis, pattern.axis if pattern else None, scope)
-    observations = Observations.select(pattern, section, scope) if pattern else None
-    return _Measurement(section.model_copy(update={"instrument": instrument}), scope, axis, observations)
+    if particles and section.instrument.qmin is None and (instrument.qmin or 0) < USUAL_QMIN:
+        # A file's qmin says where its transform began, but the small-angle scattering was taken for background.
+        instrument = instrument.model_copy(update={"qmin": None})
+    of_file = pattern.axis if pattern else None
+    if of_file is None and (section.function or (section.file or "").lower().endswith(".gr")):
+        of_file = section.axis or ("r" if section.function in (None, "G(r)") else "q")
+    axis, section = (
+        axis_of(instrument, section.axis, of_file, scope),
+        section.model_copy(update={"instrument": instrument}),
+    )
+    section = section.model_copy(update={"function": _function(section, axis, asked, particles, scope)})
+    for warning in pattern.warnings if pattern else ():
+        if not (section.function and "zero or negative" in warning):
+            scope.warn(f"{base_name(str(section.file))}: {warning}.")
+    return _Measurement(section, scope, axis, Observations.select(pattern, section, scope) if pattern else None)
 
 
 def _experiment(
@@ -159,7 +196,12 @@ def _experiment(
     )
     axis, x = grid(section, axis, observations) if grid else (axis, observations.x)
     tallest = Peak(*observations.tallest_peak()) if observations and axis == measurement.axis else None
-    instrument, backwards = build_instrument(section.instrument, scope.child("instrument"), axis, x, tallest, floating)
+    here = scope.child("instrument")
+    instrument: Instrument
+    if section.function:
+        instrument, backwards = build_reduction(section.instrument, here, section.function, x, components), False
+    else:
+        instrument, backwards = build_instrument(section.instrument, here, axis, x, tallest, floating)
     if section.instrument.profile.kind == "none" and grid is None:
         raise scope.error("a fit needs a peak shape; `none` serves only simulations", "instrument", "profile")
     for component in components:
@@ -178,8 +220,22 @@ def _experiment(
     # A background is written on the pattern's own axis, and means nothing on another.
     if axis != measurement.axis:
         section, observations = section.model_copy(update={"background": PatternSection().background}), None
+    if section.function and section.background == BackgroundSection():
+        section = section.model_copy(update={"background": BackgroundSection(chebyshev=0)})
     background = build_background(section.background, scope, x, observations)
     order = slice(None, None, -1 if backwards else None)
-    return Experiment(
-        scope.name, axis, x, None if grid else observations, section.instrument, instrument, order, background, scales
+    parts = (
+        scope.name,
+        axis,
+        x,
+        None if grid else observations,
+        section.instrument,
+        instrument,
+        order,
+        background,
+        scales,
     )
+    if not isinstance(instrument, Reduction):
+        return Experiment(*parts)
+    sources = {one: source_of(one, scope) for one in components}
+    return TotalExperiment(*parts, function=section.function, redundancy=instrument.redundancy, sources=sources)

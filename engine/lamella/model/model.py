@@ -53,12 +53,14 @@ def _locate(name: str, lines: Mapping[KeyPath, int], message: str, path: KeyPath
     return Problem(message, name, line)
 
 
-def _import(text: str, name: str, files: Files) -> Imported | None:
+def _import(text: str, name: str, files: Files, fitted: bool) -> Imported | None:
     if _YAML_KEY.search(text):
         return None
     if xyz.recognises(text):
-        count = len(xyz.read_xyz(text.encode(), name).species)
-        raise InputError(f"these {count} atoms have no cell, and a model needs a stack or a crystal", name)
+        phases = {PureWindowsPath(name).stem or "phase": {"kind": "particle", "file": name}}
+        return Imported(
+            {"format": 1, "phases": phases, **({} if fitted else {"analysis": {"kind": "total-scattering"}})}
+        )
     if isodistort.recognises(text):
         return isodistort.read(text, name, files)
     if _CIF_ATOMS.search(text):
@@ -68,9 +70,9 @@ def _import(text: str, name: str, files: Files) -> Imported | None:
 
 
 def read_model(name: str, files: Files, data: str | None = None) -> Model:
-    """Reads our YAML, a DIFFaX, FAULTS or TOPAS input or a CIF from `files`. `data` names a pattern to use with it."""
+    """Reads our YAML, a DIFFaX, FAULTS or TOPAS input, a CIF or an .xyz. `data` names a pattern to use with it."""
     text = decode(files.read(name), name)
-    imported = _import(text, name, files)
+    imported = _import(text, name, files, data is not None)
     if imported is None:
         document, lines = parse_yaml(text, name)
     else:
@@ -100,7 +102,7 @@ def file_role(name: str, content: bytes) -> Literal["model", "structure", "patte
         return "instrument"
     if _YAML_KEY.search(text) or base_name(name).lower().endswith((".yaml", ".yml")) or isodistort.recognises(text):
         return "model"
-    if _CIF_ATOMS.search(text):
+    if _CIF_ATOMS.search(text) or xyz.recognises(text):
         return "structure"
     if topas.recognises(text) or faults.recognises(text) or diffax.recognises(text):
         return "model"

@@ -50,6 +50,8 @@ class Parameter:
     """How far a random restart moves it, where it has no bounds of its own."""
     rivals: str | None = None
     """Of the optional parameters with one such name, the automatic plan frees only the one that fits best."""
+    stride: float = math.inf
+    """The longest step, as a share of its value at the start of a stage."""
 
 
 class Values:

@@ -31,6 +31,7 @@ class Role:
     power: int = 1
     spread: float | None = None
     rivals: str | None = None
+    stride: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,8 @@ class Registry:
         """The name and content of each file read, by the key that names it."""
         self.fitting = fitting
         self.automatic = automatic and fitting
+        self.real_space = False
+        """Whether a pattern is a G(r)."""
         self.parameters: list[Parameter] = []
         self.constraints: list[Quantity] = []
         """Each must stay at or above zero."""
@@ -151,7 +154,9 @@ class Registry:
             # Scale factors have no meaning outside one program, so even a manual plan finds them.
             freedom = role.freedom if self.automatic or role.stage is Stage.SCALE else Freedom.FIXED
         freedom = freedom if low < high else Freedom.FIXED
-        return self.add(Parameter(name, value, low, high, freedom, role.stage, role.power, role.spread, role.rivals))
+        return self.add(
+            Parameter(name, value, low, high, freedom, role.stage, role.power, role.spread, role.rivals, role.stride)
+        )
 
     def check_range(self, name: str, value: float, low: float, high: float, path: KeyPath) -> None:
         if not math.isfinite(value):
@@ -179,7 +184,9 @@ class Registry:
             parameter = self.parameters[quantity.index]
             low, high = max(parameter.low, role.low), min(parameter.high, role.high)
             power = role.power if parameter.power == 1 and low > 0 else parameter.power
-            self.parameters[quantity.index] = replace(parameter, low=low, high=high, power=power, spread=role.spread)
+            self.parameters[quantity.index] = replace(
+                parameter, low=low, high=high, power=power, spread=role.spread, stride=role.stride
+            )
         elif indices:
             self.keep_within(quantity, role.low, role.high)
 

@@ -42,6 +42,8 @@ class Broadening:
     strain_shape: Series | None
     stephens: Stephens | None
     faulting: Faulting | None
+    written: frozenset[str]
+    """The keys that the model gives."""
 
     @classmethod
     def build(
@@ -50,6 +52,7 @@ class Broadening:
         """One of `several` phases may get a size and a strain from the automatic plan; on a `calibrated` instrument
         any phase gets all four terms."""
         scope, terms = scope.child("broadening"), {}
+        written = frozenset(key for key, value in section if value is not None)
         shaped = {"size": section.size_harmonics, "strain": section.strain_harmonics}
         # Popa's size is Lorentzian and his strain Gaussian.
         needed = {key for kind, key in (("size", "size"), ("strain", "strain_gauss")) if shaped[kind] is not None}
@@ -75,7 +78,7 @@ class Broadening:
                 raise scope.error(
                     f"`{key}` needs a phase with a space group; a stack has `mean_thickness` and `width`", key
                 )
-            return cls(terms, None, None, None, None, None)
+            return cls(terms, None, None, None, None, None, written)
         directions = lattice.directions(scope.registry.start())
 
         def series(kind: str, degree: int) -> Series | None:
@@ -93,6 +96,7 @@ class Broadening:
             series("strain", _STRAIN_DEGREE),
             None if section.stephens is None else Stephens.build(section.stephens, scope.child("stephens"), directions),
             None if section.faulting is None else Faulting.build(section.faulting, scope.child("faulting"), directions),
+            written,
         )
 
     def widths(self, values: Values, d_star: Dual, hkl: np.ndarray | None = None) -> tuple[Dual | None, Dual | None]:

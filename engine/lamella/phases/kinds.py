@@ -11,17 +11,20 @@ from lamella.phases.crystal.phase import build_crystal
 from lamella.phases.crystal.schema import CrystalSection
 from lamella.phases.distorted.phase import build_distorted
 from lamella.phases.distorted.schema import DistortedSection
+from lamella.phases.particle.build import build_particle
+from lamella.phases.particle.schema import ParticleSection
 from lamella.phases.pawley.phase import PawleySection, build_pawley
 from lamella.phases.stack.build import build_stack
 from lamella.phases.stack.schema import StackSection
 
 AnyPhaseSection = Annotated[
-    StackSection | CrystalSection | DistortedSection | PawleySection, Field(discriminator="kind")
+    StackSection | CrystalSection | DistortedSection | PawleySection | ParticleSection, Field(discriminator="kind")
 ]
 
 BUILDERS: dict[str, Callable[[Any, Scope], Phase]] = {
     "stack": build_stack,
     "crystal": build_crystal,
     "distorted": build_distorted,
+    "particle": build_particle,
     "pawley": build_pawley,
 }

@@ -59,6 +59,13 @@ class TextureSection(Section):
     """The highest degree of the harmonics."""
 
 
+class CorrelatedSection(Section):
+    delta1: Number | None = None
+    """Correlated motion in Å: the variance of a distance r falls by the share delta1/r."""
+    delta2: Number | None = None
+    """The same in Å², by delta2/r²."""
+
+
 class PhaseSection(Section):
     broadening: BroadeningSection = BroadeningSection()
     texture: TextureSection | None = None

@@ -12,7 +12,9 @@ from lamella_ui.cli.terminal import mistakes_reported, progress_shown, say, warn
 if TYPE_CHECKING:
     from lamella import Model, Progress, Result
 
-ModelPath = Annotated[Path, typer.Argument(metavar="MODEL", help="Our YAML, a DIFFaX, FAULTS or TOPAS input, a CIF.")]
+ModelPath = Annotated[
+    Path, typer.Argument(metavar="MODEL", help="Our YAML, a DIFFaX, FAULTS or TOPAS input, a CIF or an .xyz.")
+]
 Steps = tuple[float, float, float] | None
 
 
@@ -187,6 +189,7 @@ _PRINTERS: dict[str, Callable[[dict[str, Any]], None]] = {
     "compare": _print_comparison,
     "modes": _print_modes,
     "section": lambda _: say("The intensities are in rods.csv and section.csv."),
+    "total-scattering": lambda summary: say(f"The curves are in {', '.join(summary['extras'][:-1])}."),
     "simulate": lambda _: say("The pattern is in simulated.xy."),
 }
 
@@ -196,7 +199,9 @@ def simulate(
     output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE.xy", help="Receives two columns.")],
     span: Annotated[Steps, typer.Option("--range", metavar="START STOP STEP", help="On the pattern's axis.")] = None,
     q: Annotated[Steps, typer.Option("--q", metavar="START STOP STEP", help="In Q = 2π/d, in 1/Å.")] = None,
-    method: Annotated[str | None, typer.Option(metavar="M", help="For stacks: exact or ensemble.")] = None,
+    method: Annotated[
+        str | None, typer.Option(metavar="M", help="exact or ensemble for a stack; debye or hkl for a particle.")
+    ] = None,
 ) -> None:
     """Calculate the model's pattern, with nothing refined."""
     import lamella

@@ -5,7 +5,6 @@ import periodictable
 import pytest
 
 import lamella
-from lamella.analyses.order_parameter import moment_at
 from lamella.crystal.cell import axes_of
 from lamella.crystal.scattering import Radiation, Species
 from lamella.errors import InputError
@@ -119,7 +118,7 @@ def test_the_irreps_of_the_thesis_give_its_magnetic_groups():
 def test_a_series_gives_the_critical_temperature_and_exponent():
     kelvin, files = [10, 40, 60, 75, 85, 92, 100, 120, 140], {}
     for at in kelvin:
-        size = max(float(moment_at(np.array(at), 1.0, 95.0, 0.33)), 1e-6)
+        size = (1 - at / 95) ** 0.33 if at < 95 else 1e-6
         files[f"{at}.xy"] = counts(lamella.simulate(model_of(document(oxide(size=size))), SPAN), at)
     series = {"kind": "series", "variable": "T (K)", "patterns": [{"file": f"{at}.xy", "at": at} for at in kelvin]}
     result = lamella.run(model_of(document(oxide() | {"refine": ["moments"]}) | {"analysis": series}, files))

@@ -14,6 +14,7 @@ _X_TAGS = {
     "tof": ("_pd_meas_time_of_flight", 1),
     "energy": ("_pd_proc_energy_detection", 1000),
     "q": ("_pd_proc_recip_len_Q", 1),
+    "r": ("_lamella_pair_distance", 1),
     "d": ("_pd_proc_d_spacing", 1),
 }
 _PROBES = {"xray": "x-ray", "neutron": "neutron", "electron": "electron"}

@@ -1,6 +1,6 @@
 """The atoms of a crystal phase as parameters that obey site symmetry."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,9 +8,10 @@ from lamella.crystal.cell import as_matrix, metric_of, reciprocal
 from lamella.crystal.structure import B_PER_U, DEFAULT_B, Placement, Site, Structure
 from lamella.crystal.symmetry import PAIRS, invariant_basis, tensor_action
 from lamella.model.numbers import Adjustable, Number
-from lamella.model.parameters import Fixed, Freedom, Quantity, array_of
+from lamella.model.parameters import Fixed, Freedom, Quantity, Values, array_of
 from lamella.model.registry import Role, is_literal, is_marked
 from lamella.model.scope import Scope
+from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.phases.crystal.schema import AtomSection, CrystalSection
 from lamella.phases.crystal.sites import AXES, with_model_atoms
@@ -37,6 +38,12 @@ class Atoms:
     """Zero for an anisotropic atom."""
     u: Quantity
     """(sites, 6), zero for an isotropic one."""
+
+    def equivalent_b(self, values: Values, metric: Dual) -> Dual:
+        """Of each site, whether it is isotropic or not."""
+        (first, second), stars = np.array(PAIRS).T, reciprocal(metric)
+        weights = metric * dual.sqrt(stars[first] * stars[second]) * np.where(first == second, 1, 2) * (B_PER_U / 3)
+        return self.b(values) + (self.u(values) * weights).sum()
 
 
 def marked(number: Number | None, mark: bool) -> Number | None:
@@ -102,6 +109,11 @@ def _origin_holders(section: CrystalSection, structure: Structure) -> set[tuple[
     }
 
 
+def _for(scope: Scope, b: Role) -> Role:
+    """B sets the width of the peaks of G(r), so a fit to one frees it unasked."""
+    return replace(b, freedom=Freedom.AUTOMATIC, low=max(b.low, 0.0)) if scope.registry.real_space else b
+
+
 def _displacement(
     section: CrystalSection, scope: Scope, site: Site, placement: Placement, cell: np.ndarray
 ) -> list[Quantity]:
@@ -113,7 +125,7 @@ def _displacement(
     keeps_tensor = site.u is not None and "b" not in section.refine
     if atom.b is not None or not (has_tensor or keeps_tensor or "anisotropic" in section.refine):
         mark = "b" in section.refine or "anisotropic" in section.refine
-        return [scope.number("b", marked(atom.b, mark), _B, site.b), *[Fixed(0.0)] * 6]
+        return [scope.number("b", marked(atom.b, mark), _for(scope, _B), site.b), *[Fixed(0.0)] * 6]
     stars = reciprocal(metric_of(Dual(cell))).value
     lengths = np.sqrt(stars[:3])
     # Symmetry acts on β ∝ U·a*ᵢ·a*ⱼ as it does on coordinates.
@@ -134,7 +146,7 @@ def _overall_b(section: CrystalSection, scope: Scope, structure: Structure) -> d
     ]
     if not labels or not scope.registry.automatic or {"b", "anisotropic"} & set(section.refine):
         return {}
-    return dict.fromkeys(labels, scope.parameter("b", DEFAULT_B, _OVERALL_B))
+    return dict.fromkeys(labels, scope.parameter("b", DEFAULT_B, _for(scope, _OVERALL_B)))
 
 
 def _write_shared(scope: Scope, atom: AtomSection, displacement: list[Quantity]) -> None:

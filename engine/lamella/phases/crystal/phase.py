@@ -11,7 +11,7 @@ import numpy as np
 from lamella.crystal.bonding import describe_bonding
 from lamella.crystal.cell import as_matrix, cell_of, reciprocal, volume_of
 from lamella.crystal.scattering import FactorTable, Species
-from lamella.crystal.structure import B_PER_U, Structure, place
+from lamella.crystal.structure import Structure, place
 from lamella.crystal.structure_factors import squared_amplitudes
 from lamella.crystal.symmetry import PAIRS
 from lamella.magnetism.build import build_order
@@ -26,6 +26,7 @@ from lamella.phases.crystal.restraints import add_restraints
 from lamella.phases.crystal.rigid import with_rigid_bodies
 from lamella.phases.crystal.schema import CrystalSection
 from lamella.phases.texture import Texture
+from lamella.total.motion import Correlation
 
 _FIRST, _SECOND = np.array(PAIRS).T
 _LARGE_B = 25.0
@@ -36,6 +37,7 @@ class CrystalPhase:
     lattice: CrystalLattice
     atoms: Atoms
     texture: Texture | None
+    correlation: Correlation
     magnetic: MagneticOrder | None = field(default=None, kw_only=True)
 
     @cached_property
@@ -82,9 +84,7 @@ class CrystalPhase:
     def describe(self, values: Values, entry: Entry) -> dict[str, Any]:
         atoms, metric = self.atoms, self.lattice.metric(values)
         positions, occupancies, u = atoms.positions(values), atoms.occupancies(values), atoms.u(values)
-        stars = reciprocal(metric)
-        weights = metric * dual.sqrt(stars[_FIRST] * stars[_SECOND]) * np.where(_FIRST == _SECOND, 1, 2) * B_PER_U / 3
-        b = atoms.b(values) + (u * weights).sum()
+        b = atoms.equivalent_b(values, metric)
         listed = {}
         for index, site in enumerate(atoms.structure.sites):
             numbers = {
@@ -129,4 +129,4 @@ def build_crystal(section: CrystalSection, scope: Scope) -> CrystalPhase:
         Texture.build(section.texture, scope, lattice.directions(scope.registry.start())) if section.texture else None
     )
     magnetic = build_order(section.magnetic, "moments" in section.refine, scope, atoms, lattice)
-    return CrystalPhase(lattice, atoms, texture, magnetic=magnetic)
+    return CrystalPhase(lattice, atoms, texture, Correlation.build(section, scope), magnetic=magnetic)

@@ -7,7 +7,7 @@ from pydantic import Field
 from lamella.crystal.structure import MAX_SITES
 from lamella.magnetism.schema import MagneticSection
 from lamella.model.numbers import Constant, Name, Number, Section
-from lamella.phases.schema import PhaseSection
+from lamella.phases.schema import CorrelatedSection, PhaseSection
 
 
 class CellSection(Section):
@@ -70,7 +70,7 @@ class LatticeSection(PhaseSection):
     cell: CellSection = CellSection()
 
 
-class CrystalSection(LatticeSection):
+class CrystalSection(LatticeSection, CorrelatedSection):
     kind: Literal["crystal"]
     atoms: Annotated[dict[Name, AtomSection], Field(max_length=MAX_SITES)] = Field(default_factory=dict)
     """By label. A label that the file lacks adds an atom, and needs a type and coordinates."""

@@ -25,6 +25,7 @@ from lamella.phases.distorted.source import modes_for
 from lamella.phases.distorted.turning import beyond_first_order
 from lamella.phases.texture import Texture
 from lamella.symmetry.rigid_modes import RigidModes
+from lamella.total.motion import Correlation
 
 _B = Role(low=-50.0, high=500.0)
 
@@ -92,4 +93,6 @@ def build_distorted(section: DistortedSection, scope: Scope) -> DistortedPhase:
     texture = (
         Texture.build(section.texture, scope, lattice.directions(scope.registry.start())) if section.texture else None
     )
-    return DistortedPhase(lattice, atoms, texture, listing, child, amplitudes, section.tolerance)
+    return DistortedPhase(
+        lattice, atoms, texture, Correlation.build(section, scope), listing, child, amplitudes, section.tolerance
+    )

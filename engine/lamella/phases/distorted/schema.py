@@ -6,12 +6,12 @@ from pydantic import Field
 
 from lamella.model.numbers import Constant, Name, Number
 from lamella.phases.crystal.schema import CellSection
-from lamella.phases.schema import PhaseSection
+from lamella.phases.schema import CorrelatedSection, PhaseSection
 
 FileName = Annotated[str, Field(min_length=1, max_length=4096)]
 
 
-class DistortedSection(PhaseSection):
+class DistortedSection(PhaseSection, CorrelatedSection):
     """A crystal whose coordinates are those of a parent plus symmetry modes."""
 
     kind: Literal["distorted"]

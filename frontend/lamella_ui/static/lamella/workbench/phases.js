@@ -7,6 +7,11 @@ import { addFiles, at, change, edit, keysAt, listAt, removal, set, state } from 
 const CELL = { a: "a (Å)", b: "b (Å)", c: "c (Å)", alpha: "α (°)", beta: "β (°)", gamma: "γ (°)" };
 const GROUPS = { coordinates: "Coordinates", b: "Isotropic B", anisotropic: "Anisotropic U", occupancy: "Occupancies" };
 const ATOM = { x: 0, y: 0, z: 0, b: 0, occupancy: 1 };
+const THREE_SIZES = { size: "Size along x", size_y: "Along y", size_z: "Along the axis" };
+const SHAPES = {
+  sphere: { size: "Diameter" }, ellipsoid: THREE_SIZES, box: THREE_SIZES, cylinder: THREE_SIZES,
+  fibril: { size: "Width", size_y: "Depth", length: "Length" }, slab: { size: "Thickness", length: "Diameter" },
+};
 const MOST_MATRIX_LAYERS = 12;
 
 const append = (path, entry) => edit(() => change([...path, listAt(path).length], entry));
@@ -62,6 +67,20 @@ function distorted(base, name) {
       Object.entries({ modes: "Mode amplitudes", b: GROUPS.b }).map(([group, label]) => toggle(label, listAt(groups).includes(group), (on) => mark(group, on)))),
     modes.length > 0 && fold(`modes:${name}`, "Modes", () => table(["Mode", "Amplitude (Å)"], modes.map((mode) => [mode, number([...base, "amplitudes", mode], mode, starts.get(mode))]))),
   ];
+}
+
+function particle(base, name) {
+  const shape = at([...base, "shape"]), sizes = SHAPES[shape] ?? {};
+  const choose = (one) => edit(() => ({
+    ...change([...base, "shape"], one),
+    removals: ["size_y", "size_z", "length"].filter((key) => !(key in SHAPES[one]) && at([...base, key]) != null).map((key) => [...base, key]),
+  }));
+  const cell = state.found.parameters.filter(({ path }) => path?.[0] === "phases" && path[1] === name && path[2] === "cell");
+  return fields(
+    shape != null && field("Shape", select(Object.keys(SHAPES).map((one) => [one, one]), shape, choose)),
+    Object.entries(sizes).map(([key, label]) => numberField(`${label} (Å)`, [...base, key], key === "length" ? 250 : "the same")),
+    shape == null ? numberField("Stretch", [...base, "stretch"], 1) : numberField("Spread of ln size", [...base, "size_spread"], 0),
+    cell.map((one) => numberField(CELL[one.path[3]], one.path, one.value)), numberField("B (Å²)", [...base, "b"]));
 }
 
 /** Offers to describe a crystal by its modes, with another phase's CIF as the parent. */
@@ -135,8 +154,9 @@ function phase(name) {
       h("div", { class: "actions" },
         kind === "crystal" && file && parentChoice(name, file),
         kind === "crystal" && file && button("Cut into layers", () => openBuilder({ file, replaces: () => phaseRemoval(name) })),
+        kind === "crystal" && file && button("Cut a particle", () => edit(() => change(base, { kind: "particle", file, shape: "sphere", size: 40 }))),
         button("Remove", () => edit(() => phaseRemoval(name)), { "aria-label": `Remove the phase ${name}` }))),
-    kind === "stack" ? stack(base, name) : kind === "distorted" ? distorted(base, name) : lattice(base, name, kind),
+    kind === "stack" ? stack(base, name) : kind === "distorted" ? distorted(base, name) : kind === "particle" ? particle(base, name) : lattice(base, name, kind),
     fold(`sample:${name}`, "Size, strain and texture", () => sample(base, kind)));
 }
 
@@ -155,6 +175,6 @@ export function phaseStep() {
       named.length > 0 && [h("h3", {}, "Named parameters"), parameterTable(named)],
       others.length > 0 && fold("parameters", "All other parameters and their bounds", () => parameterTable(others)),
       h("p", { class: "hint" }, "A tick refines a number, and a dash leaves that to the automatic plan. ↔ puts it on the slider. Grey values come from a file or a default.")),
-    dropZone("Add a phase", "from a CIF, a DIFFaX or FAULTS file, or a model", addFiles, true),
+    dropZone("Add a phase", "from a CIF, an .xyz, a DIFFaX or FAULTS file, or a model", addFiles, true),
     h("div", { class: "actions" }, button("Build a faulted stack", () => openBuilder({}), { class: null }), h("span", { class: "quiet" }, "from a template or a CIF")));
 }

@@ -1,0 +1,77 @@
+"""The atoms of a particle as both methods take them, in a frame whose z is the particle's axis."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.spatial import ConvexHull, QhullError
+
+from lamella.numerics import dual
+from lamella.numerics.dual import Dual
+
+SEGMENT, DISC, BALL = 1, 2, 3
+
+
+def channels(kinds: int) -> list[tuple[int, int]]:
+    """The pairs of kinds of atom. Each holds the distances from its first to its second and back."""
+    return [(first, second) for first in range(kinds) for second in range(first, kinds)]
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """Positions are in Å before any strain."""
+
+    atoms: list[np.ndarray]
+    """(count, 3) for each kind."""
+    periods: np.ndarray
+    """(0 to 3, 3): the translations that repeat the atoms."""
+    outline: tuple[int, int, int] = (0, 0, 0)
+    """What bounds the repeats: the axes marked BALL or DISC form one, each SEGMENT stands alone, and 0 is unbounded."""
+    kept: dict[Any, Any] = field(default_factory=dict)
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        return np.array([len(one) for one in self.atoms], dtype=float)
+
+    @cached_property
+    def across(self) -> np.ndarray:
+        """The positions along the axes that do not repeat."""
+        return np.vstack(self.atoms)[:, np.array(self.outline) == 0]
+
+    @cached_property
+    def diameter(self) -> float:
+        """At least the longest distance along those axes."""
+        points = self.across
+        if not points.shape[1]:
+            return 0.0
+        if len(points) > 500 and points.shape[1] > 1:
+            try:
+                points = points[ConvexHull(points, qhull_options="QJ").vertices]
+            except QhullError:
+                return float(np.linalg.norm(np.ptp(points, axis=0)))
+        if len(points) > 2000:
+            return float(2 * np.linalg.norm(points - (points.max(axis=0) + points.min(axis=0)) / 2, axis=1).max())
+        return float(np.linalg.norm(points[:, None] - points, axis=2).max())
+
+    def longest(self, sizes: np.ndarray) -> float:
+        """The longest distance inside the outline."""
+        marks = np.array(self.outline)
+        round_part = sizes[marks > SEGMENT].max(initial=0)
+        return float(np.sqrt(self.diameter**2 + round_part**2 + np.sum(sizes[marks == SEGMENT] ** 2)))
+
+    def repeats(self, sizes: Dual) -> Dual:
+        """How many times the atoms fit the outline."""
+        count = Dual({BALL: np.pi / 6, DISC: np.pi / 4}.get(max(self.outline), 1.0))
+        for axis in np.flatnonzero(self.outline):
+            count = count * sizes[axis]
+        return count / np.sqrt(np.linalg.det(self.periods @ self.periods.T))
+
+
+def overlap(dimension: int, u: Dual) -> Dual:
+    """The share of a segment or a disc that still overlaps it after a shift by u times its size."""
+    t = np.minimum(u.value, 1)
+    if dimension == SEGMENT:
+        return dual.chain(1 - t, (u, -1.0 * (t < 1)))
+    root = np.sqrt(1 - t * t)
+    return dual.chain(2 / np.pi * (np.arccos(t) - t * root), (u, -4 / np.pi * root))
