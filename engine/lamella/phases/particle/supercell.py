@@ -106,9 +106,10 @@ def _windows(body: Body, cell: Supercell, sizes: Dual, r: Dual) -> Dual:
 
     That fails at small angles, where far pairs count. They lie along the periods, and have the last class.
     """
-    cut = 0.5 * erfc((r.value - cell.longest - _GAP / 2 * cell.softness) / cell.softness / math.sqrt(2))
+    beyond = (r - (cell.longest + _GAP / 2 * cell.softness)) / (cell.softness * math.sqrt(2))
+    cut = dual.chain(0.5 * erfc(beyond.value), (beyond, -np.exp(-(beyond.value**2)) / math.sqrt(math.pi)))
     if not len(body.periods):
-        return Dual(cut[None])
+        return cut.reshape(1, -1)
     thickness_squared = 2 * float(body.across.var(axis=0).sum())
     excess = r * r - thickness_squared
     lengthwise = dual.sqrt((excess + dual.sqrt(excess * excess + thickness_squared**2)) / 2)
