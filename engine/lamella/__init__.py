@@ -1,21 +1,30 @@
-"""Powder diffraction from imperfect crystals. The names here are the public Python API; all else is internal."""
+"""Powder diffraction from imperfect crystals. The names here are the public Python API; all else is internal.
 
-from lamella.analyses.driver import check, run
-from lamella.analyses.result import Curves, Result
-from lamella.analyses.simulate import simulate
-from lamella.builder import Layering, StackTemplate, build_stack, cut_layers, stack_templates
-from lamella.client import Client, ServerError
-from lamella.errors import InputError, Problem
+Each is imported when it is first used, so that a command loads only what it needs.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+# Eager, as the package of the same name would otherwise take its place.
 from lamella.examples.catalogue import Example, examples
-from lamella.files import Files, FolderFiles, NamedFiles
-from lamella.fit.plan import Progress
-from lamella.formats.pattern import Pattern
-from lamella.formats.patterns import read_pattern, read_patterns
-from lamella.library.cod import cod_cifs
-from lamella.library.index import Library
-from lamella.library.places import library_names, shared_library
-from lamella.library.sources import cifs_at
-from lamella.model.model import Model, file_role, load_model, read_model
+
+if TYPE_CHECKING:
+    from lamella.analyses.driver import check, run
+    from lamella.analyses.result import Curves, Result
+    from lamella.analyses.simulate import simulate
+    from lamella.builder import Layering, StackTemplate, build_stack, cut_layers, stack_templates
+    from lamella.client import Client
+    from lamella.errors import InputError, Problem, ServerError
+    from lamella.files import Files, FolderFiles, NamedFiles
+    from lamella.fit.plan import Progress
+    from lamella.formats.pattern import Pattern
+    from lamella.formats.patterns import read_pattern, read_patterns
+    from lamella.library.cod import cod_cifs
+    from lamella.library.index import Library
+    from lamella.library.places import library_names, shared_library
+    from lamella.library.sources import cifs_at
+    from lamella.model.model import Model, file_role, load_model, read_model
 
 __all__ = [
     "Client",
@@ -51,3 +60,32 @@ __all__ = [
     "simulate",
     "stack_templates",
 ]
+
+_HOMES = {
+    "analyses.driver": ("check", "run"),
+    "analyses.result": ("Curves", "Result"),
+    "analyses.simulate": ("simulate",),
+    "builder": ("Layering", "StackTemplate", "build_stack", "cut_layers", "stack_templates"),
+    "client": ("Client",),
+    "errors": ("InputError", "Problem", "ServerError"),
+    "files": ("Files", "FolderFiles", "NamedFiles"),
+    "fit.plan": ("Progress",),
+    "formats.pattern": ("Pattern",),
+    "formats.patterns": ("read_pattern", "read_patterns"),
+    "library.cod": ("cod_cifs",),
+    "library.index": ("Library",),
+    "library.places": ("library_names", "shared_library"),
+    "library.sources": ("cifs_at",),
+    "model.model": ("Model", "file_role", "load_model", "read_model"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return globals().setdefault(name, getattr(import_module(f"lamella.{module}"), name))
+    raise AttributeError(f"module 'lamella' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

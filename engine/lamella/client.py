@@ -13,7 +13,7 @@ from typing import Any
 
 from lamella.analyses.driver import check
 from lamella.analyses.result import Result
-from lamella.errors import InputError, Problem
+from lamella.errors import InputError, Problem, ServerError
 from lamella.files import Files, FolderFiles, base_name
 from lamella.fit.plan import Progress
 from lamella.model.model import read_model
@@ -22,10 +22,6 @@ Run = dict[str, Any]
 """As the API describes it."""
 
 _PASSING = (502, 503, 504)
-
-
-class ServerError(Exception):
-    """The server cannot be reached or refuses a request for a reason other than its content."""
 
 
 class _Recording:

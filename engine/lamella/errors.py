@@ -1,4 +1,4 @@
-"""The one exception that reports a user's mistake."""
+"""The exceptions that users see: a mistake of theirs, and a server's refusal."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -34,3 +34,7 @@ class InputError(Exception):
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.problems))
+
+
+class ServerError(Exception):
+    """The server cannot be reached or refuses a request for a reason other than its content."""

@@ -51,6 +51,7 @@ def fit_card(result: Result, name: str, *, excludable: bool = True) -> dict[str,
         "name": name,
         "file": Path(entry.get("curves", "fit")).stem,
         "axis": curves.axis,
+        "quantity": entry.get("function", "Intensity"),
         "labels": {axis: AXIS_LABELS.get(axis, axis) for axis in axes},
         "x": _packed(curves.x, "<f8"),
         "q": None if q is None else _packed(q, "<f4"),
@@ -76,7 +77,7 @@ def fit_card(result: Result, name: str, *, excludable: bool = True) -> dict[str,
 def fit_plot(curves: Curves, tick_rows: int = 0) -> FitPlot:
     """Blank panels for the curves, reflections, difference and cumulative χ², as the JSON that BokehJS embeds."""
     traces, shared = fits.traces_of(curves), Range1d(start=0, end=1)
-    upper = _fit_panel("upper", 380, "G(r)" if curves.axis == "r" else "Intensity", shared)
+    upper = _fit_panel("upper", 380, "Intensity", shared)
     upper.yaxis.name = "intensity"
     _add_traces(upper, traces)
     lower = _fit_panel("lower", 110, "Obs − calc", shared)

@@ -58,7 +58,7 @@ def fit_svg(result: Result, pattern: str) -> str:
         parts.append(f'<path d="M{left:.1f} {top}H{right:.1f}V{bottom}H{left:.1f}z" fill="#eef1f3"/>')
     difference = fits.Trace("difference", "", fits.DIFFERENCE)
     for label, members, start, end, count in (
-        ("Intensity", fits.drawing_order(shown), top, middle, 6),
+        ("G(r)" if curves.axis == "r" else "Intensity", fits.drawing_order(shown), top, middle, 6),
         ("Obs − calc", [difference], lower, bottom, 3),
     ):
         low, high = _limits([columns[trace.key] for trace in members], 0.04)

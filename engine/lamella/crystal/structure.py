@@ -18,6 +18,11 @@ GRAMS_PER_CM3_PER_DALTON_PER_A3 = 1.66053907
 _SAME_IF_PARTIAL, _SAME_IF_WHOLE = 0.03, 0.5
 
 
+def least_distance(first: float, second: float) -> float:
+    """In Å, for two occupancies: closer atoms share a site or a split one, and are never there together."""
+    return 0.9 if max(first, second) < 0.999 else 0.4
+
+
 @dataclass(frozen=True)
 class Site:
     label: str
@@ -74,6 +79,12 @@ class Structure:
     @cached_property
     def placements(self) -> list[Placement]:
         return [place(np.array(site.position), site.occupancy, self.group, self.axes) for site in self.sites]
+
+    def orbit(self, site: int) -> np.ndarray:
+        """The fractions of a site's atoms in one cell."""
+        images = self.group.images(self.placements[site].position) % 1
+        apart = images[:, None] - images
+        return images[~np.tril(np.abs(apart - np.rint(apart)).max(axis=2) < 1e-6, -1).any(axis=1)]
 
     @property
     def amounts(self) -> dict[Species, float]:

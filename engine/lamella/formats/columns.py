@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lamella.formats.headers import axis_in, transform_in, wavelength_in
+from lamella.formats.headers import axis_in, function_in, transform_in, wavelength_in
 from lamella.formats.pattern import Axis, Pattern
 from lamella.formats.points import tidy
 from lamella.formats.source import Source
@@ -60,8 +60,8 @@ def read(source: Source) -> list[Pattern]:
     pattern = tidy(
         source, x, y, esd, line_of=table.line_of, axis=_axis(names) or axis_in(header), warnings=tuple(warnings)
     )
-    known = wavelength_in(header) | (transform_in(header) if pattern.axis == "r" else {})
-    return [replace(pattern, instrument=known, per_bin="intensity_per_bin" in names)]
+    known = wavelength_in(header) | (transform_in(header) if pattern.axis == "r" or function_in(header) else {})
+    return [replace(pattern, instrument=known, function=function_in(header), per_bin="intensity_per_bin" in names)]
 
 
 def _column_names(title: str) -> list[str]:

@@ -18,7 +18,8 @@ _AXES: dict[Axis, str] = {
     "r": r"^#L r\b|^\W*outputtype ?= ?gr\b",
     "tof": r"X-axis unit is: Time-of-flight",
     "d": r"X-axis unit is: d-Spacing",
-    "q": r"integrationspace ?= ?qspace|^#L q\b|^\W*Q \(Inverse Angstroms\)|X-axis unit is: q\b",
+    "q": r"^\W*outputtype ?= ?[sf]q\b|"
+    r"integrationspace ?= ?qspace|^#L q\b|^\W*Q \(Inverse Angstroms\)|X-axis unit is: q\b",
     "two_theta": r"integrationspace ?= ?twotheta|^\W*2-theta\b",
 }
 
@@ -47,6 +48,11 @@ def transform_in(header: str) -> dict[str, Any]:
     if mode := re.search(r"(?im)^\W*mode ?= ?(xray|neutron|electron)\b", header):
         known["radiation"] = mode[1].lower()
     return known | ({"radiation": "neutron"} if "atomCoherCS" in header else {})
+
+
+def function_in(header: str) -> str | None:
+    found = re.search(r"(?im)^\W*outputtype ?= ?([sf])q\b", header)
+    return f"{found[1].upper()}(Q)" if found else None
 
 
 def axis_in(header: str) -> Axis | None:

@@ -29,5 +29,7 @@ class Pattern:
     """Seconds for each point."""
     attenuation: np.ndarray | None = None
     """The attenuator's factor at each point. y and esd include it."""
+    function: str | None = None
+    """S(Q) or F(Q), where the file says that it holds one."""
     per_bin: bool = False
     """As GSAS takes flight-time data: x is where a bin starts and y its integral. A fit uses centre and mean."""

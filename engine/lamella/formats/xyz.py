@@ -1,5 +1,6 @@
 """Atoms in Cartesian coordinates: a count, a title, and then an element and x, y, z in Å on each line."""
 
+import re
 from dataclasses import dataclass
 from functools import cache
 
@@ -47,10 +48,17 @@ def read_xyz(content: bytes, name: str) -> Cluster:
     rows, count = [(number, words) for number, words in lines[start + 2 :] if words], int(head)
     if len(rows) < count or (len(rows) > count and len(rows[count][1]) > 3):
         raise source.error(f"the file announces {count} atoms, but {len(rows)} lines follow", start + 1)
+    layout = re.search(r"Properties=(\S+)", " ".join(lines[start + 1][1]), re.IGNORECASE)
+    if layout and not re.match(r'"?\w+:[SI]:1:pos:R:3', layout[1], re.IGNORECASE):
+        raise source.error("the element and then the position must be the first columns", start + 2)
     species, positions = [], []
     for number, words in rows[:count]:
         if len(words) < 4 or (kind := _species(words[0])) is None:
             raise source.error(f"expected an element and three coordinates, found {quote(' '.join(words))}", number)
         species.append(kind)
         positions.append(numbers(source, [word.replace(",", ".") for word in words[1:4]], number))
-    return Cluster(tuple(species), np.array(positions), ("only the first frame is read",) * (len(rows) > count))
+    notes = ["only the first frame is read"] * (len(rows) > count)
+    kinds = dict.fromkeys(words[0] for _, words in rows[:count])
+    if guesses := [f"{word} as {_species(word)}" for word in kinds if word != str(_species(word))]:
+        notes.append(f"the first column is read with {', '.join(guesses[:8])}; write element symbols if that is wrong")
+    return Cluster(tuple(species), np.array(positions), tuple(notes))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.signal
+import scipy  # scipy.signal is slow to import, and is loaded on first use
 from scipy import ndimage
 
 from lamella.crystal.scattering import Radiation

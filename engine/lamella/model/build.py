@@ -25,11 +25,12 @@ from lamella.model.scope import Scope
 from lamella.phases.base import Phase
 from lamella.phases.broadening import Broadening
 from lamella.phases.kinds import BUILDERS, AnyPhaseSection
-from lamella.total.experiment import USUAL_QMIN, Reduction, TotalExperiment, build_reduction, source_of
+from lamella.total.experiment import TOTAL_KEYS, USUAL_QMIN, Reduction, TotalExperiment, build_reduction, source_of
 
 Grid = Callable[[PatternSection, Axis, Observations | None], tuple[Axis, np.ndarray]]
 """Chooses the points of a simulation."""
 
+_FUNCTIONS = {".gr": "G(r)", ".sq": "S(Q)", ".fq": "F(Q)"}
 _SCALE = Role(Stage.SCALE, Freedom.AUTOMATIC, low=0.0)
 
 
@@ -155,7 +156,7 @@ def _read(section: PatternSection, scope: Scope, needed: bool) -> Pattern | None
 
 
 def _function(section: PatternSection, axis: Axis, asked: Axis | None, particles: bool, scope: Scope) -> str | None:
-    bare = all(getattr(section.instrument, key) is None for key in ("wavelength", "voltage", "difc", "two_theta"))
+    bare = section.instrument.model_dump(exclude_defaults=True, warnings=False).keys() <= {"radiation", *TOTAL_KEYS}
     function = section.function or ("G(r)" if axis == "r" else None)
     if function and axis != ("r" if function == "G(r)" else "q"):
         raise scope.error(f"{function} does not suit this pattern, whose axis is {axis}", "function")
@@ -175,8 +176,10 @@ def _measurement(
         # A file's qmin says where its transform began, but the small-angle scattering was taken for background.
         instrument = instrument.model_copy(update={"qmin": None})
     of_file = pattern.axis if pattern else None
-    if of_file is None and (section.function or (section.file or "").lower().endswith(".gr")):
-        of_file = section.axis or ("r" if section.function in (None, "G(r)") else "q")
+    named = _FUNCTIONS.get((section.file or "").lower()[-3:]) if section.axis in (None, "q", "r") else None
+    section = section.model_copy(update={"function": section.function or (pattern and pattern.function) or named})
+    if of_file is None and section.function:
+        of_file = section.axis or ("r" if section.function == "G(r)" else "q")
     axis, section = (
         axis_of(instrument, section.axis, of_file, scope),
         section.model_copy(update={"instrument": instrument}),

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from lamella.crystal.scattering import FactorTable, Radiation
-from lamella.crystal.structure import B_PER_U
+from lamella.crystal.structure import B_PER_U, least_distance
 from lamella.model.parameters import Values
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
@@ -24,7 +24,7 @@ from lamella.total.transforms import PHASE_STEP, damped_sine_sums, nodes_to, sin
 
 _EDGE = 0.05
 """In Å⁻¹: a reflection fades in over twice this, so that the fit stays smooth when one crosses a limit."""
-_SAME_SITE = 0.7
+_AROUND, _NEAREST = np.indices((3, 3, 3)).reshape(3, -1).T - 1, 64
 _FADED, _LEAST_QDAMP, _SPARE = 4.5, 0.01, 1.5
 
 
@@ -43,15 +43,32 @@ class Bulk:
         return atoms @ real, atoms @ (real**2 + table.constant.imag[:, None] ** 2)
 
     @cached_property
-    def _shortest(self) -> float:
-        """The shortest distance at the start. Below it there is no peak to sharpen, and only ripples would grow."""
-        structure = self.phase.atoms.structure
-        places = np.array([one.position for one in structure.placements]) % 1
-        images = np.vstack([structure.group.images(one) for one in places]) % 1
-        around = (images[:, None] + np.indices((3, 3, 3)).reshape(3, -1).T - 1).reshape(-1, 3)
-        tree = KDTree(np.unique(np.round(around @ structure.axes.T, 3), axis=0))
-        lengths = tree.query(places @ structure.axes.T, 8)[0]
-        return float(lengths[lengths > _SAME_SITE].min(initial=5.0))
+    def _neighbours(self) -> tuple[np.ndarray, float]:
+        """Rows of site, site and distance for each atom with itself and with those that it excludes; and the shortest
+        other distance, below which there is no peak to sharpen. All are as the phase starts."""
+        structure, clashes, shortest = self.phase.atoms.structure, [], 5.0
+        orbits = [(structure.orbit(at)[:, None] + _AROUND).reshape(-1, 3) for at in range(len(structure.sites))]
+        owners = np.repeat(np.arange(len(orbits)), [len(one) for one in orbits])
+        tree = KDTree(np.vstack(orbits) @ structure.axes.T)
+        for first, (site, place) in enumerate(zip(structure.sites, structure.placements, strict=True)):
+            lengths, others = tree.query(structure.axes @ (place.position % 1), min(_NEAREST, tree.n))
+            for length, second in zip(lengths, owners[others], strict=True):
+                if length < least_distance(site.occupancy, structure.sites[second].occupancy):
+                    clashes.append((first, second, length))
+                else:
+                    shortest = min(shortest, length)
+        return np.array(clashes), shortest
+
+    def _alone(self, values: Values, radiation: Radiation, q: np.ndarray) -> Dual:
+        """What the reflections hold of those pairs, which are no distances between two atoms."""
+        atoms, clashes = self.phase.atoms, self._neighbours[0]
+        (first, second), b, occupancies = clashes[:, :2].T.astype(int), self._b(values), atoms.occupancies(values)
+        table = FactorTable.of([site.species for site in atoms.structure.sites], radiation)
+        factors = table.at((q / (4 * np.pi)) ** 2)[0] + 1j * table.constant.imag[:, None]
+        shapes = (factors[first] * factors[second].conj()).real * np.sinc(np.outer(clashes[:, 2], q) / np.pi)
+        amounts = (occupancies[first] * occupancies[second] * atoms.multiplicities[first]).reshape(-1, 1)
+        terms = dual.exp((b[first] + b[second]).reshape(-1, 1) * (-q * q / (2 * B_PER_U))) * shapes * amounts
+        return terms.linear(lambda array: array.sum(axis=-2))
 
     def _b(self, values: Values) -> Dual:
         return self.phase.atoms.equivalent_b(values, self.phase.lattice.metric(values))
@@ -79,17 +96,10 @@ class Bulk:
         inside = dual.minimum(dual.minimum(q - limits[0], limits[1] - q) / (2 * _EDGE) + 0.5, 1)
         weights = spread(q, lines.weight * inside / q, step, len(grid))
         weights = weights * self.phase.contents(values).volume * (4 * np.pi) / norm(grid)
-        # A reflection holds each atom's pair with itself too, damped like the rest.
-        atoms, within = self.phase.atoms, np.clip(np.minimum(grid - limits[0], limits[1] - grid) / step + 0.5, 0, 1)
-        table = FactorTable.of([site.species for site in atoms.structure.sites], radiation)
-        squares = table.at((grid / (4 * np.pi)) ** 2)[0] ** 2 + table.constant.imag[:, None] ** 2
-        alone = dual.exp(self._b(values).reshape(-1, 1) * (-(grid**2) / B_PER_U)) * squares
-        alone = alone * (atoms.occupancies(values) ** 2 * atoms.multiplicities).reshape(-1, 1)
-        weights = weights - alone.linear(lambda array: array.sum(axis=-2)) * (2 / np.pi * step * grid * within) / norm(
-            grid
-        )
+        within = np.clip(np.minimum(grid - limits[0], limits[1] - grid) / step + 0.5, 0, 1)
+        weights = weights - self._alone(values, radiation, grid) * (2 / np.pi * step * grid * within) / norm(grid)
         share, terms = (
-            self.phase.correlation.share(values, np.maximum(r, 0.9 * self._shortest), resolution),
+            self.phase.correlation.share(values, np.maximum(r, 0.9 * self._neighbours[1]), resolution),
             self.broadening.terms,
         )
         extra = Dual(np.zeros(len(r))) if share is None else (share - 1) * self._variance(values, radiation)

@@ -1,12 +1,14 @@
 """The atoms of a particle as both methods take them, in a frame whose z is the particle's axis."""
 
+import itertools
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
+from scipy.spatial import ConvexHull, KDTree, QhullError
 
+from lamella.crystal.structure import least_distance
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 
@@ -26,6 +28,8 @@ class Body:
     """(count, 3) for each kind."""
     periods: np.ndarray
     """(0 to 3, 3): the translations that repeat the atoms."""
+    occupancies: tuple[float, ...]
+    """Of each kind."""
     outline: tuple[int, int, int] = (0, 0, 0)
     """What bounds the repeats: the axes marked BALL or DISC form one, each SEGMENT stands alone, and 0 is unbounded."""
     kept: dict[Any, Any] = field(default_factory=dict)
@@ -53,6 +57,22 @@ class Body:
         if len(points) > 2000:
             return float(2 * np.linalg.norm(points - (points.max(axis=0) + points.min(axis=0)) / 2, axis=1).max())
         return float(np.linalg.norm(points[:, None] - points, axis=2).max())
+
+    def least_distance(self, first: int, second: int) -> float:
+        return least_distance(self.occupancies[first], self.occupancies[second])
+
+    @cached_property
+    def clashes(self) -> list[np.ndarray]:
+        """For each channel, (count, 3): the vectors between different atoms that are never there together."""
+        shifts, found = np.array(list(itertools.product((0, -1, 1), repeat=len(self.periods)))) @ self.periods, []
+        for first, second in channels(len(self.atoms)):
+            around = (shifts[:, None] + self.atoms[second]).reshape(-1, 3)
+            near = KDTree(self.atoms[first]).sparse_distance_matrix(
+                KDTree(around), self.least_distance(first, second), output_type="ndarray"
+            )
+            near = near[near["i"] != near["j"]] if first == second else np.tile(near, 2)
+            found.append(around[near["j"]] - self.atoms[first][near["i"]])
+        return found
 
     def longest(self, sizes: np.ndarray) -> float:
         """The longest distance inside the outline."""

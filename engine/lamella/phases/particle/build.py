@@ -76,11 +76,13 @@ def _from_list(section: ParticleSection, scope: Scope, content: bytes, axis: np.
     for warning in cluster.warnings:
         scope.warn(f"{base_name(section.file)}: {warning}.")
     kinds, body = listed(cluster.species, cluster.positions, np.reshape(section.periodic, (-1, 3)), axis)
+    if any(map(len, body.clashes)):
+        raise scope.error("two atoms of this file are less than 0.4 Å apart; one may be listed twice", "file")
     stretch = scope.number("stretch", section.stretch, Role(Stage.CELL, Freedom.AUTOMATIC, 0.5, 2.0), 1.0)
     lengths = _lengths(section, scope, body)
     return _Geometry(
         kinds,
-        lambda values: [Member(body, lengths(values), Dual(1.0))],
+        lambda values: [Member(body, lengths(values) / (stretch(values) if len(body.periods) else 1), Dual(1.0))],
         lambda values: stretch(values) ** 2 * np.eye(3),
         _USUAL_ATOM_VOLUME,
         {},
@@ -126,23 +128,35 @@ def _from_crystal(section: ParticleSection, scope: Scope, content: bytes, axis: 
     for factor, share in () if averaged else _distribution(spread(start)):
         centre = np.array(section.centre or (0.0, 0.0, 0.0))
         cuts.append((quarry.cut(shape, section.size_y is None, (sizes(start) * factor).value, centre), share))
-    lengths = _lengths(section, scope, cuts[0][0] if cuts else Body([], np.zeros((0, 3))))
+    lengths = _lengths(section, scope, cuts[0][0] if cuts else Body([], np.zeros((0, 3)), ()))
+
+    inverse = np.linalg.inv(quarry.axes)
+
+    def metric(values: Values) -> Dual:
+        return lattice.metric(values).linear(lambda array: inverse @ as_matrix(array) @ inverse.T)
+
+    def stretches(values: Values) -> Dual:
+        return dual.sqrt(metric(values)[np.arange(3), np.arange(3)])
 
     def members(values: Values) -> list[Member]:
         if whole is None:
-            return [Member(body, lengths(values), share) for body, share in cuts]
-        return [Member(whole, sizes(values) * factor, share) for factor, share in _distribution(spread(values))]
+            outline = lengths(values) / (1 if shape in OUTLINES else stretches(values))
+            return [Member(body, outline, share) for body, share in cuts]
+        outline = sizes(values) / stretches(values)
+        return [Member(whole, outline * factor, share) for factor, share in _distribution(spread(values))]
 
     def details(values: Values, entry: Entry) -> dict[str, Any]:
-        found = {"shape": shape, "sizes": [entry(sizes(values)[at]) for at in range(3)]}
+        true = sizes(values) * (1 if whole else stretches(values))
+        axes = {"fibril": [0, 1], "slab": [2]}.get(shape, [0, 1, 2])
+        found = {"shape": shape, "sizes": [entry(true[at]) for at in axes]}
         return found | {"size_spread": entry(spread(values)), "cell": lattice.describe(values, entry)["cell"]}
 
-    inverse, known = np.linalg.inv(quarry.axes), [site for site in structure.sites if not site.b_is_guess]
+    known = [site for site in structure.sites if not site.b_is_guess]
     elements = {site.species.element for site in known}
     return _Geometry(
         list(quarry.motif),
         members,
-        lambda values: lattice.metric(values).linear(lambda array: inverse @ as_matrix(array) @ inverse.T),
+        metric,
         float(np.linalg.det(structure.axes)) / sum(structure.amounts.values()),
         {one: float(np.mean([max(site.b, 0) for site in known if site.species.element == one])) for one in elements},
         details,

@@ -55,16 +55,17 @@ class Quarry:
     def motif(self) -> dict[Kind, np.ndarray]:
         """The fractions of one cell's atoms."""
         found: dict[Kind, list[np.ndarray]] = {}
-        for site, place in zip(self.structure.sites, self.structure.placements, strict=True):
-            images = self.structure.group.images(place.position) % 1
-            apart = images[:, None] - images
-            first = ~np.tril(np.abs(apart - np.rint(apart)).max(axis=2) < 1e-6, -1).any(axis=1)
+        for at, site in enumerate(self.structure.sites):
             if site.occupancy > 0:
-                found.setdefault(Kind(site.species, site.occupancy), []).append(images[first])
+                found.setdefault(Kind(site.species, site.occupancy), []).append(self.structure.orbit(at))
         return {kind: np.vstack(parts) for kind, parts in found.items()}
 
+    @property
+    def _occupancies(self) -> tuple[float, ...]:
+        return tuple(kind.occupancy for kind in self.motif)
+
     def averaged(self, shape: str) -> Body:
-        return Body([one @ self.axes for one in self.motif.values()], self.axes, OUTLINES[shape])
+        return Body([one @ self.axes for one in self.motif.values()], self.axes, self._occupancies, OUTLINES[shape])
 
     def periods(self, shape: str) -> np.ndarray:
         if shape not in ("fibril", "slab"):
@@ -95,7 +96,7 @@ class Quarry:
             atoms.append(places[inside & (np.sum(scaled[:, marks > SEGMENT] ** 2, axis=1) < 1 + _NUDGE)])
         if not any(map(len, atoms)):
             raise ValueError("the shape holds no atom; make it larger, or move its `centre`")
-        return Body(atoms, periods, REPEATING[len(periods)])
+        return Body(atoms, periods, self._occupancies, REPEATING[len(periods)])
 
 
 def listed(
@@ -109,4 +110,4 @@ def listed(
     numbers = np.array([kinds.index(one) for one in species])
     positions = positions - np.floor(positions @ np.linalg.pinv(periods)) @ periods
     atoms = [positions[numbers == at] @ turn for at in range(len(kinds))]
-    return [Kind(one, 1.0) for one in kinds], Body(atoms, periods @ turn, REPEATING[len(periods)])
+    return [Kind(one, 1.0) for one in kinds], Body(atoms, periods @ turn, (1.0,) * len(kinds), REPEATING[len(periods)])

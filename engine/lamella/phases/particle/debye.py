@@ -17,8 +17,6 @@ from lamella.phases.particle.body import BALL, DISC, SEGMENT, Body, channels
 from lamella.total.transforms import spread
 
 _BINS_PER_STEP = 16
-_SHORTEST = 0.4
-"""In Å. Closer atoms share a site, and are never there together."""
 _PLAIN_SECONDS, _WEIGHTED_SECONDS, _MOST_SECONDS = 2.5e-9, 12e-9, 600.0
 _MOST_TRANSLATIONS = 1e7
 _TOO_LARGE = "the particle is too large for the Debye equation; describe it as a crystal with a `size`"
@@ -51,7 +49,9 @@ def _counted(body: Body, turn: np.ndarray, width: float, bins: int) -> list[np.n
     """For each channel, the rows n and n·r of the bins that hold any."""
     atoms, found = [np.ascontiguousarray((one @ turn / width).T) for one in body.atoms], []
     for first, second in channels(len(atoms)):
-        table = _plain(atoms[first], atoms[second], first == second, bins)[int(_SHORTEST / width) :]
+        table = _plain(atoms[first], atoms[second], first == second, bins)[
+            int(body.least_distance(first, second) / width) :
+        ]
         found.append(table[table[:, 0] > 0].T * [[2], [2 * width]])
     return found
 
@@ -63,6 +63,7 @@ def _weighed(body: Body, metric: np.ndarray, sizes: np.ndarray, width: float, bi
         counts = np.where(used.any(axis=1) | (first != second), 2.0, 1.0)
         pair = body.atoms[first], body.atoms[second]
         table = _within(*pair, used, counts, metric, marks, (marks > 0) / sizes, 1 / width, bins, rows)
+        table = table[int(body.least_distance(first, second) / width) :]
         found.append(table[table[:, 0] > 0].T)
     return found
 
@@ -157,7 +158,7 @@ def _within(
                 mixed = metric[1, 2] * y * z + metric[0, 2] * x * z + metric[0, 1] * x * y
                 r = math.sqrt(metric[0, 0] * x * x + metric[1, 1] * y * y + metric[2, 2] * z * z + 2 * mixed)
                 share, slope = _round_overlap(kind, radius) if kind >= DISC else (1.0, 0.0)
-                if r < _SHORTEST or share <= 0:
+                if r == 0 or share <= 0:
                     continue
                 at, total = int(r * per_bin), n * share
                 table[at, 0] += total

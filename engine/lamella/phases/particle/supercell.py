@@ -18,7 +18,7 @@ from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.numerics.kernels import inline, kernel
 from lamella.phases.particle.body import Body, channels, overlap
-from lamella.total.transforms import BELOW_ZERO
+from lamella.total.transforms import BELOW_ZERO, spread
 
 POLE_NODES = 1025
 """Of a table of the pole density, for cosines from 0 to 1."""
@@ -156,9 +156,12 @@ def distances(body: Body, cell: Supercell, metric: Dual, sizes: Dual, poles: Dua
     forward = np.prod(body.counts[pairs], axis=1) * (1 + (pairs[:, 0] != pairs[:, 1]))
     sums = sums * (r / np.sinc(width * r / (2 * np.pi)) ** 3)
     sums = sums + forward[:, None, None] * np.eye(len(table))[:, -1:] * r * r
-    stretch = determinant(metric) ** (1 / 6)
+    stretch, axis = determinant(metric) ** (1 / 6), int(np.argmax(body.outline))
+    sizes = sizes * dual.sqrt(metric[axis, axis]) / stretch
     found = (sums * _windows(body, cell, sizes, r / stretch)).linear(lambda array: array.sum(axis=-2))
-    return (found * (4 * np.pi * step) / volume).linear(lambda array: np.insert(array, [0] * BELOW_ZERO, 0, axis=-1))
+    whole = (found * (4 * np.pi * step) / volume).linear(lambda array: np.insert(array, [0] * BELOW_ZERO, 0, axis=-1))
+    clashes = (np.linalg.norm(one, axis=1) for one in body.clashes)
+    return whole - dual.stack([spread(stretch * one, Dual(np.ones(len(one))), step, nodes) for one in clashes])
 
 
 def determinant(metric: Dual) -> Dual:

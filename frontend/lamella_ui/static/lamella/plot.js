@@ -2,9 +2,9 @@
 "use strict";
 (() => {
   const SCALES = {
-    linear: { label: "Intensity", apply: (y) => y },
-    root: { label: "√Intensity", apply: (y) => Math.sign(y) * Math.sqrt(Math.abs(y)) },
-    log: { label: "log₁₀ Intensity", apply: (y, floor) => (y >= floor ? Math.log10(y) : NaN) },
+    linear: { label: "", apply: (y) => y },
+    root: { label: "√", apply: (y) => Math.sign(y) * Math.sqrt(Math.abs(y)) },
+    log: { label: "log₁₀ ", apply: (y, floor) => (y >= floor ? Math.log10(y) : NaN) },
   };
 
   const carried = (section) => JSON.parse(section.querySelector("script[type='application/json']").textContent);
@@ -160,7 +160,7 @@
       parts.push(`<path d="M${from} ${top}H${to}V${bottom}H${from}z" fill="#eef1f3"/>`);
     }
     for (const [label, traces, limits, start, end, count] of [
-      [SCALES[fit.scale].label, drawingOrder(fit.shown), fit.heights, top, middle, 6],
+      [SCALES[fit.scale].label + fit.quantity, drawingOrder(fit.shown), fit.heights, top, middle, 6],
       ["Obs − calc", [{ key: "difference", colour: "#0072b2" }], fit.limits(["difference"]), lower, bottom, 3],
     ]) {
       parts.push(`<clipPath id="panel${start}"><path d="M${left} ${start}H${right}V${end}H${left}z"/></clipPath>`);
@@ -216,7 +216,7 @@ font-family="Helvetica, Arial, sans-serif" font-size="15" stroke-linejoin="round
     range(part("upper").y_range, fit.heights);
     range(part("lower").y_range, fit.limits(["difference"]));
     range(part("cumulative").y_range, fit.limits(["chi"]));
-    part("intensity").axis_label = SCALES[fit.scale].label;
+    part("intensity").axis_label = SCALES[fit.scale].label + fit.quantity;
     part("position").axis_label = fit.labels[fit.axis];
     for (const { key, style, visible = true } of [...fit.traces, { key: "difference" }, { key: "chi" }]) {
       const dots = style === "points";

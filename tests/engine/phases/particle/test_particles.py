@@ -8,7 +8,7 @@ from lamella.analyses.simulate import prepare
 from lamella.crystal.scattering import FactorTable, Radiation, Species
 from lamella.library.starter import starter_cifs
 from particle_cases import FILES, TUBE, curve, document, phase_of, r_between
-from toolkit import counts, derivative_errors, fit, free, model_of
+from toolkit import columns, counts, derivative_errors, fit, free, model_of
 
 CIFS = FILES | starter_cifs()
 SMALL, WIDE = (0.005, 0.6, 0.002), (0.8, 8, 0.01)
@@ -201,6 +201,45 @@ def test_a_crystal_scatters_like_a_particle_larger_than_the_instrument_sees(func
     particle = intensity({"kind": "particle", **common, "shape": "sphere", "size": 300}, span, function, **keys)
     scale = bulk @ particle / (particle @ particle) if function == "I(Q)" else 1
     assert r_between(bulk, scale * particle) < 1.5
+
+
+ALLOY = CIFS["nickel.cif"].replace(b"_B_iso_or_equiv", b"_occupancy")
+
+
+@pytest.mark.parametrize("sites", [b"Ni1 Ni 0 0 0 0.5\nPt1 Pt 0 0 0 0.5", b"Ni1 Ni 0.08 0 0 0.16667"])
+def test_atoms_on_a_shared_or_split_site_are_never_there_together(sites):
+    def s_of(**phase):
+        files = {"a.cif": ALLOY.replace(b"Ni1 Ni 0 0 0 ?", sites)}
+        return curve({"file": "a.cif", **phase}, (1.5, 8, 0.02), "S(Q)", files, qdamp=0.06).y
+
+    small = {"kind": "particle", "shape": "sphere", "size": 12, "centre": [0.2, 0.1, 0]}
+    assert r_between(s_of(**small, method="debye"), s_of(**small, method="hkl")) < 0.5
+    bulk = s_of(kind="crystal", broadening={"size": 200})
+    assert bulk[:40] == pytest.approx(s_of(kind="particle", shape="sphere", size=150)[:40], abs=0.02)
+
+
+def test_a_size_is_that_of_the_sample_whatever_the_cell_of_the_file():
+    files = {"big.cif": CIFS["nickel.cif"].replace(b"3.52387", b"3.92")}
+    strained = curve(cut("big", "sphere", 24, cell={"a": 3.52387}), WIDE, files=files).y
+    assert strained == pytest.approx(intensity(cut("nickel", "sphere", 24)), rel=1e-3)
+
+
+def test_a_structure_function_is_known_by_its_header():
+    truth = curve(cut("nickel", "sphere", 24), (1, 20, 0.02), "S(Q)", CIFS)
+    data = b"wavelength = 0.18\noutputtype = sq\n" + columns(truth.x, truth.y)
+    summary = fit({"phases": {"p": cut("nickel", "sphere", 20)}}, data, CIFS).summary
+    assert summary["parameters"]["p.size"]["value"] == pytest.approx(24, abs=0.01)
+
+
+def test_a_doubtful_list_of_atoms_is_refused_or_remarked_on():
+    def read(text):
+        return curve({"kind": "particle", "file": "a"}, WIDE, files={"a": text.encode()})
+
+    assert "CA as Ca" in read("2\n\nCA 0 0 0\nO 0 0 2\n").warnings[0]
+    with pytest.raises(lamella.InputError, match="listed twice"):
+        read("2\n\nC 0 0 0\nC 0 0 0\n")
+    with pytest.raises(lamella.InputError, match="first columns"):
+        read("1\nProperties=species:S:1:Z:I:1:pos:R:3\nAu 79 0 0 0\n")
 
 
 def test_the_composite_baseline_takes_away_the_shape_and_leaves_the_peaks():
