@@ -17,6 +17,7 @@ from harness import REFERENCE, Case, median_seconds
 
 import lamella
 from lamella.analyses.identify.preparation import search_for
+from lamella.library.index import catalogue
 from lamella.library.places import find_library
 from lamella.model.build import build
 from search_cases import measured_model, scored
@@ -81,7 +82,7 @@ CASES = [
 
 def main():
     library = reference_library()
-    cards, found, right, sizes = library.catalogue("xray")[1], [], [], []
+    cards, found, right, sizes = catalogue(library, "xray")[1], [], [], []
     for seed in range(*map(int, sys.argv[1:3])):
         _, search, hits = scored(library, cards, seed)
         found += hits.any(axis=1).tolist()

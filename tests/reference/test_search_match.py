@@ -5,6 +5,7 @@ import pytest
 
 import lamella
 from lamella.crystal.scattering import Radiation
+from lamella.library.index import catalogue, crystal_at
 from lamella.library.places import find_library
 from search_cases import MEASURED, elements, measured_model, same_phase, scored
 
@@ -79,7 +80,7 @@ def test_the_bismuth_oxide_has_taken_up_carbonate_and_nothing_else_is_added(iden
 
 
 def test_simulated_mixtures_of_one_to_five_phases_are_found(library):
-    cards = library.catalogue("xray")[1]
+    cards = catalogue(library, "xray")[1]
     hits = [scored(library, cards, seed)[2] for seed in range(500, 505)]
     assert sum(one.any(axis=1).sum() for one in hits) >= 14
     assert sum((~one.any(axis=0)).sum() for one in hits) <= 1
@@ -93,12 +94,14 @@ def test_each_starter_phase_has_the_pattern_of_an_entry_in_the_reference_library
         curve = bells @ (lines / d_star**2)[d_star < 0.9]
         return curve / np.linalg.norm(curve)
 
-    starter, (numbers, cards, _) = lamella.shared_library("starter"), library.catalogue("xray")
+    starter, (numbers, cards, _) = lamella.shared_library("starter"), catalogue(library, "xray")
     assert len(starter) >= 40
     assert not starter.rejects()
-    for number, card in zip(*starter.catalogue("xray")[:2], strict=True):
-        own = blurred(starter.crystal(number), card.volume)
+    for number, card in zip(*catalogue(starter, "xray")[:2], strict=True):
+        own = blurred(crystal_at(starter, number), card.volume)
         others = [(at, one) for at, one in zip(numbers, cards, strict=True) if same_phase(card, one)]
         others = [(at, one) for at, one in others if abs(one.density / card.density - 1) < 0.01]
-        assert max((own @ blurred(library.crystal(at), one.volume) for at, one in others), default=0) > 0.995, card.name
+        assert max((own @ blurred(crystal_at(library, at), one.volume) for at, one in others), default=0) > 0.995, (
+            card.name
+        )
         assert "(" in card.citation

@@ -59,9 +59,9 @@ def _check(block: Block, structure: Structure, amounts: Counter[str], stated: Co
     density = structure.density
     if not _DENSITIES[0] < density < _DENSITIES[1]:
         raise block.error(f"its atoms give an impossible density of {density:.3g} g/cm³")
-    given = re.match(_NUMBER, block.text("_exptl_crystal_density_diffrn"))
-    if given and float(given[0]) and abs(density / float(given[0]) - 1) > _DENSITY_SLACK:
-        raise block.error(f"its atoms and symmetry give a density of {density:.3g} g/cm³, and it states {given[0]}")
+    given = block.remark("_exptl_crystal_density_diffrn")
+    if given and abs(density / given - 1) > _DENSITY_SLACK:
+        raise block.error(f"its atoms and symmetry give a density of {density:.3g} g/cm³, and it states {given:g}")
     heavy = sorted((amounts.keys() | stated.keys()) - {"H"})
     ours, theirs = (np.array([one[element] for element in heavy], dtype=float) for one in (amounts, stated))
     if ours.any() and theirs.any() and np.abs(ours / ours.sum() - theirs / theirs.sum()).sum() > 2 * _FORMULA_SLACK:
@@ -79,10 +79,10 @@ def _is_ambient(block: Block) -> bool:
         float(number) * _GPA[unit.lower()]
         for number, unit in re.findall(rf"(?i)P ?= ?{_NUMBER} ?(GPa|MPa|kbar|kb|Mbar)\b", title)
     ]
-    if found := re.match(_NUMBER, block.text("_diffrn_ambient_temperature", "_cell_measurement_temperature")):
-        kelvin.append(float(found[0]))
-    if found := re.match(_NUMBER + r"([eE][+-]?\d\d?)?", block.text("_diffrn_ambient_pressure")):
-        gpa.append(float(found[0]) * 1e-6)
+    if found := block.remark("_diffrn_ambient_temperature", "_cell_measurement_temperature"):
+        kelvin.append(found)
+    if found := block.remark("_diffrn_ambient_pressure"):
+        gpa.append(found * 1e-6)
     return all(_ROOM_KELVIN[0] <= one <= _ROOM_KELVIN[1] for one in kelvin) and max(gpa, default=0) <= _ROOM_GPA
 
 

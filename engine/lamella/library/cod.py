@@ -44,4 +44,9 @@ def cod_cifs(elements: Sequence[str], known: Collection[str] = (), url: str = CO
                 raise InputError("the COD answered with something other than a list of entries")
             for name in (f"cod/{number}.cif" for number in numbers):
                 if name not in known:
-                    yield name, _get(session, f"{url}/{name.removeprefix('cod/')}")
+                    content = _get(session, f"{url}/{name.removeprefix('cod/')}")
+                    if not re.search(rb"(?m)^data_", content):
+                        raise InputError(
+                            "the COD answered with something other than a CIF. What was downloaded is kept"
+                        )
+                    yield name, content

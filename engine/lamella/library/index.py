@@ -51,6 +51,8 @@ def _rows(name: str, content: bytes) -> list[tuple[Any, ...]]:
     blocks = [one for one in read_blocks(decode(content, name), name) if one.first("_atom_site_fract_x")]
     if not blocks:
         raise InputError("it holds no atoms with fractional coordinates")
+    if len({one.name.casefold() for one in blocks}) < len(blocks):
+        raise InputError("two of its structures have the same block name")
     rows = []
     for block in blocks:
         structure = structure_of(block)
@@ -156,28 +158,27 @@ class Library:
             slots = ", ?" * (len(fields(Card)) + len(RADIATIONS) + 3)
             self._base.executemany(f"INSERT INTO entries VALUES (NULL{slots})", (r for _, rows in files for r in rows))
 
-    @property
-    def _source(self) -> str:
-        """A fingerprint of what it was last made to match."""
-        return str(next(iter(self._all("SELECT value FROM facts WHERE key = 'source'")), [""])[0])
-
-    def follow(self, source: str, cifs: Iterable[tuple[str, bytes]], progress: Callable[[int], None]) -> None:
-        if self._source != source:
-            self.update(cifs, True, progress)
-            with self._guarded(), self._base:
-                self._base.execute("INSERT OR REPLACE INTO facts VALUES ('source', ?)", [source])
-
-    def catalogue(self, radiation: str) -> tuple[list[int], list[Card], np.ndarray]:
-        """Every entry in the order of its file: its number, its card and its key lines."""
-        column = next(one.kind for one in RADIATIONS if one.kind == radiation)
-        rows = self._all(f"SELECT id, {column}, {_CARD} FROM entries")
-        rows.sort(key=lambda row: row[2:4])
-        lines = np.frombuffer(b"".join(row[1] for row in rows), "<f4").reshape(-1, 2, KEY_LINES)
-        return [row[0] for row in rows], [Card(*row[2:]) for row in rows], lines
-
-    def crystal(self, number: int) -> Crystal:
-        return Crystal.unpacked(*self._one("SELECT head, operators, sites FROM entries WHERE id = ?", number))
-
     def cif(self, file: str) -> bytes:
         """A file as it was added."""
         return zlib.decompress(self._one("SELECT text FROM files WHERE file = ? AND text IS NOT NULL", file)[0])
+
+
+def follow(library: Library, source: str, cifs: Iterable[tuple[str, bytes]], progress: Callable[[int], None]) -> None:
+    """Makes it hold just these CIFs, unless it last followed the same `source`, which is their fingerprint."""
+    if library._all("SELECT value FROM facts WHERE key = 'source'") != [(source,)]:
+        library.update(cifs, True, progress)
+        with library._guarded(), library._base:
+            library._base.execute("INSERT OR REPLACE INTO facts VALUES ('source', ?)", [source])
+
+
+def catalogue(library: Library, radiation: str) -> tuple[list[int], list[Card], np.ndarray]:
+    """Every entry in the order of its file: its number, its card and its key lines."""
+    column = next(one.kind for one in RADIATIONS if one.kind == radiation)
+    rows = library._all(f"SELECT id, {column}, {_CARD} FROM entries")
+    rows.sort(key=lambda row: row[2:4])
+    lines = np.frombuffer(b"".join(row[1] for row in rows), "<f4").reshape(-1, 2, KEY_LINES)
+    return [row[0] for row in rows], [Card(*row[2:]) for row in rows], lines
+
+
+def crystal_at(library: Library, number: int) -> Crystal:
+    return Crystal.unpacked(*library._one("SELECT head, operators, sites FROM entries WHERE id = ?", number))

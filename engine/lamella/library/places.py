@@ -11,8 +11,8 @@ from filelock import FileLock
 
 from lamella.errors import InputError
 from lamella.files import Files, folder_of, home_folder
-from lamella.library.index import Library
-from lamella.library.sources import Named, cifs_at, cifs_in, folder_files
+from lamella.library.index import Library, follow
+from lamella.library.sources import Named, cifs_at, cifs_in, folder_files, is_cif
 from lamella.library.starter import starter_cifs
 
 STARTER, SUFFIX = "starter", ".library"
@@ -38,12 +38,16 @@ def shared_path(name: str) -> Path:
     return libraries_folder() / (name + SUFFIX)
 
 
+def _in_memory(cifs: Iterable[Named]) -> Library:
+    library = Library()
+    library.update(cifs)
+    return library
+
+
 def shared_library(name: str, create: bool = False) -> Library:
     """One of `library_names`, or with `create` a new one."""
     if name == STARTER and not create:
-        library = Library()
-        library.update(starter_cifs().items())
-        return library
+        return _in_memory(starter_cifs().items())
     path = shared_path(name)
     if create:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -62,7 +66,7 @@ def _indexed(key: str, source: str, cifs: Iterable[Named], progress: Callable[[i
     path = folder / (key[:32] + SUFFIX)
     with FileLock(path.with_suffix(".lock")):
         library = Library(path)
-        library.follow(source, cifs, progress)
+        follow(library, source, cifs, progress)
         path.touch()
     with suppress(OSError):  # another search may be clearing up too
         for old in sorted(folder.glob(f"*{SUFFIX}"), key=lambda one: -one.stat().st_mtime)[_KEPT_INDEXES:]:
@@ -89,4 +93,6 @@ def find_library(name: str, files: Files) -> Opener:
         if name not in library_names():
             raise InputError(f"{error}, and the shared libraries are: {', '.join(library_names())}") from error
         return lambda _: shared_library(name)
+    if is_cif(name):  # its entry bears its name, which others who bring the same content must not see
+        return lambda _: _in_memory(cifs_in(content, name))
     return lambda progress: _indexed(_digest(content), "whole", cifs_in(content, name), progress)

@@ -9,7 +9,7 @@ from lamella.matching.trace import Trace
 
 _CENTRES, _WIDTHS = np.arange(0.14, 0.52, 0.005), np.geomspace(0.035, 0.2, 9)
 """In Å⁻¹. The first halo of most glasses lies between d = 2 and 7 Å."""
-_LEAST_SHARE, _LEAST_HEIGHT, _LEAST_GAIN = 0.1, 0.2, 0.7
+_LEAST_SHARE, _LEAST_HEIGHT, _LEAST_GAIN, _LEAST_ESDS = 0.1, 0.2, 0.7, 6.0
 
 
 @dataclass(frozen=True)
@@ -38,4 +38,5 @@ def halo_in(trace: Trace, peaks: np.ndarray) -> Halo | None:
     area, level = np.trapezoid(heights[best] * bells[best], d_star), np.interp(centres[best], d_star, background)
     share = area / (area + np.trapezoid(peaks, d_star) + 1e-300)
     clear = gains[best] > _LEAST_GAIN * (bends @ bends) and heights[best] > _LEAST_HEIGHT * abs(level)
+    clear &= (heights[best] * bells[best]) ** 2 @ (1 / trace.noise) > _LEAST_ESDS**2
     return Halo(float(centres[best]), float(widths[best]), float(share)) if clear and share > _LEAST_SHARE else None

@@ -76,8 +76,9 @@ def _narrow_peaks(experiment: Experiment, u: np.ndarray, optics: Optics) -> floa
         smooth = ndimage.gaussian_filter1d(measured.y, smoothing)
         noise = ndimage.uniform_filter1d(measured.esd, 9) / np.sqrt(3.5 * smoothing)
         tops, facts = scipy.signal.find_peaks(smooth, prominence=2 * _CLEAR_PEAK * noise, width=0)
-        kept = np.argsort(-facts["prominences"] * measured.fitted[tops])[:12]
-        kept = kept[facts["prominences"][kept] > 0.08 * facts["prominences"].max(initial=0)]
+        heights = facts["prominences"] * measured.fitted[tops]
+        kept = np.argsort(-heights)[:12]
+        kept = kept[heights[kept] > 0.08 * heights.max(initial=0)]
         if len(kept) >= 3 or (len(kept) and smoothing > 5):
             tops = tops[kept]
             points = np.sqrt(np.maximum(facts["widths"][kept] ** 2 - (2.355 * smoothing) ** 2, 2.0))

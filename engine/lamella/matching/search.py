@@ -23,6 +23,8 @@ _SAME_PATTERN = 0.9
 _ALIKE = 5.0
 """In nats: entries that fit within this of the best cannot be told apart."""
 _CELL_SPREAD = 0.004
+_TRUSTED = 0.6
+"""The share of χ² that an entry taken on trust may leave."""
 
 
 @dataclass(frozen=True)
@@ -163,7 +165,9 @@ class Search:
     def guesses(self) -> list[Guess]:
         return [one.guess for one in self.matches]
 
-    def add_one(self) -> bool:
+    def add_one(self, on_trust: bool = True) -> bool:
+        """Broad peaks of two phases can hide each other from the test. So with `on_trust`, an entry that fails it but
+        explains much is added if a second one then passes; the review tests the first again."""
         bench, looked = self.bench(self.guesses), list[Fitted]()
         for found in self.ranked(bench, True):
             if len(looked) == _CLOSE_LOOKS:
@@ -173,12 +177,20 @@ class Search:
             elif sum(_cosine(found.curve, one.curve) > _SAME_PATTERN for one in looked) < 2:
                 looked.append(found)
         tried = [bench.closely(one.guess) for one in looked]
-        for found, quick in sorted(zip(tried, looked, strict=True), key=lambda pair: self._misfit(pair[0], UNIT)):
+        pairs = sorted(zip(tried, looked, strict=True), key=lambda pair: self._misfit(pair[0], UNIT))
+        for found, quick in pairs:
             support = self._support(bench, found)
             if support > self.threshold and not self._is_duplicate(found.guess, bench.settled):
                 self._spent.add(found.guess.candidate.card)
                 self._settle([*self.matches, Match(found.guess, support, bench.merit(quick))], found.shared)
                 return True
+        room = len(self.matches) + 2 <= self.settings.most
+        if on_trust and room and pairs and pairs[0][0].chi_squared < _TRUSTED * bench.fine.chi_squared:
+            (found, quick), before = pairs[0], (self.matches, self.shared)
+            self._settle([*self.matches, Match(found.guess, 0.0, bench.merit(quick))], found.shared)
+            if self.add_one(on_trust=False):
+                return True
+            self.matches, self.shared = before
         return False
 
     def review(self, index: int) -> bool:

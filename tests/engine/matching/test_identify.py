@@ -56,6 +56,12 @@ def test_the_size_of_a_nanocrystalline_phase_is_found():
     assert (match["name"], match["size"]) == ("Anatase", pytest.approx(40, rel=0.15))
 
 
+def test_two_phases_with_broad_peaks_do_not_hide_each_other():
+    pattern = mixture({"anatase": 70, "zincite": 30}, span=(20, 80, 0.02), broadening={"size": 80})
+    data = columns(pattern.x, np.random.default_rng(1).poisson(pattern.y / pattern.y.max() * 20_000 + 200))
+    assert weights_of(lamella.run(search_model(data)).summary) == pytest.approx({"anatase": 70, "zincite": 30}, abs=2)
+
+
 def test_a_phase_that_the_filters_leave_out_stays_as_unexplained_peaks():
     data = counts(mixture({"corundum": 70, "zincite": 30}))
     for keys in ({"elements": ["Al", "O", "Ti", "Ca", "C", "Fe", "S"]}, {"density": [2, 5]}):

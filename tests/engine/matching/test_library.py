@@ -4,6 +4,7 @@ import sqlite3
 import tarfile
 import threading
 import zipfile
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import parse_qs, urlparse
 
@@ -12,6 +13,7 @@ import pytest
 import lamella
 from lamella import InputError, Library
 from lamella.library.card import stated_amounts
+from lamella.library.index import catalogue
 from lamella.library.places import find_library
 from lamella.library.sources import cifs_in
 from lamella.library.starter import starter_cifs
@@ -27,7 +29,7 @@ def with_tag(cif, line):
 def card(cif):
     library = Library()
     assert library.update([("a.cif", cif)]).added == 1
-    return library.catalogue("xray")[1][0]
+    return catalogue(library, "xray")[1][0]
 
 
 def test_a_formula_with_groups_is_read():
@@ -69,7 +71,7 @@ def test_a_library_is_updated_in_place(tmp_path):
     Library(path).update([("a.cif", RUTILE), ("b.cif", HALITE), ("c.cif", HALITE)])
     changes = Library(path).update([("a.cif", RUTILE), ("b.cif", CIFS["gold.cif"])], prune=True)
     assert (changes.added, changes.unchanged, changes.removed) == (1, 1, 1)
-    assert [one.name for one in Library(path).catalogue("neutron")[1]] == ["Rutile", "Gold"]
+    assert [one.name for one in catalogue(Library(path), "neutron")[1]] == ["Rutile", "Gold"]
 
 
 def test_the_index_of_a_folder_follows_it(tmp_path):
@@ -115,6 +117,44 @@ def test_zip_and_tar_archives_give_their_cifs_and_a_cut_one_is_refused():
             list(cifs_in(archive[:-4000], "a"))
 
 
+def tar_of(members, mode="w"):
+    with tarfile.open(fileobj=(packed := io.BytesIO()), mode=mode) as tar:
+        for name, content in members:
+            (info := tarfile.TarInfo(name)).size = len(content)
+            tar.addfile(info, io.BytesIO(content))
+    return packed.getvalue()
+
+
+def test_a_damaged_tar_gives_all_its_files_or_none():
+    members = [("PKU-1.cif", RUTILE), ("b.cif", HALITE), ("c.cif", CIFS["gold.cif"])]
+    plain, packed = tar_of(members), tar_of(members, "w:gz")
+    flipped = [packed[:at] + bytes([packed[at] ^ 4]) + packed[at + 1 :] for at in range(0, len(packed), 5)]
+    for archive in (*flipped, *(plain[:size] for size in range(256, len(plain), 256))):
+        read = []
+        with suppress(InputError):
+            read.extend(cifs_in(archive, "a"))
+        assert read in ([], members)
+    assert list(cifs_in(plain, "a")) == members
+
+
+def test_names_that_repeat_or_cannot_be_printed_stay_apart():
+    names = ["\udcea.cif", "\udcf6.cif", "a.cif", "a.cif"]
+    library = Library()
+    library.update(cifs_in(tar_of((name, RUTILE) for name in names), "a"))
+    assert len(library) == 4
+
+
+def test_an_uploaded_cif_keeps_its_own_name():
+    for name in ("secret.cif", "mine.cif"):
+        assert find_library(name, lamella.NamedFiles({name: RUTILE}))(print).files() == {name}
+
+
+def test_remarks_may_have_exponents():
+    assert card(
+        with_tag(RUTILE, b"_exptl_crystal_density_diffrn 0.425E+01\n_diffrn_ambient_temperature 2.93e2")
+    ).ambient
+
+
 @pytest.fixture
 def cod():
     entries = {
@@ -135,6 +175,7 @@ def cod():
                 body = "\n".join(found).encode() if query["format"] == "lst" else b"<html>"
             else:
                 body = entries[url.path[1:-4]][1]
+            body = b"<html>Back soon" if "all" in broken and url.path != "/result" else body
             self.send_response(503 if url.path in broken else 200)
             self.end_headers()
             self.wfile.write(body)
@@ -151,6 +192,10 @@ def test_the_cod_gives_the_phases_of_some_elements_and_a_broken_download_resumes
     with pytest.raises(InputError, match="did not answer"):
         library.update(lamella.cod_cifs(elements, library.files(), url))
     assert library.files() == {"cod/1000003.cif"}
+    broken.clear()
+    broken.add("all")
+    with pytest.raises(InputError, match="other than a CIF"):
+        library.update(lamella.cod_cifs(elements, library.files(), url))
     broken.clear()
     assert library.update(lamella.cod_cifs(elements, library.files(), url)).added == 1
     assert library.files() == {"cod/1000001.cif", "cod/1000003.cif"}

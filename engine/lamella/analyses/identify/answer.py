@@ -12,6 +12,8 @@ from lamella.crystal.cell import NAMES, Lattice
 from lamella.fit.forward import Experiment
 from lamella.fit.glimpse import thinned
 from lamella.formats.cif.structure import read_structure
+from lamella.formats.cif.syntax import read_blocks
+from lamella.formats.text import decode
 from lamella.library.card import Card
 from lamella.library.crystal import B_RANGE
 from lamella.library.index import Library
@@ -95,10 +97,10 @@ def background_alone(setup: Setup, search: Search) -> Curves:
 def _phase(guess: Guess, file: str, content: bytes, b: str | None, experiment: Experiment) -> tuple[Any, float]:
     """The section, and the least addition to B that keeps every B positive."""
     card, cell = guess.candidate.card, guess.cell
-    structure = read_structure(content, file, card.block)
+    structure = read_structure(content, file, f"data_{card.block}")
     section: dict[str, Any] = {"kind": "crystal", "file": file}
-    if content.lower().count(b"data_") > 1:
-        section["block"] = card.block
+    if len(read_blocks(decode(content, file), file)) > 1:
+        section["block"] = f"data_{card.block}"
     section["cell"] = {NAMES[at]: round(float(cell[at]), 5) for at in Lattice.of(structure.group).free}
     if guess.axis:
         flat = experiment.settings.difc is None and experiment.settings.geometry != "debye-scherrer"
@@ -120,6 +122,8 @@ def refinement_of(setup: Setup, search: Search, library: Library) -> tuple[dict[
         file = unused_name(f"{name}.cif", [*taken, *files])
         files[file] = library.cif(guess.candidate.card.file)
         b = f"b_{name if name.isascii() else at + 1}" if areas[at] > _B_SHARE * areas.sum() else None
+        while b and (b in setup.model.section.parameters or ("parameters", b) in changes):
+            b += "_"
         changes["phases", name], least = _phase(guess, file, files[file], b, experiment)
         if b:
             changes["parameters", b] = {"value": 0.0, "min": least, "max": 5.0, "refine": True}

@@ -6,7 +6,7 @@ from lamella.analyses.identify.schema import IdentifySection
 from lamella.crystal.scattering import Species
 from lamella.errors import InputError
 from lamella.library.card import Card
-from lamella.library.index import Library
+from lamella.library.index import Library, catalogue, crystal_at
 from lamella.matching.optics import optics_of
 from lamella.matching.search import Search, Settings, Shelf
 from lamella.matching.trace import Trace, traces_of
@@ -48,14 +48,14 @@ def _shelf(model: Model, library: Library, radiation: str) -> Shelf:
         allowed = not elements or {*card.elements.split()} - {"H"} <= elements
         return allowed and (not classes or card.category in classes) and low <= card.density <= high
 
-    numbers, cards, lines = library.catalogue(radiation)
+    numbers, cards, lines = catalogue(library, radiation)
     kept = [at for at, card in enumerate(cards) if passes(card)]
     if not cards:
         reason = next((f"; {file}: {why}" for file, why in library.rejects().items()), "")
         raise mistake(model, f"the library holds no usable CIF{reason}", "library")
     if not kept:
         raise mistake(model, f"none of the library's {len(cards):,} structures passes the filters", "elements")
-    return Shelf([cards[at] for at in kept], lines[kept], lambda at: library.crystal(numbers[kept[at]]))
+    return Shelf([cards[at] for at in kept], lines[kept], lambda at: crystal_at(library, numbers[kept[at]]))
 
 
 def search_for(setup: Setup, library: Library) -> Search:

@@ -56,8 +56,7 @@ def structure_of(block: Block) -> Structure:
         raise block.error(f"the cell does not suit the symmetry: {error}", _CELL_TAGS[0]) from error
     name = block.text("_chemical_name_mineral", "_chemical_name_common", "_pd_phase_name") or block.name
     structure = Structure(name, cell, group, _sites(block, cell, warnings), (), _magnetic_operators(block))
-    stated = re.match(r"[\d.]+", block.text("_exptl_crystal_density_diffrn"))
-    density = float(stated[0]) if stated and stated[0].count(".") < 2 and stated[0] != "." else 0.0
+    density = block.remark("_exptl_crystal_density_diffrn")
     if density and structure.sites and abs(structure.density / density - 1) > 0.05:
         warnings.append(
             f"the atoms give a density of {structure.density:.3f} g/cm³, but the file states {density:g}; "

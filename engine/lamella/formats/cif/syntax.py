@@ -42,6 +42,11 @@ class Block:
         tag = self.first(*(tag for tag in tags if tag not in self.repeated))
         return " ".join(self.texts(tag)[0].split()) if tag else ""
 
+    def remark(self, *tags: str) -> float | None:
+        """A number that nothing depends on, so that it may be missing or have words after it."""
+        found = re.match(r"(\d+\.?\d*|\.\d+)([eEdD][+-]?\d\d?)?", self.text(*tags))
+        return to_number(found[0]) if found else None
+
     def numbers(self, tag: str | None) -> list[float]:
         """NaN for each unknown value. An esd in brackets is dropped."""
         numbers = []
