@@ -28,6 +28,11 @@ class Crew:
         self._helpers = helpers
         self._waiting: deque[tuple[Any, Future[Any]]] = deque()
 
+    def muster(self) -> None:
+        """Starts the processes before there is work for them. A thread does it, as a start blocks for a second."""
+        for _ in range(self._helpers):
+            self._threads.submit(self._pool.submit, int)
+
     def _next(self) -> tuple[Any, Future[Any]] | None:
         with suppress(IndexError):
             return self._waiting.popleft()
@@ -57,7 +62,11 @@ class Crew:
         for future in as_completed(unseen):
             yield unseen[future], future.result()
 
+    def dismiss(self) -> None:
+        """Lets the processes end while this one goes on."""
+        self._threads.submit(self._pool.shutdown)
+
     def close(self) -> None:
         self._waiting.clear()
-        self._pool.shutdown(cancel_futures=True)
         self._threads.shutdown(cancel_futures=True)
+        self._pool.shutdown(cancel_futures=True)

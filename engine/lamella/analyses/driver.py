@@ -111,13 +111,18 @@ def run(model: Model, progress: Report | None = None, processes: int = 1) -> Res
 
     with ExitStack() as stack:
         while items := analysis.batch(model, outcomes):
-            if crew is None and processes > 1 and len(items) > 1:
-                crew = Crew(partial(work, model), min(processes, len(items)) - 1)
+            # Where a long first item is known to lead to many, the other processes start meanwhile.
+            expected = size if getattr(analysis, "widens", False) else len(items)
+            if crew is None and processes > 1 and expected > 1:
+                crew = Crew(partial(work, model), min(processes, expected) - 1)
                 stack.callback(crew.close)
+                crew.muster()
             for index, outcome in crew.outcomes(items, here) if crew and items[1:] else enumerate(map(here, items)):
                 finished[index] = outcome
             outcomes += [finished.pop(index) for index in range(len(items))]
-    result = analysis.finish(model, outcomes)
+        if crew:
+            crew.dismiss()
+        result = analysis.finish(model, outcomes)
     result.summary["seconds"] = round(time.perf_counter() - started, 3)
     report(
         Progress("finished", 1.0, result.summary["rwp"], sum(stage["iterations"] for stage in result.summary["stages"]))

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from lamella.instrument.pseudo_voigt import pseudo_voigt, remove_tail
+from lamella.instrument.pseudo_voigt import add_plain, pseudo_voigt, remove_tail
 from lamella.instrument.summation import Peaks, add_peak
 from lamella.numerics.dual import Dual
 from lamella.numerics.kernels import kernel
@@ -51,6 +51,9 @@ def _add_peaks(
     profile, by_centre, by_width, by_eta, by_extent = basis[0], basis[1], basis[2], basis[3], basis[4]
     with_slopes = np.max(routes[:, 0]) > 0
     for peak in range(len(spans)):
+        if len(routes) == 1 and shapes[peak, 3] == 0:
+            add_plain(output, x, spans[peak], shapes[peak], coefficients[0, peak])
+            continue
         near = x[spans[peak, 0] : spans[peak, 1]]
         per_width, eta, extent = 1 / shapes[peak, 1], shapes[peak, 2], shapes[peak, 3]
         order = min(int(2.5 + 3 * abs(extent) * per_width), len(rules) - 1) if extent != 0 else 1

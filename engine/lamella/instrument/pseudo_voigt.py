@@ -11,6 +11,8 @@ from lamella.numerics.kernels import fast_exp, inline, kernel
 
 _FOUR_LN2 = 4 * math.log(2)
 _GAUSS_HEIGHT = math.sqrt(_FOUR_LN2 / math.pi)
+GAUSS_REACH = 2.5
+"""In FWHM. There a Gaussian is 3e-8 of its height."""
 _WIDTH = (1.0, 2.69269, 2.42843, 4.47163, 0.07842, 1.0)
 _ETA = (1.36603, -0.47719, 0.11116)
 
@@ -72,3 +74,25 @@ def remove_tail(basis: np.ndarray, near: np.ndarray, shape: np.ndarray, with_slo
         by_centre[point] += eta * height * smooth_tail_slope(u) * 2 * offset * per_radius2
         by_width[point] -= eta * height / fwhm * smooth_tail(u)
         by_eta[point] -= height * smooth_tail(u)
+
+
+@inline
+def add_plain(output: np.ndarray, x: np.ndarray, span: np.ndarray, shape: np.ndarray, area: float) -> None:
+    """One symmetric peak with no derivatives, less its smooth tail. The Gaussian is summed only where it counts."""
+    centre, per_width, eta, radius = shape[0], 1 / shape[1], shape[2], shape[-1]
+    first, target, count = np.uint64(span[0]), np.uint64(span[2]), np.uint64(span[1] - span[0])
+    per_radius2 = 1 / radius**2 if radius > 0 else 0.0
+    lorentz, tail = area * eta * 2 / math.pi * per_width, area * eta * shape[1] / (2 * math.pi) * per_radius2
+    gap, reach = tail / (1 + 4 * (radius * per_width) ** 2), GAUSS_REACH * shape[1]
+    before = inside = 0
+    for point in range(count):
+        offset = x[first + np.uint64(point)] - centre
+        u = offset * offset * per_radius2
+        height = lorentz / (1 + 4 * (offset * per_width) ** 2) + gap * (u * u) ** 2 - tail * smooth_tail(u)
+        output[0, target + np.uint64(point)] += height
+        before += offset <= -reach
+        inside += abs(offset) < reach
+    first, target, gauss = first + np.uint64(before), target + np.uint64(before), area * (1 - eta) * _GAUSS_HEIGHT
+    for point in range(np.uint64(inside)):
+        t = (x[first + np.uint64(point)] - centre) * per_width
+        output[0, target + np.uint64(point)] += gauss * per_width * fast_exp(-_FOUR_LN2 * t * t)

@@ -11,12 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
+from lamella.instrument.pseudo_voigt import GAUSS_REACH
 from lamella.instrument.tails import add_tails, radii_for
 from lamella.numerics.dual import Dual, rows_in, union
 from lamella.numerics.kernels import inline
 
-# In FWHM. There a Lorentzian differs from its 1/x² tail by 2e-4 of its height, and a Gaussian is 3e-8 of it.
-_LORENTZ_REACH, _GAUSS_REACH = 4.0, 2.5
+# In FWHM. There a Lorentzian differs from its 1/x² tail by 2e-4 of its height.
+_LORENTZ_REACH = 4.0
 _CUT_TAIL_REACH = 12.0
 
 
@@ -44,7 +45,7 @@ class Peaks:
             return Dual(np.zeros(len(x)))
         area, (centroid, fwhm, eta, *_) = weight[self.line] * self.factor, self.variables
         has_tails = bool(eta.columns) or bool(eta.value.any())
-        reach = self.extent + fwhm.value * (_LORENTZ_REACH if has_tails else _GAUSS_REACH)
+        reach = self.extent + fwhm.value * (_LORENTZ_REACH if has_tails else GAUSS_REACH)
         reach = radii_for(reach, x) if has_tails else reach
         starts, stops = np.searchsorted(x, [centroid.value - reach, centroid.value + reach])
         columns = union(area.columns, *(one.columns for one in self.variables))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -32,6 +33,8 @@ Grid = Callable[[PatternSection, Axis, Observations | None], tuple[Axis, np.ndar
 
 _FUNCTIONS = {".gr": "G(r)", ".sq": "S(Q)", ".fq": "F(Q)"}
 _SCALE = Role(Stage.SCALE, Freedom.AUTOMATIC, low=0.0)
+# A search builds its model many times.
+_read_again, _REMEMBERED_BYTES = lru_cache(maxsize=8)(read_pattern), 2**21
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +155,7 @@ def _read(section: PatternSection, scope: Scope, needed: bool) -> Pattern | None
             raise
         scope.warn(f"The pattern {section.file} was not found, so nothing is taken from it.")
         return None
-    return read_pattern(content, section.file, section.bank)
+    return (_read_again if len(content) < _REMEMBERED_BYTES else read_pattern)(content, section.file, section.bank)
 
 
 def _function(section: PatternSection, axis: Axis, asked: Axis | None, particles: bool, scope: Scope) -> str | None:

@@ -80,6 +80,8 @@ def _conclude(space: Space, item: Item, progress: Report) -> Outcome:
 
 
 class ModeSearch:
+    widens = True
+
     def check(self, model: Model) -> None:
         space = space_of(model)
         if space.section.method != "genetic" and len(space.section.penalty or ()) > 1:

@@ -133,6 +133,8 @@ def _refine_winner(problem: Problem, name: str, item: Item, progress: Report) ->
 
 
 class SubgroupSearch:
+    widens = True
+
     def check(self, model: Model) -> None:
         _groups(model)
 
