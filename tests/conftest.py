@@ -20,10 +20,11 @@ def reference():
 
 
 @pytest.fixture(scope="session", autouse=True)
-def own_libraries(tmp_path_factory):
-    """No test sees the user's libraries, or leaves an index among them."""
+def own_home(tmp_path_factory):
+    """No test sees the user's libraries or leaves an index among them, and no server compiles ahead."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("LAMELLA_HOME", str(tmp_path_factory.mktemp("home")))
+        patch.setenv("LAMELLA_WARM_UP", "false")
         yield
 
 

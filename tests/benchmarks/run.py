@@ -12,6 +12,8 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).parents[1]))
 
+import commands
+import install
 import large_stack
 import magnetic
 import matching
@@ -44,6 +46,8 @@ CASES = {
         reading,
         server,
         pages,
+        commands,
+        install,
     )
     for case in module.CASES
 }

@@ -10,6 +10,9 @@ import urllib.request
 
 import pytest
 
+import lamella
+from lamella.examples import warm_up
+
 
 def living():
     """The parent and command line of each process, by id."""
@@ -98,6 +101,16 @@ def test_without_the_embedded_broker_solo_workers_complete_a_run(site_on, tmp_pa
     assert not children(site.process.pid, "valkey-server")
     token = site.command("token").stdout.strip()
     assert_finds_the_faults(site, token, call(site, token, "examples/diamond/run/", "POST"))
+
+
+def test_a_new_install_compiles_in_the_background_and_a_warm_one_does_not(site_on, tmp_path, monkeypatch):
+    site, marker = site_on(tmp_path / "home", LAMELLA_WARM_UP="true"), tmp_path / "home" / "compiled"
+    assert children(site.start().process.pid, "warm_up")
+    site.stop()
+    assert not warm_up.is_warm(marker)
+    monkeypatch.setattr(lamella, "examples", lambda every=lamella.examples: {"diamond": every()["diamond"]})
+    warm_up.warm_up(marker)
+    assert not children(site.start().process.pid, "warm_up")
 
 
 def test_a_busy_port_is_explained(site_on, tmp_path):

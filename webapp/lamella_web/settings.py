@@ -23,6 +23,7 @@ LAMELLA_JOB_QUOTA = env.int("LAMELLA_JOB_QUOTA", default=4)
 LAMELLA_TIME_LIMIT = env.float("LAMELLA_TIME_LIMIT", default=12 * 3600.0)
 LAMELLA_QUICK_TIME_LIMIT = env.float("LAMELLA_QUICK_TIME_LIMIT", default=180.0)
 LAMELLA_MEMORY_LIMIT_MB = env.int("LAMELLA_MEMORY_LIMIT_MB", default=4000)
+LAMELLA_WARM_UP = env.bool("LAMELLA_WARM_UP", default=True)
 LAMELLA_LEASE = env.float("LAMELLA_LEASE", default=30.0)
 # A step that loses its worker this often is given up, since it may be what stops the worker.
 LAMELLA_MAX_ATTEMPTS = 3

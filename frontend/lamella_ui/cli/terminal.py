@@ -54,6 +54,28 @@ def write_text(path: Path, text: str, *sources: Path) -> None:
 
 
 @contextmanager
+def compiling_told() -> Iterator[None]:
+    from numba.core import event
+
+    class Teller(event.Listener):
+        told = False
+
+        def on_start(self, _: object) -> None:
+            if not self.told:
+                say(
+                    "Compiling parts of the engine for this computer. It is done once, and may take a minute.",
+                    error=True,
+                )
+            self.told = True
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Teller()):
+        yield
+
+
+@contextmanager
 def progress_shown() -> Iterator[Callable[["Progress"], None]]:
     """A bar on a terminal, and one line for each stage elsewhere."""
     if not sys.stderr.isatty():

@@ -22,6 +22,7 @@ _MOST_QUICK_DEATHS, _QUICK = 10, 5.0
 class _Child:
     command: Sequence[str]
     environment: Mapping[str, str]
+    once: bool
     process: "subprocess.Popen[bytes] | None" = None
     began: float = 0.0
     quick_deaths: int = 0
@@ -40,8 +41,10 @@ class ProcessGroup:
         self._children: dict[str, _Child] = {}
         return self
 
-    def start(self, name: str, command: Sequence[str], environment: Mapping[str, str] | None = None) -> None:
-        self._children[name] = _Child(command, environment or {})
+    def start(
+        self, name: str, command: Sequence[str], environment: Mapping[str, str] | None = None, once: bool = False
+    ) -> None:
+        self._children[name] = _Child(command, environment or {}, once)
         self._launch(self._children[name])
 
     def _launch(self, child: _Child) -> None:
@@ -56,7 +59,7 @@ class ProcessGroup:
 
     def revive(self) -> None:
         for name, child in self._children.items():
-            if child.process and (status := child.process.poll()) is not None:
+            if child.process and (status := child.process.poll()) is not None and not child.once:
                 child.quick_deaths = child.quick_deaths + 1 if time.monotonic() - child.began < _QUICK else 0
                 if child.quick_deaths >= _MOST_QUICK_DEATHS:
                     raise CommandError(f"The {name} keeps stopping (status {status}). Unfinished runs are kept.")

@@ -21,6 +21,7 @@ from django.core.wsgi import get_wsgi_application
 from django.db import DatabaseError, InterfaceError, connection
 from filelock import FileLock
 
+from lamella.examples import warm_up
 from lamella_web.celery import FILESYSTEM
 from lamella_web.jobs import lifecycle, records
 from lamella_web.jobs.models import Lane
@@ -110,6 +111,16 @@ def start_workers(group: ProcessGroup, processes: int, broker: str) -> None:
     environment = {**dict.fromkeys(THREAD_VARIABLES, "1"), "CELERY_SKIP_CHECKS": "1"}
     for name, (lane, pool) in {**pools, "quick worker": (Lane.QUICK, solo)}.items():
         group.start(name, [*celery, *pool, "--queues", f"lamella-{lane}"], environment)
+
+
+def start_warm_up(group: ProcessGroup) -> bool:
+    """False if the kernels are compiled already."""
+    marker = settings.LAMELLA_HOME / "compiled"
+    if not settings.LAMELLA_WARM_UP or warm_up.is_warm(marker):
+        return False
+    command = [sys.executable, "-P", "-m", warm_up.__name__, str(marker)]
+    group.start("warm-up", command, dict.fromkeys(THREAD_VARIABLES, "1"), once=True)
+    return True
 
 
 def supervise(group: ProcessGroup, signals: list[int]) -> None:

@@ -23,16 +23,21 @@ class Command(BaseCommand):
         with lock.hold(settings.LAMELLA_HOME) as address_file, services.private_folder() as folder:
             with ProcessGroup() as group:
                 listener = services.listen("127.0.0.1", port)
+                compiling = services.start_warm_up(group)
                 services.migrate()
                 use_broker(broker := services.start_broker(group, folder))
                 services.start_workers(group, workers, broker)
                 address_file.write_text(address := services.start_site(listener))
-                self._announce(address)
+                self._announce(address, compiling)
                 services.supervise(group, signals)
             lifecycle.release_lost(crashed=False)
         self.stdout.write("Lamella has stopped.")
 
-    def _announce(self, address: str) -> None:
+    def _announce(self, address: str, compiling: bool) -> None:
+        if compiling:
+            self.stdout.write(
+                "Compiling the engine in the background. Until that ends, a run may take a minute longer."
+            )
         self.stdout.write(
             f"Lamella is running at {address} with its data in {settings.LAMELLA_HOME}\n\n"
             f"Open this link to sign in (it works once):\n\n    {address}{SignInLink.issue(User.local())}\n\n"
