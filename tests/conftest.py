@@ -2,11 +2,14 @@ import os
 from pathlib import Path
 
 import pytest
+import scipy.linalg  # noqa: F401 - loads the BLAS libraries that are limited below
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
+threadpool_limits(1)  # two test processes share the cores
 settings.load_profile("seeded")
 
 REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"

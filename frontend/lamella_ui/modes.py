@@ -87,5 +87,5 @@ def modes_lines(summary: Entries) -> list[str]:
         irreps = phase["modes"]["irreps"].items()
         lines += [f"  {name:<6} {amplitude(one)}  {one['direction']}" for name, one in irreps]
     for common in summary["common"]:
-        lines.append("{} and {} meet in {symbol}, basis {basis}".format(*common["phases"], **common))
+        lines.append("{} and {} meet in {space_group}, basis {basis}".format(*common["phases"], **common))
     return [*lines, "modes.csv holds every mode."]

@@ -93,7 +93,7 @@ def _particle(particle: Entries | None) -> list[tuple[str, str]]:
     if "shape" in particle:
         sizes = dict.fromkeys(map(estimate, particle["sizes"]))
         found.append((f"Size of the {particle['shape']} (Å)", " × ".join(sizes)))
-    return found + [(f"B of {element} (Å²)", estimate(one)) for element, one in particle["b"].items()]
+    return found + [(f"B of {element} (Å²)", estimate(one)) for element, one in particle["b_of"].items()]
 
 
 def _faults(faults: Entries | None) -> list[tuple[str, str]]:

@@ -21,7 +21,7 @@ def rigid_units_context(summary: Mapping[str, Any]) -> dict[str, Any]:
     modes = [(f"{at}. {one['irrep']}", one["splitting"]) for at, one in enumerate(found["modes"], 1)]
     rows = [
         [
-            f"{one['symbol']} ({one['number']})",
+            f"{one['space_group']} ({one['number']})",
             " ".join(irrep + direction for irrep, direction in one["directions"].items()) or "None",
             one["basis"],
             one["origin"],

@@ -47,6 +47,7 @@ def first_fit(source):
                 assert faults == []
             finally:
                 server.terminate()
+                server.communicate()
     return seconds
 
 

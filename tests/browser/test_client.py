@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 
@@ -10,6 +11,7 @@ import pytest
 import requests
 
 import lamella
+from release.manual import ROOT, blocks
 
 
 @pytest.fixture(scope="module")
@@ -46,6 +48,26 @@ def test_a_script_downloads_the_result_that_it_would_compute_itself(client, mode
     assert there.summary["parameters"]["pa"]["value"] == pytest.approx(here.summary["parameters"]["pa"]["value"])
     assert there.summary["parameters"]["pa"]["value"] == pytest.approx(0.7, abs=0.01)
     assert (tmp_path / "fit" / "report.html").is_file()
+
+
+def test_the_examples_of_the_manual_work(site, token, tmp_path, monkeypatch):
+    for name, content in lamella.examples()["diamond"].files().items():
+        (tmp_path / name).write_bytes(content)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("LAMELLA_TOKEN", token)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    [script], [lines] = blocks("python")["api"], blocks("sh")["api"]
+    assert script.count("https://lamella.example.org") == lines.count("http://127.0.0.1:8000") == 1
+    exec(script.replace("https://lamella.example.org", site.address), {})
+    lines = lines.replace("http://127.0.0.1:8000", site.address).replace("uv run manage.py", f'"$0" "{ROOT}/manage.py"')
+    subprocess.run(
+        ["bash", "-ec", lines, sys.executable],
+        env=site.environment | {"no_proxy": "127.0.0.1"},
+        check=True,
+        timeout=300,
+    )
+    shutil.unpack_archive("fit.zip", "unpacked")
+    assert lamella.Result.read("unpacked").summary["rwp"] == pytest.approx(lamella.Result.read("fit").summary["rwp"])
 
 
 def test_a_submission_whose_answer_is_lost_makes_one_run(client, site, token, model, monkeypatch):

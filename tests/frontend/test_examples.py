@@ -2,12 +2,12 @@
 
 import json
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
 
 import lamella
+from example_runs import fitted
 from lamella_ui.formatting import estimate
 from lamella_ui.results import result_html
 from lamella_ui.series import shown_steps
@@ -29,11 +29,6 @@ TRUTH = {
     "wo3-subgroups": {"WO3.cell.a": 5.27591, "WO3.cell.c": 7.84625},
     "series": {"periclase.cell.a": 4.212},
 }
-
-
-@cache
-def fitted(name):
-    return lamella.run(lamella.read_model("model.yaml", lamella.NamedFiles(lamella.examples()[name].files())))
 
 
 @pytest.mark.parametrize("name", TRUTH)

@@ -10,6 +10,8 @@ Index = Annotated[int, Field(ge=-100, le=100, strict=True)]
 
 
 class RivalSection(Section):
+    """One of the models of a comparison."""
+
     fix: Annotated[dict[Name, Number], Field(max_length=1000)] = Field(default_factory=dict)
     """Named parameters to hold, each at a number or at an expression in the others."""
     file: Annotated[str, Field(min_length=1, max_length=4096)] | None = None

@@ -17,7 +17,7 @@ from lamella.model.registry import Registry
 from lamella.numerics.dual import Dual
 from lamella.phases.distorted.child import Child
 from lamella.phases.distorted.phase import DistortedPhase
-from lamella.phases.distorted.report import describe_amplitudes, describe_setting
+from lamella.phases.distorted.report import describe_amplitudes
 from lamella.symmetry.modes import Modes, modes_of
 from lamella.symmetry.naming import closest_domain, highest_common_subgroup, name_subgroup
 
@@ -48,7 +48,7 @@ def _compared(first: Child, second: Child, amplitudes: list[np.ndarray]) -> dict
         _carried(second, amplitudes[1], modes, *closest_domain(*pair)),
     )
     return {
-        **describe_setting(name_subgroup(first.parent, common)),
+        **name_subgroup(first.parent, common).describe(),
         "modes": [describe_amplitudes(labels, one, exact) for one in sides],
     }
 

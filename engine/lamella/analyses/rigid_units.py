@@ -29,8 +29,8 @@ def _prepared(model: Model) -> tuple[RigidUnitsSection, Polyhedra, Registry]:
     phase, key = phases[parent_name(model, section.phase)], "basis"
     assert isinstance(phase, CrystalPhase)
     try:
-        cell, key = Supercell.of(phase.atoms.structure, parse_basis(section.basis)), "centres"
-        return section, polyhedra_of(cell, section.centres), registry
+        cell, key = Supercell.of(phase.atoms.structure, parse_basis(section.basis)), "rigid"
+        return section, polyhedra_of(cell, section.rigid), registry
     except InputError as error:
         raise InputError.of([model.locate(str(error), ("analysis", key))]) from error
 

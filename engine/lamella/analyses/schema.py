@@ -30,6 +30,8 @@ class RefineSection(_Fitting):
 
 
 class SeriesStep(Section):
+    """One pattern of a series."""
+
     file: Annotated[str, Field(min_length=1, max_length=4096)]
     bank: Name | None = None
     at: Constant | None = None
@@ -77,7 +79,7 @@ class RigidUnitsSection(Section):
     kind: Literal["rigid-units"]
     basis: Name = "2a,2b,2c"
     """The supercell, which sets the wave vectors."""
-    centres: list[Name] = Field(default_factory=list)
+    rigid: list[Name] = Field(default_factory=list)
     """The labels or elements at the centres of the polyhedra; by default all but the anions."""
     tolerance: Annotated[Constant, Field(gt=0, lt=1)] = 0.01
     """A mode is rigid if it splits the shared atoms by no more than this share of their displacement."""

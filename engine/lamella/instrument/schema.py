@@ -80,6 +80,8 @@ ProfileSection = Annotated[
 
 
 class InstrumentSection(Section):
+    """How a pattern was measured."""
+
     file: Annotated[str, Field(min_length=1, max_length=4096)] | None = None
     """A GSAS .prm, GSAS-II .instprm or FullProf .irf file. The other keys override it."""
     bank: Name | None = None
@@ -87,6 +89,7 @@ class InstrumentSection(Section):
     two_theta: Annotated[Constant, Field(gt=0, lt=180)] | None = None
     """The fixed angle of a flight-time bank or an energy-dispersive detector. It also chooses among calibrations."""
     radiation: Literal["xray", "neutron", "electron"] | None = None
+    """By default X-rays, or neutrons in a flight-time bank."""
     wavelength: Number | None = None
     """In Å, or a tube's line: CuKa is the doublet and CuKa1 its first line; likewise Cr, Fe, Co, Mo and Ag."""
     wavelength2: Number | None = None
@@ -96,6 +99,7 @@ class InstrumentSection(Section):
     voltage: Annotated[Constant, Field(ge=1, le=5000)] | None = None
     """Of an electron microscope in kV, in place of a wavelength."""
     geometry: Literal["bragg-brentano", "fixed-incidence", "debye-scherrer", "transmission"] | None = None
+    """By default Bragg-Brentano for a tube, or else Debye-Scherrer."""
     radius: Annotated[Constant, Field(gt=0)] | None = None
     """From sample to detector in mm; 240 by default."""
     difc: Number | None = None
@@ -168,10 +172,14 @@ class BackgroundSection(Section):
     spline: Annotated[int, Field(ge=4, le=200, strict=True)] | list[tuple[Constant, Number]] | None = None
     """A number of evenly spaced knots of a cubic spline, or their [x, y]. They are refined."""
     humps: list[Hump] = Field(default_factory=list)
+    """Broad Gaussians."""
     curves: list[BackgroundCurve] = Field(default_factory=list)
+    """Measured or precalculated patterns, such as a blank."""
 
 
 class PatternSection(Section):
+    """A pattern, with its instrument and background."""
+
     file: Annotated[str, Field(min_length=1, max_length=4096)] | None = None
     """The measured pattern. A simulation needs none."""
     bank: Name | None = None
@@ -181,9 +189,11 @@ class PatternSection(Section):
     function: Literal["I(Q)", "S(Q)", "F(Q)", "G(r)"] | None = None
     """For total scattering that has been corrected, so that no instrument shapes it."""
     range: tuple[Constant, Constant] | None = None
+    """The lowest and highest x to fit or simulate."""
     step: Annotated[Constant, Field(gt=0)] | None = None
     """The step of a simulation."""
     exclude: list[tuple[Constant, Constant]] = Field(default_factory=list)
+    """Regions that are drawn but not fitted."""
     weights: Literal["esd", "unit"] = "esd"
     """esd weighs a point by 1/σ², with σ from the file or else from counting statistics."""
     instrument: InstrumentSection = InstrumentSection()

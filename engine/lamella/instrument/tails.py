@@ -30,8 +30,9 @@ def smooth_tail_slope(u: float) -> float:
 
 
 def radii_for(reach: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """The allowed radius at or above each reach. The floor keeps the finest grid about as small as the pattern."""
-    floor = 8 * (x[-1] - x[0]) / min(len(x), 16_000)
+    """The allowed radius at or above each reach. The floor keeps the finest grid about as small as the pattern,
+    also when a wild step of a fit makes some peaks far wider than that."""
+    floor = max(8 * (x[-1] - x[0]) / min(len(x), 16_000), reach.max() / 4096)
     return 2.0 ** np.ceil(np.log2(np.maximum(reach, floor)))
 
 

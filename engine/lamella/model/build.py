@@ -3,22 +3,19 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from lamella.crystal.scattering import scatterer
 from lamella.errors import InputError
-from lamella.files import base_name
 from lamella.fit.forward import Component, Experiment
 from lamella.fit.observations import Observations
-from lamella.formats.pattern import Axis, Pattern
-from lamella.formats.patterns import read_pattern
+from lamella.formats.pattern import Axis
 from lamella.instrument.background import build_background
 from lamella.instrument.base import Instrument
-from lamella.instrument.kinds import Peak, axis_of, build_instrument, is_flight
+from lamella.instrument.kinds import Peak, build_instrument
 from lamella.instrument.schema import BackgroundSection, PatternSection
-from lamella.instrument.settings import complete
+from lamella.model.measurement import Measurement, measurement_of
 from lamella.model.model import Model
 from lamella.model.parameters import Fixed, Freedom, Stage, Values
 from lamella.model.registry import Registry, Role
@@ -26,15 +23,12 @@ from lamella.model.scope import Scope
 from lamella.phases.base import Phase
 from lamella.phases.broadening import Broadening
 from lamella.phases.kinds import BUILDERS, AnyPhaseSection
-from lamella.total.experiment import TOTAL_KEYS, USUAL_QMIN, Reduction, TotalExperiment, build_reduction, source_of
+from lamella.total.experiment import Reduction, TotalExperiment, build_reduction, source_of
 
 Grid = Callable[[PatternSection, Axis, Observations | None], tuple[Axis, np.ndarray]]
 """Chooses the points of a simulation."""
 
-_FUNCTIONS = {".gr": "G(r)", ".sq": "S(Q)", ".fq": "F(Q)"}
 _SCALE = Role(Stage.SCALE, Freedom.AUTOMATIC, low=0.0)
-# A search builds its model many times.
-_read_again, _REMEMBERED_BYTES = lru_cache(maxsize=8)(read_pattern), 2**21
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,30 +40,6 @@ class Setup:
 
     def doubts(self, values: Values) -> list[str]:
         return [f"In {one.name}, {doubt}." for one in self.components for doubt in one.phase.doubts(values)]
-
-
-@dataclass(frozen=True, eq=False)
-class _Measurement:
-    """A pattern's section with its instrument completed from the files, and its data."""
-
-    section: PatternSection
-    scope: Scope
-    axis: Axis
-    observations: Observations | None
-
-    @property
-    def trust(self) -> tuple[bool, bool, float]:
-        """The pattern whose calibration fixes the cell: a tube, else any X-rays, a reactor, the sharpest bank."""
-        instrument = self.section.instrument
-        if self.section.function:
-            return False, False, -1.0
-        if is_flight(instrument, self.axis):
-            return False, False, self.scope.peek("difc", instrument.difc) or 0.0
-        return (
-            True,
-            instrument.radiation in (None, "xray"),
-            float(instrument.wavelength2 is not None or isinstance(instrument.wavelength, str)),
-        )
 
 
 def build(model: Model, grid: Grid | None = None, axis: Axis | None = None) -> Setup:
@@ -90,7 +60,7 @@ def build(model: Model, grid: Grid | None = None, axis: Axis | None = None) -> S
             scope = Scope(registry, ("patterns", name), name)
             for stranger in sorted(pattern.scales.keys() - section.phases.keys()):
                 raise scope.error(f"there is no phase {stranger!r}", "scales", stranger)
-            measurements.append(_measurement(pattern, scope, grid is None, particles, axis))
+            measurements.append(measurement_of(pattern, scope, grid is None, particles, axis))
     registry.real_space = any(one.section.function == "G(r)" for one in measurements)
     calibrated = any(one.section.instrument.calibrated for one in measurements)
     for name, phase in section.phases.items():
@@ -143,60 +113,7 @@ def _component(name: str, section: AnyPhaseSection, registry: Registry, several:
     return Component(name, section.kind, phase, broadening, uses, extraction)
 
 
-def _read(section: PatternSection, scope: Scope, needed: bool) -> Pattern | None:
-    if section.file is None:
-        if needed:
-            raise scope.error("there is no measured pattern to fit: name its file in the model, or give one with it")
-        return None
-    try:
-        content = scope.read("file", section.file)
-    except InputError:
-        if needed:
-            raise
-        scope.warn(f"The pattern {section.file} was not found, so nothing is taken from it.")
-        return None
-    return (_read_again if len(content) < _REMEMBERED_BYTES else read_pattern)(content, section.file, section.bank)
-
-
-def _function(section: PatternSection, axis: Axis, asked: Axis | None, particles: bool, scope: Scope) -> str | None:
-    bare = section.instrument.model_dump(exclude_defaults=True, warnings=False).keys() <= {"radiation", *TOTAL_KEYS}
-    function = section.function or ("G(r)" if axis == "r" else None)
-    if function and axis != ("r" if function == "G(r)" else "q"):
-        raise scope.error(f"{function} does not suit this pattern, whose axis is {axis}", "function")
-    if function == "G(r)" and asked == "q":
-        return "I(Q)"
-    return function or ("I(Q)" if particles and bare and (asked or axis) == "q" else None)
-
-
-def _measurement(
-    section: PatternSection, scope: Scope, needed: bool, particles: bool, asked: Axis | None
-) -> _Measurement:
-    if section.range and section.range[0] >= section.range[1]:
-        raise scope.error("the range must run from a lower to a higher value", "range")
-    pattern = _read(section, scope, needed)
-    instrument = complete(section.instrument, pattern, scope.child("instrument"))
-    if particles and section.instrument.qmin is None and (instrument.qmin or 0) < USUAL_QMIN:
-        # A file's qmin says where its transform began, but the small-angle scattering was taken for background.
-        instrument = instrument.model_copy(update={"qmin": None})
-    of_file = pattern.axis if pattern else None
-    named = _FUNCTIONS.get((section.file or "").lower()[-3:]) if section.axis in (None, "q", "r") else None
-    section = section.model_copy(update={"function": section.function or (pattern and pattern.function) or named})
-    if of_file is None and section.function:
-        of_file = section.axis or ("r" if section.function == "G(r)" else "q")
-    axis, section = (
-        axis_of(instrument, section.axis, of_file, scope),
-        section.model_copy(update={"instrument": instrument}),
-    )
-    section = section.model_copy(update={"function": _function(section, axis, asked, particles, scope)})
-    for warning in pattern.warnings if pattern else ():
-        if not (section.function and "zero or negative" in warning):
-            scope.warn(f"{base_name(str(section.file))}: {warning}.")
-    return _Measurement(section, scope, axis, Observations.select(pattern, section, scope) if pattern else None)
-
-
-def _experiment(
-    measurement: _Measurement, components: list[Component], grid: Grid | None, floating: bool
-) -> Experiment:
+def _experiment(measurement: Measurement, components: list[Component], grid: Grid | None, floating: bool) -> Experiment:
     section, scope, axis, observations = (
         getattr(measurement, key) for key in ("section", "scope", "axis", "observations")
     )

@@ -56,7 +56,9 @@ class Adjustable(Section):
     value: Constant | None = None
     """The starting value. It may be left out where the key has a default."""
     min: Constant | None = None
+    """The lower bound."""
     max: Constant | None = None
+    """The upper bound."""
     refine: StrictBool | None = None
     """true frees the number, false pins it, and without the key the automatic plan decides."""
 

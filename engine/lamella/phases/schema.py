@@ -55,6 +55,7 @@ class TextureSection(Section):
     axis: tuple[int, int, int] | None = None
     """The Miller indices of the plates' face. A stack's is always its layers."""
     harmonics: Terms | None = None
+    """Coefficients of spherical harmonics."""
     degree: Annotated[int, Field(ge=2, le=16, strict=True)] = 8
     """The highest degree of the harmonics."""
 

@@ -33,13 +33,14 @@ class Setting:
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "Setting":
-        return cls(data["number"], data["symbol"], np.array(data["basis"]), np.array(data["origin"]))
+        return cls(data["number"], data["space_group"], np.array(data["basis"]), np.array(data["origin"]))
 
     def to_data(self) -> dict[str, Any]:
-        return vars(self) | {"basis": self.basis.tolist(), "origin": self.origin.tolist()}
+        return self.describe() | {"basis": self.basis.tolist(), "origin": self.origin.tolist()}
 
     def describe(self) -> dict[str, Any]:
-        return vars(self) | {"basis": basis_text(self.basis), "origin": vector_text(self.origin)}
+        place = {"basis": basis_text(self.basis), "origin": vector_text(self.origin)}
+        return {"number": int(self.number), "space_group": self.symbol, **place}
 
     @property
     def group(self) -> SpaceGroup:

@@ -98,6 +98,8 @@ def source_of(component: Component, scope: Scope) -> ParticlePhase | Bulk:
     if not isinstance(phase, ParticlePhase | CrystalPhase):
         message = f"total scattering is calculated for particles and crystals, and not for a {component.kind} phase"
         raise InputError.of([scope.registry.locate(message, ("phases", component.name, "kind"))])
+    if isinstance(phase, CrystalPhase) and phase.magnetic:
+        scope.warn(f"{scope.name} leaves out the magnetic scattering of {component.name}.")
     unseen = component.broadening.written - set(_SEEN_BROADENING if isinstance(phase, CrystalPhase) else ())
     if unseen:
         scope.warn(f"{scope.name} takes only a crystal's isotropic size and Gaussian strain from `broadening`.")

@@ -43,7 +43,7 @@ def subgroups(
     if as_json:
         say(json.dumps({"parent": structure.group.name, "lattices": lattices, "candidates": rows}))
         return
-    columns = {"id": "id", "symbol": "group", "number": "no.", "index": "index", "cell_multiple": "cells"}
+    columns = {"id": "id", "space_group": "group", "number": "no.", "index": "index", "cell_multiple": "cells"}
     columns |= {"lattice_id": "lattice", "displacive_modes": "modes", "strain_modes": "strains"}
     columns |= {"basis": "basis", "origin": "origin"}
     widths = {key: max(len(str(row[key])) for row in (columns, *rows)) for key in columns}
@@ -67,7 +67,7 @@ def symmetry(
         say(json.dumps({"stated": structure.group.name, "tolerance": tolerance} | found))
         return
     say(f"The file states {structure.group.name}.")
-    say(f"Within {tolerance:g} Å the atoms have {found['symbol']} (number {found['number']}).")
+    say(f"Within {tolerance:g} Å the atoms have {found['space_group']} (number {found['number']}).")
     say(f"Basis {found['basis']}, origin {found['origin']}.")
 
 

@@ -86,3 +86,9 @@ def test_instrument_and_broadening_derivatives_match_finite_differences(profile)
     errors = derivative_errors(model_of(document), (20, 140, 0.03))
     assert len(errors) >= 21
     assert max(errors.values()) < 5e-3, errors
+
+
+def test_a_wildly_wide_peak_leaves_a_narrow_one_as_it_is():
+    x, position, area, eta = np.linspace(10, 80, 3000), Dual(np.array([30.0, 60.0])), Dual(np.ones(2)), Dual(np.ones(2))
+    drawn = sum_peaks(x, position, area, Dual(np.array([0.1, 3e7])), eta).value
+    assert drawn == pytest.approx(0.05 / np.pi / ((x - 30) ** 2 + 0.05**2), abs=1e-6)

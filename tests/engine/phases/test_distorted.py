@@ -95,7 +95,7 @@ def test_a_tilt_is_refined_from_zero_and_written_back(data):
     assert modes["true_group"]["number"] == 140
     written = model_of(result.model_text, result.inputs).section.phases["p"]
     assert [abs(one) for one in written.amplitudes.values()] == pytest.approx([tilt["value"]])
-    assert set(written.b) == {"Sr", "Ti", "O"}
+    assert set(written.b_of) == {"Sr", "Ti", "O"}
     structure = read_structure(result.outputs()["structures.cif"], "out.cif")
     assert structure.group.name == "I 4/m c m"
     assert sorted(structure.amounts.values()) == [4, 4, 12]
@@ -161,7 +161,7 @@ def test_the_animated_tilt_moves_only_oxygen_and_at_right_angles_to_its_bond():
         ({"kind": "distorted"}, "needs a CIF under `parent`"),
         ({**CHILD, "basis": "a,b,c"}, "`basis` cannot be given with `child`"),
         ({**BARE, "amplitudes": {"R4+.O": 1}}, "no mode 'R4\\+.O'; did you mean"),
-        ({**BARE, "b": {"Zr": 1}}, "no parent site 'Zr'"),
+        ({**BARE, "b_of": {"Zr": 1}}, "no parent site 'Zr'"),
         ({**BARE, "cell": {"a": 5.5, "b": 6}}, "needs b = 5.5"),
         (CRYSTAL, "kind: distorted"),
     ],

@@ -135,4 +135,4 @@ def test_the_command_finds_the_centring_that_a_cif_leaves_out(tmp_path):
     atoms = "loop_ _atom_site_label _atom_site_fract_x _atom_site_fract_y _atom_site_fract_z\nFe1 0 0 0\nFe2 .5 .5 .5\n"
     (tmp_path / "iron.cif").write_text(f"data_iron\n{cell}_space_group_name_H-M_alt P1\n{atoms}")
     result = CliRunner().invoke(app, ["symmetry", str(tmp_path / "iron.cif"), "--json"])
-    assert json.loads(result.stdout)["symbol"] == "Im-3m"
+    assert json.loads(result.stdout)["space_group"] == "Im-3m"

@@ -110,7 +110,7 @@ def test_the_command_lists_the_tree_as_json_or_text_and_reports_mistakes(tmp_pat
     (tmp_path / "parent.cif").write_text(CUBIC)
     command = ["subgroups", str(tmp_path / "parent.cif"), "--basis", "a,b,c", "--space-group", "P4"]
     rows = json.loads(CliRunner().invoke(app, [*command, "--json"]).stdout)["candidates"]
-    assert {row["symbol"] for row in rows} == {"Pm-3m", "P432", "P4/mmm", "P422", "P4mm", "P4/m", "P4"}
+    assert {row["space_group"] for row in rows} == {"Pm-3m", "P432", "P4/mmm", "P422", "P4mm", "P4/m", "P4"}
     assert "Candidates: 7. Lattices: 1." in CliRunner().invoke(app, command).stdout
     refused = CliRunner().invoke(app, [*command, "--origin", "1/4,0,0"])
     assert refused.exit_code == 2 and "(1/4,0,0)" in refused.output

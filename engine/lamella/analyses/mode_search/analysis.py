@@ -15,7 +15,6 @@ from lamella.model.model import Model
 from lamella.searches.genes import Score
 from lamella.searches.problem import prepare
 from lamella.symmetry.naming import name_subgroup, symmetry_of
-from lamella.symmetry.notation import basis_text, vector_text
 from lamella.symmetry.subgroup import Subgroup
 
 _MOST_NAMED = 40
@@ -61,9 +60,7 @@ def _conclude(space: Space, item: Item, progress: Report) -> Outcome:
     prepared, model = item["prepared"], space.model
     score = _whole(space, prepared, item["chosen"])
     subgroup = _symmetry(space, prepared, score)
-    setting = name_subgroup(space.parent, subgroup)
-    named = {"number": setting.number, "symbol": setting.symbol}
-    named |= {"basis": basis_text(setting.basis), "origin": vector_text(setting.origin)}
+    named = name_subgroup(space.parent, subgroup).describe()
     if space.section.target:
         inputs = [[["phases", space.phase, "file"], space.parent_file], [["analysis", "target"], space.section.target]]
         last = {

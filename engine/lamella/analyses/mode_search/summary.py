@@ -55,7 +55,7 @@ def search_result(choice: Choice, method: dict[str, Any], described: Outcome, la
         warnings.append(f"{unfinished} of the genetic searches were still improving; raise `generations`.")
     best = {
         **last["setting"],
-        "space_group": last["setting"]["symbol"],
+        "space_group": last["setting"]["space_group"],
         "genes": [space.genes.names[gene] for gene in chosen.active],
     }
     summary = {**last["summary"], "analysis": "mode-search", "best": best, "mode_search": search}

@@ -79,7 +79,7 @@ class Choice:
     def sentences(self, setting: dict[str, str], groups: dict[str, str]) -> list[str]:
         section, chosen, (at, upper, lower) = self.space.section, self.front[self.chosen], self.knee
         found = [
-            "The search finds {symbol}, with basis {basis} and origin {origin}".format_map(setting)
+            "The search finds {space_group}, with basis {basis} and origin {origin}".format_map(setting)
             + f", from {self._counted(self.chosen)}: {self._misfit(chosen)}, against {self._misfit(self.all)} with all."
         ]
         if self.chosen == self.fittest:

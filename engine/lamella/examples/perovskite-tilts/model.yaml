@@ -9,4 +9,4 @@ phases:
       Ti: {type: Ti, x: 0, y: 0, z: 0}
       Sr: {type: Sr, x: 1/2, y: 1/2, z: 1/2}
       O: {type: O, x: 1/2, y: 0, z: 0}
-analysis: {kind: rigid-units, basis: "2a,2b,2c", centres: [Ti]}
+analysis: {kind: rigid-units, basis: "2a,2b,2c", rigid: [Ti]}

@@ -22,6 +22,8 @@ class CellSection(Section):
 
 
 class AtomSection(Section):
+    """An atom of a crystal. x, y and z are fractions of the cell, and u11 to u12 are in Å²."""
+
     type: Name | None = None
     """An element, ion or isotope: C, O2-, Ni3+, D, 7Li."""
     x: Number | None = None
@@ -71,6 +73,8 @@ class LatticeSection(PhaseSection):
 
 
 class CrystalSection(LatticeSection, CorrelatedSection):
+    """An ordinary crystal, from a CIF or written out."""
+
     kind: Literal["crystal"]
     atoms: Annotated[dict[Name, AtomSection], Field(max_length=MAX_SITES)] = Field(default_factory=dict)
     """By label. A label that the file lacks adds an atom, and needs a type and coordinates."""

@@ -61,11 +61,11 @@ def _with_starting_cell(section: DistortedSection, scope: Scope, structure: Stru
 
 
 def _displacement_parameters(section: DistortedSection, scope: Scope, listing: Listing) -> Quantity:
-    here = scope.child("b", name="b")
+    here = scope.child("b_of", name="b")
     usual = {family: site.b for family, site in zip(listing.families, listing.structure.sites, strict=True)}
-    check_names(here, section.b, usual, "parent site")
+    check_names(here, section.b_of, usual, "parent site")
     shared = {
-        family: here.number(family, marked(section.b.get(family), "b" in section.refine), _B, b)
+        family: here.number(family, marked(section.b_of.get(family), "b" in section.refine), _B, b)
         for family, b in usual.items()
     }
     return array_of([shared[family] for family in listing.families])

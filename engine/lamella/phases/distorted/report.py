@@ -10,7 +10,7 @@ from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.phases.base import Entry
 from lamella.phases.distorted.child import Child
-from lamella.symmetry.naming import Setting, name_subgroup, symmetry_of
+from lamella.symmetry.naming import name_subgroup, symmetry_of
 from lamella.symmetry.notation import basis_text, vector_text
 
 
@@ -43,11 +43,6 @@ def describe_amplitudes(modes: Sequence[Mode], amplitudes: Dual, entry: Entry) -
     }
 
 
-def describe_setting(setting: Setting) -> dict[str, Any]:
-    place = {"basis": basis_text(setting.basis), "origin": vector_text(setting.origin)}
-    return {"symbol": setting.symbol, "number": int(setting.number), **place}
-
-
 def describe_child(child: Child, amplitudes: Dual, metric: Dual, tolerance: float, entry: Entry) -> dict[str, Any]:
     """`metric` is a (3, 3) matrix."""
     strain, strains = child.strain(metric), []
@@ -61,5 +56,5 @@ def describe_child(child: Child, amplitudes: Dual, metric: Dual, tolerance: floa
         "basis": basis_text(child.basis),
         "origin": vector_text(child.origin),
         "strains": strains,
-        "true_group": {**describe_setting(kept), "tolerance": tolerance},
+        "true_group": {**kept.describe(), "tolerance": tolerance},
     }

@@ -32,7 +32,7 @@ class DistortedSection(PhaseSection, CorrelatedSection):
     cell: CellSection = CellSection()
     amplitudes: dict[Name, Number] = Field(default_factory=dict)
     """In Å, by the name of the mode."""
-    b: dict[Name, Number] = Field(default_factory=dict)
+    b_of: dict[Name, Number] = Field(default_factory=dict)
     """In Å², by the label of the parent's site."""
     refine: list[Literal["modes", "b"]] = Field(default_factory=list)
     """Marks all of these. `refine: false` on a number exempts it."""

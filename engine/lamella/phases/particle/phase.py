@@ -170,7 +170,7 @@ class ParticlePhase:
     def describe(self, values: Values, entry: Entry) -> dict[str, Any]:
         atoms = dual.total(list(self.contents(values).amounts.values()))
         b = {kind.species.element: entry(self.b(values)[at]) for at, kind in enumerate(self.kinds)}
-        return {"particle": {"atoms": entry(atoms), "b": b, **self.details(values, entry)}}
+        return {"particle": {"atoms": entry(atoms), "b_of": b, **self.details(values, entry)}}
 
     def doubts(self, values: Values) -> list[str]:
         return []

@@ -17,6 +17,8 @@ from lamella.phases.crystal.schema import LatticeSection
 
 
 class PawleySection(LatticeSection):
+    """A cell and a space group, with free intensities."""
+
     kind: Literal["pawley"]
     method: Literal["pawley", "lebail"] = "pawley"
     """pawley finds the intensities by least squares, and lebail by partitioning, which keeps them positive."""

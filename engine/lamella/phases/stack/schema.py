@@ -26,6 +26,8 @@ class LayerCell(Section):
 
 
 class LayerAtom(Section):
+    """An atom of a layer."""
+
     type: Name
     """An element, ion or isotope: C, O2-, Ni3+, D, 7Li."""
     label: Name | None = None
@@ -39,6 +41,8 @@ class LayerAtom(Section):
 
 
 class Layer(Section):
+    """One type of layer."""
+
     atoms: Annotated[list[LayerAtom], Field(max_length=5000)] | None = None
     like: Name | None = None
     """Another layer whose atoms this one shares. It still has its own transitions."""
@@ -58,6 +62,8 @@ class Uncertainty(Section):
 
 
 class Transition(Section):
+    """A step from one layer to the next."""
+
     source: Name = Field(alias="from")
     to: Name
     p: Number | None = None
@@ -92,17 +98,22 @@ class EnsembleSection(Section):
 
 
 class SequenceFile(Section):
+    """Explicit stacks."""
+
     file: Annotated[str, Field(min_length=1, max_length=4096)]
     """A text file of layer names from the bottom up, one stack a line."""
 
 
 class StackSection(PhaseSection):
+    """Layers that follow one another by probabilities, or in given sequences."""
+
     kind: Literal["stack"]
     cell: LayerCell
     layers: Annotated[dict[Name, Layer], Field(min_length=1, max_length=100)]
     transitions: Annotated[list[Transition], Field(min_length=1, max_length=10_000)]
     """A pair of layers may have several, with different stacking vectors. A pair with none has probability 0."""
     method: Literal["exact", "ensemble"] = "exact"
+    """`exact` sums over all sequences, and `ensemble` over generated ones."""
     ensemble: EnsembleSection = EnsembleSection()
     thickness: Annotated[int | Literal["infinite"], validated_by(_thickness)] = "infinite"
     """The number of layers in every stack."""
@@ -118,3 +129,4 @@ class StackSection(PhaseSection):
     sequences: SequenceFile | None = None
     """Many explicit stacks, whose intensities are averaged. Probabilities are then not used."""
     rods: Literal["all", "00l"] = "all"
+    """`00l` keeps the basal peaks alone."""

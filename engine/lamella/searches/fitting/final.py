@@ -32,6 +32,6 @@ def final_outcome(
     np.add.at(own, cell.atoms_at(sample.cell.positions, sample.cell.sites), pattern * len(cell) / len(sample.cell))
     before = parse_yaml(model.text, model.name)[0]["phases"][name]
     section = phase_section(before["file"], sample.parent, subgroup, own, strain, sample.rigid)
-    section["b"] = {site.label: round(float(one), 4) for site, one in zip(sample.parent.sites, b, strict=True)}
+    section["b_of"] = {site.label: round(float(one), 4) for site, one in zip(sample.parent.sites, b, strict=True)}
     section |= {key: before[key] for key in ("broadening", "texture") if key in before}
     return fit_once(model.edited({("phases", name): section, ("analysis",): {"kind": "refine"}}), progress)

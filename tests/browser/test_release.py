@@ -1,0 +1,89 @@
+"""The promises of a release: its public surface, its examples by every route, and the sites of earlier ones."""
+
+import shutil
+
+import pytest
+import requests
+
+import lamella
+from example_runs import fitted
+from release.stored import STORED
+from release.surface import promised, surface
+
+
+def api(site, token, method, route):
+    answer = requests.request(
+        method, f"{site.address}/api/v1/{route}", headers={"Authorization": f"Bearer {token}"}, timeout=60
+    )
+    answer.raise_for_status()
+    return answer.json()
+
+
+def leaves(node, path=""):
+    if not isinstance(node, dict | list):
+        return {path: node}
+    children = node.items() if isinstance(node, dict) else enumerate(node)
+    return {key: one for name, child in children for key, one in leaves(child, f"{path}/{name}").items()}
+
+
+def findings(summary):
+    found = {key: summary.get(key) for key in ("analysis", "rwp", "best", "extras", "warnings")}
+    found["weights"] = [[one["name"], one["formula"], one["weight_percent"]] for one in summary["phases"]]
+    return leaves(found)
+
+
+@pytest.fixture(scope="module")
+def token(site):
+    return site.command("token").stdout.strip()
+
+
+@pytest.mark.parametrize("name", lamella.examples())
+def test_an_example_gives_one_result_from_the_gallery_the_api_and_the_command_line(name, site, token, page):
+    expected, client = fitted(name), lamella.Client(site.address, token)
+    sent = api(site, token, "POST", f"examples/{name}/run/")
+    page.goto("/examples/")
+    page.get_by_role("button", name=f"Run the {name} example").click()
+    page.get_by_role("link", name="Download the report").wait_for(timeout=300_000)
+    for run in (sent, {"id": page.url.split("/")[-2]}):
+        result = client.result(client.wait(run, timeout=300))
+        assert findings(result.summary) == {
+            key: pytest.approx(one, rel=1e-4, abs=1e-6) if isinstance(one, float) else one
+            for key, one in findings(expected.summary).items()
+        }
+        assert result.summary["parameters"].keys() == expected.summary["parameters"].keys()
+        for key, one in expected.summary["parameters"].items():
+            assert result.summary["parameters"][key]["value"] == pytest.approx(
+                one["value"], abs=0.05 * (one["esd"] or 0)
+            )
+        for table in ("intensity.csv", "pair-distribution.csv") if not expected.curves else ():
+            assert rows(result.extras.get(table)) == pytest.approx(rows(expected.extras.get(table)), rel=1e-5, abs=1e-6)
+
+
+def rows(content):
+    return [float(one) for line in (content or b"").splitlines()[1:] for one in line.split(b",")]
+
+
+def test_nothing_public_is_removed_and_all_that_is_public_is_promised():
+    now = surface()
+    assert promised() - now == set(), "released programs may use these"
+    assert now - promised() == set(), "run tests/release/surface.py"
+
+
+@pytest.mark.parametrize("folder", sorted(STORED.iterdir()), ids=lambda one: one.name)
+@pytest.mark.parametrize("source", ["home.zip", "backup.zip"])
+def test_the_folder_or_backup_of_a_release_opens_and_its_waiting_run_finishes(folder, source, site_on, tmp_path):
+    site = site_on(tmp_path / "home")
+    if source == "home.zip":
+        shutil.unpack_archive(folder / source, site.home)
+    else:
+        assert site.command("restore", folder / source).returncode == 0
+    token = site.start().command("token").stdout.strip()
+    client, runs = lamella.Client(site.address, token), api(site, token, "GET", "runs/")["results"]
+    assert [run["title"] for run in runs] == ["Waiting", "Finished"]
+    old = lamella.Result.read(folder / "result").summary["parameters"]["pa"]
+    for run in runs:
+        result = client.result(client.wait(run, timeout=300))
+        assert result.summary["parameters"]["pa"]["value"] == pytest.approx(old["value"], abs=old["esd"])
+        assert result.inputs["data.xy"] == (folder / "data.xy").read_bytes()
+    members = api(site, token, "GET", f"projects/{runs[0]['project']}/members/")["results"]
+    assert sorted(one["role"] for one in members) == ["owner", "viewer"]
