@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from lamella.analyses.result import Curves
-from lamella.fit.significance import bic, hamilton
+from lamella.fit.significance import bic, hamilton_entry
 
 DECISIVE_BIC = 6.0
 """A difference of 6 stands for odds of about 20 to 1."""
-SIGNIFICANCE = 0.05
 _POOR_GOF = 2.0
 _SEVERAL_MINIMA = 1.01
 
@@ -52,17 +51,8 @@ def nested_test(simple: Candidate, rich: Candidate) -> dict[str, Any] | None:
     """Hamilton's test, for a caller who knows that `rich` contains `simple`. None if it has no further parameters."""
     if not simple.parameters < rich.parameters < rich.points:
         return None
-    fits = (simple.chi_squared, simple.parameters, rich.chi_squared, rich.parameters)
-    cautious = hamilton(*fits, max(rich.independent_points, rich.parameters + 1))["p_value"]
-    return {
-        "simple": simple.name,
-        "rich": rich.name,
-        "added": rich.parameters - simple.parameters,
-        **hamilton(*fits, rich.points),
-        "cautious_p_value": cautious,
-        "significant": cautious < SIGNIFICANCE,
-        "false_minimum": rich.chi_squared > simple.chi_squared * _SEVERAL_MINIMA,
-    }
+    false_minimum = rich.chi_squared > simple.chi_squared * _SEVERAL_MINIMA
+    return hamilton_entry(simple, rich, rich.points, rich.independent_points) | {"false_minimum": false_minimum}
 
 
 def verdict(candidates: Sequence[Candidate], tests: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

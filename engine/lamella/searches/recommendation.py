@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from lamella.analyses.ranking import DECISIVE_BIC, SIGNIFICANCE
-from lamella.fit.significance import bic, hamilton
+from lamella.analyses.ranking import DECISIVE_BIC
+from lamella.fit.significance import bic, hamilton_entry
 
 _POOR_GOF = 2.0
 _NAMED_RIVALS = 3
@@ -58,20 +58,6 @@ def ranked(scores: Sequence[Score]) -> list[Score]:
     return sorted(scores, key=lambda one: (bic(one.chi_squared, one.parameters, points), one.id))
 
 
-def _test(simple: Score, rich: Score, points: int, fewer: int, tried: int) -> dict[str, Any]:
-    """The closest of `tried` subgroups gains more by chance than any one does, so Bonferroni's factor applies."""
-    fits = (simple.chi_squared, simple.parameters, rich.chi_squared, rich.parameters)
-    cautious = min(tried * hamilton(*fits, max(fewer, rich.parameters + 1))["p_value"], 1.0)
-    return {
-        "simple": simple.name,
-        "rich": rich.name,
-        "added": rich.parameters - simple.parameters,
-        **hamilton(*fits, max(points, rich.parameters + 1)),
-        "cautious_p_value": cautious,
-        "significant": cautious < SIGNIFICANCE,
-    }
-
-
 def recommend(scores: Sequence[Score], contains: Contains, points: int) -> dict[str, Any]:
     """`scores` must be distinct models: none has only the parameters of one of its supergroups."""
     fewer, (best, *others) = effective_points(scores), ranked(scores)
@@ -84,9 +70,11 @@ def recommend(scores: Sequence[Score], contains: Contains, points: int) -> dict[
     richer = next((one for one in others if one.parameters > best.parameters), None)
     above = [one for one in others if one.parameters < best.parameters and contains(best.id, one.id)]
     below = [one for one in others if one.parameters > best.parameters and contains(one.id, best.id)]
-    gains = {one.id: _test(best, one, points, fewer, len(below)) for one in below}
+    gains = {one.id: hamilton_entry(best, one, points, fewer, len(below)) for one in below}
     strongest = min(below, key=lambda one: gains[one.id]["cautious_p_value"], default=None)
-    tests = [_test(one, best, points, fewer, 1) for one in above[:1]] + ([gains[strongest.id]] if strongest else [])
+    tests = [hamilton_entry(one, best, points, fewer, 1) for one in above[:1]] + (
+        [gains[strongest.id]] if strongest else []
+    )
     doubts = [
         one for one in others if (gains[one.id]["significant"] if one.id in gains else lead[one.id] < DECISIVE_BIC)
     ]

@@ -104,20 +104,6 @@ class Tree:
     def _child_generators(self) -> np.ndarray:
         return self._quotient.generators_of(self.candidates[-1].subgroup)
 
-    @cached_property
-    def _ancestors(self) -> list[int]:
-        """For each candidate, a bit for itself and each of its supergroups."""
-        sets: list[int] = []
-        for one in self.candidates:
-            sets.append(1 << one.id)
-            for above in one.supergroups:
-                sets[-1] |= sets[above]
-        return sets
-
-    def is_subgroup(self, a: int, b: int) -> bool:
-        """Whether candidate `a` lies in some domain of candidate `b`. Each is a subgroup of itself."""
-        return bool(self._ancestors[a] >> int(b) & 1)
-
     def domains(self, id: int) -> list[Subgroup]:
         """The conjugates of a candidate that contain the child, its own `subgroup` first."""
         quotient, own = self._quotient, self.candidates[id].subgroup

@@ -67,7 +67,10 @@ def test_relations_and_domains_agree_with_trying_every_conjugate(text, basis, gr
         assert len(domains) == len(tree.domains(b)) and tree.domains(b)[0] is subgroup
         assert all(any(same(one, other) for other in tree.domains(b)) for one in domains)
         inside[:, b] = [any(one.contains(other) for one in domains) for other in groups]
-    assert [[tree.is_subgroup(a, b) for b in range(len(groups))] for a in range(len(groups))] == inside.tolist()
+    reached = np.eye(len(groups), dtype=bool)
+    for one in tree.candidates:
+        reached[one.id] |= reached[list(one.supergroups)].any(axis=0)
+    assert reached.tolist() == inside.tolist()
     assert not np.triu(inside, 1).any()
     strict = np.tril(inside, -1)
     for a, b in np.argwhere(strict & ~(strict @ strict)):
