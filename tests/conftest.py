@@ -31,6 +31,11 @@ def own_home(tmp_path_factory):
         yield
 
 
+def pytest_collection_modifyitems(items):
+    """The long files go first, so that both processes end together."""
+    items.sort(key=lambda item: {"server": 0, "browser": 1, "reference": 2}.get(item.path.parent.name, 3))
+
+
 def _fail_skip_in_ci(report):
     if report.skipped and os.environ.get("CI"):
         report.outcome = "failed"

@@ -127,7 +127,7 @@ class Stack(ExitStack):
         own = {**IMAGE_ENVIRONMENT, **SERVICES[service].get("environment", {})}
         own = {name: self.local(value) for name, value in own.items()}
         # The image's packages come byte-compiled, and without that every start is slow.
-        own |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(self.folder / "bytecode")}
+        own |= {"PYTHONDONTWRITEBYTECODE": ""}
         return {"env": {**outside_environment(), **own, "no_proxy": "*", **extra}, "cwd": self.folder}
 
     def execute(self, *command):

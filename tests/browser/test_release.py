@@ -53,7 +53,7 @@ def test_an_example_gives_one_result_from_the_gallery_the_api_and_the_command_li
         assert result.summary["parameters"].keys() == expected.summary["parameters"].keys()
         for key, one in expected.summary["parameters"].items():
             assert result.summary["parameters"][key]["value"] == pytest.approx(
-                one["value"], abs=0.05 * (one["esd"] or 0)
+                one["value"], abs=0.05 * (one["esd"] or 1e-9)
             )
         for table in ("intensity.csv", "pair-distribution.csv") if not expected.curves else ():
             assert rows(result.extras.get(table)) == pytest.approx(rows(expected.extras.get(table)), rel=1e-5, abs=1e-6)

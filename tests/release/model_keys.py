@@ -28,7 +28,7 @@ def form(node):
     if "$ref" in node:
         return f"[{title(section(node))}](#{title(section(node)).lower()})"
     if "const" in node or "enum" in node:
-        return ", ".join(f"`{one}`" for one in node.get("enum") or [node["const"]])
+        return ", ".join(f"`{one}`" for one in sorted(node.get("enum") or [node["const"]]))
     if members := node.get("anyOf") or node.get("oneOf"):
         forms = dict.fromkeys(form(one) for one in members if one.get("type") != "null")
         return ", ".join(forms).replace("constant, text, [Adjustable](#adjustable)", "number")

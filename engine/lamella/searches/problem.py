@@ -98,7 +98,7 @@ class Problem:
     @classmethod
     def load(cls, model: Model, phase: str | None, child: Subgroup, prepared: dict[str, Any]) -> "Problem":
         """The latest is kept for the process."""
-        key = (model.text, phase, json.dumps([child.to_data(), prepared], sort_keys=True))
+        key = (model.text, model.files, phase, json.dumps([child.to_data(), prepared], sort_keys=True))
         found = _LOADED.get(key)
         if found is None:
             _LOADED.clear()
