@@ -9,6 +9,9 @@ from pathlib import Path
 
 REFERENCE = Path(__file__).resolve().parents[3] / "shared" / "reference"
 
+RECORDED = ("DIFFaX", "FAULTS", "rietx")
+"""The peers whose times come with the reference data."""
+
 
 @dataclass(frozen=True)
 class Case:
@@ -19,7 +22,7 @@ class Case:
     target: float | None
     peer: str = ""
     peer_seconds: float | None = None
-    """Published, or measured once on a machine of the same kind."""
+    """Published, unless the peer is among those RECORDED."""
     alongside: Callable[[Path], float] | None = None
     """Times the peer here, given the path of a DIFFaX executable."""
 

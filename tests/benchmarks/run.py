@@ -26,7 +26,7 @@ import rotations
 import stacking
 import subgroups
 import surfaces
-from harness import REFERENCE, peak_megabytes, spelt
+from harness import RECORDED, REFERENCE, peak_megabytes, spelt
 
 import server
 
@@ -51,6 +51,7 @@ CASES = {
     )
     for case in module.CASES
 }
+OF_OTHER_PROCESSES = [*server.CASES, *pages.CASES, *commands.CASES, *install.CASES]
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 
 
@@ -58,12 +59,12 @@ def row(case, diffax):
     command = [sys.executable, __file__, "--measure", case.name]
     output = subprocess.run(command, env=os.environ | ONE_THREAD, stdout=subprocess.PIPE, check=True).stdout
     seconds, megabytes = json.loads(output.splitlines()[-1])
-    peer, source = case.peer_seconds, "quoted"
+    peer, source = case.peer_seconds, "recorded" if case.peer in RECORDED else "published"
     if diffax and case.alongside:
-        peer, source = case.alongside(diffax), "alongside"
+        peer, source = case.alongside(diffax), "measured alongside"
     against = [f"{case.peer} {spelt(peer)} ({source})", f"{peer / seconds:.0f}×"] if peer else ["", ""]
     target = spelt(case.target) + " **missed**" * (seconds > case.target) if case.target else ""
-    return [case.title, spelt(seconds), target, *against, f"{megabytes:.0f} MB"]
+    return [case.title, spelt(seconds), target, *against, f"{megabytes:.0f} MB" * (case not in OF_OTHER_PROCESSES)]
 
 
 def main():
