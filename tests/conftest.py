@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -6,10 +7,14 @@ import scipy.linalg  # noqa: F401 - loads the BLAS libraries that are limited be
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
+from example_runs import example_results
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
 threadpool_limits(1)  # two test processes share the cores
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # and so do the commands that they start
+gc.set_threshold(20_000)  # collections among the objects of so many libraries are slow
 settings.load_profile("seeded")
 
 REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
@@ -31,9 +36,16 @@ def own_home(tmp_path_factory):
         yield
 
 
+@pytest.fixture(scope="session")
+def fitted(tmp_path_factory, worker_id):
+    base = tmp_path_factory.getbasetemp()
+    with example_results((base if worker_id == "master" else base.parent) / "examples") as results:
+        yield results
+
+
 def pytest_collection_modifyitems(items):
     """The long files go first, so that both processes end together."""
-    items.sort(key=lambda item: {"server": 0, "browser": 1, "reference": 2}.get(item.path.parent.name, 3))
+    items.sort(key=lambda item: {"server": 0, "browser": 1, "reference": 2, "webapp": 3}.get(item.path.parent.name, 4))
 
 
 def _fail_skip_in_ci(report):

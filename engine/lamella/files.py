@@ -13,6 +13,7 @@ from platformdirs import user_data_path
 from lamella.errors import InputError
 
 MAX_FILE_BYTES = 256 * 2**20
+LIBRARY_SUFFIX = ".library"
 
 
 class Files(Protocol):

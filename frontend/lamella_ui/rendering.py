@@ -16,5 +16,5 @@ _engine = Engine(dirs=[str(TEMPLATES)])
 
 
 def render(template: str, context: Mapping[str, Any]) -> SafeString:
-    """Render with escaping. The template may use no tag that reads Django's settings, such as `url` or `static`."""
+    """Render with escaping. The template may use nothing that reads Django's settings: `url`, `floatformat`..."""
     return _engine.get_template(template).render(Context(dict(context), use_l10n=False, use_tz=False))

@@ -52,13 +52,18 @@ def site_on():
         site.stop()
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def site(tmp_path_factory):
     site = Site(tmp_path_factory.mktemp("home"))
     try:
         yield site.start()
     finally:
         site.stop()
+
+
+@pytest.fixture(scope="session")
+def token(site):
+    return site.command("token").stdout.strip()
 
 
 # Playwright's event loop makes Django refuse database calls, so it must end with the module.
@@ -74,7 +79,9 @@ def browser():
 @pytest.fixture(scope="module")
 def signed_in(browser, site):
     context = browser.new_context(base_url=site.address, viewport={"width": 1280, "height": 900})
-    context.new_page().goto(site.link)
+    with context.new_page() as page:
+        page.goto(site.link or site.command("link").stdout.strip())
+    site.link = None  # it works once
     return context
 
 

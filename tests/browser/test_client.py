@@ -14,11 +14,6 @@ import lamella
 from release.manual import ROOT, blocks
 
 
-@pytest.fixture(scope="module")
-def token(site):
-    return site.command("token").stdout.strip()
-
-
 @pytest.fixture
 def client(site, token):
     return lamella.Client(site.address, token)

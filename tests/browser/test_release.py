@@ -6,9 +6,10 @@ import pytest
 import requests
 
 import lamella
-from example_runs import fitted
 from release.stored import STORED
 from release.surface import promised, surface
+
+LONG = ("oxyselenide-surface", "wo3-modes", "perovskite-tilts")
 
 
 def api(site, token, method, route):
@@ -32,31 +33,36 @@ def findings(summary):
     return leaves(found)
 
 
-@pytest.fixture(scope="module")
-def token(site):
-    return site.command("token").stdout.strip()
+def assert_same(result, expected):
+    assert findings(result.summary) == {
+        key: pytest.approx(one, rel=1e-4, abs=1e-6) if isinstance(one, float) else one
+        for key, one in findings(expected.summary).items()
+    }
+    assert result.summary["parameters"].keys() == expected.summary["parameters"].keys()
+    for key, one in expected.summary["parameters"].items():
+        assert result.summary["parameters"][key]["value"] == pytest.approx(
+            one["value"], abs=0.05 * (one["esd"] or 1e-9)
+        )
+    for table in ("intensity.csv", "pair-distribution.csv") if not expected.curves else ():
+        assert rows(result.extras.get(table)) == pytest.approx(rows(expected.extras.get(table)), rel=1e-5, abs=1e-6)
 
 
 @pytest.mark.parametrize("name", lamella.examples())
-def test_an_example_gives_one_result_from_the_gallery_the_api_and_the_command_line(name, site, token, page):
-    expected, client = fitted(name), lamella.Client(site.address, token)
-    sent = api(site, token, "POST", f"examples/{name}/run/")
+def test_an_example_gives_the_result_of_the_command_line_from_the_gallery(name, site, token, page, fitted):
     page.goto("/examples/")
     page.get_by_role("button", name=f"Run the {name} example").click()
     page.get_by_role("link", name="Download the report").wait_for(timeout=300_000)
-    for run in (sent, {"id": page.url.split("/")[-2]}):
-        result = client.result(client.wait(run, timeout=300))
-        assert findings(result.summary) == {
-            key: pytest.approx(one, rel=1e-4, abs=1e-6) if isinstance(one, float) else one
-            for key, one in findings(expected.summary).items()
-        }
-        assert result.summary["parameters"].keys() == expected.summary["parameters"].keys()
-        for key, one in expected.summary["parameters"].items():
-            assert result.summary["parameters"][key]["value"] == pytest.approx(
-                one["value"], abs=0.05 * (one["esd"] or 1e-9)
-            )
-        for table in ("intensity.csv", "pair-distribution.csv") if not expected.curves else ():
-            assert rows(result.extras.get(table)) == pytest.approx(rows(expected.extras.get(table)), rel=1e-5, abs=1e-6)
+    run = api(site, token, "GET", f"runs/{page.url.split('/')[-2]}/")
+    assert_same(lamella.Client(site.address, token).result(run), fitted(name))
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.thorough] * (name in LONG)) for name in lamella.examples()]
+)
+def test_an_example_gives_the_result_of_the_command_line_from_the_api(name, site, token, fitted):
+    client = lamella.Client(site.address, token)
+    run = client.wait(api(site, token, "POST", f"examples/{name}/run/"), timeout=300)
+    assert_same(client.result(run), fitted(name))
 
 
 def rows(content):

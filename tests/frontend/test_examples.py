@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import lamella
-from example_runs import fitted
 from lamella_ui.formatting import estimate
 from lamella_ui.results import result_html
 from lamella_ui.series import shown_steps
@@ -32,7 +31,7 @@ TRUTH = {
 
 
 @pytest.mark.parametrize("name", TRUTH)
-def test_an_example_finds_its_true_values(name):
+def test_an_example_finds_its_true_values(name, fitted):
     summary = fitted(name).summary
     assert summary["converged"]
     assert summary["gof"] < 1.1
@@ -46,7 +45,7 @@ def test_every_example_with_a_pattern_has_true_values():
     }
 
 
-def test_the_magnetic_example_finds_its_group_and_draws_opposed_moments():
+def test_the_magnetic_example_finds_its_group_and_draws_opposed_moments(fitted):
     result = fitted("magnetic-order")
     assert result.summary["best"]["bns"] == "136.499"
     assert result.summary["best"]["moments"]["Mn"] == pytest.approx(4.6, abs=0.05)
@@ -55,7 +54,7 @@ def test_the_magnetic_example_finds_its_group_and_draws_opposed_moments():
     assert "BNS 136.499" in result_html(result)
 
 
-def test_the_perovskite_has_two_rigid_modes_and_the_tilt_systems_of_howard_and_stokes():
+def test_the_perovskite_has_two_rigid_modes_and_the_tilt_systems_of_howard_and_stokes(fitted):
     result = fitted("perovskite-tilts")
     found = result.summary["rigid_units"]
     assert sorted(result.summary["best"]["irreps"]) == ["M3+", "R4+"]
@@ -67,7 +66,7 @@ def test_the_perovskite_has_two_rigid_modes_and_the_tilt_systems_of_howard_and_s
     assert "Pnma (62)" in result_html(result)
 
 
-def test_the_mixture_is_weighed_and_its_page_lists_the_structures():
+def test_the_mixture_is_weighed_and_its_page_lists_the_structures(fitted):
     result = fitted("rutile-corundum")
     rutile, page = result.summary["phases"][0], result_html(result)
     assert rutile["weight_percent"] == pytest.approx(30, abs=0.4)
@@ -75,7 +74,7 @@ def test_the_mixture_is_weighed_and_its_page_lists_the_structures():
         assert estimate(entry) in page
 
 
-def test_the_oxyselenide_surface_is_lowest_at_the_truth_and_ten_downhill_walks_end_there():
+def test_the_oxyselenide_surface_is_lowest_at_the_truth_and_ten_downhill_walks_end_there(fitted):
     surface = fitted("oxyselenide-surface").summary["surface"]
     row, column = divmod(int(np.argmin(surface["rwp"])), 8)
     assert (surface["axes"]["pa"][row], surface["axes"]["pb"][column]) == (0.011, 0)
@@ -84,13 +83,13 @@ def test_the_oxyselenide_surface_is_lowest_at_the_truth_and_ten_downhill_walks_e
     assert ends == pytest.approx(np.tile([0.011, 0], (10, 1)), abs=0.001)
 
 
-def test_the_cell_of_the_series_follows_the_temperature():
+def test_the_cell_of_the_series_follows_the_temperature(fitted):
     steps = fitted("series").summary["series"]["steps"]
     expected = [4.212 * (1 + 13e-6 * (kelvin - 300)) for kelvin in range(300, 1101, 200)]
     assert [step["parameters"]["periclase.cell.a"]["value"] for step in steps] == pytest.approx(expected, abs=1e-4)
 
 
-def test_the_rods_are_drawn_and_are_longest_along_c():
+def test_the_rods_are_drawn_and_are_longest_along_c(fitted):
     result = fitted("anisotropic")
     micro = result.summary["phases"][0]["microstructure"]
     a, b, c = (radius_along(np.array(micro["surfaces"]["size"]), axis) for axis in micro["axes"])
@@ -98,7 +97,7 @@ def test_the_rods_are_drawn_and_are_longest_along_c():
     assert result_html(result).count('role="img"') == 2
 
 
-def test_the_page_of_a_stack_has_layer_fractions_and_any_restarts():
+def test_the_page_of_a_stack_has_layer_fractions_and_any_restarts(fitted):
     result = fitted("diamond")
     restarts = {"seed": 1, "rwp": [5.0, 9.0, 5.0], "reached_best": 2}
     page = result_html(replace(result, summary={**result.summary, "restarts": restarts}))
@@ -106,7 +105,7 @@ def test_the_page_of_a_stack_has_layer_fractions_and_any_restarts():
     assert "2 of 3 starts" in page
 
 
-def test_the_variable_of_a_series_stays_text():
+def test_the_variable_of_a_series_stays_text(fitted):
     result = fitted("series")
     series = {**result.summary["series"], "variable": "</script><b title>"}
     assert "<b title>" not in result_html(replace(result, summary={**result.summary, "series": series}))

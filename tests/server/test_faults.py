@@ -9,7 +9,7 @@ import pytest
 import lamella
 from lab_stack import eventually, has_ended
 
-FITS = 16
+FITS, FEW = 16, 3
 
 
 def answer(run):
@@ -20,17 +20,17 @@ def answer(run):
 @pytest.fixture(scope="module")
 def undisturbed(whole_stack, series):
     whole_stack.up()
-    return answer(whole_stack.ended(whole_stack.submit(series(FITS))))
+    return {fits: answer(whole_stack.ended(whole_stack.submit(series(fits)))) for fits in (FITS, FEW)}
 
 
 @pytest.fixture
 def jobs(stack, series, undisturbed):
-    """Submits two runs, and gives them with a suspended process that is part of the way through the first."""
+    """Submits a long run and a short one, and gives them with a suspended process that is part of the way through the first."""
 
     def begin():
         runs = [stack.submit(series(FITS))]
         process = stack.freeze_mid_step(runs[0], done=2)
-        return [*runs, stack.submit(series(FITS))], process
+        return [*runs, stack.submit(series(FEW))], process
 
     return begin
 
@@ -42,13 +42,14 @@ def steps_lost(stack, undisturbed):
     def check(runs):
         lost = 0
         for run in runs:
-            assert answer(stack.ended(run)) == undisturbed
+            fits = FITS if run == runs[0] and len(runs) > 1 else FEW
+            assert answer(stack.ended(run)) == undisturbed[fits]
             assert stack.log(run).count("Finished.") == 1
             assert len(list(stack.folder.glob(f"data/projects/*/runs/{run}/*"))) == 1
             histories = defaultdict(str)
             for number, state in stack.sql("SELECT number, state FROM history WHERE run = %s ORDER BY id", run):
                 histories[number] += f"{state} "
-            assert len(histories) == FITS
+            assert len(histories) == fits
             for history in histories.values():
                 assert re.fullmatch("(running queued )*running done ", history)
                 lost += history.count("queued")
@@ -75,11 +76,11 @@ def test_killing_the_broker_with_its_data_costs_nothing(stack, series, jobs, ste
     stack.kill("broker")
     child.resume()
     assert stack.request("GET", "/health/").json() == {"database": True, "storage": True, "broker": False}
-    runs.append(stack.submit(series(FITS)))
+    runs.append(stack.submit(series(FEW)))
     stack.start("broker")
     assert steps_lost(runs) == 0
     # Workers that were busy needed no message, so only a later run shows that they listen again.
-    assert steps_lost([stack.submit(series(FITS))]) == 0
+    assert steps_lost([stack.submit(series(FEW))]) == 0
 
 
 def test_killing_the_web_process_costs_nothing(stack, jobs, steps_lost):

@@ -1,5 +1,7 @@
 """The entry point of `manage.py` and `lamella-server`."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -10,6 +12,7 @@ from lamella_web.home import prepare
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # spares a slow last collection
     home = home_folder()
     try:
         prepare(home)

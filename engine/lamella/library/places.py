@@ -10,12 +10,12 @@ from pathlib import Path
 from filelock import FileLock
 
 from lamella.errors import InputError
-from lamella.files import Files, folder_of, home_folder
+from lamella.files import LIBRARY_SUFFIX, Files, folder_of, home_folder
 from lamella.library.index import Library, follow
 from lamella.library.sources import Named, cifs_at, cifs_in, folder_files, is_cif
 from lamella.library.starter import starter_cifs
 
-STARTER, SUFFIX = "starter", ".library"
+STARTER = "starter"
 _NAME = re.compile(r"[a-z0-9][a-z0-9_-]{0,59}")
 _KEPT_INDEXES = 12
 
@@ -29,13 +29,16 @@ def libraries_folder() -> Path:
 
 def library_names() -> list[str]:
     """The starter library, and those that everyone on this computer or server shares."""
-    return [STARTER, *sorted(one.stem for one in libraries_folder().glob(f"*{SUFFIX}") if _NAME.fullmatch(one.stem))]
+    return [
+        STARTER,
+        *sorted(one.stem for one in libraries_folder().glob(f"*{LIBRARY_SUFFIX}") if _NAME.fullmatch(one.stem)),
+    ]
 
 
 def shared_path(name: str) -> Path:
     if not _NAME.fullmatch(name) or name == STARTER:
         raise InputError(f"a library's name has small letters, digits, - and _, and is not {STARTER!r}")
-    return libraries_folder() / (name + SUFFIX)
+    return libraries_folder() / (name + LIBRARY_SUFFIX)
 
 
 def _in_memory(cifs: Iterable[Named]) -> Library:
@@ -63,13 +66,13 @@ def _digest(content: bytes) -> str:
 def _indexed(key: str, source: str, cifs: Iterable[Named], progress: Callable[[int], None]) -> Library:
     folder = libraries_folder() / "indexes"
     folder.mkdir(parents=True, exist_ok=True)
-    path = folder / (key[:32] + SUFFIX)
+    path = folder / (key[:32] + LIBRARY_SUFFIX)
     with FileLock(path.with_suffix(".lock")):
         library = Library(path)
         follow(library, source, cifs, progress)
         path.touch()
     with suppress(OSError):  # another search may be clearing up too
-        for old in sorted(folder.glob(f"*{SUFFIX}"), key=lambda one: -one.stat().st_mtime)[_KEPT_INDEXES:]:
+        for old in sorted(folder.glob(f"*{LIBRARY_SUFFIX}"), key=lambda one: -one.stat().st_mtime)[_KEPT_INDEXES:]:
             old.unlink()
     return library
 
@@ -85,7 +88,7 @@ def find_library(name: str, files: Files) -> Opener:
         path = folder / name
         if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises for some names
             return lambda progress: _of_folder(path, progress)
-        if name.endswith(SUFFIX) and path.is_file():
+        if name.endswith(LIBRARY_SUFFIX) and path.is_file():
             return lambda _: Library(path)
     try:
         content = files.read(name)

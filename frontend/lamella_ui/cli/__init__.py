@@ -1,5 +1,7 @@
 """The `lamella` command. Each command imports the engine itself, so that --help answers at once."""
 
+import atexit
+import gc
 import sys
 
 import typer
@@ -22,6 +24,7 @@ for matching_command in (matching.identify, matching.library):
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # a last collection among numba's and Bokeh's objects would take most of a second
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # Å and θ must not crash a console with a legacy code page

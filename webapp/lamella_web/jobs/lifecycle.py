@@ -21,7 +21,7 @@ from django.db.models import F, Q, QuerySet
 from django.db.models.functions import Greatest, Now
 from django.utils import timezone
 
-from lamella import Progress
+import lamella
 from lamella.errors import Problem
 from lamella_web.celery import wake
 from lamella_web.errors import storable
@@ -65,7 +65,7 @@ def beat(step: Step) -> bool:
     return bool(_this_attempt(step).update(heartbeat=Now()))
 
 
-def report(step: Step, progress: Progress, logged: bool = False, glimpse: str = "") -> bool:
+def report(step: Step, progress: "lamella.Progress", logged: bool = False, glimpse: str = "") -> bool:
     with _holding(step) as wanted:
         if wanted:
             Run.objects.filter(pk=step.run_id).update(

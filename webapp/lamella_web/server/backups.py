@@ -21,8 +21,8 @@ from django.core.serializers.python import Serializer
 from django.db import connection, transaction
 from django.db.migrations.executor import MigrationExecutor
 
-from lamella import Library
-from lamella.library.places import SUFFIX
+import lamella
+from lamella.files import LIBRARY_SUFFIX
 from lamella_web.jobs.models import Run, State, Step
 from lamella_web.projects.models import Upload
 
@@ -76,8 +76,8 @@ def back_up(path: Path) -> None:
                 runs = list(Run.objects.filter(state=State.DONE).select_related("project"))
             for one in itertools.chain((upload.path for upload in uploads), *(run.outputs().values() for run in runs)):
                 archive.write(one, one.relative_to(home).as_posix())
-            for library in (home / "libraries").glob(f"*{SUFFIX}"):
-                with tempfile.TemporaryDirectory() as folder, closing(Library(library)) as opened:
+            for library in (home / "libraries").glob(f"*{LIBRARY_SUFFIX}"):
+                with tempfile.TemporaryDirectory() as folder, closing(lamella.Library(library)) as opened:
                     opened.save(copy := Path(folder, library.name))
                     archive.write(copy, library.relative_to(home).as_posix())
             archive.writestr("backup.json", json.dumps({"format": 1, "migrations": nodes}))

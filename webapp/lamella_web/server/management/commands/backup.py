@@ -9,6 +9,7 @@ from lamella_web.server import backups, services
 
 class Command(BaseCommand):
     help = "Write all accounts, projects and runs to one archive. The site may be running."
+    requires_system_checks = ()  # they would import the whole site
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("archive", type=Path)

@@ -13,6 +13,7 @@ from lamella_web.server.lock import running_address
 
 class Command(BaseCommand):
     help = "Create an account unless it exists, and print a link that signs it in once within a week."
+    requires_system_checks = ()  # they would import the whole site
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("username")

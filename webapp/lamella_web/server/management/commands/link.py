@@ -9,6 +9,7 @@ from lamella_web.server.lock import running_address
 
 class Command(BaseCommand):
     help = "Print a new one-time link that signs you in to the running server."
+    requires_system_checks = ()  # they would import the whole site
 
     def handle(self, *args: Any, **options: Any) -> None:
         address = settings.LAMELLA_URL or running_address(settings.LAMELLA_HOME)

@@ -9,6 +9,7 @@ from lamella_web.server import backups
 
 class Command(BaseCommand):
     help = "Fill a new site from an archive that `backup` wrote."
+    requires_system_checks = ()  # they would import the whole site
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("archive", type=Path)

@@ -9,6 +9,7 @@ from lamella_web.server import services
 
 class Command(BaseCommand):
     help = "Print a new API token. It can be revoked on the account page."
+    requires_system_checks = ()  # they would import the whole site
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("--name", default="Command line", help="what the token is for")
