@@ -25,7 +25,7 @@ def undisturbed(whole_stack, series):
 
 @pytest.fixture
 def jobs(stack, series, undisturbed):
-    """Submits a long run and a short one, and gives them with a suspended process that is part of the way through the first."""
+    """Submits a long run and a short one, and gives them with a process suspended in the middle of the first."""
 
     def begin():
         runs = [stack.submit(series(FITS))]
