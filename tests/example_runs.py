@@ -12,11 +12,15 @@ import lamella
 from lamella_ui.cli import app
 
 
+def command(*arguments):
+    outcome = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert outcome.exit_code == 0, outcome.output
+
+
 def _run(name, folder):
     os.environ.pop("DJANGO_SETTINGS_MODULE", None)
-    for command in (("example", name, "-o", folder), ("run", folder / "model.yaml", "--jobs", 1, "-o", folder / "fit")):
-        outcome = CliRunner().invoke(app, list(map(str, command)), catch_exceptions=False)
-        assert outcome.exit_code == 0, outcome.output
+    command("example", name, "-o", folder)
+    command("run", folder / "model.yaml", "--jobs", 1, "-o", folder / "fit")
 
 
 @contextmanager

@@ -126,8 +126,8 @@ class Stack(ExitStack):
     def _options(self, service, extra):
         own = {**IMAGE_ENVIRONMENT, **SERVICES[service].get("environment", {})}
         own = {name: self.local(value) for name, value in own.items()}
-        # The image's packages come byte-compiled, and without that every start is slow.
-        own |= {"PYTHONDONTWRITEBYTECODE": ""}
+        # The image's packages come byte-compiled, and its volume keeps the kernels. Otherwise every start is slow.
+        own |= {"PYTHONDONTWRITEBYTECODE": "", "NUMBA_CACHE_DIR": os.environ.get("NUMBA_CACHE_DIR", "")}
         return {"env": {**outside_environment(), **own, "no_proxy": "*", **extra}, "cwd": self.folder}
 
     def execute(self, *command):

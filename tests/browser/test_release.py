@@ -69,8 +69,8 @@ def rows(content):
     return [float(one) for line in (content or b"").splitlines()[1:] for one in line.split(b",")]
 
 
-def test_nothing_public_is_removed_and_all_that_is_public_is_promised():
-    now = surface()
+def test_nothing_public_is_removed_and_all_that_is_public_is_promised(fitted):
+    now = surface(fitted)
     assert promised() - now == set(), "released programs may use these"
     assert now - promised() == set(), "run tests/release/surface.py"
 

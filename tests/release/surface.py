@@ -7,6 +7,7 @@ import dataclasses
 import inspect
 import os
 import sys
+import tempfile
 from pathlib import Path
 
 sys.path.append(str(Path(__file__).parents[1]))
@@ -17,7 +18,7 @@ from django.core import management
 from django.urls import get_resolver
 
 import lamella
-from example_runs import fitted
+from example_runs import example_results
 from lamella.library.starter import starter_cifs
 from lamella_ui.cli import app
 from release.model_keys import SCHEMA, section
@@ -149,7 +150,7 @@ def _found(node, path):
             yield from _found(child, inner)
 
 
-def _results():
+def _results(fitted):
     """Of the examples, and of the analyses that have none."""
     yield from map(fitted, lamella.examples())
     data = counts(lamella.simulate(model_of(diamond(0.7)), (38, 50, 0.04)))
@@ -163,8 +164,8 @@ def _results():
     yield lamella.run(model_of({"phases": {"a": phase, "b": phase}, "analysis": {"kind": "modes"}}, starter_cifs()))
 
 
-def results():
-    for result in _results():
+def results(fitted):
+    for result in _results(fitted):
         kind = result.summary["analysis"]
         yield f"analysis = {kind}"
         for key in _found(result.summary, ""):
@@ -172,8 +173,9 @@ def results():
                 yield f"{key} of {kind}" if key.startswith("best") else key
 
 
-def surface():
-    return {f"{part.__name__}: {line}" for part in (python, flags, model, routes, results) for line in part()}
+def surface(fitted):
+    parts = {"python": python(), "flags": flags(), "model": model(), "routes": routes(), "results": results(fitted)}
+    return {f"{name}: {line}" for name, part in parts.items() for line in part}
 
 
 def promised():
@@ -183,4 +185,5 @@ def promised():
 if __name__ == "__main__":
     os.environ["DJANGO_SETTINGS_MODULE"] = "lamella_web.settings"
     django.setup()
-    SNAPSHOT.write_text("\n".join(sorted(promised() | surface())) + "\n", encoding="utf-8")
+    with tempfile.TemporaryDirectory() as folder, example_results(Path(folder)) as fitted:
+        SNAPSHOT.write_text("\n".join(sorted(promised() | surface(fitted))) + "\n", encoding="utf-8")
