@@ -11,7 +11,7 @@ from typing import Any
 
 import gemmi
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from lamella.crystal.cell import as_matrix, axes_of
 from lamella.magnetism.order import MagneticOrder
@@ -71,7 +71,9 @@ def _bonds(elements: np.ndarray, points: np.ndarray) -> np.ndarray:
     names, kind = np.unique(elements, return_inverse=True)
     known = [gemmi.Element(str(name)) for name in names]
     radius, metal = np.array([one.covalent_r for one in known])[kind], np.array([one.is_metal for one in known])[kind]
-    length, other = KDTree(points).query(points, _MOST_BONDS + 1, distance_upper_bound=2 * _BOND_SLACK * radius.max())
+    length, other = scipy.spatial.KDTree(points).query(
+        points, _MOST_BONDS + 1, distance_upper_bound=2 * _BOND_SLACK * radius.max()
+    )
     first, rank = np.nonzero(np.isfinite(length) & (length > _SHORTEST_BOND))
     second = other[first, rank]
     bonded = length[first, rank] < _BOND_SLACK * (radius[first] + radius[second])

@@ -9,8 +9,8 @@ from pathlib import Path
 
 REFERENCE = Path(__file__).resolve().parents[3] / "shared" / "reference"
 
-RECORDED = ("DIFFaX", "FAULTS", "rietx")
-"""The peers whose times come with the reference data."""
+RECORDED = ("DIFFaX", "FAULTS", "rietx", "Dara", "pyausaxs")
+"""The peers whose times are from runs elsewhere, and not from a paper."""
 
 
 @dataclass(frozen=True)

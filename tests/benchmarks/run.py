@@ -59,7 +59,7 @@ def row(case, diffax):
     command = [sys.executable, __file__, "--measure", case.name]
     output = subprocess.run(command, env=os.environ | ONE_THREAD, stdout=subprocess.PIPE, check=True).stdout
     seconds, megabytes = json.loads(output.splitlines()[-1])
-    peer, source = case.peer_seconds, "recorded" if case.peer in RECORDED else "published"
+    peer, source = case.peer_seconds, "recorded" if case.peer.startswith(RECORDED) else "published"
     if diffax and case.alongside:
         peer, source = case.alongside(diffax), "measured alongside"
     against = [f"{case.peer} {spelt(peer)} ({source})", f"{peer / seconds:.0f}×"] if peer else ["", ""]

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from lamella.crystal.symmetry import PAIRS, SpaceGroup
 from lamella.numerics import dual
@@ -37,8 +37,8 @@ class Contacts:
         spans = np.ceil(reach * np.linalg.norm(np.linalg.inv(axes), axis=1)).astype(int)
         cells = np.array(list(itertools.product(*(range(-span, span + 1) for span in spans))))
         around = (inside % 1 + cells[:, None]).reshape(-1, 3)
-        pairs = KDTree(positions % 1 @ axes.T).sparse_distance_matrix(
-            KDTree(around @ axes.T), reach, output_type="ndarray"
+        pairs = scipy.spatial.KDTree(positions % 1 @ axes.T).sparse_distance_matrix(
+            scipy.spatial.KDTree(around @ axes.T), reach, output_type="ndarray"
         )
         pairs = pairs[pairs["v"] > _SAME_SITE]
         pairs = pairs[np.lexsort((pairs["j"] % len(inside), np.round(pairs["v"], 6), pairs["i"]))]

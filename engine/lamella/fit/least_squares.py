@@ -4,8 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
-import scipy.optimize
+import scipy
 
 _SMALLEST_DAMPING = 1e-10
 _MOST_REJECTIONS = 8

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from lamella.crystal.cell import as_matrix, cell_of, reciprocal
 from lamella.fit.forward import Component, Experiment
@@ -56,7 +56,7 @@ def _scan(
     measured, place = experiment.measured, np.log(experiment.d_star(Values(vector)))
     order, grid = np.argsort(place), np.arange(place.min(), place.max(), _BIN)
     signal = np.interp(grid, place[order], (unexplained * measured.inverse_esd)[order])
-    signal = ndimage.gaussian_filter1d(signal, max((steps[1] - steps[0]) / 2 / _BIN, 1))
+    signal = scipy.ndimage.gaussian_filter1d(signal, max((steps[1] - steps[0]) / 2 / _BIN, 1))
 
     def score(at: np.ndarray, hkl: np.ndarray) -> np.ndarray:
         squared = np.sum(hkl @ as_matrix(reciprocal(metric(Values(at))).value) * hkl, axis=-1)

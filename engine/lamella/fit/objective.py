@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse
-from scipy import ndimage
+import scipy
 
 from lamella.errors import InputError
 from lamella.fit.forward import Experiment
@@ -128,7 +127,7 @@ def _smoother(place: np.ndarray, fitted: np.ndarray) -> Callable[[np.ndarray], n
     """Sums the last axis under Gaussians of unit σ in `place`, two to each unit."""
     node = np.rint(2 * place).astype(int)
     binning = scipy.sparse.csr_array((fitted.astype(float), (np.arange(len(place)), node)))
-    return lambda array: ndimage.gaussian_filter1d(array @ binning, 2.0, axis=-1, mode="constant")
+    return lambda array: scipy.ndimage.gaussian_filter1d(array @ binning, 2.0, axis=-1, mode="constant")
 
 
 def ordered(*groups: Sequence[int]) -> tuple[int, ...]:

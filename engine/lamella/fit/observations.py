@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from lamella.formats.pattern import Pattern
 from lamella.instrument.schema import PatternSection
@@ -55,14 +55,14 @@ class Observations:
 
     def baseline(self) -> np.ndarray:
         """A rough background, from running minima."""
-        smooth = ndimage.uniform_filter1d(self.y, 5)
+        smooth = scipy.ndimage.uniform_filter1d(self.y, 5)
         reach = max(len(self.y) // 15, 3)
-        return ndimage.uniform_filter1d(ndimage.grey_opening(smooth, size=reach), reach, mode="nearest")
+        return scipy.ndimage.uniform_filter1d(scipy.ndimage.grey_opening(smooth, size=reach), reach, mode="nearest")
 
     def tallest_peak(self) -> tuple[float, float]:
         """The position and FWHM of the tallest peak above its surroundings, to start a profile from."""
         height = np.where(self.fitted, self.y - self.baseline(), 0)
-        top = int(np.argmax(ndimage.median_filter(height * np.sqrt(self.inverse_esd), 3)))
+        top = int(np.argmax(scipy.ndimage.median_filter(height * np.sqrt(self.inverse_esd), 3)))
         below = np.concatenate([[0], np.flatnonzero(height < height[top] / 2), [len(height) - 1]])
         left, right = below[below <= top].max(), below[below >= top].min()
         step = float(np.median(np.diff(self.x[max(top - 5, 0) : top + 6])))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 LEAST_SIGNIFICANCE = 6.0
 _WIDTHS = (1, 2, 4, 8, 16, 32)
@@ -33,7 +33,7 @@ def unexplained_peaks(
     shape, or somewhat the wrong place or height, is none; nor is an impurity's line that is hidden under one.
     """
     difference = np.where(fitted, observed - calculated, 0.0)
-    net = calculated - ndimage.grey_opening(calculated, size=max(len(x) // 15, 3))
+    net = calculated - scipy.ndimage.grey_opening(calculated, size=max(len(x) // 15, 3))
     floor = _SHAPE_ERROR * net + _FAINTEST * np.ptp(observed[fitted]) if fitted.any() else net
     candidates = [
         (significance, height, at, width)
@@ -60,20 +60,20 @@ def _peaks_of_width(
 ) -> list[tuple[float, float, int]]:
     """The significance, height and index of each."""
     kernel = _kernel(width)
-    height, known = (ndimage.correlate1d(one, kernel, mode="nearest") for one in (difference, calculated))
-    noise = np.sqrt(ndimage.correlate1d(np.where(fitted, esd, 0.0) ** 2, kernel**2, mode="nearest"))
-    whole = ndimage.minimum_filter1d(fitted.astype(int), 6 * width + 1, mode="constant") > 0
+    height, known = (scipy.ndimage.correlate1d(one, kernel, mode="nearest") for one in (difference, calculated))
+    noise = np.sqrt(scipy.ndimage.correlate1d(np.where(fitted, esd, 0.0) ** 2, kernel**2, mode="nearest"))
+    whole = scipy.ndimage.minimum_filter1d(fitted.astype(int), 6 * width + 1, mode="constant") > 0
     if not whole.any():
         return []
     significance = np.divide(height, noise, out=np.zeros(len(height)), where=noise > 0)
     significance /= max(1.4826 * float(np.median(np.abs(significance[whole]))), 1.0)
     # A narrow filter sees only a part of a wider calculated peak's height.
-    wider = ndimage.correlate1d(calculated, _kernel(3 * width), mode="nearest")
-    allowance = ndimage.maximum_filter1d(np.maximum(np.abs(known), wider) + floor, 4 * width + 1)
+    wider = scipy.ndimage.correlate1d(calculated, _kernel(3 * width), mode="nearest")
+    allowance = scipy.ndimage.maximum_filter1d(np.maximum(np.abs(known), wider) + floor, 4 * width + 1)
     # Between two dips the filter also answers, though nothing stands above the calculated curve there.
-    above = ndimage.gaussian_filter1d(difference, width) > 0.3 * height
+    above = scipy.ndimage.gaussian_filter1d(difference, width) > 0.3 * height
     real = whole & above & (height > allowance) & (height + known > 0.5 * height)
-    tops = np.flatnonzero(significance == ndimage.maximum_filter1d(significance, 2 * width + 1))
+    tops = np.flatnonzero(significance == scipy.ndimage.maximum_filter1d(significance, 2 * width + 1))
     return [
         (float(significance[at]), float(height[at]), int(at))
         for at in tops[real[tops] & (significance[tops] >= LEAST_SIGNIFICANCE)]

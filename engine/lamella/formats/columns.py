@@ -9,7 +9,7 @@ from lamella.formats.headers import axis_in, function_in, transform_in, waveleng
 from lamella.formats.pattern import Axis, Pattern
 from lamella.formats.points import tidy
 from lamella.formats.source import Source
-from lamella.formats.table import find_start, read_table
+from lamella.formats.table import first_row, read_table
 from lamella.formats.text import to_number
 
 _ESD_NAME = re.compile(r"(?i)(e|s|su|dy|di|e\.?s\.?d|std|sig|err|uncert|σ)(s|ma|ors?|ainty|dev)?(\b|_).*")
@@ -24,7 +24,7 @@ _AXIS_NAMES: dict[Axis, str] = {
 
 
 def recognises(source: Source) -> bool:
-    return find_start(source.head) is not None
+    return first_row(source.head) is not None
 
 
 def read(source: Source) -> list[Pattern]:

@@ -88,22 +88,25 @@ def _content(lines: list[str], first: int = 1) -> Iterator[tuple[int, str]]:
             yield number, line
 
 
-def find_start(head: str) -> tuple[int, Dialect] | None:
-    """The line of the first row of at least two numbers, and the dialect that reads most of the rows from there."""
-    lines = list(_content(head.split("\n")))
-    for index, (number, line) in enumerate(lines):
-        if any(len(dialect.row(line) or ()) >= 2 for dialect in _DIALECTS):
-            later = lines[index:]
-            sample = [text for _, text in later[:: len(later) // _SAMPLE_ROWS + 1] + later[:10]]
-            return number, max(_DIALECTS, key=lambda dialect: sum(len(dialect.row(text) or ()) >= 2 for text in sample))
-    return None
+def first_row(head: str) -> int | None:
+    """The number of the first line that holds at least two numbers and nothing else."""
+    lines = _content(head.split("\n"))
+    return next((number for number, line in lines if any(len(one.row(line) or ()) >= 2 for one in _DIALECTS)), None)
+
+
+def _dialect_of(lines: list[str]) -> Dialect:
+    """The one that reads most of them."""
+    lines = [line for line in lines if line.strip(_FILLER)]
+    spread = _content(lines[:: len(lines) // _SAMPLE_ROWS + 1])
+    sample = [text for _, text in (*spread, *itertools.islice(_content(lines), 10))]
+    return max(_DIALECTS, key=lambda dialect: sum(len(dialect.row(text) or ()) >= 2 for text in sample))
 
 
 def read_table(source: Source) -> Table:
-    start = find_start(source.head)
-    if start is None:
+    first = first_row(source.head)
+    if first is None:
         raise no_table(source)
-    first, dialect = start
+    dialect = _dialect_of(source.head.split("\n")[first - 1 :])
     *header, body = source.text.split("\n", first - 1)
     warnings = _check_titles(source, header, dialect, len(dialect.fields(body[:1000].partition("\n")[0])))
     body = _without_cut_row(body, warnings)

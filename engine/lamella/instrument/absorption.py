@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-import scipy.interpolate
+import scipy
 
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
@@ -30,7 +30,7 @@ def _paths() -> tuple[np.ndarray, np.ndarray]:
 
 
 @cache
-def _spline() -> scipy.interpolate.CubicSpline:
+def _spline() -> "scipy.interpolate.CubicSpline":
     return scipy.interpolate.CubicSpline(_ANGLES, np.eye(len(_ANGLES)))
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from lamella.fit.observations import Observations
 from lamella.formats.patterns import read_pattern
@@ -113,7 +113,9 @@ def _spline(given: int | list[tuple[float, Number]], scope: Scope, x: np.ndarray
         terms = [
             scope.child("spline", at).number(1, one, _TERM, 0.0, f"knot{at + 1}") for at, (_, one) in enumerate(given)
         ]
-    return terms, CubicSpline(knots, np.eye(len(knots)), bc_type="natural")(np.clip(x, knots[0], knots[-1])).T
+    return terms, scipy.interpolate.CubicSpline(knots, np.eye(len(knots)), bc_type="natural")(
+        np.clip(x, knots[0], knots[-1])
+    ).T
 
 
 def _chebyshev(section: BackgroundSection, scope: Scope, reduced: np.ndarray, points: int) -> Part:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from lamella.crystal.structure import Structure
 from lamella.errors import InputError
@@ -87,7 +87,7 @@ def _displacements(cell: Supercell, places: np.ndarray, elements: np.ndarray) ->
     for element in np.unique(own):
         offsets = (places[elements == element] - cell.positions[own == element][:, None]) @ inverse
         offsets -= np.rint(offsets)
-        pairs = linear_sum_assignment(((offsets @ cell.axes.T) ** 2).sum(axis=2))
+        pairs = scipy.optimize.linear_sum_assignment(((offsets @ cell.axes.T) ** 2).sum(axis=2))
         found[own == element] = offsets[pairs] @ cell.lattice
     return found
 

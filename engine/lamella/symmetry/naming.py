@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from lamella.crystal.structure import Structure
 from lamella.errors import InputError
@@ -144,7 +144,9 @@ def true_space_group(structure: Structure, tolerance: float = 0.01) -> Setting:
     cell = Supercell.of(structure, whole_group(structure).lattice)
     places = np.round(cell.fractions, 9) % 1 % 1
     contents = defaultdict[int, defaultdict[str, float]](lambda: defaultdict(float))
-    for site, together in zip(cell.sites, KDTree(places, boxsize=1).query_ball_point(places, 1e-5), strict=True):
+    for site, together in zip(
+        cell.sites, scipy.spatial.KDTree(places, boxsize=1).query_ball_point(places, 1e-5), strict=True
+    ):
         contents[min(together)][structure.sites[site].species.element] += structure.sites[site].occupancy
     names = [str(sorted((name, round(amount, 2)) for name, amount in one.items())) for one in contents.values()]
     kinds = np.unique(names, return_inverse=True)[1]

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse
-from scipy.spatial import KDTree
+import scipy
 
 from lamella.errors import InputError
 from lamella.symmetry.supercell import Supercell
@@ -77,7 +76,9 @@ def polyhedra_of(cell: Supercell, centres: Sequence[str]) -> Polyhedra:
         (cell.fractions[others] + shifts[:, None]).reshape(-1, 3) @ cell.axes.T,
         cell.fractions[pivots] @ cell.axes.T,
     )
-    pairs = KDTree(middles).sparse_distance_matrix(KDTree(around), _REACH, output_type="ndarray")
+    pairs = scipy.spatial.KDTree(middles).sparse_distance_matrix(
+        scipy.spatial.KDTree(around), _REACH, output_type="ndarray"
+    )
     nearest = np.full(len(pivots), np.inf)
     np.minimum.at(nearest, pairs["i"], pairs["v"])
     pairs = np.sort(pairs[pairs["v"] <= _SHELL * nearest[pairs["i"]]], order=["i", "j"])

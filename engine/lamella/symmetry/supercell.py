@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.sparse
-from scipy.spatial import KDTree
+import scipy
 
 from lamella.crystal.structure import Structure
 from lamella.errors import InputError
@@ -85,8 +84,10 @@ class Supercell:
         return np.column_stack([np.round(positions @ np.linalg.inv(self.lattice), 9) % 1 % 1, sites])
 
     @cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(self._keys(self.positions, self.sites), boxsize=[1, 1, 1, len(self.parent.sites) + 1])
+    def _tree(self) -> "scipy.spatial.KDTree":
+        return scipy.spatial.KDTree(
+            self._keys(self.positions, self.sites), boxsize=[1, 1, 1, len(self.parent.sites) + 1]
+        )
 
     def atoms_at(self, positions: np.ndarray, sites: np.ndarray) -> np.ndarray:
         """The index of the atom at each of these places of the undistorted parent."""

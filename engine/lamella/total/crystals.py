@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from lamella.crystal.scattering import FactorTable, Radiation
 from lamella.crystal.structure import B_PER_U, least_distance
@@ -49,7 +49,7 @@ class Bulk:
         structure, clashes, shortest = self.phase.atoms.structure, [], 5.0
         orbits = [(structure.orbit(at)[:, None] + _AROUND).reshape(-1, 3) for at in range(len(structure.sites))]
         owners = np.repeat(np.arange(len(orbits)), [len(one) for one in orbits])
-        tree = KDTree(np.vstack(orbits) @ structure.axes.T)
+        tree = scipy.spatial.KDTree(np.vstack(orbits) @ structure.axes.T)
         for first, (site, place) in enumerate(zip(structure.sites, structure.placements, strict=True)):
             lengths, others = tree.query(structure.axes @ (place.position % 1), min(_NEAREST, tree.n))
             for length, second in zip(lengths, owners[others], strict=True):

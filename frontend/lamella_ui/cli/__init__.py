@@ -24,7 +24,9 @@ for matching_command in (matching.identify, matching.library):
 
 
 def main() -> None:
-    atexit.register(gc.freeze)  # a last collection among numba's and Bokeh's objects would take most of a second
+    # Collecting among the lasting objects of numba and Bokeh, while importing and at the end, would take a second.
+    gc.set_threshold(10_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # Å and θ must not crash a console with a legacy code page

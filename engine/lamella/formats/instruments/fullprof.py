@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from lamella.formats.fields import numbers
 from lamella.formats.headers import tube

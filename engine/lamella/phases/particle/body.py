@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.spatial import ConvexHull, KDTree, QhullError
+import scipy
 
 from lamella.crystal.structure import least_distance
 from lamella.numerics import dual
@@ -51,8 +51,8 @@ class Body:
             return 0.0
         if len(points) > 500 and points.shape[1] > 1:
             try:
-                points = points[ConvexHull(points, qhull_options="QJ").vertices]
-            except QhullError:
+                points = points[scipy.spatial.ConvexHull(points, qhull_options="QJ").vertices]
+            except scipy.spatial.QhullError:
                 return float(np.linalg.norm(np.ptp(points, axis=0)))
         if len(points) > 2000:
             return float(2 * np.linalg.norm(points - (points.max(axis=0) + points.min(axis=0)) / 2, axis=1).max())
@@ -67,8 +67,8 @@ class Body:
         shifts, found = np.array(list(itertools.product((0, -1, 1), repeat=len(self.periods)))) @ self.periods, []
         for first, second in channels(len(self.atoms)):
             around = (shifts[:, None] + self.atoms[second]).reshape(-1, 3)
-            near = KDTree(self.atoms[first]).sparse_distance_matrix(
-                KDTree(around), self.least_distance(first, second), output_type="ndarray"
+            near = scipy.spatial.KDTree(self.atoms[first]).sparse_distance_matrix(
+                scipy.spatial.KDTree(around), self.least_distance(first, second), output_type="ndarray"
             )
             near = near[near["i"] != near["j"]] if first == second else np.tile(near, 2)
             found.append(around[near["j"]] - self.atoms[first][near["i"]])

@@ -8,7 +8,7 @@ of any layer type. A layer whose own is lower takes the fault in proportion.
 import math
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from lamella.numerics.kernels import kernel
 from lamella.phases.stack.state import Layout
