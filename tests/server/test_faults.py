@@ -103,6 +103,7 @@ def test_a_job_that_always_crashes_fails_after_three_attempts_and_says_why(stack
     assert stack.sql("SELECT count(*) FROM history WHERE run = %s AND state = 'running'", run) == [(3,)]
 
 
+@pytest.mark.thorough
 def test_stopping_a_worker_is_not_held_against_its_steps(stack, jobs, steps_lost):
     runs, _ = jobs()
     worker = stack.processes.pop("worker")
@@ -113,6 +114,7 @@ def test_stopping_a_worker_is_not_held_against_its_steps(stack, jobs, steps_lost
     assert steps_lost(runs) >= 1
 
 
+@pytest.mark.thorough
 def test_a_silent_worker_loses_its_step_and_cannot_finish_it_later(stack, worker_with, jobs, steps_lost):
     worker_with("--workers", "2", LAMELLA_LEASE="4")
     runs, child = jobs()

@@ -107,7 +107,7 @@ def test_generated_requests_meet_no_fault_and_no_breach_of_the_schema(applicatio
 
         # PostgreSQL refuses values that SQLite takes, so the longer search is made there.
         @seed(5)
-        @settings(max_examples=10 if connection.vendor == "postgresql" else 4, phases=[Phase.generate])
+        @settings(max_examples=20 if connection.vendor == "postgresql" else 4, phases=[Phase.generate])
         @given(cases, st.sampled_from([True, True, True, False]))
         def explore(case, real):
             send(case, real)
