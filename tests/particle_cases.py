@@ -3,7 +3,7 @@
 import numpy as np
 
 import lamella
-from lamella.model.document import parse_yaml
+from lamella.parameters.document import parse_yaml
 from toolkit import model_of
 
 CASES = ("benzene", "quantum-dot", "fibril", "turbostratic")

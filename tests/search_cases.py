@@ -7,7 +7,7 @@ import numpy as np
 
 import lamella
 from lamella.analyses.identify.preparation import search_for
-from lamella.crystal.cell import NAMES, Lattice
+from lamella.crystallography.cell import NAMES, Lattice
 from lamella.formats.cif.structure import read_structure
 from lamella.model.build import build
 from toolkit import columns, model_of

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lamella.analyses.simulate import prepare
-from lamella.crystal.scattering import scatterer
+from lamella.analyses.simulate.analysis import prepare
+from lamella.crystallography.scattering import scatterer
 from toolkit import diamond, model_of
 
 

@@ -6,11 +6,11 @@ import json
 import numpy as np
 
 import lamella
-from lamella.analyses.simulate import prepare
+from lamella.analyses.simulate.analysis import prepare
 from lamella.instrument.axial import axial_peaks
-from lamella.model.document import parse_yaml
-from lamella.model.parameters import Freedom, Values
 from lamella.numerics.dual import Dual
+from lamella.parameters.document import parse_yaml
+from lamella.parameters.quantities import Freedom, Values
 
 _DIAMOND = parse_yaml(lamella.examples()["diamond"].files()["model.yaml"].decode(), "diamond")[0]
 

@@ -10,21 +10,21 @@ from typing import TYPE_CHECKING, Any
 from lamella.examples.catalogue import Example, examples
 
 if TYPE_CHECKING:
-    from lamella.analyses.driver import check, run
-    from lamella.analyses.result import Curves, Result
-    from lamella.analyses.simulate import simulate
-    from lamella.builder import Layering, StackTemplate, build_stack, cut_layers, stack_templates
+    from lamella.analyses.runner import check, run
+    from lamella.analyses.simulate.analysis import simulate
     from lamella.client import Client
     from lamella.errors import InputError, Problem, ServerError
     from lamella.files import Files, FolderFiles, NamedFiles
     from lamella.fit.plan import Progress
     from lamella.formats.pattern import Pattern
     from lamella.formats.patterns import read_pattern, read_patterns
-    from lamella.library.cod import cod_cifs
-    from lamella.library.index import Library
-    from lamella.library.places import library_names, shared_library
-    from lamella.library.sources import cifs_at
+    from lamella.layer_builder import Layering, StackTemplate, build_stack, cut_layers, stack_templates
     from lamella.model.model import Model, file_role, load_model, read_model
+    from lamella.results.result import Curves, Result
+    from lamella.search_match.library.cod import cod_cifs
+    from lamella.search_match.library.index import Library
+    from lamella.search_match.library.places import library_names, shared_library
+    from lamella.search_match.library.sources import cifs_at
 
 __all__ = [
     "Client",
@@ -62,20 +62,20 @@ __all__ = [
 ]
 
 _HOMES = {
-    "analyses.driver": ("check", "run"),
-    "analyses.result": ("Curves", "Result"),
-    "analyses.simulate": ("simulate",),
-    "builder": ("Layering", "StackTemplate", "build_stack", "cut_layers", "stack_templates"),
+    "analyses.runner": ("check", "run"),
+    "results.result": ("Curves", "Result"),
+    "analyses.simulate.analysis": ("simulate",),
+    "layer_builder": ("Layering", "StackTemplate", "build_stack", "cut_layers", "stack_templates"),
     "client": ("Client",),
     "errors": ("InputError", "Problem", "ServerError"),
     "files": ("Files", "FolderFiles", "NamedFiles"),
     "fit.plan": ("Progress",),
     "formats.pattern": ("Pattern",),
     "formats.patterns": ("read_pattern", "read_patterns"),
-    "library.cod": ("cod_cifs",),
-    "library.index": ("Library",),
-    "library.places": ("library_names", "shared_library"),
-    "library.sources": ("cifs_at",),
+    "search_match.library.cod": ("cod_cifs",),
+    "search_match.library.index": ("Library",),
+    "search_match.library.places": ("library_names", "shared_library"),
+    "search_match.library.sources": ("cifs_at",),
     "model.model": ("Model", "file_role", "load_model", "read_model"),
 }
 

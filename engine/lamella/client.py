@@ -11,12 +11,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from lamella.analyses.driver import check
-from lamella.analyses.result import Result
+from lamella.analyses.runner import check
 from lamella.errors import InputError, Problem, ServerError
 from lamella.files import Files, FolderFiles, base_name
 from lamella.fit.plan import Progress
 from lamella.model.model import read_model
+from lamella.results.result import Result
 
 Run = dict[str, Any]
 """As the API describes it."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from django.utils.safestring import SafeString
 
-from lamella.analyses.ranking import Candidate, nested_test, verdict
+from lamella.fit.model_choice import Candidate, nested_test, verdict
 from lamella_ui.fits import AXIS_LABELS, CALCULATED, DIFFERENCE, OBSERVED
 from lamella_ui.formatting import MISSING, estimate, fixed
 from lamella_ui.ranking import hamilton_rows

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from django.utils.html import json_script
 
-from lamella.analyses.fit_browser import FITS_FILE
+from lamella.results.fit_browser import FITS_FILE
 from lamella_ui.fits import AXIS_LABELS, CALCULATED, DIFFERENCE, OBSERVED
 
 if TYPE_CHECKING:

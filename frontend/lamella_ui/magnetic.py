@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lamella.analyses.order_parameter import moment_at
+from lamella.analyses.series.order_parameter import moment_at
 from lamella_ui.fits import CALCULATED, DIFFERENCE
 from lamella_ui.formatting import estimate, fixed
 from lamella_ui.phases import Table

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from django.utils.html import json_script
 
-from lamella.scenes import SCENES_FILE
+from lamella.results.scenes import SCENES_FILE
 from lamella_ui.formatting import MISSING, estimate, fixed, with_esd
 from lamella_ui.modes import mode_tables, modes_view
 from lamella_ui.surfaces import radius_along, surface_svg

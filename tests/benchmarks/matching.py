@@ -17,9 +17,9 @@ from harness import REFERENCE, Case, median_seconds
 
 import lamella
 from lamella.analyses.identify.preparation import search_for
-from lamella.library.index import catalogue
-from lamella.library.places import find_library
 from lamella.model.build import build
+from lamella.search_match.library.index import catalogue
+from lamella.search_match.library.places import find_library
 from search_cases import measured_model, scored
 
 ARCHIVE = REFERENCE / "search/cif-library.tar.gz"

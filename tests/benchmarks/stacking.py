@@ -10,8 +10,8 @@ from pathlib import Path
 from harness import REFERENCE, Case, median_seconds
 
 import lamella
-from lamella.analyses.simulate import prepare
-from lamella.model.parameters import Values
+from lamella.analyses.simulate.analysis import prepare
+from lamella.parameters.quantities import Values
 
 STACKING = REFERENCE / "stacking"
 

@@ -5,7 +5,7 @@ import pytest
 
 import lamella
 from lamella.model.build import build
-from lamella.scenes import model_scenes, phase_scenes
+from lamella.results.scenes import model_scenes, phase_scenes
 from toolkit import diamond, model_of
 
 

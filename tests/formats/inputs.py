@@ -4,8 +4,8 @@ from hypothesis import strategies as st
 
 from lamella.files import NamedFiles
 from lamella.instrument.schema import PatternSection
-from lamella.model.expressions import constant_value, parse
 from lamella.numerics.dual import Dual
+from lamella.parameters.expressions import constant_value, parse
 from lamella.phases.stack.schema import StackSection
 
 DIFFAX = """\

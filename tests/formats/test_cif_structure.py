@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from lamella.crystal.scattering import Species
-from lamella.crystal.structure import B_PER_U, DEFAULT_B
+from lamella.crystallography.scattering import Species
+from lamella.crystallography.structure import B_PER_U, DEFAULT_B
 from lamella.errors import InputError
 from lamella.formats.cif.structure import read_structure
 

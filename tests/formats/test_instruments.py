@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella.analyses.simulate import prepare
+from lamella.analyses.simulate.analysis import prepare
 from lamella.formats.instruments.choice import read_banks
 from toolkit import diamond, free, model_of
 

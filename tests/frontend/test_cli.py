@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from lamella.library.starter import starter_cifs
+from lamella.search_match.library.starter import starter_cifs
 from lamella_ui.cli import app
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella.analyses import driver
+from lamella.analyses import runner as driver
 from lamella_ui.live import live_html
 from lamella_ui.results import result_html
 from lamella_ui.subgroup_search import write_subgroup_figures

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella.model.document import parse_yaml
+from lamella.parameters.document import parse_yaml
 from stack_toolkit import parts
 from toolkit import columns, diamond, fit, free, model_of
 

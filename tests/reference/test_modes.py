@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from lamella.crystal.scattering import Species
-from lamella.crystal.structure import Site, Structure
+from lamella.crystallography.scattering import Species
+from lamella.crystallography.structure import Site, Structure
 from lamella.formats.cif.structure import read_structure
 from lamella.symmetry.decomposition import decompose
 from lamella.symmetry.modes import modes_of

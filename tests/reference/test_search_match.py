@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella.crystal.scattering import Radiation
-from lamella.library.index import catalogue, crystal_at
-from lamella.library.places import find_library
+from lamella.crystallography.scattering import Radiation
+from lamella.search_match.library.index import catalogue, crystal_at
+from lamella.search_match.library.places import find_library
 from search_cases import MEASURED, elements, measured_model, same_phase, scored
 
 NAMES = list(MEASURED)

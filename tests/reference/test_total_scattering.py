@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella.library.starter import starter_cifs
+from lamella.search_match.library.starter import starter_cifs
 from lamella_ui.results import result_html
 from particle_cases import curve, listed_particle
 from toolkit import model_of

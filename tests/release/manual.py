@@ -9,7 +9,7 @@ import lamella
 from builder_toolkit import COPPER, cif
 from formats.inputs import DIFFAX, FAULTS
 from formats.test_topas import INPUT
-from lamella.library.starter import starter_cifs
+from lamella.search_match.library.starter import starter_cifs
 from toolkit import columns, counts, model_of
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -14,7 +14,7 @@ from pathlib import Path
 sys.path.append(str(Path(__file__).parents[1]))
 
 import lamella
-from lamella.library.starter import starter_cifs
+from lamella.search_match.library.starter import starter_cifs
 from toolkit import counts, diamond, model_of
 
 STORED = Path(__file__).with_name("stored")

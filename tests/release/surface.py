@@ -19,7 +19,7 @@ from django.urls import get_resolver
 
 import lamella
 from example_runs import example_results
-from lamella.library.starter import starter_cifs
+from lamella.search_match.library.starter import starter_cifs
 from lamella_ui.cli import app
 from release.model_keys import SCHEMA, section
 from toolkit import counts, diamond, fit, model_of

@@ -9,8 +9,8 @@ import pytest
 import lamella
 from example_runs import command
 from lamella.instrument.schema import PatternSection
-from lamella.model.document import parse_yaml
 from lamella.model.schema import ModelSection
+from lamella.parameters.document import parse_yaml
 from lamella.phases.crystal.schema import CrystalSection
 from lamella.phases.stack.schema import StackSection
 from release import model_keys

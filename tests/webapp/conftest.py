@@ -5,7 +5,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.test import Client
 
 import lamella
-from lamella.analyses import driver
+from lamella.analyses import runner as driver
 from lamella_web.accounts.models import Token, User
 from lamella_web.celery import app
 from lamella_web.jobs import tasks

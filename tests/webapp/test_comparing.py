@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import pytest
 
-from lamella.analyses import driver
+from lamella.analyses import runner as driver
 from lamella_ui.comparison import compare
 from lamella_web.jobs import tasks
 from lamella_web.jobs.models import Run

@@ -7,7 +7,7 @@ from django.utils import timezone
 
 import lamella
 from lamella import InputError, Progress
-from lamella.analyses import driver
+from lamella.analyses import runner as driver
 from lamella_web.jobs import lifecycle, scheduling, tasks, watchdog
 from lamella_web.jobs.models import Run, Step
 from lamella_web.jobs.submission import Submission, submit

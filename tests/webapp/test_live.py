@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lamella import Progress
-from lamella.analyses import driver
+from lamella.analyses import runner as driver
 from lamella_ui.live import live_html
 from lamella_web.jobs import lifecycle, scheduling, tasks
 from lamella_web.jobs.watchdog import Watchdog

@@ -4,13 +4,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, StrictBool
 
-from lamella.analyses.comparison_schema import CompareSection, ReciprocalSection
+from lamella.analyses.compare.schema import CompareSection, ReciprocalSection
 from lamella.analyses.identify.schema import IdentifySection
 from lamella.analyses.magnetic_search.schema import MagneticSearchSection
 from lamella.analyses.mode_search.schema import ModeSearchSection
-from lamella.analyses.subgroups.schema import SubgroupSearchSection
+from lamella.analyses.subgroup_search.schema import SubgroupSearchSection
 from lamella.analyses.surface.schema import SurfaceSection
-from lamella.model.numbers import Constant, Name, Section
+from lamella.parameters.numbers import Constant, Name, Section
 
 
 class _Fitting(Section):

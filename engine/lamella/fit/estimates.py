@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from lamella.fit.forward import Evaluation
 from lamella.fit.plan import Fit
 from lamella.fit.statistics import Agreement, Covariance
-from lamella.model.parameters import Freedom, Parameter, Stage, Values
+from lamella.forward.experiment import Evaluation
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Freedom, Parameter, Stage, Values
 
 _STRONG_CORRELATION = 0.98
 _USUAL_RADIUS, _FAR_OFF = 240.0, 0.015

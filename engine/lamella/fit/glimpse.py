@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from lamella.fit.forward import Experiment
 from lamella.fit.least_squares import Quadratic
 from lamella.fit.objective import Objective
+from lamella.forward.experiment import Experiment
 from lamella.model.build import Setup
-from lamella.model.parameters import Values
+from lamella.parameters.quantities import Values
 
 _BINS, _MOST_PATTERNS = 400, 4
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import scipy
 
-from lamella.crystal.cell import as_matrix, cell_of, reciprocal
-from lamella.fit.forward import Component, Experiment
+from lamella.crystallography.cell import as_matrix, cell_of, reciprocal
+from lamella.forward.experiment import Component, Experiment
 from lamella.model.build import Setup
-from lamella.model.parameters import Own, Stage, Values
+from lamella.parameters.quantities import Own, Stage, Values
 
 _REACH = 0.04
 _NODES = {1: 161, 2: 81, 3: 27}

@@ -8,11 +8,11 @@ import numpy as np
 import scipy
 
 from lamella.errors import InputError
-from lamella.fit.forward import Experiment
 from lamella.fit.least_squares import Minimum, Quadratic, Region, minimise
+from lamella.forward.experiment import Experiment
 from lamella.model.build import Setup
-from lamella.model.parameters import Stage, Values
 from lamella.numerics.dual import Dual, rows_in
+from lamella.parameters.quantities import Stage, Values
 
 _LARGEST_SIZE = 1e7
 _LONGEST_CELL_STEP = 0.02

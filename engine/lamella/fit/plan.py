@@ -15,7 +15,7 @@ from lamella.fit.lost_phases import better_cells
 from lamella.fit.objective import Objective, ordered
 from lamella.fit.selection import exchange, significant
 from lamella.model.build import Setup
-from lamella.model.parameters import Freedom, Own, Stage, Values
+from lamella.parameters.quantities import Freedom, Own, Stage, Values
 
 # Fault probabilities come in with the cell and before the widths, which would otherwise collapse to imitate them.
 _STAGES = {

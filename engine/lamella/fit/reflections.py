@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from lamella.fit.forward import Evaluation, Experiment
-from lamella.model.parameters import Values
+from lamella.forward.experiment import Evaluation, Experiment
+from lamella.parameters.quantities import Values
 
 REFLECTION_COLUMNS = ("phase", "h", "k", "l", "d", "position", "fwhm", "calculated", "observed", "esd")
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lamella.fit.objective import Objective
-from lamella.model.parameters import Stage
+from lamella.parameters.quantities import Stage
 
 _INDEPENDENT = 1e-5
 """The least share of a parameter's effect that the others must be unable to imitate."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lamella.fit.observations import Observations
+from lamella.instrument.observations import Observations
 
 _SINGULAR = 1e-11
 """Eigenvalues of the normal matrix, scaled to a unit diagonal, below which a direction counts as undetermined."""

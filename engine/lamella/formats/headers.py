@@ -5,9 +5,9 @@ import re
 from contextlib import suppress
 from typing import Any
 
+from lamella.crystallography.wavelengths import K_ALPHA
 from lamella.formats.pattern import Axis
 from lamella.formats.text import to_number
-from lamella.instrument.wavelengths import K_ALPHA
 
 OWN_INSTRUMENT = "# instrument: "
 

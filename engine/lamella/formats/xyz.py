@@ -7,7 +7,7 @@ from functools import cache
 import gemmi
 import numpy as np
 
-from lamella.crystal.scattering import Species
+from lamella.crystallography.scattering import Species
 from lamella.formats.cif.elements import species_of
 from lamella.formats.fields import numbers
 from lamella.formats.source import Source

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from lamella.fit.observations import Observations
 from lamella.formats.patterns import read_pattern
+from lamella.instrument.observations import Observations
 from lamella.instrument.schema import BackgroundSection, Hump
-from lamella.model.numbers import Number
-from lamella.model.parameters import Fixed, Freedom, Quantity, Stage, Values, array_of
-from lamella.model.registry import Role
-from lamella.model.scope import Scope
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.parameters.numbers import Number
+from lamella.parameters.quantities import Fixed, Freedom, Quantity, Stage, Values, array_of
+from lamella.parameters.registry import Role
+from lamella.parameters.scope import Scope
 
 _USUAL_TERMS, _MOST_TERMS = 6, 24
 _TERM = Role(Stage.BACKGROUND, Freedom.AUTOMATIC)

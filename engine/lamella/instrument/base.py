@@ -5,10 +5,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from lamella.crystal.scattering import Radiation
+from lamella.crystallography.scattering import Radiation
 from lamella.instrument.summation import Peaks
-from lamella.model.parameters import Values
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Values
 from lamella.phases.base import Lines, Window
 
 SampleWidths = Callable[[Dual], tuple[Dual | None, Dual | None]]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lamella.crystal.scattering import Radiation
+from lamella.crystallography.scattering import Radiation
 from lamella.errors import InputError
 from lamella.instrument.axial import MEAN_SHIFT, axial_peaks
 from lamella.instrument.base import SEGMENTS, SampleWidths, leaves_between, stepped_up
@@ -15,11 +15,11 @@ from lamella.instrument.profiles import Profile, build_profile
 from lamella.instrument.schema import InstrumentSection
 from lamella.instrument.spectrum import Emission
 from lamella.instrument.summation import Peaks
-from lamella.model.parameters import Freedom, Quantity, Stage, Values
-from lamella.model.registry import Role
-from lamella.model.scope import Scope
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Freedom, Quantity, Stage, Values
+from lamella.parameters.registry import Role
+from lamella.parameters.scope import Scope
 from lamella.phases.base import Lines, Window
 
 _DEGREES = 180 / math.pi

@@ -7,11 +7,11 @@ import numpy as np
 
 from lamella.instrument.absorption import cylinder_by_angle
 from lamella.instrument.schema import InstrumentSection
-from lamella.model.parameters import Freedom, Quantity, Stage, Values
-from lamella.model.registry import Role
-from lamella.model.scope import Scope
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Freedom, Quantity, Stage, Values
+from lamella.parameters.registry import Role
+from lamella.parameters.scope import Scope
 
 _DISPLACEMENT = Role(Stage.POSITION, Freedom.OPTIONAL, -50.0, 50.0)
 _ONLY_IN = {

@@ -12,7 +12,7 @@ from lamella.instrument.energy_dispersive import build_energy_dispersive
 from lamella.instrument.schema import BackToBackSection, InstrumentSection, TchzSection
 from lamella.instrument.spectrum import build_emission
 from lamella.instrument.time_of_flight import build_time_of_flight
-from lamella.model.scope import Scope
+from lamella.parameters.scope import Scope
 
 _SCAN_KEYS = (
     *(

@@ -7,11 +7,11 @@ import numpy as np
 
 from lamella.instrument.pseudo_voigt import from_voigt, to_voigt
 from lamella.instrument.schema import InstrumentSection, PseudoVoigtSection, TchzSection
-from lamella.model.parameters import Freedom, Quantity, Stage, Values
-from lamella.model.registry import Role
-from lamella.model.scope import Scope
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Freedom, Quantity, Stage, Values
+from lamella.parameters.registry import Role
+from lamella.parameters.scope import Scope
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, StrictBool
 
-from lamella.model.numbers import Constant, Name, Number, Section
+from lamella.parameters.numbers import Constant, Name, Number, Section
 
 
 class TchzSection(Section):

@@ -9,8 +9,8 @@ from lamella.files import base_name
 from lamella.formats.instruments.choice import choose_bank, read_banks
 from lamella.formats.pattern import Pattern
 from lamella.instrument.schema import InstrumentSection
-from lamella.model.numbers import Section
-from lamella.model.scope import Scope
+from lamella.parameters.numbers import Section
+from lamella.parameters.scope import Scope
 
 _SPECTRUM = ("wavelength", "wavelength2", "ratio")
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lamella.crystallography.wavelengths import tube_lines
 from lamella.instrument.schema import InstrumentSection
-from lamella.instrument.wavelengths import tube_lines
-from lamella.model.parameters import Fixed, Freedom, Quantity, Stage, Values
-from lamella.model.registry import Role
-from lamella.model.scope import Scope
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Fixed, Freedom, Quantity, Stage, Values
+from lamella.parameters.registry import Role
+from lamella.parameters.scope import Scope
 
 Emission = tuple[tuple[Quantity, Quantity], ...]
 """(wavelength, relative intensity) of each line."""

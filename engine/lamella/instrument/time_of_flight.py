@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lamella.crystal.scattering import Radiation
+from lamella.crystallography.scattering import Radiation
 from lamella.instrument.absorption import cylinder_by_strength
 from lamella.instrument.back_to_back import back_to_back_peaks
 from lamella.instrument.base import SEGMENTS, SampleWidths, leaves_between, stepped_up
@@ -14,11 +14,11 @@ from lamella.instrument.pseudo_voigt import from_voigt
 from lamella.instrument.schema import BackToBackSection, InstrumentSection
 from lamella.instrument.spectrum import Incident
 from lamella.instrument.summation import Peaks
-from lamella.model.parameters import Freedom, Own, Quantity, Stage, Values, array_of
-from lamella.model.registry import Alternative, Role
-from lamella.model.scope import Scope
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Freedom, Own, Quantity, Stage, Values, array_of
+from lamella.parameters.registry import Alternative, Role
+from lamella.parameters.scope import Scope
 from lamella.phases.base import Lines, Window
 
 _POWERS = {

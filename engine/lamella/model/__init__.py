@@ -1,1 +1,1 @@
-"""The model file: schema, parameters and expressions."""
+"""The model file: its schema, and the phases and experiments built from it."""

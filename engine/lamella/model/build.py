@@ -6,24 +6,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lamella.crystal.scattering import scatterer
+from lamella.crystallography.scattering import scatterer
 from lamella.errors import InputError
-from lamella.fit.forward import Component, Experiment
-from lamella.fit.observations import Observations
 from lamella.formats.pattern import Axis
+from lamella.forward.experiment import Component, Experiment
+from lamella.forward.total_scattering import Reduction, TotalExperiment, build_reduction, source_of
 from lamella.instrument.background import build_background
 from lamella.instrument.base import Instrument
 from lamella.instrument.kinds import Peak, build_instrument
+from lamella.instrument.observations import Observations
 from lamella.instrument.schema import BackgroundSection, PatternSection
 from lamella.model.measurement import Measurement, measurement_of
 from lamella.model.model import Model
-from lamella.model.parameters import Fixed, Freedom, Stage, Values
-from lamella.model.registry import Registry, Role
-from lamella.model.scope import Scope
+from lamella.parameters.quantities import Fixed, Freedom, Stage, Values
+from lamella.parameters.registry import Registry, Role
+from lamella.parameters.scope import Scope
 from lamella.phases.base import Phase
 from lamella.phases.broadening import Broadening
 from lamella.phases.kinds import BUILDERS, AnyPhaseSection
-from lamella.total.experiment import Reduction, TotalExperiment, build_reduction, source_of
 
 Grid = Callable[[PatternSection, Axis, Observations | None], tuple[Axis, np.ndarray]]
 """Chooses the points of a simulation."""

@@ -5,14 +5,14 @@ from functools import lru_cache
 
 from lamella.errors import InputError
 from lamella.files import base_name
-from lamella.fit.observations import Observations
 from lamella.formats.pattern import Axis, Pattern
 from lamella.formats.patterns import read_pattern
+from lamella.forward.total_scattering import TOTAL_KEYS, USUAL_QMIN
 from lamella.instrument.kinds import axis_of, is_flight
+from lamella.instrument.observations import Observations
 from lamella.instrument.schema import PatternSection
 from lamella.instrument.settings import complete
-from lamella.model.scope import Scope
-from lamella.total.experiment import TOTAL_KEYS, USUAL_QMIN
+from lamella.parameters.scope import Scope
 
 _FUNCTIONS = {".gr": "G(r)", ".sq": "S(Q)", ".fq": "F(Q)"}
 # A search builds its model many times.

@@ -14,9 +14,9 @@ from lamella.formats.instruments.choice import read_banks
 from lamella.formats.isodistort import reader as isodistort
 from lamella.formats.patterns import read_pattern
 from lamella.formats.text import decode
-from lamella.model.document import dump_yaml, edit_yaml, parse_yaml
-from lamella.model.parameters import KeyPath
 from lamella.model.schema import ModelSection, validate
+from lamella.parameters.document import dump_yaml, edit_yaml, parse_yaml
+from lamella.parameters.quantities import KeyPath
 
 _YAML_KEY = re.compile(r"""^[ {]*["']?(phases|format|patterns)["']? *:|[{,] *"phases" *:""", re.MULTILINE)
 _CIF_ATOMS = re.compile(r"^\s*_atom_site[_.]fract_x\b", re.MULTILINE | re.IGNORECASE)

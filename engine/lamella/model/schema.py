@@ -11,9 +11,9 @@ from pydantic_core import ErrorDetails
 from lamella.analyses.schema import AnalysisSection, RefineSection
 from lamella.errors import InputError, Problem
 from lamella.instrument.schema import PatternSection
-from lamella.model.numbers import Adjustable, Name, Number, Section
-from lamella.model.parameters import KeyPath
-from lamella.model.registry import Locate
+from lamella.parameters.numbers import Adjustable, Name, Number, Section
+from lamella.parameters.quantities import KeyPath
+from lamella.parameters.registry import Locate
 from lamella.phases.kinds import AnyPhaseSection
 
 FORMAT = 1

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lamella.crystal.invariants import Directions, Harmonics, even_directions, monomials
-from lamella.model.numbers import Number
-from lamella.model.parameters import Freedom, Quantity, Stage, Values, array_of
-from lamella.model.registry import Role
-from lamella.model.scope import Scope
+from lamella.crystallography.invariants import Directions, Harmonics, even_directions, monomials
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.parameters.numbers import Number
+from lamella.parameters.quantities import Freedom, Quantity, Stage, Values, array_of
+from lamella.parameters.registry import Role
+from lamella.parameters.scope import Scope
 from lamella.phases.schema import FaultingSection
 
 _SMALLEST_FACTOR = 0.02

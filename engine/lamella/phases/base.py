@@ -6,11 +6,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from lamella.crystal.scattering import Radiation, Species
-from lamella.crystal.structure import GRAMS_PER_CM3_PER_DALTON_PER_A3
-from lamella.model.parameters import Values
+from lamella.crystallography.scattering import Radiation, Species
+from lamella.crystallography.structure import GRAMS_PER_CM3_PER_DALTON_PER_A3
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Values
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import scipy.special
 
-from lamella.crystal.invariants import Directions
-from lamella.model.parameters import Freedom, Quantity, Stage, Values
-from lamella.model.registry import Role
-from lamella.model.scope import Scope
+from lamella.crystallography.invariants import Directions
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Freedom, Quantity, Stage, Values
+from lamella.parameters.registry import Role
+from lamella.parameters.scope import Scope
 from lamella.phases.anisotropy import Faulting, Series, Stephens
 from lamella.phases.base import Entry
 from lamella.phases.crystal.lattice import CrystalLattice

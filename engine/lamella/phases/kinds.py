@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from lamella.model.scope import Scope
+from lamella.parameters.scope import Scope
 from lamella.phases.base import Phase
 from lamella.phases.crystal.phase import build_crystal
 from lamella.phases.crystal.schema import CrystalSection

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from lamella.model.numbers import Name, Number, Section
+from lamella.parameters.numbers import Name, Number, Section
 
 
 def _auto_is_empty(value: Any) -> Any:

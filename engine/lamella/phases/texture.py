@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.special
 
-from lamella.crystal.invariants import Directions
-from lamella.model.parameters import Freedom, Quantity, Stage, Values
-from lamella.model.registry import Role
-from lamella.model.scope import Scope
+from lamella.crystallography.invariants import Directions
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Freedom, Quantity, Stage, Values
+from lamella.parameters.registry import Role
+from lamella.parameters.scope import Scope
 from lamella.phases.anisotropy import Series, Table
 from lamella.phases.schema import TextureSection
 

@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from lamella.crystal.structure import Structure
+from lamella.crystallography.structure import Structure
 from lamella.symmetry.lattices import primitive_lattice
 from lamella.symmetry.naming import Setting, name_subgroup, whole_group
 from lamella.symmetry.settings import standard_group

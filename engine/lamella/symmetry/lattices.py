@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from lamella.crystal.symmetry import SpaceGroup
+from lamella.crystallography.symmetry import SpaceGroup
 
 _DENOMINATOR = 24
 _STEPS = np.array(list(itertools.product((0, -1, 1), repeat=2)))

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lamella.crystal.structure import Structure
+from lamella.crystallography.structure import Structure
 from lamella.errors import InputError
 from lamella.symmetry.irreps import Irrep, irreps_on, orthonormal
 from lamella.symmetry.naming import whole_group

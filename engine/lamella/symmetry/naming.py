@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 import scipy
 
-from lamella.crystal.structure import Structure
+from lamella.crystallography.structure import Structure
 from lamella.errors import InputError
 from lamella.symmetry.lattices import primitive_lattice, shortened, spanned
 from lamella.symmetry.notation import basis_text, vector_text

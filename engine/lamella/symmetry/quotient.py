@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lamella.crystal.structure import Structure
+from lamella.crystallography.structure import Structure
 from lamella.errors import InputError
 from lamella.numerics.kernels import inline, kernel
 from lamella.symmetry.lattices import hermite, intersection, primitive_lattice, shortened

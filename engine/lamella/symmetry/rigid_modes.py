@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lamella.crystal.structure import Structure
+from lamella.crystallography.structure import Structure
 from lamella.symmetry.modes import ModeLabel, Modes, modes_of
 from lamella.symmetry.polyhedra import Polyhedra, polyhedra_of
 from lamella.symmetry.subgroup import Subgroup

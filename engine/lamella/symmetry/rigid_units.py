@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from lamella.crystal.structure import Structure
+from lamella.crystallography.structure import Structure
 from lamella.errors import InputError
 from lamella.symmetry.modes import modes_of
 from lamella.symmetry.polyhedra import Polyhedra

@@ -14,7 +14,7 @@ import gemmi
 import numpy as np
 import spglib
 
-from lamella.crystal.symmetry import SpaceGroup
+from lamella.crystallography.symmetry import SpaceGroup
 from lamella.errors import InputError
 from lamella.symmetry.notation import basis_text, vector_text
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lamella.crystal.structure import Structure
+from lamella.crystallography.structure import Structure
 
 TOLERANCE = 1e-5
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from lamella.crystal.structure import Structure
+from lamella.crystallography.structure import Structure
 from lamella.errors import InputError
 from lamella.symmetry.subgroup import TOLERANCE, Subgroup
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lamella.crystal.structure import Structure
+from lamella.crystallography.structure import Structure
 from lamella.errors import InputError
 from lamella.symmetry.naming import Setting, name_subgroup, whole_group
 from lamella.symmetry.quotient import Quotient

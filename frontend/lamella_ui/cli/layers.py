@@ -28,7 +28,7 @@ def layers(
 ) -> None:
     """Cut a CIF or a template into layers, add faults and write the model. With no argument, list the templates."""
     import lamella
-    from lamella.model.document import dump_yaml
+    from lamella.parameters.document import dump_yaml
 
     templates = lamella.stack_templates()
     if source is None:

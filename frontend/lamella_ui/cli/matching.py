@@ -45,7 +45,7 @@ def library(
 ) -> None:
     """List the shared libraries, or make, update or show one."""
     import lamella
-    from lamella.library.cod import COD
+    from lamella.search_match.library.cod import COD
 
     def progress(done: int) -> None:
         say(f"{done:,} files", error=True)

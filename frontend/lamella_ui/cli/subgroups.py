@@ -9,7 +9,7 @@ import typer
 from lamella_ui.cli.terminal import mistakes_reported, say, warn
 
 if TYPE_CHECKING:
-    from lamella.crystal.structure import Structure
+    from lamella.crystallography.structure import Structure
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 import lamella
-from lamella.analyses.ranking import Candidate, verdict
+from lamella.fit.model_choice import Candidate, verdict
 from lamella_ui.comparison import comparison_html, significance
 from lamella_ui.live import live_html
 from lamella_ui.results import result_html

@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from lamella.analyses.crew import Crew
+from lamella.analyses.worker_pool import Crew
 
 
 def test_a_helper_takes_what_this_process_is_too_busy_for_and_its_errors_come_back(tmp_path):

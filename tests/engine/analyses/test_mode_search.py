@@ -6,7 +6,7 @@ from functools import cache
 import pytest
 
 import lamella
-from lamella.analyses import driver
+from lamella.analyses import runner as driver
 from lamella.analyses.mode_search.space import space_of
 from lamella_ui.live import live_html
 from lamella_ui.mode_search import mode_search_lines, write_mode_search_figure

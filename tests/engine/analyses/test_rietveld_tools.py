@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella.analyses.simulate import prepare
+from lamella.analyses.simulate.analysis import prepare
 from toolkit import counts, derivative_errors, diamond, fit, model_of
 
 SPAN = (12, 90, 0.02)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella.analyses.section import plane_rods
+from lamella.analyses.section.analysis import plane_rods
 from lamella_ui.results import result_html
 from toolkit import diamond, model_of
 

@@ -1,5 +1,5 @@
-from lamella.analyses.subgroups.ledger import Ledger
-from lamella.analyses.subgroups.strategy import false_minima, next_tasks
+from lamella.analyses.subgroup_search.state import Ledger
+from lamella.analyses.subgroup_search.strategy import false_minima, next_tasks
 
 # Index, lattice, modes, minimal supergroups, and the χ² of the true minimum. Number 3 is right, and 7 repeats it.
 TREE = [

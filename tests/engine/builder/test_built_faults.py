@@ -8,8 +8,8 @@ from typer.testing import CliRunner
 import lamella
 from builder_toolkit import COPPER, cif, crystal_pattern, cubic, hexagonal, misfit, stack_pattern
 from lamella import InputError, build_stack, cut_layers, stack_templates
-from lamella.builder import FAULT_KINDS
-from lamella.model.expressions import constant_value
+from lamella.layer_builder import FAULT_KINDS
+from lamella.parameters.expressions import constant_value
 from lamella_ui.cli import app
 
 THIRD = 1 / 3

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lamella.crystal.cell import Lattice, as_matrix, cell_of, metric_of, reciprocal
-from lamella.crystal.reflections import reflections_within
-from lamella.crystal.symmetry import PAIRS, SpaceGroup
+from lamella.crystallography.cell import Lattice, as_matrix, cell_of, metric_of, reciprocal
+from lamella.crystallography.reflections import reflections_within
+from lamella.crystallography.symmetry import PAIRS, SpaceGroup
 from lamella.numerics.dual import Dual
 
 

@@ -3,9 +3,9 @@ import pytest
 
 import lamella
 from lamella.analyses.identify.preparation import search_for
-from lamella.library.starter import starter_cifs
-from lamella.matching.candidate import MARCH, SHAPE, SHARED, SIZE, SIZE_GAUSS, STRAIN
 from lamella.model.build import build
+from lamella.search_match.candidate import MARCH, SHAPE, SHARED, SIZE, SIZE_GAUSS, STRAIN
+from lamella.search_match.library.starter import starter_cifs
 from lamella_ui.results import result_html
 from toolkit import columns, counts, model_of
 

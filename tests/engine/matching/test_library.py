@@ -12,11 +12,11 @@ import pytest
 
 import lamella
 from lamella import InputError, Library
-from lamella.library.card import stated_amounts
-from lamella.library.index import catalogue
-from lamella.library.places import find_library
-from lamella.library.sources import cifs_in
-from lamella.library.starter import starter_cifs
+from lamella.search_match.library.card import stated_amounts
+from lamella.search_match.library.index import catalogue
+from lamella.search_match.library.places import find_library
+from lamella.search_match.library.sources import cifs_in
+from lamella.search_match.library.starter import starter_cifs
 
 CIFS = starter_cifs()
 RUTILE, HALITE = CIFS["rutile.cif"], CIFS["halite.cif"]

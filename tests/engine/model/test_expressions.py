@@ -1,6 +1,6 @@
 import pytest
 
-from lamella.model.expressions import ExpressionError, constant_value, parse
+from lamella.parameters.expressions import ExpressionError, constant_value, parse
 
 
 @pytest.mark.parametrize(("text", "value"), [("-1/3", -1 / 3), ("2^3*2", 16), ("max(1, sqrt(9)) − cos(pi)", 4)])

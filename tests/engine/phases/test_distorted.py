@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella.analyses.simulate import prepare
+from lamella.analyses.simulate.analysis import prepare
 from lamella.errors import InputError
 from lamella.formats.cif.structure import read_structure
-from lamella.model.parameters import Values
+from lamella.parameters.quantities import Values
 from lamella.phases.distorted.writing import phase_section
 from lamella.symmetry.naming import subgroup_from
 from lamella.symmetry.supercell import Supercell

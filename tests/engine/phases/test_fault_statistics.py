@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lamella.analyses.simulate import prepare
+from lamella.analyses.simulate.analysis import prepare
 from toolkit import diamond, free, model_of
 
 

@@ -5,11 +5,11 @@ import periodictable
 import pytest
 
 import lamella
-from lamella.crystal.cell import axes_of
-from lamella.crystal.scattering import Radiation, Species
+from lamella.crystallography.cell import axes_of
+from lamella.crystallography.magnetic_form_factors import form_factor
+from lamella.crystallography.scattering import Radiation, Species
 from lamella.errors import InputError
 from lamella.formats.cif.structure import read_structure
-from lamella.magnetism.form_factors import form_factor
 from lamella.model.build import build_phases
 from lamella.numerics.dual import Dual
 from lamella.phases.base import Window

@@ -6,11 +6,11 @@ import json
 import numpy as np
 import pytest
 
-from lamella.searches.front import front_of, knee, plateaus
-from lamella.searches.genes import Genes, Score, groups, switched
-from lamella.searches.genetic import Cache, Evolution, Population
-from lamella.searches.inclusion import Walk
-from lamella.searches.target import TargetEvaluator
+from lamella.distortions.front import front_of, knee, plateaus
+from lamella.distortions.genes import Genes, Score, groups, switched
+from lamella.distortions.genetic import Cache, Evolution, Population
+from lamella.distortions.inclusion import Walk
+from lamella.distortions.target import TargetEvaluator
 
 
 def genes_of(count, width=1):

@@ -5,15 +5,15 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import lamella
+from lamella.distortions.fitting.broad import blurred_misfit
+from lamella.distortions.fitting.domains import Domains
+from lamella.distortions.fitting.sample import Sample, scans_of
+from lamella.distortions.fitting.waves import reflections_of
+from lamella.distortions.problem import Problem, parent_of, prepare
 from lamella.fit.objective import Objective
 from lamella.fit.significance import bic
 from lamella.model.build import build
-from lamella.model.parameters import Freedom
-from lamella.searches.fitting.broad import blurred_misfit
-from lamella.searches.fitting.domains import Domains
-from lamella.searches.fitting.sample import Sample, scans_of
-from lamella.searches.fitting.waves import reflections_of
-from lamella.searches.problem import Problem, parent_of, prepare
+from lamella.parameters.quantities import Freedom
 from lamella.symmetry.subgroup import Subgroup
 from lamella.symmetry.supercell import Supercell
 from mode_cases import FLIGHT, LAB, search_model

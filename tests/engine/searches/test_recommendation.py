@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from lamella.searches.recommendation import Score, independent_points, recommend
+from lamella.distortions.recommendation import Score, independent_points, recommend
 
 POINTS = 4000
 

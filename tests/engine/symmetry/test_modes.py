@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from lamella.crystal.scattering import Species
-from lamella.crystal.structure import Site, Structure
+from lamella.crystallography.scattering import Species
+from lamella.crystallography.structure import Site, Structure
 from lamella.symmetry.irreps import irreps_on
 from lamella.symmetry.modes import modes_of
 from lamella.symmetry.naming import whole_group

@@ -6,9 +6,9 @@ import pytest
 from typer.testing import CliRunner
 
 from lamella import InputError
-from lamella.crystal.scattering import Species
-from lamella.crystal.structure import Site, Structure
-from lamella.crystal.symmetry import SpaceGroup
+from lamella.crystallography.scattering import Species
+from lamella.crystallography.structure import Site, Structure
+from lamella.crystallography.symmetry import SpaceGroup
 from lamella.symmetry.naming import (
     closest_domain,
     highest_common_subgroup,

@@ -19,9 +19,9 @@ from rest_framework.response import Response
 
 import lamella
 from lamella import InputError, Model, NamedFiles
-from lamella.drafting import additions
-from lamella.drafting.inspection import inspect, setup_of
-from lamella.drafting.preview import preview
+from lamella.editing import additions
+from lamella.editing.inspection import inspect, setup_of
+from lamella.editing.preview import preview
 from lamella.model.build import Setup
 from lamella_web.accounts.requests import user_of
 from lamella_web.api.common import Text, valid

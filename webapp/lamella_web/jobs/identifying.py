@@ -7,8 +7,8 @@ from django.views.decorators.http import require_http_methods
 import lamella
 from lamella import InputError
 from lamella.analyses.identify.schema import identify_text
-from lamella.analyses.result import unused_name
-from lamella.instrument.wavelengths import K_ALPHA
+from lamella.crystallography.wavelengths import K_ALPHA
+from lamella.results.result import unused_name
 from lamella_ui.periodic_table import periodic_table
 from lamella_web.errors import storable
 from lamella_web.jobs.drafts import Draft

@@ -16,7 +16,7 @@ from django.db import InterfaceError, InternalError, OperationalError, close_old
 from django.utils import timezone
 
 from lamella import InputError, Model, Progress
-from lamella.analyses import driver
+from lamella.analyses import runner as driver
 from lamella_ui.report import write_outputs
 from lamella_web.celery import WORK_TASK, app, wake
 from lamella_web.jobs import lifecycle, scheduling

@@ -10,18 +10,18 @@ from typing import Any
 
 from lamella.analyses.identify import answer
 from lamella.analyses.identify.preparation import allowed_elements, mistake, search_for, section_of, traces_for
-from lamella.analyses.outcome import Outcome, csv_text, result_of, summary_without_fit, unexplained_in
-from lamella.analyses.refine import fit_once
-from lamella.analyses.result import Result
+from lamella.analyses.refine.analysis import fit_once
 from lamella.errors import InputError
 from lamella.files import OverlaidFiles
 from lamella.fit.plan import Progress
-from lamella.library.card import stated_amounts
-from lamella.library.places import Opener, find_library
-from lamella.matching.search import Search
 from lamella.model.build import Setup, build
-from lamella.model.document import edit_yaml
 from lamella.model.model import Model
+from lamella.parameters.document import edit_yaml
+from lamella.results.outcome import Outcome, csv_text, result_of, summary_without_fit, unexplained_in
+from lamella.results.result import Result
+from lamella.search_match.library.card import stated_amounts
+from lamella.search_match.library.places import Opener, find_library
+from lamella.search_match.search import Search
 
 Report = Callable[[Progress], None]
 _TRACE = 0.04

@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from lamella.analyses.result import RESERVED_NAMES, Curves, unused_name
-from lamella.crystal.cell import NAMES, Lattice
-from lamella.fit.forward import Experiment
+from lamella.crystallography.cell import NAMES, Lattice
 from lamella.fit.glimpse import thinned
 from lamella.formats.cif.structure import read_structure
 from lamella.formats.cif.syntax import read_blocks
 from lamella.formats.text import decode
-from lamella.library.card import Card
-from lamella.library.crystal import B_RANGE
-from lamella.library.index import Library
-from lamella.matching.amorphous import Halo, halo_in
-from lamella.matching.candidate import MARCH, SCALE, SHIFT, Guess
-from lamella.matching.search import Match, Search
-from lamella.matching.trials import size_of, strain_of
+from lamella.forward.experiment import Experiment
 from lamella.model.build import Setup
-from lamella.model.parameters import KeyPath
+from lamella.parameters.quantities import KeyPath
+from lamella.results.result import RESERVED_NAMES, Curves, unused_name
+from lamella.search_match.amorphous import Halo, halo_in
+from lamella.search_match.candidate import MARCH, SCALE, SHIFT, Guess
+from lamella.search_match.library.card import Card
+from lamella.search_match.library.crystal import B_RANGE
+from lamella.search_match.library.index import Library
+from lamella.search_match.search import Match, Search
+from lamella.search_match.trials import size_of, strain_of
 
 _LARGEST_SIZE = 5000.0
 """In Å. The broadening by larger crystallites is lost in that of the instrument."""

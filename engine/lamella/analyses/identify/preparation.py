@@ -3,15 +3,15 @@
 import numpy as np
 
 from lamella.analyses.identify.schema import IdentifySection
-from lamella.crystal.scattering import Species
+from lamella.crystallography.scattering import Species
 from lamella.errors import InputError
-from lamella.library.card import Card
-from lamella.library.index import Library, catalogue, crystal_at
-from lamella.matching.optics import optics_of
-from lamella.matching.search import Search, Settings, Shelf
-from lamella.matching.trace import Trace, traces_of
 from lamella.model.build import Setup
 from lamella.model.model import Model
+from lamella.search_match.library.card import Card
+from lamella.search_match.library.index import Library, catalogue, crystal_at
+from lamella.search_match.optics import optics_of
+from lamella.search_match.search import Search, Settings, Shelf
+from lamella.search_match.trace import Trace, traces_of
 
 _CRYSTALLINITY = {"normal": (None, 0.045), "high": (3000.0, 0.045), "nano": (60.0, 0.2)}
 """The size to start from in Å, and the distance between the knots of the background in Å⁻¹."""

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from lamella.formats.text import to_number
-from lamella.model.document import dump_yaml
-from lamella.model.numbers import Constant, Name, Section
+from lamella.parameters.document import dump_yaml
+from lamella.parameters.numbers import Constant, Name, Section
 
 Weight = Annotated[Constant, Field(ge=0, le=1000)]
 

@@ -9,19 +9,19 @@ import numpy as np
 from lamella.analyses.magnetic_search.propagation import periods, proposals
 from lamella.analyses.magnetic_search.ranking import Ranking, carrier_sites, price
 from lamella.analyses.magnetic_search.schema import MagneticSearchSection
-from lamella.analyses.outcome import Outcome, csv_text, outcome_of, result_of
-from lamella.analyses.refine import fit_once
-from lamella.analyses.result import Result
+from lamella.analyses.refine.analysis import fit_once
 from lamella.errors import InputError
 from lamella.fit.estimates import Estimates
-from lamella.fit.forward import Component
 from lamella.fit.plan import Progress, refine
-from lamella.magnetism.build import form_factors
+from lamella.forward.experiment import Component
 from lamella.model.build import Setup, build
 from lamella.model.model import Model
-from lamella.model.parameters import KeyPath
-from lamella.model.scope import Scope
+from lamella.parameters.quantities import KeyPath
+from lamella.parameters.scope import Scope
+from lamella.phases.crystal.magnetism.build import form_factors
 from lamella.phases.crystal.phase import CrystalPhase
+from lamella.results.outcome import Outcome, csv_text, outcome_of, result_of
+from lamella.results.result import Result
 
 _ITERATIONS, _PROPOSALS, _REFINED, _PEAKS = 100, 3, 3, 8
 _LOWEST_D = 1.8

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lamella.magnetism.groups import operator_text
+from lamella.symmetry.magnetic_groups import operator_text
 from lamella.symmetry.naming import whole_group
 from lamella.symmetry.notation import direction_text
 from lamella.symmetry.subgroup import Subgroup

@@ -11,16 +11,16 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from lamella.crystal.cell import as_matrix, reciprocal
-from lamella.crystal.symmetry import SpaceGroup
-from lamella.fit.forward import Component, Experiment
+from lamella.crystallography.cell import as_matrix, reciprocal
+from lamella.crystallography.symmetry import SpaceGroup
+from lamella.distortions.genes import Active, Genes, Score, try_each
 from lamella.fit.least_squares import Quadratic, Region, minimise
-from lamella.magnetism.order import Carriers
-from lamella.model.parameters import Values
+from lamella.forward.experiment import Component, Experiment
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Values
 from lamella.phases.base import Lines
 from lamella.phases.crystal.lattice import CrystalLattice
-from lamella.searches.genes import Active, Genes, Score, try_each
+from lamella.phases.crystal.magnetism.order import Carriers
 
 _HIGHEST_D_STAR, _MOST_REFLECTIONS = 1.0, 1500
 """The search looks no further; the form factor leaves little there."""

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from lamella.crystal.structure import Structure
+from lamella.crystallography.structure import Structure
 from lamella.errors import InputError
 from lamella.symmetry.lattices import primitive_lattice, shortened, spanned
 from lamella.symmetry.supercell import parent_translations

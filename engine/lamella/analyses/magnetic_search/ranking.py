@@ -9,17 +9,17 @@ from lamella.analyses.magnetic_search.directions import Actions, Direction
 from lamella.analyses.magnetic_search.problem import IrrepEvaluator, Moments, Problem
 from lamella.analyses.magnetic_search.propagation import lattice_of, periods
 from lamella.analyses.magnetic_search.schema import MagneticSearchSection
-from lamella.fit.forward import Component
+from lamella.distortions.genes import Active, Genes, groups
+from lamella.distortions.genetic import Cache, Evolution, Population
+from lamella.distortions.inclusion import Walk
 from lamella.fit.plan import Fit
-from lamella.magnetism.build import form_factors
-from lamella.magnetism.groups import MagneticGroup, operator_text
-from lamella.magnetism.order import Carriers
-from lamella.model.parameters import Values
-from lamella.model.scope import Scope
+from lamella.forward.experiment import Component
+from lamella.parameters.quantities import Values
+from lamella.parameters.scope import Scope
+from lamella.phases.crystal.magnetism.build import form_factors
+from lamella.phases.crystal.magnetism.order import Carriers
 from lamella.phases.crystal.phase import CrystalPhase
-from lamella.searches.genes import Active, Genes, groups
-from lamella.searches.genetic import Cache, Evolution, Population
-from lamella.searches.inclusion import Walk
+from lamella.symmetry.magnetic_groups import MagneticGroup, operator_text
 from lamella.symmetry.modes import modes_of
 from lamella.symmetry.notation import basis_text
 from lamella.symmetry.subgroup import Subgroup

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from lamella.magnetism.schema import OwnFormFactor
-from lamella.model.numbers import Constant, Name, Section
+from lamella.parameters.numbers import Constant, Name, Section
+from lamella.phases.crystal.magnetism.schema import OwnFormFactor
 
 
 class MagneticSearchSection(Section):

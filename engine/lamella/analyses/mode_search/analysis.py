@@ -2,18 +2,18 @@
 
 from typing import Any
 
-from lamella.analyses.fit_browser import thinned_curves
 from lamella.analyses.mode_search.evaluator import PatternEvaluator, evaluator_of, problem_of
 from lamella.analyses.mode_search.methods import SWEEP, Item, Report, front_glimpse, method_of, scores_of
 from lamella.analyses.mode_search.space import Space, space_of
 from lamella.analyses.mode_search.summary import search_result
 from lamella.analyses.mode_search.verdict import Choice
-from lamella.analyses.outcome import Outcome, summary_without_fit
-from lamella.analyses.result import Result
+from lamella.distortions.genes import Score
+from lamella.distortions.problem import prepare
 from lamella.model.build import build
 from lamella.model.model import Model
-from lamella.searches.genes import Score
-from lamella.searches.problem import prepare
+from lamella.results.fit_browser import thinned_curves
+from lamella.results.outcome import Outcome, summary_without_fit
+from lamella.results.result import Result
 from lamella.symmetry.naming import name_subgroup, symmetry_of
 from lamella.symmetry.subgroup import Subgroup
 

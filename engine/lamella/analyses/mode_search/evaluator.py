@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from lamella.analyses.mode_search.space import Space
-from lamella.searches.genes import Active, Evaluator, Score, try_each
-from lamella.searches.problem import Problem, Trial
-from lamella.searches.recommendation import independent_points
-from lamella.searches.target import TargetEvaluator
+from lamella.distortions.genes import Active, Evaluator, Score, try_each
+from lamella.distortions.problem import Problem, Trial
+from lamella.distortions.recommendation import independent_points
+from lamella.distortions.target import TargetEvaluator
 
 _NUDGE = 0.1
 """In Å. A superlattice peak grows as the square of an amplitude, so one that starts at zero stays there."""

@@ -6,12 +6,12 @@ from itertools import groupby, islice
 from typing import Any
 
 from lamella.analyses.mode_search.space import Space
-from lamella.analyses.outcome import Outcome
+from lamella.distortions.front import NEGLIGIBLE, front_of
+from lamella.distortions.genes import Evaluator, Score, lowest
+from lamella.distortions.genetic import Cache, Evolution, Population
+from lamella.distortions.inclusion import Walk
 from lamella.fit.plan import Progress
-from lamella.searches.front import NEGLIGIBLE, front_of
-from lamella.searches.genes import Evaluator, Score, lowest
-from lamella.searches.genetic import Cache, Evolution, Population
-from lamella.searches.inclusion import Walk
+from lamella.results.outcome import Outcome
 
 Item = dict[str, Any]
 Report = Callable[[Progress], None]

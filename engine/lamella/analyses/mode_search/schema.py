@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, StrictBool
 
-from lamella.model.numbers import Constant, Name, Section
+from lamella.parameters.numbers import Constant, Name, Section
 
 Text = Annotated[str, Field(min_length=1, max_length=200)]
 

@@ -8,12 +8,12 @@ import numpy as np
 import scipy.linalg
 
 from lamella.analyses.mode_search.schema import ModeSearchSection
-from lamella.crystal.structure import Structure
+from lamella.crystallography.structure import Structure
+from lamella.distortions.genes import Genes, Score, groups
+from lamella.distortions.problem import parent_name, parent_of
 from lamella.errors import InputError
 from lamella.formats.cif.structure import read_structure
 from lamella.model.model import Model
-from lamella.searches.genes import Genes, Score, groups
-from lamella.searches.problem import parent_name, parent_of
 from lamella.symmetry.decomposition import Decomposition, decompose
 from lamella.symmetry.notation import parse_basis
 from lamella.symmetry.rigid_modes import modes_with

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from lamella.analyses.fit_browser import FITS_FILE, fits_text
 from lamella.analyses.mode_search.verdict import Choice
-from lamella.analyses.outcome import Outcome, csv_text, result_of
-from lamella.analyses.result import Result
 from lamella.model.build import build
+from lamella.results.fit_browser import FITS_FILE, fits_text
+from lamella.results.outcome import Outcome, csv_text, result_of
+from lamella.results.result import Result
 
 MODES_FILE = "modes.csv"
 

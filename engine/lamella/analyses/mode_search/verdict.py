@@ -5,10 +5,10 @@ from functools import cached_property
 
 from lamella.analyses.mode_search.methods import SWEEP, Genetic, Stepwise
 from lamella.analyses.mode_search.space import Space
-from lamella.analyses.outcome import Outcome
+from lamella.distortions.front import NEGLIGIBLE, front_of, knee, plateaus
+from lamella.distortions.genes import Score
 from lamella.fit.significance import bic, hamilton
-from lamella.searches.front import NEGLIGIBLE, front_of, knee, plateaus
-from lamella.searches.genes import Score
+from lamella.results.outcome import Outcome
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from lamella.analyses.fit_browser import thinned_fit
-from lamella.analyses.outcome import Outcome, outcome_of
-from lamella.analyses.result import Result
 from lamella.analyses.surface.landscape import Landscape, landscape_of, state_of
 from lamella.analyses.surface.optimisers import OPTIMISERS
 from lamella.analyses.surface.summary import surface_result
@@ -16,7 +13,10 @@ from lamella.errors import InputError
 from lamella.fit.estimates import Estimates
 from lamella.fit.plan import Fit, Progress, StageRecord, refine
 from lamella.model.model import Model
-from lamella.model.parameters import Values
+from lamella.parameters.quantities import Values
+from lamella.results.fit_browser import thinned_fit
+from lamella.results.outcome import Outcome, outcome_of
+from lamella.results.result import Result
 
 Item = dict[str, Any]
 Report = Callable[[Progress], None]

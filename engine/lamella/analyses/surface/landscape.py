@@ -14,8 +14,8 @@ from lamella.errors import InputError
 from lamella.fit.objective import Objective
 from lamella.model.build import Setup, build
 from lamella.model.model import Model
-from lamella.model.numbers import Adjustable
-from lamella.model.parameters import Freedom, KeyPath, Values
+from lamella.parameters.numbers import Adjustable
+from lamella.parameters.quantities import Freedom, KeyPath, Values
 
 _ROUNDING = 1e-9
 _FINE_GAIN = 0.05

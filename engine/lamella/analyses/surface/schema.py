@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, StrictBool
 
-from lamella.model.numbers import Constant, Name, Section
+from lamella.parameters.numbers import Constant, Name, Section
 
 MOST_POINTS = 4096
 Span = tuple[Constant, Constant, Annotated[int, Field(strict=True)]]

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.special
 
-from lamella.analyses.fit_browser import FITS_FILE, fits_text
-from lamella.analyses.outcome import Outcome, csv_text, result_of
-from lamella.analyses.result import Result
 from lamella.analyses.surface.landscape import Landscape
+from lamella.results.fit_browser import FITS_FILE, fits_text
+from lamella.results.outcome import Outcome, csv_text, result_of
+from lamella.results.result import Result
 
 LEVEL = 0.95
 _NEAR = 0.02

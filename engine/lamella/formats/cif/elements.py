@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 
-from lamella.crystal.scattering import Species
+from lamella.crystallography.scattering import Species
 
 # Water, hydroxyl and numbered oxygens. Without this, Wat is tungsten, Ho(h) holmium and Os(i) osmium.
 _OXYGEN = re.compile(r"(wat|h2o|hoh|oh|ow|o-h)", re.IGNORECASE)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from lamella.crystal.cell import NAMES
+from lamella.crystallography.cell import NAMES
 from lamella.formats.cif.writer import block_name, loop, quoted
 
 

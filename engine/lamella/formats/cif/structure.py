@@ -8,9 +8,9 @@ from dataclasses import replace
 import gemmi
 import numpy as np
 
-from lamella.crystal.cell import NAMES, Lattice, as_matrix, check_cell, metric_of
-from lamella.crystal.structure import B_PER_U, DEFAULT_B, MAX_SITES, Site, Structure
-from lamella.crystal.symmetry import PAIRS, SpaceGroup
+from lamella.crystallography.cell import NAMES, Lattice, as_matrix, check_cell, metric_of
+from lamella.crystallography.structure import B_PER_U, DEFAULT_B, MAX_SITES, Site, Structure
+from lamella.crystallography.symmetry import PAIRS, SpaceGroup
 from lamella.errors import InputError
 from lamella.formats.cif.elements import formula_elements, species_of
 from lamella.formats.cif.syntax import Block, read_blocks

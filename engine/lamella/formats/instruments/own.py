@@ -4,7 +4,7 @@ import re
 
 from lamella.formats.instruments.bank import Bank
 from lamella.formats.source import Source
-from lamella.model.document import parse_yaml
+from lamella.parameters.document import parse_yaml
 
 
 def recognises(source: Source) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lamella.crystal.structure import Structure
+from lamella.crystallography.structure import Structure
 
 MOST_MODES = 5000
 _LABEL = re.compile(

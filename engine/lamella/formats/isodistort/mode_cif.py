@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lamella.crystal.structure import Site, Structure, place
-from lamella.crystal.symmetry import invariant_basis
+from lamella.crystallography.structure import Site, Structure, place
+from lamella.crystallography.symmetry import invariant_basis
 from lamella.errors import InputError
 from lamella.formats.cif.structure import structure_of
 from lamella.formats.cif.syntax import Block, read_blocks

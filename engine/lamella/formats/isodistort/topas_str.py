@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from lamella.crystal.cell import Lattice, check_cell
-from lamella.crystal.scattering import Species
-from lamella.crystal.structure import DEFAULT_B, Site, Structure
-from lamella.crystal.symmetry import SpaceGroup
+from lamella.crystallography.cell import Lattice, check_cell
+from lamella.crystallography.scattering import Species
+from lamella.crystallography.structure import DEFAULT_B, Site, Structure
+from lamella.crystallography.symmetry import SpaceGroup
 from lamella.errors import InputError
 from lamella.formats.isodistort.listing import MOST_MODES, Listing, families_of, is_displacive, modes_named
 

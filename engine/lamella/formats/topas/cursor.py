@@ -10,8 +10,8 @@ import numpy as np
 from lamella.errors import InputError
 from lamella.formats.topas.equations import own_name, translate
 from lamella.formats.topas.tokens import Token
-from lamella.model.expressions import ExpressionError, parse
 from lamella.numerics.dual import Dual
+from lamella.parameters.expressions import ExpressionError, parse
 
 Value = float | str | dict[str, Any]
 """A number of the model file."""

@@ -3,7 +3,7 @@
 import keyword
 import re
 
-from lamella.model.expressions import CONSTANTS, FUNCTIONS
+from lamella.parameters.expressions import CONSTANTS, FUNCTIONS
 
 _PART = re.compile(r"Get\s*\(\s*\w+\s*\)|(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|[A-Za-z_]\w*|\S")
 _FUNCTIONS = {

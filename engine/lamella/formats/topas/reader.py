@@ -11,7 +11,7 @@ from lamella.formats.topas.cursor import Cursor
 from lamella.formats.topas.measurement import MeasurementReader
 from lamella.formats.topas.stack import StackReader
 from lamella.formats.topas.tokens import Token, tokens_of, without_comments
-from lamella.model.parameters import KeyPath
+from lamella.parameters.quantities import KeyPath
 
 _GENERATE = "generate_stack_sequences"
 _PATTERNS = ("xdd", "RAW", "XDD", "XY", "XYE")

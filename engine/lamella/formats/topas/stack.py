@@ -8,7 +8,7 @@ import numpy as np
 
 from lamella.formats.topas.cursor import Cursor, Value
 from lamella.formats.topas.tokens import Token
-from lamella.model.parameters import KeyPath
+from lamella.parameters.quantities import KeyPath
 
 _CELL = {"a": "a", "b": "b", "ga": "gamma"}
 _ENSEMBLE = {"number_of_sequences": "structures", "number_of_stacks_per_sequence": "layers", "layers_tol": "q"}

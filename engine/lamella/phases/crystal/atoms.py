@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lamella.crystal.cell import as_matrix, metric_of, reciprocal
-from lamella.crystal.structure import B_PER_U, DEFAULT_B, Placement, Site, Structure
-from lamella.crystal.symmetry import PAIRS, invariant_basis, tensor_action
-from lamella.model.numbers import Adjustable, Number
-from lamella.model.parameters import Fixed, Freedom, Quantity, Values, array_of
-from lamella.model.registry import Role, is_literal, is_marked
-from lamella.model.scope import Scope
+from lamella.crystallography.cell import as_matrix, metric_of, reciprocal
+from lamella.crystallography.structure import B_PER_U, DEFAULT_B, Placement, Site, Structure
+from lamella.crystallography.symmetry import PAIRS, invariant_basis, tensor_action
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.parameters.numbers import Adjustable, Number
+from lamella.parameters.quantities import Fixed, Freedom, Quantity, Values, array_of
+from lamella.parameters.registry import Role, is_literal, is_marked
+from lamella.parameters.scope import Scope
 from lamella.phases.crystal.schema import AtomSection, CrystalSection
 from lamella.phases.crystal.sites import AXES, with_model_atoms
 

@@ -5,18 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from lamella.crystal.cell import NAMES, Lattice, as_matrix, axes_of, cell_of, check_cell, index_products, volume_of
-from lamella.crystal.invariants import Directions
-from lamella.crystal.reflections import Reflections, reflections_within
-from lamella.crystal.structure import Structure
-from lamella.crystal.symmetry import SpaceGroup
+from lamella.crystallography.cell import (
+    NAMES,
+    Lattice,
+    as_matrix,
+    axes_of,
+    cell_of,
+    check_cell,
+    index_products,
+    volume_of,
+)
+from lamella.crystallography.invariants import Directions
+from lamella.crystallography.reflections import Reflections, reflections_within
+from lamella.crystallography.structure import Structure
+from lamella.crystallography.symmetry import SpaceGroup
 from lamella.files import base_name
 from lamella.formats.cif.structure import read_structure
-from lamella.model.parameters import Freedom, Quantity, Stage, Values, array_of
-from lamella.model.registry import Role, is_literal
-from lamella.model.scope import Scope
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Freedom, Quantity, Stage, Values, array_of
+from lamella.parameters.registry import Role, is_literal
+from lamella.parameters.scope import Scope
 from lamella.phases.base import Entry, Window
 from lamella.phases.crystal.schema import LatticeSection
 

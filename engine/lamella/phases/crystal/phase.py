@@ -8,25 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from lamella.crystal.bonding import describe_bonding
-from lamella.crystal.cell import as_matrix, cell_of, reciprocal, volume_of
-from lamella.crystal.scattering import FactorTable, Species
-from lamella.crystal.structure import Structure, place
-from lamella.crystal.structure_factors import squared_amplitudes
-from lamella.crystal.symmetry import PAIRS
-from lamella.magnetism.build import build_order
-from lamella.magnetism.order import MagneticOrder
-from lamella.model.parameters import Values
-from lamella.model.scope import Scope
+from lamella.crystallography.bonding import describe_bonding
+from lamella.crystallography.cell import as_matrix, cell_of, reciprocal, volume_of
+from lamella.crystallography.scattering import FactorTable, Species
+from lamella.crystallography.structure import Structure, place
+from lamella.crystallography.structure_factors import squared_amplitudes
+from lamella.crystallography.symmetry import PAIRS
 from lamella.numerics import dual
+from lamella.parameters.quantities import Values
+from lamella.parameters.scope import Scope
 from lamella.phases.base import Contents, Entry, Lines, Window
+from lamella.phases.correlated_motion import Correlation
 from lamella.phases.crystal.atoms import AXES, TENSOR_KEYS, Atoms, build_atoms
 from lamella.phases.crystal.lattice import CrystalLattice, build_lattice, starting_structure
+from lamella.phases.crystal.magnetism.build import build_order
+from lamella.phases.crystal.magnetism.order import MagneticOrder
 from lamella.phases.crystal.restraints import add_restraints
 from lamella.phases.crystal.rigid import with_rigid_bodies
 from lamella.phases.crystal.schema import CrystalSection
 from lamella.phases.texture import Texture
-from lamella.total.motion import Correlation
 
 _FIRST, _SECOND = np.array(PAIRS).T
 _LARGE_B = 25.0

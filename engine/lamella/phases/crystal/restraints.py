@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 
-from lamella.crystal.contacts import Contacts, angles, lengths
-from lamella.model.parameters import Quantity, Values
-from lamella.model.scope import Scope
+from lamella.crystallography.contacts import Contacts, angles, lengths
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Quantity, Values
+from lamella.parameters.scope import Scope
 from lamella.phases.crystal.atoms import Atoms
 from lamella.phases.crystal.lattice import CrystalLattice
 from lamella.phases.crystal.schema import CrystalSection, Restraint

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg
 
-from lamella.crystal.cell import moving_axes
-from lamella.crystal.symmetry import invariant_basis
-from lamella.model.parameters import Fixed, Freedom, Quantity, Values, array_of
-from lamella.model.registry import Role
-from lamella.model.scope import Scope
+from lamella.crystallography.cell import moving_axes
+from lamella.crystallography.symmetry import invariant_basis
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Fixed, Freedom, Quantity, Values, array_of
+from lamella.parameters.registry import Role
+from lamella.parameters.scope import Scope
 from lamella.phases.crystal.atoms import Atoms
 from lamella.phases.crystal.lattice import CrystalLattice
 from lamella.phases.crystal.schema import CrystalSection, RigidBodySection

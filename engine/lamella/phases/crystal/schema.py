@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from lamella.crystal.structure import MAX_SITES
-from lamella.magnetism.schema import MagneticSection
-from lamella.model.numbers import Constant, Name, Number, Section
+from lamella.crystallography.structure import MAX_SITES
+from lamella.parameters.numbers import Constant, Name, Number, Section
+from lamella.phases.crystal.magnetism.schema import MagneticSection
 from lamella.phases.schema import CorrelatedSection, PhaseSection
 
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from lamella.crystal.scattering import Species
-from lamella.crystal.structure import Placement, Site, Structure, place
-from lamella.crystal.symmetry import invariant_basis
-from lamella.model.registry import is_literal
-from lamella.model.scope import Scope
+from lamella.crystallography.scattering import Species
+from lamella.crystallography.structure import Placement, Site, Structure, place
+from lamella.crystallography.symmetry import invariant_basis
+from lamella.parameters.registry import is_literal
+from lamella.parameters.scope import Scope
 from lamella.phases.crystal.schema import AtomSection, CrystalSection
 
 AXES = ("x", "y", "z")

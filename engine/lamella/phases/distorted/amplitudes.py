@@ -7,12 +7,12 @@ from collections.abc import Collection, Iterable
 import numpy as np
 import scipy.linalg
 
-from lamella.crystal.symmetry import invariant_basis
+from lamella.crystallography.symmetry import invariant_basis
 from lamella.formats.isodistort.listing import Listing
-from lamella.model.numbers import Adjustable
-from lamella.model.parameters import Quantity, array_of
-from lamella.model.registry import Role, is_marked
-from lamella.model.scope import Scope
+from lamella.parameters.numbers import Adjustable
+from lamella.parameters.quantities import Quantity, array_of
+from lamella.parameters.registry import Role, is_marked
+from lamella.parameters.scope import Scope
 from lamella.phases.crystal.atoms import marked
 from lamella.phases.distorted.schema import DistortedSection
 

@@ -6,9 +6,9 @@ from functools import cached_property
 import gemmi
 import numpy as np
 
-from lamella.crystal.cell import cell_of
-from lamella.crystal.structure import Structure
-from lamella.crystal.symmetry import PAIRS, SpaceGroup
+from lamella.crystallography.cell import cell_of
+from lamella.crystallography.structure import Structure
+from lamella.crystallography.symmetry import PAIRS, SpaceGroup
 from lamella.errors import InputError
 from lamella.formats.isodistort.listing import Listing, Mode
 from lamella.numerics.dual import Dual

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from lamella.crystal.cell import NAMES, Lattice, as_matrix
-from lamella.crystal.structure import Structure
+from lamella.crystallography.cell import NAMES, Lattice, as_matrix
+from lamella.crystallography.structure import Structure
 from lamella.formats.isodistort.listing import Listing
-from lamella.model.parameters import Fixed, Quantity, Values, array_of
-from lamella.model.registry import Role
-from lamella.model.scope import Scope
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Fixed, Quantity, Values, array_of
+from lamella.parameters.registry import Role
+from lamella.parameters.scope import Scope
 from lamella.phases.base import Entry
+from lamella.phases.correlated_motion import Correlation
 from lamella.phases.crystal.atoms import Atoms, marked
 from lamella.phases.crystal.lattice import build_lattice, starting_structure
 from lamella.phases.crystal.phase import CrystalPhase
@@ -25,7 +26,6 @@ from lamella.phases.distorted.source import modes_for
 from lamella.phases.distorted.turning import beyond_first_order
 from lamella.phases.texture import Texture
 from lamella.symmetry.rigid_modes import RigidModes
-from lamella.total.motion import Correlation
 
 _B = Role(low=-50.0, high=500.0)
 

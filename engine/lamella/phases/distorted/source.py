@@ -5,14 +5,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from lamella.crystal.structure import Structure
+from lamella.crystallography.structure import Structure
 from lamella.errors import InputError
 from lamella.files import base_name
 from lamella.formats.cif.structure import read_structure
 from lamella.formats.isodistort.listing import Listing
 from lamella.formats.isodistort.reader import read_listing
 from lamella.formats.text import decode
-from lamella.model.scope import Scope
+from lamella.parameters.scope import Scope
 from lamella.phases.distorted.child import Child
 from lamella.phases.distorted.schema import DistortedSection
 from lamella.symmetry.decomposition import decompose

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lamella.crystal.cell import as_matrix
-from lamella.model.parameters import Quantity, Values
+from lamella.crystallography.cell import as_matrix
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Quantity, Values
 from lamella.phases.crystal.rigid import turned
 from lamella.phases.distorted.child import Child
 from lamella.symmetry.rigid_modes import RigidModes

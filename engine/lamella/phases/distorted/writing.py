@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lamella.crystal.cell import NAMES, Lattice
-from lamella.crystal.structure import Structure
+from lamella.crystallography.cell import NAMES, Lattice
+from lamella.crystallography.structure import Structure
 from lamella.phases.distorted.source import child_from
 from lamella.symmetry.naming import name_subgroup
 from lamella.symmetry.notation import basis_text

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from lamella.crystal.structure import least_distance
+from lamella.crystallography.structure import least_distance
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 

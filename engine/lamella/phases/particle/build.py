@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from lamella.crystal.cell import as_matrix
-from lamella.crystal.structure import DEFAULT_B
+from lamella.crystallography.cell import as_matrix
+from lamella.crystallography.structure import DEFAULT_B
 from lamella.files import base_name
 from lamella.formats import xyz
 from lamella.formats.cif.structure import read_structure
 from lamella.formats.text import decode
-from lamella.model.parameters import Freedom, Quantity, Stage, Values, array_of
-from lamella.model.registry import Role, is_literal
-from lamella.model.scope import Scope
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Freedom, Quantity, Stage, Values, array_of
+from lamella.parameters.registry import Role, is_literal
+from lamella.parameters.scope import Scope
 from lamella.phases.base import Entry
+from lamella.phases.correlated_motion import Correlation
 from lamella.phases.crystal.lattice import build_lattice, starting_structure
 from lamella.phases.crystal.schema import CellSection, LatticeSection
 from lamella.phases.particle.body import Body
@@ -26,7 +27,6 @@ from lamella.phases.particle.phase import Member, ParticlePhase
 from lamella.phases.particle.schema import ParticleSection
 from lamella.phases.particle.turbostratic import Turbostratic
 from lamella.phases.texture import MARCH
-from lamella.total.motion import Correlation
 
 _SIZE = Role(Stage.WIDTH, Freedom.AUTOMATIC, 1.0, 2000.0, stride=0.3)
 _USUAL_LENGTH, _USUAL_ATOM_VOLUME = 250.0, 14.0

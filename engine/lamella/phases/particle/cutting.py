@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lamella.crystal.scattering import Species
-from lamella.crystal.structure import Structure
+from lamella.crystallography.scattering import Species
+from lamella.crystallography.structure import Structure
 from lamella.phases.particle.body import BALL, DISC, SEGMENT, Body
 
 OUTLINES = {

@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from lamella.crystal.symmetry import PAIRS
+from lamella.crystallography.symmetry import PAIRS
 from lamella.errors import InputError
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.numerics.kernels import inline, kernel
+from lamella.numerics.sine_transforms import spread
 from lamella.phases.particle.body import BALL, DISC, SEGMENT, Body, channels
-from lamella.total.transforms import spread
 
 _BINS_PER_STEP = 16
 _PLAIN_SECONDS, _WEIGHTED_SECONDS, _MOST_SECONDS = 2.5e-9, 12e-9, 600.0

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from lamella.crystal.scattering import FactorTable, Radiation, Species
-from lamella.crystal.structure import B_PER_U
-from lamella.model.parameters import Quantity, Values
+from lamella.crystallography.scattering import FactorTable, Radiation, Species
+from lamella.crystallography.structure import B_PER_U
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.numerics.sine_transforms import PHASE_STEP, damped_sine_sums, nodes_to, sine_sums, stencils
+from lamella.parameters.quantities import Quantity, Values
 from lamella.phases.base import Contents, Entry, Lines, Window
+from lamella.phases.correlated_motion import SHARP, Correlation, Resolution
 from lamella.phases.particle import debye, supercell
 from lamella.phases.particle.body import Body, channels
 from lamella.phases.particle.cutting import Kind
@@ -19,8 +21,6 @@ from lamella.phases.particle.schema import FormFactor
 from lamella.phases.particle.supercell import POLE_NODES, Supercell
 from lamella.phases.particle.turbostratic import Turbostratic
 from lamella.phases.texture import march_dollase
-from lamella.total.motion import SHARP, Correlation, Resolution
-from lamella.total.transforms import PHASE_STEP, damped_sine_sums, nodes_to, sine_sums, stencils
 
 _WIDEST_STEP = 0.2
 _NODES_PER_WIDTH = 3

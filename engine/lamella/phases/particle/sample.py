@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lamella.model.parameters import Values
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Values
 from lamella.phases.particle.body import SEGMENT
 from lamella.phases.particle.phase import ParticlePhase
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from lamella.model.numbers import Constant, Name, Number, Section
+from lamella.parameters.numbers import Constant, Name, Number, Section
 from lamella.phases.crystal.schema import CellSection
 from lamella.phases.schema import CorrelatedSection, PhaseSection
 

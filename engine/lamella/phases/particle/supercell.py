@@ -17,8 +17,8 @@ from lamella.errors import InputError
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.numerics.kernels import inline, kernel
+from lamella.numerics.sine_transforms import BELOW_ZERO, spread
 from lamella.phases.particle.body import Body, channels, overlap
-from lamella.total.transforms import BELOW_ZERO, spread
 
 POLE_NODES = 1025
 """Of a table of the pole density, for cosines from 0 to 1."""

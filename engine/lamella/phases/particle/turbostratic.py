@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtr, sici
 
 from lamella.errors import InputError
-from lamella.model.parameters import Quantity, Values
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Quantity, Values
 from lamella.phases.particle.body import DISC, Body, channels, overlap
 
 _RAREST, _MOST_TERMS = 1e-4, 3e8

@@ -6,11 +6,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from lamella.crystal.cell import reciprocal, volume_of
-from lamella.crystal.scattering import Species
-from lamella.model.parameters import Values
-from lamella.model.scope import Scope
+from lamella.crystallography.cell import reciprocal, volume_of
+from lamella.crystallography.scattering import Species
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Values
+from lamella.parameters.scope import Scope
 from lamella.phases.base import Contents, Entry, Lines, Window
 from lamella.phases.crystal.lattice import CrystalLattice, build_lattice, starting_structure
 from lamella.phases.crystal.schema import LatticeSection

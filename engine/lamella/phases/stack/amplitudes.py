@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lamella.crystal.scattering import FactorTable
+from lamella.crystallography.scattering import FactorTable
 from lamella.numerics.dual import Columns
 from lamella.numerics.kernels import cos_sin_turns, fast_exp, inline, kernel
 from lamella.phases.stack.state import StackState

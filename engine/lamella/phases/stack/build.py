@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from lamella.crystal.scattering import Species
-from lamella.model.parameters import Fixed, Freedom, Quantity, Stage, Values, array_of
-from lamella.model.registry import Role, is_literal
-from lamella.model.scope import Scope
+from lamella.crystallography.scattering import Species
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Fixed, Freedom, Quantity, Stage, Values, array_of
+from lamella.parameters.registry import Role, is_literal
+from lamella.parameters.scope import Scope
 from lamella.phases.stack.methods import build_width, with_ensemble, with_sequence, with_sequence_file
 from lamella.phases.stack.phase import Exact, StackPhase
 from lamella.phases.stack.probabilities import build_row

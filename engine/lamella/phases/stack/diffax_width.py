@@ -12,12 +12,12 @@ from functools import partial
 import numpy as np
 import scipy.sparse
 
-from lamella.crystal.scattering import FactorTable
+from lamella.crystallography.scattering import FactorTable
 from lamella.errors import InputError
-from lamella.model.parameters import Quantity, Values
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.numerics.kernels import kernel
+from lamella.parameters.quantities import Quantity, Values
 from lamella.phases.base import Lines, Window
 from lamella.phases.stack.phase import Method
 from lamella.phases.stack.rods import Rods

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lamella.crystal.scattering import FactorTable
+from lamella.crystallography.scattering import FactorTable
 from lamella.numerics.density_tree import ORDER, DensityTree
 from lamella.numerics.dual import Dual, union
 from lamella.phases.base import Lines

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lamella.crystal.scattering import FactorTable
+from lamella.crystallography.scattering import FactorTable
 from lamella.numerics.kernels import cos_sin_turns, fast_exp, inline, kernel
 from lamella.phases.stack.amplitudes import Amplitudes
 from lamella.phases.stack.recursion import finite_stack, infinite_stack

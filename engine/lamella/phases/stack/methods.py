@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lamella.model.parameters import Fixed, Freedom, Quantity, Stage, Values, array_of
-from lamella.model.registry import Role
-from lamella.model.scope import Scope
+from lamella.parameters.quantities import Fixed, Freedom, Quantity, Stage, Values, array_of
+from lamella.parameters.registry import Role
+from lamella.parameters.scope import Scope
 from lamella.phases.stack.diffax_width import DiffaxWidth
 from lamella.phases.stack.ensemble.balance import REACH, can_balance
 from lamella.phases.stack.ensemble.method import Ensemble

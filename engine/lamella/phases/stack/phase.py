@@ -7,10 +7,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from lamella.crystal.scattering import FactorTable, Species
-from lamella.model.parameters import Quantity, Values
+from lamella.crystallography.scattering import FactorTable, Species
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Quantity, Values
 from lamella.phases.base import Contents, Entry, Lines, Window
 from lamella.phases.stack.ensemble.method import Ensemble
 from lamella.phases.stack.exact import integrate_rods

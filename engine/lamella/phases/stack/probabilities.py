@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lamella.model.numbers import Adjustable
-from lamella.model.parameters import Fixed, Own, Quantity, Stage, Values, array_of
-from lamella.model.registry import Role, is_literal, is_marked
-from lamella.model.scope import Scope
 from lamella.numerics.dual import Dual
+from lamella.parameters.numbers import Adjustable
+from lamella.parameters.quantities import Fixed, Own, Quantity, Stage, Values, array_of
+from lamella.parameters.registry import Role, is_literal, is_marked
+from lamella.parameters.scope import Scope
 from lamella.phases.stack.schema import Transition
 
 ROW_TOLERANCE = 2e-3

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lamella.crystal.scattering import FactorTable
+from lamella.crystallography.scattering import FactorTable
 from lamella.errors import InputError
 from lamella.numerics.kernels import kernel
 from lamella.phases.stack.intensity import Intensity, batch_size, intensity_rows

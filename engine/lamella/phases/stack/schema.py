@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool
 
-from lamella.model.numbers import Constant, Name, Number, Section, one_or_two, validated_by
+from lamella.parameters.numbers import Constant, Name, Number, Section, one_or_two, validated_by
 from lamella.phases.schema import PhaseSection
 
 Count = Annotated[int, Field(ge=1, le=100_000, strict=True)]

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lamella.crystal.scattering import FactorTable
-from lamella.model.parameters import Values
+from lamella.crystallography.scattering import FactorTable
 from lamella.numerics.kernels import inline, kernel
+from lamella.parameters.quantities import Values
 from lamella.phases.base import Lines, Window
 from lamella.phases.stack.amplitudes import Amplitudes
 from lamella.phases.stack.exact import integrate_rods

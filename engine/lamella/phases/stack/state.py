@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lamella.crystal.scattering import Species
+from lamella.crystallography.scattering import Species
 from lamella.numerics.dual import Columns, Dual, union
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lamella.crystal.scattering import FactorTable
-from lamella.model.parameters import Quantity, Values
+from lamella.crystallography.scattering import FactorTable
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Quantity, Values
 from lamella.phases.base import Lines, Window
 from lamella.phases.stack.phase import Method
 from lamella.phases.stack.rods import Rods

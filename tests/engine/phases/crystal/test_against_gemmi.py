@@ -2,9 +2,9 @@ import gemmi
 import numpy as np
 import pytest
 
-from lamella.analyses.simulate import prepare
-from lamella.crystal.scattering import Radiation
-from lamella.model.parameters import Values
+from lamella.analyses.simulate.analysis import prepare
+from lamella.crystallography.scattering import Radiation
+from lamella.parameters.quantities import Values
 from lamella.phases.base import Window
 from toolkit import free, model_of
 

@@ -1,7 +1,7 @@
 import pytest
 
 import lamella
-from lamella.analyses.simulate import prepare
+from lamella.analyses.simulate.analysis import prepare
 from toolkit import counts, fit, free, model_of
 
 

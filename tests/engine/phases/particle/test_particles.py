@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella.analyses.simulate import prepare
-from lamella.crystal.scattering import FactorTable, Radiation, Species
-from lamella.library.starter import starter_cifs
+from lamella.analyses.simulate.analysis import prepare
+from lamella.crystallography.scattering import FactorTable, Radiation, Species
+from lamella.search_match.library.starter import starter_cifs
 from particle_cases import FILES, TUBE, curve, document, phase_of, r_between
 from toolkit import columns, counts, derivative_errors, fit, free, model_of
 

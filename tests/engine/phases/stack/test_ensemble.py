@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella.crystal.scattering import FactorTable
+from lamella.crystallography.scattering import FactorTable
 from lamella.phases.buffer import merged
 from lamella.phases.stack.ensemble.correlation import correlate
 from lamella.phases.stack.ensemble.supercell import Supercell

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella.crystal.scattering import FactorTable
+from lamella.crystallography.scattering import FactorTable
 from lamella.phases.stack.ensemble import method
 from lamella.phases.stack.ensemble.dense import mean_intensities, node_stride
 from lamella.phases.stack.ensemble.supercell import Supercell

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella.crystal.scattering import FactorTable
+from lamella.crystallography.scattering import FactorTable
 from lamella.phases.stack.rods import all_rods
 from stack_toolkit import atom_sum, parts, uneven
 from toolkit import derivative_errors, diamond, free, model_of

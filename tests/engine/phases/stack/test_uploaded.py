@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella.analyses.simulate import prepare
-from lamella.crystal.scattering import FactorTable
+from lamella.analyses.simulate.analysis import prepare
+from lamella.crystallography.scattering import FactorTable
 from stack_toolkit import atom_sum, parts, uneven
 from toolkit import counts, derivative_errors, diamond, fit, free, model_of
 

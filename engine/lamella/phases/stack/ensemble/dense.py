@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from lamella.crystal.scattering import FactorTable
+from lamella.crystallography.scattering import FactorTable
 from lamella.numerics.dual import Dual
 from lamella.numerics.kernels import kernel
 from lamella.phases.stack.amplitudes import Amplitudes

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from lamella.crystal.scattering import FactorTable
+from lamella.crystallography.scattering import FactorTable
 from lamella.errors import InputError
-from lamella.model.parameters import Fixed, Quantity, Values
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.parameters.quantities import Fixed, Quantity, Values
 from lamella.phases.base import Lines, Window
 from lamella.phases.buffer import merged
 from lamella.phases.stack.ensemble.dense import mean_intensities, node_stride, rings

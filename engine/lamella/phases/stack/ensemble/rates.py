@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lamella.model.parameters import Quantity, Values
+from lamella.parameters.quantities import Quantity, Values
 from lamella.phases.stack.ensemble.spacing import likeliest_steps
 from lamella.phases.stack.state import StackState
 

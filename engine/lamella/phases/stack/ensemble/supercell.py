@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy.fft
 
-from lamella.crystal.scattering import FactorTable
+from lamella.crystallography.scattering import FactorTable
 from lamella.numerics.dual import Dual, union
 from lamella.numerics.kernels import kernel
 from lamella.phases.stack.amplitudes import Amplitudes

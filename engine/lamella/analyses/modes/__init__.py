@@ -1,0 +1,1 @@
+"""The symmetry modes of a model's distorted phases."""

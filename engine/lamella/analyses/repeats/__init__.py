@@ -1,0 +1,1 @@
+"""A fit repeated with other generated stacks."""

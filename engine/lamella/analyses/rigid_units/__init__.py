@@ -1,0 +1,1 @@
+"""The rigid unit modes of a framework."""

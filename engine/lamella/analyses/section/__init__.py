@@ -1,0 +1,1 @@
+"""The intensity of a stack in reciprocal space."""

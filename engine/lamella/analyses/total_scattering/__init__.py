@@ -1,0 +1,1 @@
+"""I(Q), S(Q), F(Q) and G(r) of a model's phases."""

@@ -1,9 +1,0 @@
-"""The layer builder: from a crystal structure and a list of faults to a stack phase."""
-
-from lamella.builder.cutting import cut_layers
-from lamella.builder.faults import FAULT_KINDS
-from lamella.builder.layering import Layering
-from lamella.builder.stack import build_stack
-from lamella.builder.templates import StackTemplate, stack_templates
-
-__all__ = ["FAULT_KINDS", "Layering", "StackTemplate", "build_stack", "cut_layers", "stack_templates"]

@@ -1,0 +1,1 @@
+"""The forward model: phases through an instrument, extracted intensities, and total scattering."""

@@ -1,0 +1,1 @@
+"""Numbers, expressions and parameters, and the YAML document that holds them."""

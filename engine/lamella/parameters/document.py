@@ -1,0 +1,154 @@
+"""The model file as YAML: safe reading, the line of each key, and edits that keep the user's comments."""
+
+import io
+import warnings
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.comments import CommentedMap, CommentedSeq, TaggedScalar
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.scalarbool import ScalarBoolean
+
+from lamella.errors import InputError
+from lamella.parameters.quantities import KeyPath
+
+MAX_CHARACTERS = 2_000_000
+MAX_NODES = 500_000
+MAX_DEPTH = 30
+_FLOW_WIDTH = 110
+_ADJUSTABLE = {"value", "min", "max", "refine"}
+
+
+def _yaml() -> YAML:
+    yaml = YAML(typ="rt", pure=True)
+    yaml.preserve_quotes = True
+    yaml.width = 100_000  # a line of the user's stays one line
+    yaml.indent(mapping=2, sequence=4, offset=2)
+    return yaml
+
+
+def _load(text: str, name: str) -> Any:
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(f"a model may have at most {MAX_CHARACTERS:,} characters", name)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return _yaml().load(text)
+    except MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        cause = str(error.problem or error.context)[:200]
+        if "'\\t'" in cause:
+            cause = "indent with spaces, not tabs"
+        raise InputError(f"this is not valid YAML: {cause}", name, mark.line + 1 if mark else None) from error
+    except RecursionError as error:
+        raise InputError(f"the model is nested more than {MAX_DEPTH} levels deep", name) from error
+    except (YAMLError, ValueError, TypeError, KeyError, IndexError, AttributeError, AssertionError) as error:
+        raise InputError(f"this is not valid YAML: {str(error).splitlines()[0][:200]}", name) from error
+
+
+def parse_yaml(text: str, name: str) -> tuple[Any, dict[KeyPath, int]]:
+    """The plain mappings, lists and scalars of a YAML text, and the line of each."""
+    lines: dict[KeyPath, int] = {}
+
+    def plain(node: Any, path: KeyPath) -> Any:
+        line = lines.get(path)
+        # Aliases are counted each time they are used, so a few lines cannot stand for millions of nodes.
+        if len(lines) > MAX_NODES or len(path) > MAX_DEPTH:
+            raise InputError(f"the model has over {MAX_NODES:,} entries or {MAX_DEPTH} levels", name, line)
+        if isinstance(node, TaggedScalar) or getattr(getattr(node, "tag", None), "suffix", None):
+            raise InputError("YAML tags (words that begin with !) are not allowed in a model", name, line)
+        if isinstance(node, Mapping):
+            places = getattr(getattr(node, "lc", None), "data", None) or {}
+            result = {}
+            for key in node:
+                if str(key) in result:
+                    raise InputError(f"the key {key} appears twice", name, line)
+                lines[(*path, str(key))] = places[key][0] + 1 if key in places else line or 1
+                result[str(key)] = plain(node[key], (*path, str(key)))
+            return result
+        if isinstance(node, list):
+            places = getattr(getattr(node, "lc", None), "data", None) or {}
+            lines.update({(*path, at): places[at][0] + 1 if at in places else line or 1 for at in range(len(node))})
+            return [plain(item, (*path, at)) for at, item in enumerate(node)]
+        if isinstance(node, bool | ScalarBoolean):
+            return bool(node)
+        return next(
+            (kind(node) for kind in (int, float) if isinstance(node, kind)), None if node is None else str(node)
+        )
+
+    return plain(_load(text, name), ()), lines
+
+
+def _styled(value: Any) -> Any:
+    """Plain data as YAML nodes, with short collections and lists of scalars on one line."""
+    if not isinstance(value, Mapping | list | tuple):
+        return value
+    if isinstance(value, Mapping):
+        node: Any = CommentedMap((key, _styled(item)) for key, item in value.items())
+        short = len(str(value).replace("'", "")) <= _FLOW_WIDTH
+    else:
+        node = CommentedSeq(_styled(item) for item in value)
+        short = not any(isinstance(item, Mapping | list | tuple) for item in value)
+    node.fa.set_flow_style() if short else node.fa.set_block_style()
+    return node
+
+
+def _text(tree: Any) -> str:
+    stream = io.StringIO()
+    _yaml().dump(tree, stream)
+    return stream.getvalue()
+
+
+def dump_yaml(document: Mapping[str, Any], title: str = "") -> str:
+    tree = _styled(document)
+    tree.fa.set_block_style()
+    printable = ("".join(filter(str.isprintable, line)).strip() for line in title.splitlines())
+    return "".join(f"# {line}\n" for line in printable if line) + _text(tree)
+
+
+def edit_yaml(text: str, changes: Mapping[KeyPath, Any], removals: Collection[KeyPath] = ()) -> str:
+    """The text with new values at some keys. A {value, ...} mapping keeps its other keys; missing keys are added."""
+    tree = _load(text, "model")
+    _unshare(tree, set())
+    for path, value in changes.items():
+        node = tree
+        for key in path[:-1]:
+            key = _spelt(node, key)
+            if isinstance(node, Mapping) and not isinstance(node.get(key), Mapping | list):
+                node[key] = CommentedMap()  # type: ignore[index]
+            node = node[key]
+        key = _spelt(node, path[-1])
+        if isinstance(node, list) and key == len(node):
+            node.append(None)
+        present = node.get(key) if isinstance(node, Mapping) else node[key]
+        if (
+            isinstance(present, Mapping)
+            and isinstance(value, float | int)
+            and not isinstance(value, bool)
+            and path[-1] != "value"
+            and {*present} <= _ADJUSTABLE
+        ):
+            node, key = present, "value"
+        node[key] = _styled(value)
+    for path in removals:
+        node = tree
+        for key in path[:-1]:
+            node = node[_spelt(node, key)] if isinstance(node, list) else node.get(_spelt(node, key)) or {}
+        if isinstance(node, list) or _spelt(node, path[-1]) in node:
+            del node[_spelt(node, path[-1])]
+    return _text(tree)
+
+
+def _spelt(node: Any, key: str | int) -> Any:
+    """The key as the mapping has it: a layer called 1 is a number in YAML and text in the schema."""
+    return next((own for own in node if str(own) == key), key) if isinstance(node, Mapping) else key
+
+
+def _unshare(node: Any, seen: set[int]) -> None:
+    """Replaces aliases by copies, since each place gets a refined value of its own."""
+    for key in list(node) if isinstance(node, Mapping) else range(len(node)):
+        if isinstance(node[key], Mapping | list):
+            if id(node[key]) in seen:
+                node[key] = _styled(node[key])
+            seen.add(id(node[key]))
+            _unshare(node[key], seen)

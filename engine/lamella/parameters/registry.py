@@ -1,0 +1,246 @@
+"""Turns the numbers of a model file into parameters, quantities and constraints."""
+
+import difflib
+import keyword
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lamella.errors import InputError, Problem
+from lamella.files import Files
+from lamella.numerics.dual import Dual
+from lamella.parameters.expressions import CONSTANTS, FUNCTIONS, ExpressionError, constant_value, parse
+from lamella.parameters.numbers import Adjustable, Number
+from lamella.parameters.quantities import Fixed, Freedom, KeyPath, Own, Parameter, Quantity, Stage, Values
+
+Locate = Callable[[str, KeyPath], Problem]
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Role:
+    """What a key means to a refinement, and the values that make physical sense for it."""
+
+    stage: Stage = Stage.STRUCTURE
+    freedom: Freedom = Freedom.FIXED
+    """Applies when the user has not written `refine`."""
+    low: float = -math.inf
+    high: float = math.inf
+    power: int = 1
+    spread: float | None = None
+    rivals: str | None = None
+    stride: float = math.inf
+
+
+@dataclass(frozen=True)
+class Derived:
+    """A quantity to report with its esd."""
+
+    name: str
+    quantity: Quantity
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A place in the model file that takes the refined value of a quantity, a number or a list."""
+
+    path: KeyPath
+    quantity: Quantity
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """Other starts for some optional parameters, to try if a pattern fits badly. Only this frees the first."""
+
+    pattern: str | int
+    name: str
+    starts: dict[int, float]
+
+
+def is_literal(number: Number | None) -> bool:
+    """True for a bare number or constant arithmetic, where the user has said nothing about refinement."""
+    if isinstance(number, str):
+        try:
+            return not parse(number).names
+        except ExpressionError:
+            return False
+    if isinstance(number, Adjustable):
+        return number.refine is None and number.min is None and number.max is None
+    return number is not None
+
+
+def is_marked(number: Number | None) -> bool:
+    return isinstance(number, Adjustable) and bool(number.refine)
+
+
+class Registry:
+    """Collects the parameters of one model while its phases and patterns are built."""
+
+    def __init__(
+        self, named: Mapping[str, Number], locate: Locate, files: Files, fitting: bool, automatic: bool
+    ) -> None:
+        self.locate = locate
+        self.files = files
+        self.inputs: dict[KeyPath, tuple[str, bytes]] = {}
+        """The name and content of each file read, by the key that names it."""
+        self.fitting = fitting
+        self.automatic = automatic and fitting
+        self.real_space = False
+        """Whether a pattern is a G(r)."""
+        self.parameters: list[Parameter] = []
+        self.constraints: list[Quantity] = []
+        """Each must stay at or above zero."""
+        self.restraints: list[Quantity] = []
+        """Deviations over their esds, whose squares are added to χ²."""
+        self.alternatives: list[Alternative] = []
+        self.derived: list[Derived] = []
+        self.settings: list[Setting] = []
+        self.problems: list[Problem] = []
+        self.warnings: list[str] = []
+        self._numbers = named
+        self._named: dict[str, tuple[Quantity, frozenset[int]]] = {}
+        self._resolving: list[str] = []
+        self._placed: set[int] = set()
+        for name in named:
+            if not name.isidentifier() or keyword.iskeyword(name) or name in CONSTANTS or name in FUNCTIONS:
+                self.report(f"{name!r} cannot name a parameter: use letters, digits and _", ("parameters", name))
+            self._resolve(name)
+
+    def report(self, message: str, path: KeyPath) -> None:
+        self.problems.append(self.locate(message, path))
+
+    def start(self, free: bool = False) -> Values:
+        """The starting values; with `free`, carrying derivatives by all that may be refined."""
+        movable = [index for index, entry in enumerate(self.parameters) if entry.freedom is not Freedom.FIXED]
+        return Values(np.array([entry.value for entry in self.parameters]), movable if free else ())
+
+    def add(self, parameter: Parameter) -> Own:
+        names, name, count = {entry.name for entry in self.parameters}, parameter.name, 1
+        while name in names:
+            name = f"{parameter.name}~{(count := count + 1)}"
+        self.parameters.append(replace(parameter, name=name))
+        return Own(len(self.parameters) - 1)
+
+    def finish(self) -> None:
+        """Raises all the problems found, and pins marked parameters that nothing uses."""
+        if self.problems:
+            raise InputError.of(self.problems)
+        for quantity, _ in self._named.values():
+            if isinstance(quantity, Own) and quantity.index not in self._placed:
+                parameter = self.parameters[quantity.index]
+                if parameter.freedom is Freedom.MARKED:
+                    self.warnings.append(f"The parameter {parameter.name} is used nowhere, so it is not refined.")
+                    self.parameters[quantity.index] = replace(parameter, freedom=Freedom.FIXED)
+
+    def own(self, number: Adjustable, default: float | None, role: Role, name: str, path: KeyPath) -> Own:
+        """A new parameter for a number written in place."""
+        value = default if number.value is None else number.value
+        low = role.low if number.min is None else max(role.low, number.min)
+        high = role.high if number.max is None else min(role.high, number.max)
+        if value is None:
+            self.report(f"{name} needs a value", path)
+            value = min(max(1.0, low), high)
+        elif number.value is None and low <= high:
+            value = min(max(value, low), high)
+        elif value == 0 and role.power == 2:  # a width of 0 is meant, but the optimiser cannot leave it
+            value = low
+        else:
+            self.check_range(name, value, low, high, path)
+        if number.refine is not None:
+            freedom = Freedom.MARKED if number.refine else Freedom.FIXED
+        else:
+            # Scale factors have no meaning outside one program, so even a manual plan finds them.
+            freedom = role.freedom if self.automatic or role.stage is Stage.SCALE else Freedom.FIXED
+        freedom = freedom if low < high else Freedom.FIXED
+        return self.add(
+            Parameter(name, value, low, high, freedom, role.stage, role.power, role.spread, role.rivals, role.stride)
+        )
+
+    def check_range(self, name: str, value: float, low: float, high: float, path: KeyPath) -> None:
+        if not math.isfinite(value):
+            self.report(f"{name} has no finite value", path)
+        elif low > high:
+            self.report(f"{name} has a minimum of {low:g} above its maximum of {high:g}", path)
+        elif value < low - _ROUNDING:
+            self.report(f"{name} is {value:g}, but must be at least {low:g}", path)
+        elif value > high + _ROUNDING:
+            self.report(f"{name} is {value:g}, but must be at most {high:g}", path)
+
+    def keep_within(self, quantity: Quantity, low: float, high: float) -> None:
+        if math.isfinite(low):
+            self.constraints.append(lambda values: quantity(values) - low)
+        if math.isfinite(high):
+            self.constraints.append(lambda values: high - quantity(values))
+
+    def place(self, quantity: Quantity, indices: frozenset[int], role: Role) -> None:
+        """Gives named parameters the stage of the earliest key that uses them, and the bounds of one they fill."""
+        for index in indices:
+            parameter = self.parameters[index]
+            self.parameters[index] = replace(parameter, stage=min(parameter.stage, role.stage))
+        self._placed |= indices
+        if isinstance(quantity, Own):
+            parameter = self.parameters[quantity.index]
+            low, high = max(parameter.low, role.low), min(parameter.high, role.high)
+            power = role.power if parameter.power == 1 and low > 0 else parameter.power
+            self.parameters[quantity.index] = replace(
+                parameter, low=low, high=high, power=power, spread=role.spread, stride=role.stride
+            )
+        elif indices:
+            self.keep_within(quantity, role.low, role.high)
+
+    def is_expression(self, text: str) -> bool:
+        """False for a word such as CuKa, which some keys take in place of a number."""
+        try:
+            return parse(text).names <= self._numbers.keys()
+        except ExpressionError:
+            return False
+
+    def expression(self, text: str, path: KeyPath) -> tuple[Quantity, frozenset[int]] | None:
+        """The quantity that an expression stands for and the parameters it uses, or None after a problem."""
+        try:
+            expression = parse(text)
+            if not expression.names:
+                return Fixed(constant_value(text)), frozenset()
+        except ExpressionError as error:
+            self.report(str(error), path)
+            return None
+        for name in sorted(expression.names - self._numbers.keys()):
+            close = difflib.get_close_matches(name, self._numbers, 1, 0.5)
+            hint = f"did you mean {close[0]!r}?" if close else "define it under `parameters`"
+            self.report(f"there is no parameter {name!r}; {hint}", path)
+            return None
+        parts = {name: self._resolve(name) for name in sorted(expression.names)}
+        if text.strip() in parts:
+            return parts[text.strip()]
+
+        def evaluate(values: Values) -> Dual:
+            if text not in values.named:
+                with np.errstate(all="ignore"):
+                    values.named[text] = expression.evaluate(lambda name: parts[name][0](values))
+            return values.named[text]
+
+        return evaluate, frozenset().union(*(indices for _, indices in parts.values()))
+
+    def _resolve(self, name: str) -> tuple[Quantity, frozenset[int]]:
+        path = ("parameters", name)
+        unusable: tuple[Quantity, frozenset[int]] = (Fixed(1.0), frozenset())
+        if name in self._named:
+            return self._named[name]
+        if name in self._resolving or len(self._resolving) > 20:
+            cause = "depend on each other in a circle" if name in self._resolving else "are nested too deeply"
+            self.report(f"parameters {cause}: {' → '.join([*self._resolving, name])}", path)
+            return unusable
+        number = self._numbers[name]
+        if isinstance(number, str):
+            self._resolving.append(name)
+            self._named[name] = self.expression(number, path) or unusable
+            self._resolving.pop()
+            self.derived.append(Derived(name, self._named[name][0]))
+        else:
+            written = number if isinstance(number, Adjustable) else Adjustable(value=number)
+            own = self.own(written, None, Role(), name, path)
+            self._named[name] = own, frozenset({own.index})
+            self.settings.append(Setting(path, own))
+        return self._named[name]

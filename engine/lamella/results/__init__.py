@@ -1,0 +1,1 @@
+"""What a finished fit says, and the files that hold it."""
