@@ -5,12 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from lamella_ui.fit_svg import write_figures
-from lamella_ui.mode_search import write_mode_search_figure
+from lamella_ui.analyses.mode_search import write_mode_search_figure
+from lamella_ui.analyses.result_page import result_html
+from lamella_ui.analyses.subgroup_search import write_subgroup_figures
+from lamella_ui.analyses.surface import write_surface_figures
+from lamella_ui.charts.fit_svg import write_figures
 from lamella_ui.rendering import BOKEH_SCRIPTS, STATIC, render
-from lamella_ui.results import result_html
-from lamella_ui.rwp_surface import write_surface_figures
-from lamella_ui.subgroup_search import write_subgroup_figures
 
 if TYPE_CHECKING:
     from lamella import Result

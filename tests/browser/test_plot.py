@@ -9,10 +9,10 @@ import pytest
 from playwright.sync_api import expect
 
 import lamella
-from lamella_ui.fit_svg import fit_svg
+from lamella_ui.analyses.result_page import result_html
+from lamella_ui.charts.fit_svg import fit_svg
 from lamella_ui.rendering import BOKEH_SCRIPTS, STATIC
 from lamella_ui.report import report_html
-from lamella_ui.results import result_html
 from lamella_web.middleware import POLICY
 
 ADDRESS = "http://127.0.0.1/"

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella_ui.formatting import estimate
-from lamella_ui.results import result_html
-from lamella_ui.series import shown_steps
-from lamella_ui.surfaces import radius_along
+from lamella_ui.analyses.result_page import result_html
+from lamella_ui.analyses.series import shown_steps
+from lamella_ui.charts.direction_surface import radius_along
+from lamella_ui.components.formatting import estimate
 
 TRUTH = {
     "diamond": {"pa": 0.7},

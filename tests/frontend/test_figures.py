@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella_ui import fits
-from lamella_ui.fit_svg import fit_svg, write_figures
+from lamella_ui.charts import fit as fits
+from lamella_ui.charts.fit_svg import fit_svg, write_figures
 from lamella_ui.report import write_outputs
 
 

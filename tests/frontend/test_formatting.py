@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lamella_ui.formatting import with_esd
+from lamella_ui.components.formatting import with_esd
 
 
 @pytest.mark.parametrize(

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella_ui.figures import excluded_spans, fit_plot
-from lamella_ui.formatting import with_esd
+from lamella_ui.analyses.result_page import result_html
+from lamella_ui.charts.bokeh_figures import excluded_spans, fit_plot
+from lamella_ui.components.formatting import with_esd
 from lamella_ui.report import report_html
-from lamella_ui.results import result_html
 
 MARKUP = "</script><b title>"
 

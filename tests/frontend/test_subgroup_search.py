@@ -11,9 +11,9 @@ import pytest
 
 import lamella
 from lamella.analyses import runner as driver
-from lamella_ui.live import live_html
-from lamella_ui.results import result_html
-from lamella_ui.subgroup_search import write_subgroup_figures
+from lamella_ui.analyses.live import live_html
+from lamella_ui.analyses.result_page import result_html
+from lamella_ui.analyses.subgroup_search import write_subgroup_figures
 
 
 def example(**analysis):

@@ -3,7 +3,7 @@ import pytest
 
 import lamella
 from lamella.search_match.library.starter import starter_cifs
-from lamella_ui.results import result_html
+from lamella_ui.analyses.result_page import result_html
 from particle_cases import curve, listed_particle
 from toolkit import model_of
 

@@ -8,7 +8,7 @@ import pytest
 import lamella
 from lamella_ui.report import report_html
 from lamella_web.accounts.models import User
-from lamella_web.jobs.archives import import_project
+from lamella_web.projects.archives import import_project
 from release.stored import STORED
 from toolkit import model_of
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from lamella.analyses import runner as driver
-from lamella_ui.comparison import compare
+from lamella_ui.components.two_results import compare
 from lamella_web.jobs import tasks
 from lamella_web.jobs.models import Run
 from lamella_web.jobs.submission import Submission, submit

@@ -5,7 +5,7 @@ import pytest
 
 from lamella import Progress
 from lamella.analyses import runner as driver
-from lamella_ui.live import live_html
+from lamella_ui.analyses.live import live_html
 from lamella_web.jobs import lifecycle, scheduling, tasks
 from lamella_web.jobs.watchdog import Watchdog
 

@@ -1,10 +1,10 @@
 import re
 
 import lamella
-from lamella_ui.formatting import with_esd
-from lamella_web.jobs import views
+from lamella_ui.components.formatting import with_esd
 from lamella_web.jobs.models import Run
 from lamella_web.jobs.submission import Submission, submit
+from lamella_web.pages import runs as views
 
 MARKUP = '<b title="x">&'
 

@@ -20,7 +20,7 @@ from schemathesis.specs.openapi.checks import (
 )
 
 from lamella_web.accounts.models import Token, User
-from lamella_web.jobs.archives import export_project
+from lamella_web.projects.archives import export_project
 
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
 MANAGE = Path(__file__).resolve().parents[2] / "manage.py"

@@ -1,12 +1,11 @@
 from django.contrib.auth.views import LogoutView
 from django.urls import include, path
 
-from lamella_web.accounts import views as accounts
-from lamella_web.jobs import comparing
-from lamella_web.jobs import views as jobs
-from lamella_web.jobs.identifying import identify
-from lamella_web.jobs.workbench import workbench
-from lamella_web.projects import views as projects
+from lamella_web.pages import accounts, projects
+from lamella_web.pages import compare as comparing
+from lamella_web.pages import runs as jobs
+from lamella_web.pages.identify import identify
+from lamella_web.pages.workbench import workbench
 from lamella_web.server import views as server
 
 handler404, handler500 = server.not_found, server.server_error

@@ -7,8 +7,8 @@ from lamella_ui.cli.terminal import say
 
 
 def _print_series(summary: dict[str, Any]) -> None:
-    from lamella_ui.formatting import duration
-    from lamella_ui.magnetic import law_facts
+    from lamella_ui.analyses.magnetic_search import law_facts
+    from lamella_ui.components.formatting import duration
 
     variable, steps = summary["series"]["variable"], summary["series"]["steps"]
     width = max(len(step["pattern"]) for step in steps)
@@ -21,7 +21,7 @@ def _print_series(summary: dict[str, Any]) -> None:
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
-    from lamella_ui.formatting import duration, with_esd
+    from lamella_ui.components.formatting import duration, with_esd
 
     width = max(map(len, summary["parameters"]), default=0)
     for name, entry in summary["parameters"].items():
@@ -62,7 +62,7 @@ def _print_surface(summary: dict[str, Any]) -> None:
 
 
 def _print_modes(summary: dict[str, Any]) -> None:
-    from lamella_ui.modes import modes_lines
+    from lamella_ui.components.modes import modes_lines
 
     for line in modes_lines(summary):
         say(line)
@@ -79,7 +79,7 @@ def _print_subgroups(summary: dict[str, Any]) -> None:
 
 
 def _print_repeats(summary: dict[str, Any]) -> None:
-    from lamella_ui.repeats import mean_and_scatter
+    from lamella_ui.analyses.repeats import mean_and_scatter
 
     repeats = summary["repeats"]
     _print_summary(summary)
@@ -90,7 +90,7 @@ def _print_repeats(summary: dict[str, Any]) -> None:
 
 
 def _print_mode_search(summary: dict[str, Any]) -> None:
-    from lamella_ui.mode_search import mode_search_lines
+    from lamella_ui.analyses.mode_search import mode_search_lines
 
     if summary["rwp"] is not None:
         _print_summary(summary)
@@ -99,20 +99,20 @@ def _print_mode_search(summary: dict[str, Any]) -> None:
 
 
 def _print_magnetic_search(summary: dict[str, Any]) -> None:
-    from lamella_ui.magnetic import verdict
+    from lamella_ui.analyses.magnetic_search import verdict
 
     _print_summary(summary)
     say(verdict(summary))
 
 
 def _print_rigid_units(summary: dict[str, Any]) -> None:
-    from lamella_ui.rigid_units import rigid_verdict
+    from lamella_ui.analyses.rigid_units import rigid_verdict
 
     say(rigid_verdict(summary))
 
 
 def _print_identified(summary: dict[str, Any]) -> None:
-    from lamella_ui.identification import identify_lines
+    from lamella_ui.analyses.identify import identify_lines
 
     for line in identify_lines(summary):
         say(line)

@@ -5,9 +5,9 @@ import pytest
 
 import lamella
 from lamella.fit.model_choice import Candidate, verdict
-from lamella_ui.comparison import comparison_html, significance
-from lamella_ui.live import live_html
-from lamella_ui.results import result_html
+from lamella_ui.analyses.live import live_html
+from lamella_ui.analyses.result_page import result_html
+from lamella_ui.components.two_results import comparison_html, significance
 from toolkit import counts, diamond, free, model_of
 
 

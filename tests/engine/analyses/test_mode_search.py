@@ -8,9 +8,9 @@ import pytest
 import lamella
 from lamella.analyses import runner as driver
 from lamella.analyses.mode_search.space import space_of
-from lamella_ui.live import live_html
-from lamella_ui.mode_search import mode_search_lines, write_mode_search_figure
-from lamella_ui.results import result_html
+from lamella_ui.analyses.live import live_html
+from lamella_ui.analyses.mode_search import mode_search_lines, write_mode_search_figure
+from lamella_ui.analyses.result_page import result_html
 
 FILES = lamella.examples()["wo3-modes"].files()
 # Lewis (2018), Table 2.5: modes 12, 16, 37, 38, 60, 66 and 77. The structure has two more of about 0.2 Å.

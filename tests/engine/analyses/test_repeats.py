@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella_ui.results import result_html
+from lamella_ui.analyses.result_page import result_html
 from toolkit import counts, diamond, fit, model_of
 
 

@@ -9,9 +9,9 @@ import pytest
 
 import lamella
 from lamella.analyses import runner as driver
-from lamella_ui.live import live_html
-from lamella_ui.results import result_html
-from lamella_ui.surface_map import Grid, contour
+from lamella_ui.analyses.live import live_html
+from lamella_ui.analyses.result_page import result_html
+from lamella_ui.charts.contour_map import Grid, contour
 from toolkit import counts, diamond, fit, free, model_of
 
 

@@ -6,7 +6,7 @@ from lamella.analyses.identify.preparation import search_for
 from lamella.model.build import build
 from lamella.search_match.candidate import MARCH, SHAPE, SHARED, SIZE, SIZE_GAUSS, STRAIN
 from lamella.search_match.library.starter import starter_cifs
-from lamella_ui.results import result_html
+from lamella_ui.analyses.result_page import result_html
 from toolkit import columns, counts, model_of
 
 CIFS = starter_cifs()

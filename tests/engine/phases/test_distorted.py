@@ -11,7 +11,7 @@ from lamella.parameters.quantities import Values
 from lamella.phases.distorted.writing import phase_section
 from lamella.symmetry.naming import subgroup_from
 from lamella.symmetry.supercell import Supercell
-from lamella_ui.results import result_html
+from lamella_ui.analyses.result_page import result_html
 from toolkit import counts, derivative_errors, fit, free, model_of
 
 A, TILT, SPAN = 3.9, 0.03, (15, 110, 0.05)

@@ -13,7 +13,7 @@ from lamella.formats.cif.structure import read_structure
 from lamella.model.build import build_phases
 from lamella.numerics.dual import Dual
 from lamella.phases.base import Window
-from lamella_ui.results import result_html
+from lamella_ui.analyses.result_page import result_html
 from magnetic_cases import BANK, simulated_model
 from toolkit import counts, derivative_errors, fit, free, model_of, r_factor
 

@@ -14,8 +14,7 @@ from rest_framework.response import Response
 
 from lamella_web.accounts.requests import user_of
 from lamella_web.api.common import FILE, NOTHING, PAGE, Text, download, page_of, paged, shown, valid
-from lamella_web.jobs import archives
-from lamella_web.projects import sharing
+from lamella_web.projects import archives, sharing
 from lamella_web.projects.models import NAME_LENGTH, Project, Role
 
 

@@ -10,13 +10,13 @@ from rest_framework.decorators import api_view
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from lamella_ui.comparison import compare, significance
-from lamella_ui.live import live_html
+from lamella_ui.analyses.live import live_html
+from lamella_ui.components.two_results import compare, significance
 from lamella_web.accounts.requests import user_of
 from lamella_web.api.common import shown
 from lamella_web.api.runs import LogLineSerializer
 from lamella_web.jobs import records
-from lamella_web.jobs.comparing import finished_result
+from lamella_web.pages.compare import finished_result
 
 _LOG_LINES = 200
 

@@ -29,7 +29,7 @@ from lamella_web.api.runs import SUBMITS, submitted
 from lamella_web.errors import engine_slot
 from lamella_web.jobs.models import TITLE_LENGTH
 from lamella_web.jobs.submission import Submission, check_total, read_uploads
-from lamella_web.jobs.workbench import MODEL_FILE, describe_file, rounded
+from lamella_web.pages.workbench import MODEL_FILE, describe_file, rounded
 from lamella_web.projects.models import Project, Role
 from lamella_web.projects.sharing import project_for
 

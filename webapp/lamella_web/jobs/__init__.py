@@ -1,1 +1,1 @@
-"""Runs: their submission, execution and pages."""
+"""Runs, and the queue of their steps."""

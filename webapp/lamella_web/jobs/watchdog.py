@@ -11,7 +11,7 @@ from django.conf import settings
 from django.db import DatabaseError, InterfaceError, connection
 
 from lamella.errors import Problem
-from lamella_ui.formatting import duration
+from lamella_ui.components.formatting import duration
 from lamella_web.jobs import lifecycle
 from lamella_web.jobs.models import Lane, Step
 

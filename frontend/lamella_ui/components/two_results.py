@@ -11,11 +11,11 @@ import numpy as np
 from django.utils.safestring import SafeString
 
 from lamella.fit.model_choice import Candidate, nested_test, verdict
-from lamella_ui.fits import AXIS_LABELS, CALCULATED, DIFFERENCE, OBSERVED
-from lamella_ui.formatting import MISSING, estimate, fixed
-from lamella_ui.ranking import hamilton_rows
+from lamella_ui.analyses.compare import hamilton_rows
+from lamella_ui.charts.fit import AXIS_LABELS, CALCULATED, DIFFERENCE, OBSERVED
+from lamella_ui.charts.sketch import Stroke, sketch
+from lamella_ui.components.formatting import MISSING, estimate, fixed
 from lamella_ui.rendering import render
-from lamella_ui.sketch import Stroke, sketch
 
 if TYPE_CHECKING:
     from lamella import Curves, Result

@@ -10,13 +10,13 @@ from django.views.decorators.http import require_http_methods, require_POST, req
 
 import lamella
 from lamella import InputError, Result
-from lamella_ui.results import result_html
-from lamella_ui.thumbnails import thumbnail
+from lamella_ui.analyses.result_page import result_html
+from lamella_ui.charts.thumbnails import thumbnail
 from lamella_web.accounts.requests import user_of
 from lamella_web.jobs import lifecycle, records
-from lamella_web.jobs.drafts import Draft
 from lamella_web.jobs.models import RUNS_PER_PAGE, Run, State
 from lamella_web.jobs.submission import Submission, submit
+from lamella_web.pages.upload_form import Draft
 from lamella_web.projects.models import Project, Role
 from lamella_web.projects.sharing import project_for
 

@@ -10,9 +10,8 @@ from django.views.decorators.http import require_http_methods, require_POST, req
 
 from lamella import InputError
 from lamella_web.accounts.requests import user_of
-from lamella_web.jobs import archives
 from lamella_web.jobs.models import RUNS_PER_PAGE
-from lamella_web.projects import sharing
+from lamella_web.projects import archives, sharing
 from lamella_web.projects.models import Project, Role
 
 

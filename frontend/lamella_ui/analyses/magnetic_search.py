@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from lamella.analyses.series.order_parameter import moment_at
-from lamella_ui.fits import CALCULATED, DIFFERENCE
-from lamella_ui.formatting import estimate, fixed
-from lamella_ui.phases import Table
+from lamella_ui.charts.fit import CALCULATED, DIFFERENCE
+from lamella_ui.charts.sketch import Stroke, bars, sketch
+from lamella_ui.components.formatting import estimate, fixed
+from lamella_ui.components.phases import Table
 from lamella_ui.rendering import render
-from lamella_ui.sketch import Stroke, bars, sketch
 
 Entries = Mapping[str, Any]
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from django.utils.html import json_script
 
 from lamella.results.fit_browser import FITS_FILE
-from lamella_ui.fits import AXIS_LABELS, CALCULATED, DIFFERENCE, OBSERVED
+from lamella_ui.charts.fit import AXIS_LABELS, CALCULATED, DIFFERENCE, OBSERVED
 
 if TYPE_CHECKING:
     from lamella import Result

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from lamella_ui.fits import CALCULATED, DIFFERENCE
-from lamella_ui.formatting import MISSING, with_esd
-from lamella_ui.phases import Table
-from lamella_ui.sketch import Stroke, sketch
+from lamella_ui.charts.fit import CALCULATED, DIFFERENCE
+from lamella_ui.charts.sketch import Stroke, sketch
+from lamella_ui.components.formatting import MISSING, with_esd
+from lamella_ui.components.phases import Table
 
 Entries = Mapping[str, Any]
 MOST_HISTOGRAMS = 6

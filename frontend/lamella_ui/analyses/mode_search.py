@@ -11,11 +11,11 @@ import numpy as np
 from django.utils.html import format_html, format_html_join
 from django.utils.safestring import SafeString
 
-from lamella_ui.fit_browser import fit_browser
-from lamella_ui.formatting import MISSING, fixed
-from lamella_ui.phases import Table
+from lamella_ui.charts.sketch import Stroke, sketch
+from lamella_ui.components.fit_browser import fit_browser
+from lamella_ui.components.formatting import MISSING, fixed
+from lamella_ui.components.phases import Table
 from lamella_ui.rendering import render
-from lamella_ui.sketch import Stroke, sketch
 
 if TYPE_CHECKING:
     from lamella import Result

@@ -23,7 +23,7 @@ from lamella_web.errors import engine_slot
 from lamella_web.jobs import records
 from lamella_web.jobs.roles import assemble
 from lamella_web.jobs.submission import Submission
-from lamella_web.jobs.views import destination
+from lamella_web.pages.runs import destination
 from lamella_web.projects.models import Role
 
 MODEL_FILE = "model.yaml"

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from django.utils.html import json_script
 
-from lamella_ui.figures import fit_card, trend_plot
-from lamella_ui.formatting import duration, estimate, fixed
-from lamella_ui.magnetic import law_views
+from lamella_ui.analyses.magnetic_search import law_views
+from lamella_ui.charts.bokeh_figures import fit_card, trend_plot
+from lamella_ui.components.formatting import duration, estimate, fixed
 
 if TYPE_CHECKING:
     from lamella import Result

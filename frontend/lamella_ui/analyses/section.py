@@ -11,9 +11,9 @@ from django.utils.html import format_html, format_html_join
 from django.utils.safestring import SafeString
 
 from lamella.analyses.section.analysis import RODS_FILE, SECTION_FILE
-from lamella_ui.fit_svg import round_values
-from lamella_ui.fits import DIFFERENCE
-from lamella_ui.sketch import Stroke, sketch
+from lamella_ui.charts.fit import DIFFERENCE
+from lamella_ui.charts.fit_svg import round_values
+from lamella_ui.charts.sketch import Stroke, sketch
 
 if TYPE_CHECKING:
     from lamella import Result

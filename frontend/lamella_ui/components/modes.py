@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from lamella_ui.formatting import estimate
+from lamella_ui.components.formatting import estimate
 
 Entries = Mapping[str, Any]
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lamella_ui import fits
-from lamella_ui.fits import Array
+from lamella_ui.charts import fit as fits
+from lamella_ui.charts.fit import Array
 
 if TYPE_CHECKING:
     from lamella import Result

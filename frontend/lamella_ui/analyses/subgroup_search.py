@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 from django.utils.safestring import SafeString
 
-from lamella_ui.fit_browser import fit_browser
-from lamella_ui.formatting import fixed
-from lamella_ui.phases import Table
-from lamella_ui.ranking import hamilton_rows
+from lamella_ui.analyses.compare import hamilton_rows
+from lamella_ui.charts.subgroup_plots import Row, scatter, tree_plot
+from lamella_ui.components.fit_browser import fit_browser
+from lamella_ui.components.formatting import fixed
+from lamella_ui.components.phases import Table
 from lamella_ui.rendering import render
-from lamella_ui.subgroup_plots import Row, scatter, tree_plot
 
 if TYPE_CHECKING:
     from lamella import Result

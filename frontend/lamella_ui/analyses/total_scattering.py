@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from django.utils.html import json_script
 
-from lamella_ui.figures import curve_plot
-from lamella_ui.phases import phase_view
+from lamella_ui.charts.bokeh_figures import curve_plot
+from lamella_ui.components.phases import phase_view
 
 if TYPE_CHECKING:
     from lamella import Result

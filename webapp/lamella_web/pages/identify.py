@@ -9,11 +9,11 @@ from lamella import InputError
 from lamella.analyses.identify.schema import identify_text
 from lamella.crystallography.wavelengths import K_ALPHA
 from lamella.results.result import unused_name
-from lamella_ui.periodic_table import periodic_table
+from lamella_ui.components.periodic_table import periodic_table
 from lamella_web.errors import storable
-from lamella_web.jobs.drafts import Draft
 from lamella_web.jobs.submission import Submission, read_uploads
-from lamella_web.jobs.views import destination, submitted, upload_form
+from lamella_web.pages.runs import destination, submitted, upload_form
+from lamella_web.pages.upload_form import Draft
 
 _CHOICES = {
     "radiation": ("Radiation", {"": "As the file says, or X-rays", "neutron": "Neutrons", "electron": "Electrons"}),

@@ -8,7 +8,7 @@ import numpy as np
 from django.utils.html import format_html, format_html_join
 from django.utils.safestring import SafeString
 
-from lamella_ui.fit_svg import round_values
+from lamella_ui.charts.fit_svg import round_values
 
 Row = Mapping[str, Any]
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 640, 400, 70, 624, 14, 346

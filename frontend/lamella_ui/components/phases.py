@@ -9,9 +9,9 @@ import numpy as np
 from django.utils.html import json_script
 
 from lamella.results.scenes import SCENES_FILE
-from lamella_ui.formatting import MISSING, estimate, fixed, with_esd
-from lamella_ui.modes import mode_tables, modes_view
-from lamella_ui.surfaces import radius_along, surface_svg
+from lamella_ui.charts.direction_surface import radius_along, surface_svg
+from lamella_ui.components.formatting import MISSING, estimate, fixed, with_esd
+from lamella_ui.components.modes import mode_tables, modes_view
 
 Entries = Mapping[str, Any]
 

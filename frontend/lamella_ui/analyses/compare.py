@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from django.utils.html import format_html, format_html_join
 
-from lamella_ui.fits import AXIS_LABELS
-from lamella_ui.formatting import MISSING, estimate, fixed
-from lamella_ui.phases import Table
-from lamella_ui.sketch import Stroke, sketch
+from lamella_ui.charts.fit import AXIS_LABELS
+from lamella_ui.charts.sketch import Stroke, sketch
+from lamella_ui.components.formatting import MISSING, estimate, fixed
+from lamella_ui.components.phases import Table
 
 if TYPE_CHECKING:
     from lamella import Result

@@ -7,7 +7,7 @@ from django.shortcuts import render
 from django.views.decorators.http import require_safe
 
 from lamella import Result
-from lamella_ui.comparison import comparison_html
+from lamella_ui.components.two_results import comparison_html
 from lamella_web.accounts.requests import user_of
 from lamella_web.errors import Conflict
 from lamella_web.jobs import records

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from django.utils.html import format_html
 
-from lamella_ui.figures import fit_card
-from lamella_ui.formatting import MISSING, fixed, with_esd
-from lamella_ui.phases import Table
+from lamella_ui.charts.bokeh_figures import fit_card
+from lamella_ui.components.formatting import MISSING, fixed, with_esd
+from lamella_ui.components.phases import Table
 from lamella_ui.rendering import render
 
 if TYPE_CHECKING:

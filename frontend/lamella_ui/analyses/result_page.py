@@ -15,22 +15,22 @@ import numpy as np
 from django.utils.html import json_script
 from django.utils.safestring import SafeString
 
-from lamella_ui.figures import curve_plot, fit_card
-from lamella_ui.formatting import duration, estimate, fixed
-from lamella_ui.identification import identify_context
-from lamella_ui.magnetic import magnetic_context
-from lamella_ui.mode_search import mode_search_context
-from lamella_ui.modes import common_view
-from lamella_ui.phases import Table, phase_view, scene_views
-from lamella_ui.ranking import ranking_context
+from lamella_ui.analyses.compare import ranking_context
+from lamella_ui.analyses.identify import identify_context
+from lamella_ui.analyses.magnetic_search import magnetic_context
+from lamella_ui.analyses.mode_search import mode_search_context
+from lamella_ui.analyses.repeats import repeats_context, with_generated
+from lamella_ui.analyses.rigid_units import rigid_units_context
+from lamella_ui.analyses.section import section_context
+from lamella_ui.analyses.series import series_context
+from lamella_ui.analyses.subgroup_search import subgroup_context
+from lamella_ui.analyses.surface import surface_context
+from lamella_ui.analyses.total_scattering import total_context
+from lamella_ui.charts.bokeh_figures import curve_plot, fit_card
+from lamella_ui.components.formatting import duration, estimate, fixed
+from lamella_ui.components.modes import common_view
+from lamella_ui.components.phases import Table, phase_view, scene_views
 from lamella_ui.rendering import render
-from lamella_ui.repeats import repeats_context, with_generated
-from lamella_ui.rigid_units import rigid_units_context
-from lamella_ui.rwp_surface import surface_context
-from lamella_ui.section import section_context
-from lamella_ui.series import series_context
-from lamella_ui.subgroup_search import subgroup_context
-from lamella_ui.total_scattering import total_context
 
 if TYPE_CHECKING:
     from lamella import Result

@@ -9,7 +9,7 @@ import numpy as np
 from django.utils.html import format_html, format_html_join
 from django.utils.safestring import SafeString
 
-from lamella_ui.fit_svg import round_values
+from lamella_ui.charts.fit_svg import round_values
 
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 640, 500, 76, 540, 28, 446
 _INK, _MARK, _PATH = "#1d2832", "#c4261a", "#3b2a66"

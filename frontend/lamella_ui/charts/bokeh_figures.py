@@ -20,9 +20,9 @@ from bokeh.plotting import figure
 from django.utils.html import json_script
 from numpy.typing import NDArray
 
-from lamella_ui import fits
-from lamella_ui.fits import AXIS_LABELS, BACKGROUND, CALCULATED, DIFFERENCE, Trace, excluded_spans
-from lamella_ui.formatting import fixed
+from lamella_ui.charts import fit as fits
+from lamella_ui.charts.fit import AXIS_LABELS, BACKGROUND, CALCULATED, DIFFERENCE, Trace, excluded_spans
+from lamella_ui.components.formatting import fixed
 
 if TYPE_CHECKING:
     from lamella import Curves, Result

@@ -8,11 +8,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lamella_ui.fit_browser import fit_browser
-from lamella_ui.formatting import estimate, fixed
-from lamella_ui.phases import Table
+from lamella_ui.charts.contour_map import Grid, surface_plots
+from lamella_ui.components.fit_browser import fit_browser
+from lamella_ui.components.formatting import estimate, fixed
+from lamella_ui.components.phases import Table
 from lamella_ui.rendering import render
-from lamella_ui.surface_map import Grid, surface_plots
 
 if TYPE_CHECKING:
     from lamella import Result

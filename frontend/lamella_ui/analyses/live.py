@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from django.utils.html import format_html, format_html_join
 
-from lamella_ui.fits import AXIS_LABELS, CALCULATED, DIFFERENCE, OBSERVED
-from lamella_ui.identification import phases_so_far
-from lamella_ui.magnetic import irreps_so_far
-from lamella_ui.mode_search import search_so_far
-from lamella_ui.ranking import finished_models
-from lamella_ui.rwp_surface import surface_so_far
-from lamella_ui.sketch import Stroke, sketch
-from lamella_ui.subgroup_search import subgroups_so_far
+from lamella_ui.analyses.compare import finished_models
+from lamella_ui.analyses.identify import phases_so_far
+from lamella_ui.analyses.magnetic_search import irreps_so_far
+from lamella_ui.analyses.mode_search import search_so_far
+from lamella_ui.analyses.subgroup_search import subgroups_so_far
+from lamella_ui.analyses.surface import surface_so_far
+from lamella_ui.charts.fit import AXIS_LABELS, CALCULATED, DIFFERENCE, OBSERVED
+from lamella_ui.charts.sketch import Stroke, sketch
 
 Glimpse = Mapping[str, Any]
 LiveView = Callable[[Glimpse | None, Sequence[Glimpse]], str]

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from lamella_ui.phases import Table
-from lamella_ui.sketch import bars
+from lamella_ui.charts.sketch import bars
+from lamella_ui.components.phases import Table
 
 
 def rigid_verdict(summary: Mapping[str, Any]) -> str:

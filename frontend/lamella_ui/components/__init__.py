@@ -1,0 +1,1 @@
+"""The parts that the pages of several analyses share."""
