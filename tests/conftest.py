@@ -7,7 +7,7 @@ import scipy.linalg  # noqa: F401 - loads the BLAS libraries that are limited be
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
-from example_runs import example_results
+from support.example_runs import example_results
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)

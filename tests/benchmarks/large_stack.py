@@ -9,7 +9,7 @@ import numpy as np
 from harness import Case
 
 import lamella
-from toolkit import counts, fit, free, model_of
+from support.toolkit import counts, fit, free, model_of
 
 WAVELENGTH, SPAN = 0.6355792, (2, 40, 0.004)
 TRUTH = {"a": 5.7412, "b": 28.697, "cu_height": 8.80, "mn_height": 9.12, "la": 1.23, "se_cu": 1.49, "se_mn": 1.66}

@@ -5,7 +5,7 @@ from functools import partial
 from harness import REFERENCE, Case, median_seconds
 
 import lamella
-from magnetic_cases import measured_model, simulated_model
+from support.magnetic_cases import measured_model, simulated_model
 
 
 def search(model_of, bns):

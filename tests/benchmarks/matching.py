@@ -20,7 +20,7 @@ from lamella.analyses.identify.preparation import search_for
 from lamella.model.build import build
 from lamella.search_match.library.index import catalogue
 from lamella.search_match.library.places import find_library
-from search_cases import measured_model, scored
+from support.search_cases import measured_model, scored
 
 ARCHIVE = REFERENCE / "search/cif-library.tar.gz"
 

@@ -5,7 +5,7 @@ from functools import partial
 from harness import REFERENCE, Case, median_seconds
 
 import lamella
-from mode_cases import search_model
+from support.mode_cases import search_model
 
 
 def search(**keys):

@@ -6,8 +6,8 @@ import numpy as np
 from harness import REFERENCE, Case, median_seconds
 
 import lamella
-from particle_cases import FILES, TUBE, curve, listed_particle, phase_of
-from toolkit import model_of
+from support.particle_cases import FILES, TUBE, curve, listed_particle, phase_of
+from support.toolkit import model_of
 
 
 def reflections(case, **keys):

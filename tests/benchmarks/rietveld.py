@@ -4,7 +4,7 @@ import numpy as np
 from harness import REFERENCE, Case, median_seconds
 
 import lamella
-from rietveld_cases import case_model
+from support.rietveld_cases import case_model
 
 
 def refinement(name, repeats):

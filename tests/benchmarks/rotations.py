@@ -6,7 +6,7 @@ from functools import partial
 from harness import REFERENCE, Case
 
 import lamella
-from rotation_cases import search_model, target_model
+from support.rotation_cases import search_model, target_model
 
 
 def search(model_of, processes):

@@ -6,7 +6,7 @@ from functools import partial
 from harness import REFERENCE, Case
 
 import lamella
-from mode_cases import ANSWERS, CHILDREN, search_model
+from support.mode_cases import ANSWERS, CHILDREN, search_model
 
 
 def search(case, strategy, seed=1):

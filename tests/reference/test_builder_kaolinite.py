@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lamella import build_stack, cut_layers
-from toolkit import fit
+from support.toolkit import fit
 
 
 @pytest.fixture

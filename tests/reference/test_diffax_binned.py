@@ -7,7 +7,7 @@ import numpy as np
 import lamella
 from lamella.numerics.dual import Dual
 from lamella.phases.stack.rods import all_rods
-from toolkit import r_factor, sum_peaks
+from support.toolkit import r_factor, sum_peaks
 
 
 def load(reference, case):

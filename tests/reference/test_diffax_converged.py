@@ -3,7 +3,7 @@ import pytest
 from typer.testing import CliRunner
 
 from lamella_ui.cli import app
-from toolkit import r_factor
+from support.toolkit import r_factor
 
 STEPS = {"two_heights": 0.01, "niod2_neutron": 0.05}
 CASES = ["dia_p070", "dia_p090", "dia_p099", "dia_p100", "dia_p090_n20", "graphite_fw", *STEPS]

@@ -2,7 +2,7 @@ from functools import cache
 
 import numpy as np
 
-from toolkit import diamond, fit
+from support.toolkit import diamond, fit
 
 
 @cache

@@ -5,8 +5,8 @@ import pytest
 
 import lamella
 from lamella.parameters.document import parse_yaml
-from stack_toolkit import parts
-from toolkit import columns, diamond, fit, free, model_of
+from support.stack_toolkit import parts
+from support.toolkit import columns, diamond, fit, free, model_of
 
 
 def generated_pa(q, seeds, balanced=False):

@@ -1,7 +1,7 @@
 import pytest
 
 import lamella
-from magnetic_cases import measured_model
+from support.magnetic_cases import measured_model
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import lamella
-from measured_stacks import kaolinite, li2pto3, li3sccl6
+from support.measured_stacks import kaolinite, li2pto3, li3sccl6
 
 BOTH_THIRDS = [1 / 3, -1 / 3]
 

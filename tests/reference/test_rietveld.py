@@ -5,7 +5,7 @@ import json
 import pytest
 
 import lamella
-from rietveld_cases import case_model
+from support.rietveld_cases import case_model
 
 CELL_SPREAD, COORDINATE_SPREAD = 3e-4, 0.001
 

@@ -1,6 +1,6 @@
 import pytest
 
-from rotation_cases import modes_in
+from support.rotation_cases import modes_in
 
 
 @pytest.mark.parametrize(("rigid", "count"), [([], 402), (["Zr"], 202)])

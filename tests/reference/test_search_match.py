@@ -7,7 +7,7 @@ import lamella
 from lamella.crystallography.scattering import Radiation
 from lamella.search_match.library.index import catalogue, crystal_at
 from lamella.search_match.library.places import find_library
-from search_cases import MEASURED, elements, measured_model, same_phase, scored
+from support.search_cases import MEASURED, elements, measured_model, same_phase, scored
 
 NAMES = list(MEASURED)
 

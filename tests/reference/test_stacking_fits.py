@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import lamella
-from toolkit import counts, diamond, fit
+from support.toolkit import counts, diamond, fit
 
 
 @pytest.mark.thorough

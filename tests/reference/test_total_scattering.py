@@ -4,8 +4,8 @@ import pytest
 import lamella
 from lamella.search_match.library.starter import starter_cifs
 from lamella_ui.analyses.result_page import result_html
-from particle_cases import curve, listed_particle
-from toolkit import model_of
+from support.particle_cases import curve, listed_particle
+from support.toolkit import model_of
 
 CIFS = starter_cifs()
 PLATINUM = CIFS["gold.cif"].replace(b"Au", b"Pt").replace(b"4.07825", b"3.92")

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 import lamella
-from builder_toolkit import COPPER, cif
-from formats.inputs import DIFFAX, FAULTS
-from formats.test_topas import INPUT
+from engine.formats.test_topas import INPUT
 from lamella.search_match.library.starter import starter_cifs
-from toolkit import columns, counts, model_of
+from support.builder_toolkit import COPPER, cif
+from support.layered_inputs import DIFFAX, FAULTS
+from support.toolkit import columns, counts, model_of
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

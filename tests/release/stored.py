@@ -15,7 +15,7 @@ sys.path.append(str(Path(__file__).parents[1]))
 
 import lamella
 from lamella.search_match.library.starter import starter_cifs
-from toolkit import counts, diamond, model_of
+from support.toolkit import counts, diamond, model_of
 
 STORED = Path(__file__).with_name("stored")
 MANAGE = [sys.executable, str(Path(__file__).resolve().parents[2] / "manage.py")]

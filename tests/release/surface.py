@@ -18,11 +18,11 @@ from django.core import management
 from django.urls import get_resolver
 
 import lamella
-from example_runs import example_results
 from lamella.search_match.library.starter import starter_cifs
 from lamella_ui.cli import app
 from release.model_keys import SCHEMA, section
-from toolkit import counts, diamond, fit, model_of
+from support.example_runs import example_results
+from support.toolkit import counts, diamond, fit, model_of
 
 SNAPSHOT = Path(__file__).with_name("surface.txt")
 NOT_BUILT_BY_USERS = {

@@ -7,7 +7,6 @@ import shutil
 import pytest
 
 import lamella
-from example_runs import command
 from lamella.instrument.schema import PatternSection
 from lamella.model.schema import ModelSection
 from lamella.parameters.document import parse_yaml
@@ -15,7 +14,8 @@ from lamella.phases.crystal.schema import CrystalSection
 from lamella.phases.stack.schema import StackSection
 from release import model_keys
 from release.manual import PAGES, blocks, stand_ins
-from toolkit import model_of
+from support.example_runs import command
+from support.toolkit import model_of
 
 EXAMPLE_OF = {"fault-models": "oxyselenide-surface", "surfaces": "oxyselenide-surface", "series": "series"}
 CRYSTAL_OF = {

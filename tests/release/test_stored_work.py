@@ -10,7 +10,7 @@ from lamella_ui.report import report_html
 from lamella_web.accounts.models import User
 from lamella_web.projects.archives import import_project
 from release.stored import STORED
-from toolkit import model_of
+from support.toolkit import model_of
 
 pytestmark = pytest.mark.parametrize("folder", sorted(STORED.iterdir()), ids=lambda one: one.name)
 

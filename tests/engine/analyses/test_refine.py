@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lamella
-from toolkit import columns, counts, diamond, fit, free, model_of
+from support.toolkit import columns, counts, diamond, fit, free, model_of
 
 
 def truth(span=(20, 130, 0.03), **instrument):

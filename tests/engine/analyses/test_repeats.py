@@ -5,7 +5,7 @@ import pytest
 
 import lamella
 from lamella_ui.analyses.result_page import result_html
-from toolkit import counts, diamond, fit, model_of
+from support.toolkit import counts, diamond, fit, model_of
 
 
 def document(analysis, **settings):

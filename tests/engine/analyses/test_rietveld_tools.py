@@ -6,7 +6,7 @@ import pytest
 
 import lamella
 from lamella.analyses.simulate.analysis import prepare
-from toolkit import counts, derivative_errors, diamond, fit, model_of
+from support.toolkit import counts, derivative_errors, diamond, fit, model_of
 
 SPAN = (12, 90, 0.02)
 SULFATE = {

@@ -7,7 +7,7 @@ import pytest
 import lamella
 from lamella.analyses.section.analysis import plane_rods
 from lamella_ui.analyses.result_page import result_html
-from toolkit import diamond, model_of
+from support.toolkit import diamond, model_of
 
 CARBON = 6.646
 """The scattering length in fm."""

@@ -12,7 +12,7 @@ from lamella.analyses import runner as driver
 from lamella_ui.analyses.live import live_html
 from lamella_ui.analyses.result_page import result_html
 from lamella_ui.charts.contour_map import Grid, contour
-from toolkit import counts, diamond, fit, free, model_of
+from support.toolkit import counts, diamond, fit, free, model_of
 
 
 @cache

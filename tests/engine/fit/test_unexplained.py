@@ -3,7 +3,7 @@ import pytest
 
 import lamella
 from lamella.fit.unexplained import unexplained_peaks
-from toolkit import columns, diamond, fit, model_of
+from support.toolkit import columns, diamond, fit, model_of
 
 X = np.arange(10, 90, 0.02)
 EVERYWHERE = np.ones(len(X), dtype=bool)

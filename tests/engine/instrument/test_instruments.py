@@ -7,7 +7,7 @@ from lamella.instrument.absorption import cylinder_by_angle, cylinder_by_strengt
 from lamella.instrument.back_to_back import back_to_back_peaks
 from lamella.instrument.spectrum import electron_wavelength
 from lamella.numerics.dual import Dual
-from toolkit import counts, derivative_errors, diamond, fit, free, model_of, r_factor, sum_peaks
+from support.toolkit import counts, derivative_errors, diamond, fit, free, model_of, r_factor, sum_peaks
 
 
 def one(*values):

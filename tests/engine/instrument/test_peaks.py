@@ -5,7 +5,7 @@ from scipy.special import voigt_profile
 import lamella
 from lamella.instrument.pseudo_voigt import from_voigt
 from lamella.numerics.dual import Dual
-from toolkit import derivative_errors, diamond, free, model_of, r_factor, sum_peaks
+from support.toolkit import derivative_errors, diamond, free, model_of, r_factor, sum_peaks
 
 
 def direct_sum(x, position, area, fwhm, eta):

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lamella
-from toolkit import model_of
+from support.toolkit import model_of
 
 FILES = lamella.examples()["diamond"].files()
 TEXT = FILES["model.yaml"].decode()

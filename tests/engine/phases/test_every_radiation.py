@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import lamella
-from builder_toolkit import COPPER
-from toolkit import columns, counts, fit, model_of
+from support.builder_toolkit import COPPER
+from support.toolkit import columns, counts, fit, model_of
 
 SPACING = 3.61496 / 3**0.5
 CRYSTAL = {"kind": "crystal", "file": "cu.cif"}

@@ -9,7 +9,7 @@ from lamella.crystallography.invariants import Directions, even_directions, mono
 from lamella.crystallography.symmetry import SpaceGroup
 from lamella.numerics.dual import Dual
 from lamella.phases.texture import march_dollase
-from toolkit import counts, derivative_errors, diamond, fit, free, model_of, r_factor
+from support.toolkit import counts, derivative_errors, diamond, fit, free, model_of, r_factor
 
 HEXAGONAL, RHOMBOHEDRAL, TETRAGONAL, CUBIC = (
     (5, 5, 7, 90, 90, 120),

@@ -6,7 +6,7 @@ from lamella.analyses.simulate.analysis import prepare
 from lamella.crystallography.scattering import Radiation
 from lamella.parameters.quantities import Values
 from lamella.phases.base import Window
-from toolkit import free, model_of
+from support.toolkit import free, model_of
 
 CIF = """data_trial
 _cell_length_a {}

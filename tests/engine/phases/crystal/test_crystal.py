@@ -7,7 +7,7 @@ from lamella.analyses.simulate.analysis import prepare
 from lamella.crystallography.cell import as_matrix, metric_of
 from lamella.crystallography.scattering import Species, scatterer
 from lamella.numerics.dual import Dual
-from toolkit import counts, derivative_errors, diamond, fit, free, model_of, r_factor
+from support.toolkit import counts, derivative_errors, diamond, fit, free, model_of, r_factor
 
 CELLS = {
     "P 1": {"a": 4.1, "b": 5.2, "c": 5.9, "alpha": 81, "beta": 97, "gamma": 104},

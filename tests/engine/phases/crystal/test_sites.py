@@ -2,7 +2,7 @@ import pytest
 
 import lamella
 from lamella.analyses.simulate.analysis import prepare
-from toolkit import counts, fit, free, model_of
+from support.toolkit import counts, fit, free, model_of
 
 
 def atom(kind, x, y, z, **keys):

@@ -7,8 +7,8 @@ import lamella
 from lamella.analyses.simulate.analysis import prepare
 from lamella.crystallography.scattering import FactorTable, Radiation, Species
 from lamella.search_match.library.starter import starter_cifs
-from particle_cases import FILES, TUBE, curve, document, phase_of, r_between
-from toolkit import columns, counts, derivative_errors, fit, free, model_of
+from support.particle_cases import FILES, TUBE, curve, document, phase_of, r_between
+from support.toolkit import columns, counts, derivative_errors, fit, free, model_of
 
 CIFS = FILES | starter_cifs()
 SMALL, WIDE = (0.005, 0.6, 0.002), (0.8, 8, 0.01)

@@ -6,8 +6,8 @@ from lamella.crystallography.scattering import FactorTable
 from lamella.phases.buffer import merged
 from lamella.phases.stack.ensemble.correlation import correlate
 from lamella.phases.stack.ensemble.supercell import Supercell
-from stack_toolkit import atom_sum, parts, uneven
-from toolkit import counts, derivative_errors, diamond, fit, free, model_of, r_factor
+from support.stack_toolkit import atom_sum, parts, uneven
+from support.toolkit import counts, derivative_errors, diamond, fit, free, model_of, r_factor
 
 
 @pytest.mark.parametrize("model", [diamond, uneven])

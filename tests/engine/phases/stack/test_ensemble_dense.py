@@ -9,8 +9,8 @@ from lamella.phases.stack.ensemble import method
 from lamella.phases.stack.ensemble.dense import mean_intensities, node_stride
 from lamella.phases.stack.ensemble.supercell import Supercell
 from lamella.phases.stack.rods import Rods
-from stack_toolkit import parts, uneven
-from toolkit import free, model_of, r_factor
+from support.stack_toolkit import parts, uneven
+from support.toolkit import free, model_of, r_factor
 
 
 def crowded(**settings):

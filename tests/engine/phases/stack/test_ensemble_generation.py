@@ -3,8 +3,8 @@ import pytest
 
 import lamella
 from lamella.phases.stack.ensemble.balance import REACH
-from stack_toolkit import parts
-from toolkit import diamond, model_of
+from support.stack_toolkit import parts
+from support.toolkit import diamond, model_of
 
 
 def drawn(pa=0.7, **settings):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import lamella
-from stack_toolkit import parts
-from toolkit import diamond, free, model_of, r_factor
+from support.stack_toolkit import parts
+from support.toolkit import diamond, free, model_of, r_factor
 
 
 def alloy(pa=0.7, **settings):

@@ -11,7 +11,7 @@ from lamella.crystallography.scattering import FactorTable, Radiation, scatterer
 from lamella.phases.stack.exact import integrate_rods
 from lamella.phases.stack.intensity import intensity_rows
 from lamella.phases.stack.rods import all_rods, distinct_rods
-from toolkit import derivative_errors, diamond, free, model_of, r_factor
+from support.toolkit import derivative_errors, diamond, free, model_of, r_factor
 
 COPPER = Radiation("xray", 1.54)
 

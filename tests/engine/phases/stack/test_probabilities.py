@@ -3,7 +3,7 @@ import pytest
 
 import lamella
 from lamella.phases.stack.phase import StackPhase
-from toolkit import counts, diamond, fit, free, model_of
+from support.toolkit import counts, diamond, fit, free, model_of
 
 
 def slipping(row, parameters=None):

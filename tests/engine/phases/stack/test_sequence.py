@@ -4,8 +4,8 @@ import pytest
 import lamella
 from lamella.crystallography.scattering import FactorTable
 from lamella.phases.stack.rods import all_rods
-from stack_toolkit import atom_sum, parts, uneven
-from toolkit import derivative_errors, diamond, free, model_of
+from support.stack_toolkit import atom_sum, parts, uneven
+from support.toolkit import derivative_errors, diamond, free, model_of
 
 SEQUENCE = list("AABABBBAAAABBABAABBBBAB")
 

@@ -4,8 +4,8 @@ import pytest
 import lamella
 from lamella.analyses.simulate.analysis import prepare
 from lamella.crystallography.scattering import FactorTable
-from stack_toolkit import atom_sum, parts, uneven
-from toolkit import counts, derivative_errors, diamond, fit, free, model_of
+from support.stack_toolkit import atom_sum, parts, uneven
+from support.toolkit import counts, derivative_errors, diamond, fit, free, model_of
 
 FILE = {"file": "stacks.txt"}
 SPAN = (30, 80, 0.05)

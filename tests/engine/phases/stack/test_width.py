@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import lamella
-from stack_toolkit import uneven
-from toolkit import derivative_errors, diamond, free, model_of
+from support.stack_toolkit import uneven
+from support.toolkit import derivative_errors, diamond, free, model_of
 
 
 def test_a_finite_width_gives_an_hk0_peak_the_scherrer_breadth_and_leaves_00l_alone():

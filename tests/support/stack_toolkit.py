@@ -1,0 +1,40 @@
+"""Models and a slow, obvious sum that the tests of generated and explicit stacks share."""
+
+import numpy as np
+
+from lamella.analyses.simulate.analysis import prepare
+from lamella.crystallography.scattering import scatterer
+from support.toolkit import diamond, model_of
+
+
+def uneven(mark=lambda value: value, **keys):
+    """Two layers with unequal heights, off-centre atoms and shifts that are no simple fractions."""
+    document = diamond(0.7, **keys)
+    document["parameters"]["pa"]["refine"] = False
+    phase = document["phases"]["diamond"]
+    phase["cell"] = {"a": mark(2.9), "b": mark(3.3), "gamma": mark(101)}
+    phase["layers"]["B"]["atoms"][0] = {"type": "Fe", "x": mark(0.2), "y": 0.1, "z": mark(0.7), "b": mark(0.6)}
+    phase["transitions"][1].update(shift=[mark(0.21), mark(0.13)], height=mark(2.71))
+    phase["transitions"][2].update(height=mark(2.33))
+    return document
+
+
+def parts(document, span=(10, 100, 0.02)):
+    setup = prepare(model_of(document), span)
+    phase = setup.components[0].phase
+    return phase, phase.state(setup.registry.start()), setup
+
+
+def atom_sum(state, radiation, steps, point):
+    """F of one stack, atom by atom (eq. 1)."""
+    layout, (h, k, z) = state.layout, point
+    s_squared = (state.metric.value @ [h * h, k * k, h * k] + z * z) / 4
+    origin, total = np.zeros(3), 0
+    for step in steps:
+        for atom in np.flatnonzero(layout.atom_motif == layout.layer_motif[layout.source[step]]):
+            *place, b, occupancy = state.atoms.value[atom]
+            one = scatterer(layout.species[layout.atom_species[atom]], radiation)
+            factor = occupancy * (one.a @ np.exp(-one.b * s_squared) + one.constant) * np.exp(-b * s_squared)
+            total += factor * np.exp(2j * np.pi * np.dot(origin + place, point))
+        origin += state.vectors.value[step]
+    return total
