@@ -15,12 +15,13 @@ if TYPE_CHECKING:
     from lamella.client import Client
     from lamella.errors import InputError, Problem, ServerError
     from lamella.files import Files, FolderFiles, NamedFiles
-    from lamella.fit.plan import Progress
+    from lamella.fit.curves import Curves
+    from lamella.fit.progress import Progress
     from lamella.formats.pattern import Pattern
     from lamella.formats.patterns import read_pattern, read_patterns
     from lamella.layer_builder import Layering, StackTemplate, build_stack, cut_layers, stack_templates
     from lamella.model.model import Model, file_role, load_model, read_model
-    from lamella.results.result import Curves, Result
+    from lamella.results.result import Result
     from lamella.search_match.library.cod import cod_cifs
     from lamella.search_match.library.index import Library
     from lamella.search_match.library.places import library_names, shared_library
@@ -63,13 +64,14 @@ __all__ = [
 
 _HOMES = {
     "analyses.runner": ("check", "run"),
-    "results.result": ("Curves", "Result"),
+    "fit.curves": ("Curves",),
+    "results.result": ("Result",),
     "analyses.simulate.analysis": ("simulate",),
     "layer_builder": ("Layering", "StackTemplate", "build_stack", "cut_layers", "stack_templates"),
     "client": ("Client",),
     "errors": ("InputError", "Problem", "ServerError"),
     "files": ("Files", "FolderFiles", "NamedFiles"),
-    "fit.plan": ("Progress",),
+    "fit.progress": ("Progress",),
     "formats.pattern": ("Pattern",),
     "formats.patterns": ("read_pattern", "read_patterns"),
     "search_match.library.cod": ("cod_cifs",),

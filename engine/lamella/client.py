@@ -14,7 +14,7 @@ from typing import Any
 from lamella.analyses.runner import check
 from lamella.errors import InputError, Problem, ServerError
 from lamella.files import Files, FolderFiles, base_name
-from lamella.fit.plan import Progress
+from lamella.fit.progress import Progress
 from lamella.model.model import read_model
 from lamella.results.result import Result
 

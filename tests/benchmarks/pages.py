@@ -7,9 +7,9 @@ import time
 import numpy as np
 from harness import Case
 from playwright.sync_api import sync_playwright
+from server import serving
 
 import lamella
-from server import serving
 
 POINTS = 60_000
 PAINTED = "() => new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"

@@ -23,12 +23,11 @@ import particles
 import reading
 import rietveld
 import rotations
+import server
 import stacking
 import subgroups
 import surfaces
 from harness import RECORDED, REFERENCE, peak_megabytes, spelt
-
-import server
 
 CASES = {
     case.name: case

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 import lamella
-from engine.formats.test_topas import INPUT
 from lamella.search_match.library.starter import starter_cifs
 from support.builder_toolkit import COPPER, cif
 from support.layered_inputs import DIFFAX, FAULTS
 from support.toolkit import columns, counts, model_of
+from support.topas_input import INPUT
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

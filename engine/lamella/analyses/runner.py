@@ -28,7 +28,7 @@ from lamella.analyses.subgroup_search.analysis import SubgroupSearch
 from lamella.analyses.surface.analysis import Surface
 from lamella.analyses.total_scattering.analysis import TotalScattering
 from lamella.analyses.worker_pool import Crew
-from lamella.fit.plan import Progress
+from lamella.fit.progress import Progress
 from lamella.model.model import Model
 from lamella.results.outcome import Outcome
 from lamella.results.result import Result

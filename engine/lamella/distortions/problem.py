@@ -18,7 +18,7 @@ from lamella.distortions.fitting.protocol import Protocol
 from lamella.distortions.fitting.sample import Sample, allowed_vectors, parent_name, parent_of, scans_of, tidy
 from lamella.distortions.fitting.sharp import Sharp, Table
 from lamella.distortions.fitting.waves import Waves
-from lamella.fit.plan import Progress
+from lamella.fit.progress import Progress
 from lamella.forward.experiment import Experiment
 from lamella.model.model import Model
 from lamella.numerics.dual import Dual

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from lamella.analyses.runner import check
-from lamella.analyses.schema import SeriesSection
+from lamella.analyses.series.schema import SeriesSection
 from lamella.analyses.simulate.analysis import prepare
 from lamella.editing.additions import document_of
 from lamella.errors import InputError

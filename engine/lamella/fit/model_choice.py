@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from lamella.fit.curves import Curves
 from lamella.fit.significance import bic, hamilton_entry
-from lamella.results.result import Curves
 
 DECISIVE_BIC = 6.0
 """A difference of 6 stands for odds of about 20 to 1."""

@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from lamella.fit.glimpse import WatchedObjective, fit_glimpse
 from lamella.fit.least_squares import Minimum, Quadratic
 from lamella.fit.lost_phases import better_cells
 from lamella.fit.objective import Objective, ordered
+from lamella.fit.progress import Progress
 from lamella.fit.selection import exchange, significant
 from lamella.model.build import Setup
 from lamella.parameters.quantities import Freedom, Own, Stage, Values
@@ -31,16 +31,6 @@ _EARLY_TOLERANCE, _EARLY_ITERATIONS = 5e-3, 15
 _FINAL_GAIN = 0.01
 """The last stage ends when χ² can fall by less than this times its reduced value: shifts of a tenth of an esd."""
 _EARLY_SIGNIFICANCE, _FINAL_SIGNIFICANCE = 0.03, 0.005
-
-
-@dataclass(frozen=True)
-class Progress:
-    message: str
-    fraction: float
-    rwp: float | None = None
-    iteration: int = 0
-    glimpse: Callable[[], dict[str, Any]] | None = field(default=None, compare=False, repr=False)
-    """Gives a small picture of the work so far, as JSON data. It costs nothing unless it is called."""
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,11 @@ import scipy
 
 from lamella.crystallography.scattering import FactorTable, Radiation
 from lamella.crystallography.structure import B_PER_U, least_distance
+from lamella.instrument.lines import Window
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.numerics.sine_transforms import PHASE_STEP, damped_sine_sums, nodes_to, sine_sums, spread
 from lamella.parameters.quantities import Values
-from lamella.phases.base import Window
 from lamella.phases.broadening import Broadening
 from lamella.phases.correlated_motion import Resolution
 from lamella.phases.crystal.phase import CrystalPhase

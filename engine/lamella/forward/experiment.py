@@ -9,12 +9,13 @@ from lamella.formats.pattern import Axis
 from lamella.forward.extraction import Extraction
 from lamella.instrument.background import Background
 from lamella.instrument.base import Instrument
+from lamella.instrument.lines import Lines, Window
 from lamella.instrument.observations import Observations
 from lamella.instrument.schema import InstrumentSection
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Quantity, Values
-from lamella.phases.base import Lines, Phase, Window
+from lamella.phases.base import Phase
 from lamella.phases.broadening import Broadening
 from lamella.phases.buffer import coincident
 

@@ -11,6 +11,7 @@ from lamella.errors import InputError
 from lamella.forward.crystal_pairs import Bulk
 from lamella.forward.experiment import Component, Evaluation, Experiment
 from lamella.instrument.base import SampleWidths
+from lamella.instrument.lines import Lines, Window
 from lamella.instrument.schema import InstrumentSection
 from lamella.instrument.summation import Peaks
 from lamella.numerics import dual
@@ -19,7 +20,6 @@ from lamella.numerics.sine_transforms import quadrature, sine_sums
 from lamella.parameters.quantities import Fixed, Freedom, Quantity, Stage, Values
 from lamella.parameters.registry import Role
 from lamella.parameters.scope import Scope
-from lamella.phases.base import Lines, Window
 from lamella.phases.correlated_motion import Resolution
 from lamella.phases.crystal.phase import CrystalPhase
 from lamella.phases.particle.phase import ParticlePhase

@@ -6,10 +6,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from lamella.crystallography.scattering import Radiation
+from lamella.instrument.lines import Lines, Window
 from lamella.instrument.summation import Peaks
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Values
-from lamella.phases.base import Lines, Window
 
 SampleWidths = Callable[[Dual], tuple[Dual | None, Dual | None]]
 """The sample's squared Gaussian and its Lorentzian FWHM in d*, as a function of d*."""

@@ -11,6 +11,7 @@ from lamella.errors import InputError
 from lamella.instrument.axial import MEAN_SHIFT, axial_peaks
 from lamella.instrument.base import SEGMENTS, SampleWidths, leaves_between, stepped_up
 from lamella.instrument.geometry import Geometry, build_geometry
+from lamella.instrument.lines import Lines, Window
 from lamella.instrument.profiles import Profile, build_profile
 from lamella.instrument.schema import InstrumentSection
 from lamella.instrument.spectrum import Emission
@@ -20,7 +21,6 @@ from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Freedom, Quantity, Stage, Values
 from lamella.parameters.registry import Role
 from lamella.parameters.scope import Scope
-from lamella.phases.base import Lines, Window
 
 _DEGREES = 180 / math.pi
 _LOWEST, _HIGHEST = 0.01, 179.5

@@ -9,6 +9,7 @@ import numpy as np
 from lamella.crystallography.scattering import HC_EV_ANGSTROM, Radiation
 from lamella.instrument.axial import axial_peaks
 from lamella.instrument.base import SEGMENTS, SampleWidths, leaves_between
+from lamella.instrument.lines import Lines, Window
 from lamella.instrument.pseudo_voigt import from_voigt
 from lamella.instrument.schema import InstrumentSection, TchzSection
 from lamella.instrument.spectrum import Incident
@@ -18,7 +19,6 @@ from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Freedom, Quantity, Stage, Values
 from lamella.parameters.registry import Role
 from lamella.parameters.scope import Scope
-from lamella.phases.base import Lines, Window
 
 _USUAL_SPECTRUM_TERMS = 3
 

@@ -10,6 +10,7 @@ from lamella.crystallography.scattering import Radiation
 from lamella.instrument.absorption import cylinder_by_strength
 from lamella.instrument.back_to_back import back_to_back_peaks
 from lamella.instrument.base import SEGMENTS, SampleWidths, leaves_between, stepped_up
+from lamella.instrument.lines import Lines, Window
 from lamella.instrument.pseudo_voigt import from_voigt
 from lamella.instrument.schema import BackToBackSection, InstrumentSection
 from lamella.instrument.spectrum import Incident
@@ -19,7 +20,6 @@ from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Freedom, Own, Quantity, Stage, Values, array_of
 from lamella.parameters.registry import Alternative, Role
 from lamella.parameters.scope import Scope
-from lamella.phases.base import Lines, Window
 
 _POWERS = {
     "alpha": {"0": 0, "1": -1},

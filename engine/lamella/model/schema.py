@@ -8,7 +8,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, Field, ValidationError
 from pydantic_core import ErrorDetails
 
-from lamella.analyses.schema import AnalysisSection, RefineSection
+from lamella.analyses.refine.schema import RefineSection
+from lamella.analyses.table import AnalysisSection
 from lamella.errors import InputError, Problem
 from lamella.instrument.schema import PatternSection
 from lamella.parameters.numbers import Adjustable, Name, Number, Section

@@ -1,109 +1,14 @@
 """What a phase is asked, and what it answers."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol
 
-import numpy as np
-
-from lamella.crystallography.scattering import Radiation, Species
+from lamella.crystallography.scattering import Species
 from lamella.crystallography.structure import GRAMS_PER_CM3_PER_DALTON_PER_A3
-from lamella.numerics import dual
+from lamella.instrument.lines import Lines, Window
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Values
-
-
-@dataclass(frozen=True, eq=False)
-class Window:
-    """The part of reciprocal space that a pattern sees, and how finely."""
-
-    radiation: Radiation
-    edges: np.ndarray
-    """Rising values of d* = 1/d in Å⁻¹, about one peak width (FWHM) apart. Lines outside them are not needed."""
-    wavelength: float | None = None
-    """In Å, on a 2θ axis."""
-    step: float | None = None
-    """The typical distance between points in degrees, on a 2θ axis."""
-
-    tilt: Callable[[np.ndarray], np.ndarray] = np.zeros_like
-    """For each d*, the angle in radians between the scattering vector and the sample's axis of texture."""
-
-    @property
-    def low(self) -> float:
-        return float(self.edges[0])
-
-    @property
-    def high(self) -> float:
-        return float(self.edges[-1])
-
-    def resolution(self, d_star: np.ndarray) -> np.ndarray:
-        """The peak width in Å⁻¹ near each d*."""
-        return np.diff(self.edges)[np.clip(np.searchsorted(self.edges, d_star) - 1, 0, len(self.edges) - 2)]
-
-
-@dataclass(frozen=True, eq=False)
-class Lines:
-    """A powder pattern before any instrument: the intensity on spheres of radius d*.
-
-    `weight` is per unit volume of the phase: multiplicity·|F|²/V² for a crystal. So one scale factor means the same
-    volume of any kind of phase. A continuous distribution is given as quadrature nodes, whose weights may be negative.
-    """
-
-    d_star: Dual
-    weight: Dual
-    gauss_squared: Dual | None = None
-    """The square of a Gaussian FWHM in d*, for each line."""
-    lorentz: Dual | None = None
-    """A Lorentzian FWHM in d*, for each line."""
-    hkl: np.ndarray | None = None
-    """(lines, 3) Miller indices, where the lines are Bragg reflections."""
-
-    def __len__(self) -> int:
-        return len(self.d_star)
-
-    def __getitem__(self, index: np.ndarray) -> "Lines":
-        return Lines(
-            self.d_star[index],
-            self.weight[index],
-            None if self.gauss_squared is None else self.gauss_squared[index],
-            None if self.lorentz is None else self.lorentz[index],
-            None if self.hkl is None else self.hkl[index],
-        )
-
-    def constant(self) -> "Lines":
-        """Without derivatives."""
-        gauss_squared, lorentz = (
-            None if one is None else Dual(one.value) for one in (self.gauss_squared, self.lorentz)
-        )
-        return Lines(Dual(self.d_star.value), Dual(self.weight.value), gauss_squared, lorentz, self.hkl)
-
-    def widened(self, gauss_squared: Dual | None, lorentz: Dual | None) -> "Lines":
-        """These lines convolved with more broadening."""
-
-        def total(first: Dual | None, second: Dual | None) -> Dual | None:
-            return first if second is None else (second if first is None else first + second).broadcast(len(self))
-
-        return replace(
-            self, gauss_squared=total(self.gauss_squared, gauss_squared), lorentz=total(self.lorentz, lorentz)
-        )
-
-    @staticmethod
-    def joined(parts: Sequence["Lines"]) -> "Lines":
-        if not parts:
-            return Lines(Dual(np.empty(0)), Dual(np.empty(0)))
-
-        def widths(each: list[Dual | None]) -> Dual | None:
-            if all(width is None for width in each):
-                return None
-            filled = [Dual(np.zeros(len(part))) if one is None else one for part, one in zip(parts, each, strict=True)]
-            return dual.concatenate(filled)
-
-        return Lines(
-            dual.concatenate([part.d_star for part in parts]),
-            dual.concatenate([part.weight for part in parts]),
-            widths([part.gauss_squared for part in parts]),
-            widths([part.lorentz for part in parts]),
-        )
 
 
 @dataclass(frozen=True, eq=False)

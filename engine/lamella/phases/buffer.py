@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse
 
+from lamella.instrument.lines import Lines, Window
 from lamella.numerics.dual import Dual
-from lamella.phases.base import Lines, Window
 
 _BINS_PER_WIDTH = 4
 _CLASSES_PER_E_FOLD = 10

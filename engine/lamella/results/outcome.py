@@ -1,9 +1,7 @@
 """One finished fit as plain data, which can be stored or sent between processes, and the Result made of it."""
 
-import csv
-import io
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
@@ -11,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from lamella.crystallography.formula import formula
+from lamella.fit.curves import Curves
 from lamella.fit.estimates import Estimates
 from lamella.fit.reflections import REFLECTION_COLUMNS, reflection_table
 from lamella.fit.statistics import Agreement
 from lamella.fit.unexplained import unexplained_peaks
+from lamella.formats.csv_writer import csv_text
 from lamella.forward.experiment import Experiment
 from lamella.model.build import Setup
 from lamella.model.model import Model
@@ -24,7 +24,7 @@ from lamella.parameters.document import edit_yaml
 from lamella.parameters.quantities import Values
 from lamella.parameters.registry import Registry
 from lamella.phases.base import Phase
-from lamella.results.result import RESERVED_NAMES, RESULT_FORMAT, Curves, Result, unused_name
+from lamella.results.result import RESERVED_NAMES, RESULT_FORMAT, Result, unused_name
 from lamella.results.scenes import SCENES_FILE, model_scenes
 from lamella.results.writeback import calibration_text, refined_keys
 
@@ -37,16 +37,6 @@ Outcome = dict[str, Any]
 
 Any analysis may add `glimpse`, a small dict for the progress page to show while the other items are worked on.
 """
-
-
-def csv_text(rows: Iterable[Sequence[Any]]) -> str:
-    """Text that a spreadsheet would take for a formula gets an apostrophe."""
-    stream = io.StringIO()
-    csv.writer(stream, lineterminator="\n").writerows(
-        [f"'{cell}" if isinstance(cell, str) and cell[:1] in tuple("=+-@\t\r") else cell for cell in row]
-        for row in rows
-    )
-    return stream.getvalue()
 
 
 def summary_without_fit(analysis: str, warnings: Iterable[str]) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """The outcome of an analysis, and the folder that holds it."""
 
-import io
 import json
 import re
 from collections.abc import Iterable, Mapping
@@ -8,46 +7,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from lamella.errors import InputError
 from lamella.files import base_name
-from lamella.formats.cif.magnetic import write_magnetic
-from lamella.formats.cif.writer import write_refinement, write_structures
+from lamella.fit.curves import Curves
+from lamella.results.cif import write_refinement, write_structures
+from lamella.results.magnetic_cif import write_magnetic
 
 RESULT_FORMAT = 1
 RESERVED_NAMES = ("result.json", "model.yaml", "report.html", "result.cif", "structures.cif", "magnetic.mcif")
-_FIXED_COLUMNS = ("observed", "esd", "calculated", "background", "fitted")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
-
-
-@dataclass(frozen=True, eq=False)
-class Curves:
-    axis: str
-    x: np.ndarray
-    observed: np.ndarray
-    esd: np.ndarray
-    calculated: np.ndarray
-    background: np.ndarray
-    fitted: np.ndarray
-    """False in the excluded regions."""
-    phases: dict[str, np.ndarray]
-    """Each phase's part of `calculated`."""
-
-    def to_csv(self) -> bytes:
-        # The prefix keeps a spreadsheet from reading a phase's name as a formula.
-        names = ['"phase ' + re.sub(r"[\x00-\x1f]", " ", name).replace('"', '""') + '"' for name in self.phases]
-        table = np.column_stack([self.x, *(getattr(self, name) for name in _FIXED_COLUMNS), *self.phases.values()])
-        row = ",".join(["%.10g"] * table.shape[1]) + "\n"
-        body = row * len(table) % tuple(table.ravel().tolist())
-        return (",".join([self.axis, *_FIXED_COLUMNS, *names]) + "\n" + body).encode()
-
-    @classmethod
-    def from_csv(cls, content: bytes, axis: str, phases: Iterable[str]) -> "Curves":
-        x, observed, esd, calculated, background, fitted, *parts = np.loadtxt(
-            io.BytesIO(content.partition(b"\n")[2]), delimiter=",", ndmin=2
-        ).T
-        return cls(axis, x, observed, esd, calculated, background, fitted > 0, dict(zip(phases, parts, strict=True)))
 
 
 def unused_name(wanted: str, taken: Iterable[str]) -> str:

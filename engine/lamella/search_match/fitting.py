@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import lapack
 
-from lamella.distortions.fitting.sample import orthonormal
+from lamella.numerics.spans import orthonormal
 from lamella.search_match.candidate import MARCH, SCALE, SHARED, Guess
 from lamella.search_match.trace import Trace
 

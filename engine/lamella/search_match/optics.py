@@ -8,10 +8,10 @@ from scipy import ndimage
 
 from lamella.crystallography.scattering import Radiation
 from lamella.forward.experiment import Experiment
+from lamella.instrument.lines import Lines
 from lamella.instrument.pseudo_voigt import to_voigt
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Values
-from lamella.phases.base import Lines
 
 RESOLUTIONS = {"high": 3e-4, "medium": 1.6e-3, "low": 6e-3, "very-low": 2e-2}
 """FWHM in Δd/d at d = 2.5 Å: a synchrotron, a laboratory, a reactor and an electron microscope."""

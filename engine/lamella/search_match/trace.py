@@ -8,9 +8,9 @@ import scipy.sparse
 from scipy import ndimage
 from scipy.interpolate import BSpline
 
-from lamella.distortions.fitting.sample import orthonormal
 from lamella.errors import InputError
 from lamella.instrument.observations import Observations
+from lamella.numerics.spans import orthonormal
 from lamella.search_match.library.crystal import REACH
 from lamella.search_match.optics import Optics
 

@@ -16,7 +16,7 @@ from django.views.decorators.http import require_safe
 
 import lamella
 from lamella import InputError
-from lamella.analyses.schema import AnalysisSection
+from lamella.analyses.table import AnalysisSection
 from lamella.layer_builder import FAULT_KINDS
 from lamella_web.accounts.requests import user_of
 from lamella_web.errors import engine_slot

@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 
 from lamella.analyses.compare.schema import CompareSection, RivalSection
-from lamella.analyses.refine.analysis import fit_once
 from lamella.errors import InputError
+from lamella.fit.curves import Curves
 from lamella.fit.model_choice import Candidate, nested_test, verdict
-from lamella.fit.plan import Progress
+from lamella.fit.progress import Progress
+from lamella.formats.csv_writer import csv_text
 from lamella.model.build import build
 from lamella.model.model import Model, read_model
 from lamella.parameters.document import edit_yaml
 from lamella.parameters.numbers import Adjustable
 from lamella.parameters.quantities import KeyPath
-from lamella.results.outcome import Outcome, csv_text, result_of
-from lamella.results.result import RESERVED_NAMES, Curves, Result, unused_name
+from lamella.results.fitting import fit_once
+from lamella.results.outcome import Outcome, result_of
+from lamella.results.result import RESERVED_NAMES, Result, unused_name
 
 _DATA_KEYS = ("file", "bank", "axis", "range", "exclude", "weights")
 _COLUMNS = ("name", "rwp", "gof", "chi_squared", "parameters", "bic", "delta_bic", "converged")

@@ -10,14 +10,15 @@ from typing import Any
 
 from lamella.analyses.identify import answer
 from lamella.analyses.identify.preparation import allowed_elements, mistake, search_for, section_of, traces_for
-from lamella.analyses.refine.analysis import fit_once
 from lamella.errors import InputError
 from lamella.files import OverlaidFiles
-from lamella.fit.plan import Progress
+from lamella.fit.progress import Progress
+from lamella.formats.csv_writer import csv_text
 from lamella.model.build import Setup, build
 from lamella.model.model import Model
 from lamella.parameters.document import edit_yaml
-from lamella.results.outcome import Outcome, csv_text, result_of, summary_without_fit, unexplained_in
+from lamella.results.fitting import fit_once
+from lamella.results.outcome import Outcome, result_of, summary_without_fit, unexplained_in
 from lamella.results.result import Result
 from lamella.search_match.library.card import stated_amounts
 from lamella.search_match.library.places import Opener, find_library

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lamella.crystallography.cell import NAMES, Lattice
+from lamella.fit.curves import Curves
 from lamella.fit.glimpse import thinned
 from lamella.formats.cif.structure import read_structure
 from lamella.formats.cif.syntax import read_blocks
@@ -15,7 +16,7 @@ from lamella.formats.text import decode
 from lamella.forward.experiment import Experiment
 from lamella.model.build import Setup
 from lamella.parameters.quantities import KeyPath
-from lamella.results.result import RESERVED_NAMES, Curves, unused_name
+from lamella.results.result import RESERVED_NAMES, unused_name
 from lamella.search_match.amorphous import Halo, halo_in
 from lamella.search_match.candidate import MARCH, SCALE, SHIFT, Guess
 from lamella.search_match.library.card import Card

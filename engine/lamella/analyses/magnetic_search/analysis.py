@@ -9,10 +9,11 @@ import numpy as np
 from lamella.analyses.magnetic_search.propagation import periods, proposals
 from lamella.analyses.magnetic_search.ranking import Ranking, carrier_sites, price
 from lamella.analyses.magnetic_search.schema import MagneticSearchSection
-from lamella.analyses.refine.analysis import fit_once
 from lamella.errors import InputError
 from lamella.fit.estimates import Estimates
-from lamella.fit.plan import Progress, refine
+from lamella.fit.plan import refine
+from lamella.fit.progress import Progress
+from lamella.formats.csv_writer import csv_text
 from lamella.forward.experiment import Component
 from lamella.model.build import Setup, build
 from lamella.model.model import Model
@@ -20,7 +21,8 @@ from lamella.parameters.quantities import KeyPath
 from lamella.parameters.scope import Scope
 from lamella.phases.crystal.magnetism.build import form_factors
 from lamella.phases.crystal.phase import CrystalPhase
-from lamella.results.outcome import Outcome, csv_text, outcome_of, result_of
+from lamella.results.fitting import fit_once
+from lamella.results.outcome import Outcome, outcome_of, result_of
 from lamella.results.result import Result
 
 _ITERATIONS, _PROPOSALS, _REFINED, _PEAKS = 100, 3, 3, 8

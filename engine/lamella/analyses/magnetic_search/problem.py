@@ -16,9 +16,9 @@ from lamella.crystallography.symmetry import SpaceGroup
 from lamella.distortions.genes import Active, Genes, Score, try_each
 from lamella.fit.least_squares import Quadratic, Region, minimise
 from lamella.forward.experiment import Component, Experiment
+from lamella.instrument.lines import Lines
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Values
-from lamella.phases.base import Lines
 from lamella.phases.crystal.lattice import CrystalLattice
 from lamella.phases.crystal.magnetism.order import Carriers
 

@@ -10,7 +10,7 @@ from lamella.distortions.front import NEGLIGIBLE, front_of
 from lamella.distortions.genes import Evaluator, Score, lowest
 from lamella.distortions.genetic import Cache, Evolution, Population
 from lamella.distortions.inclusion import Walk
-from lamella.fit.plan import Progress
+from lamella.fit.progress import Progress
 from lamella.results.outcome import Outcome
 
 Item = dict[str, Any]

@@ -3,9 +3,10 @@
 from typing import Any
 
 from lamella.analyses.mode_search.verdict import Choice
+from lamella.formats.csv_writer import csv_text
 from lamella.model.build import build
 from lamella.results.fit_browser import FITS_FILE, fits_text
-from lamella.results.outcome import Outcome, csv_text, result_of
+from lamella.results.outcome import Outcome, result_of
 from lamella.results.result import Result
 
 MODES_FILE = "modes.csv"

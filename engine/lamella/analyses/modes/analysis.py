@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from lamella.errors import InputError
-from lamella.fit.plan import Progress
+from lamella.fit.progress import Progress
+from lamella.formats.csv_writer import csv_text
 from lamella.formats.isodistort.listing import Mode
 from lamella.model.build import build_phases
 from lamella.model.model import Model
@@ -16,7 +17,7 @@ from lamella.parameters.registry import Registry
 from lamella.phases.distorted.child import Child
 from lamella.phases.distorted.phase import DistortedPhase
 from lamella.phases.distorted.report import describe_amplitudes
-from lamella.results.outcome import Outcome, csv_text, described_phase, exact, outcome_without_fit, result_of
+from lamella.results.outcome import Outcome, described_phase, exact, outcome_without_fit, result_of
 from lamella.results.result import Result
 from lamella.symmetry.modes import Modes, modes_of
 from lamella.symmetry.naming import closest_domain, highest_common_subgroup, name_subgroup

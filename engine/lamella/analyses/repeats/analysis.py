@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from lamella.analyses.refine.analysis import fit_once
-from lamella.analyses.schema import RepeatsSection
+from lamella.analyses.repeats.schema import RepeatsSection
 from lamella.errors import InputError
-from lamella.fit.plan import Progress
+from lamella.fit.progress import Progress
+from lamella.formats.csv_writer import csv_text
 from lamella.model.build import build
 from lamella.model.model import Model
 from lamella.parameters.quantities import KeyPath
 from lamella.phases.stack.schema import StackSection
-from lamella.results.outcome import Outcome, csv_text, result_of
+from lamella.results.fitting import fit_once
+from lamella.results.outcome import Outcome, result_of
 from lamella.results.result import Result
 
 _NAMED_PARAMETERS = 5

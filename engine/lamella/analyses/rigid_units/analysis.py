@@ -4,15 +4,16 @@ import json
 from collections.abc import Callable
 from typing import Any
 
-from lamella.analyses.schema import RigidUnitsSection
+from lamella.analyses.rigid_units.schema import RigidUnitsSection
 from lamella.distortions.problem import parent_name
 from lamella.errors import InputError
-from lamella.fit.plan import Progress
+from lamella.fit.progress import Progress
+from lamella.formats.csv_writer import csv_text
 from lamella.model.build import build_phases
 from lamella.model.model import Model
 from lamella.parameters.registry import Registry
 from lamella.phases.crystal.phase import CrystalPhase
-from lamella.results.outcome import Outcome, csv_text, outcome_without_fit, result_of
+from lamella.results.outcome import Outcome, outcome_without_fit, result_of
 from lamella.results.result import Result
 from lamella.results.scenes import SCENES_FILE, moving_scene
 from lamella.symmetry.notation import parse_basis

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from lamella.analyses.compare.schema import ReciprocalSection
+from lamella.analyses.section.schema import ReciprocalSection
 from lamella.analyses.simulate.analysis import prepare
 from lamella.crystallography.scattering import FactorTable
 from lamella.errors import InputError
-from lamella.fit.plan import Progress
+from lamella.fit.progress import Progress
+from lamella.formats.csv_writer import csv_text
 from lamella.model.build import Setup
 from lamella.model.model import Model
 from lamella.numerics.dual import Dual
@@ -20,7 +21,7 @@ from lamella.phases.stack.intensity import Intensity, batch_size, intensity_rows
 from lamella.phases.stack.phase import StackPhase
 from lamella.phases.stack.sequence import Explicit
 from lamella.phases.stack.state import StackState
-from lamella.results.outcome import Outcome, csv_text, result_of, summary_without_fit
+from lamella.results.outcome import Outcome, result_of, summary_without_fit
 from lamella.results.result import Result
 
 RODS_FILE, SECTION_FILE = "rods.csv", "section.csv"

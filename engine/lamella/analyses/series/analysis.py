@@ -3,16 +3,17 @@
 from collections.abc import Callable
 from typing import Any
 
-from lamella.analyses.refine.analysis import fit_once
-from lamella.analyses.schema import SeriesSection
 from lamella.analyses.series.order_parameter import power_laws
+from lamella.analyses.series.schema import SeriesSection
 from lamella.errors import InputError
 from lamella.files import base_name
-from lamella.fit.plan import Progress
+from lamella.fit.progress import Progress
+from lamella.formats.csv_writer import csv_text
 from lamella.model.build import build
 from lamella.model.model import Model
 from lamella.parameters.quantities import KeyPath
-from lamella.results.outcome import Outcome, csv_text, result_of
+from lamella.results.fitting import fit_once
+from lamella.results.outcome import Outcome, result_of
 from lamella.results.result import Result
 
 _POOR_LAW = 3.0

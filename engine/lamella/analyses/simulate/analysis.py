@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from lamella.analyses.schema import SimulateSection
+from lamella.analyses.simulate.schema import SimulateSection
 from lamella.errors import InputError
-from lamella.fit.plan import Progress
+from lamella.fit.progress import Progress
 from lamella.formats.pattern import Axis, Pattern
 from lamella.instrument.observations import Observations
 from lamella.instrument.schema import PatternSection

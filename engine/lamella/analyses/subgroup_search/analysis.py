@@ -17,7 +17,7 @@ from lamella.distortions.fitting.sample import allowed_vectors
 from lamella.distortions.problem import Problem, parent_name, parent_of, prepare
 from lamella.distortions.recommendation import independent_points, ranked
 from lamella.errors import InputError
-from lamella.fit.plan import Progress
+from lamella.fit.progress import Progress
 from lamella.model.build import Setup, build
 from lamella.model.model import Model
 from lamella.results.fit_browser import thinned_curves

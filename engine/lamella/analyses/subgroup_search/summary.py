@@ -5,9 +5,10 @@ from typing import Any
 from lamella.analyses.subgroup_search.state import Ledger
 from lamella.analyses.subgroup_search.strategy import false_minima
 from lamella.distortions.recommendation import recommend
+from lamella.formats.csv_writer import csv_text
 from lamella.model.build import Setup
 from lamella.results.fit_browser import FITS_FILE, fits_text
-from lamella.results.outcome import Outcome, csv_text, result_of
+from lamella.results.outcome import Outcome, result_of
 from lamella.results.result import Result
 
 _COLUMNS = (

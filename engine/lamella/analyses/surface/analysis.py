@@ -11,7 +11,8 @@ from lamella.analyses.surface.optimisers import OPTIMISERS
 from lamella.analyses.surface.summary import surface_result
 from lamella.errors import InputError
 from lamella.fit.estimates import Estimates
-from lamella.fit.plan import Fit, Progress, StageRecord, refine
+from lamella.fit.plan import Fit, StageRecord, refine
+from lamella.fit.progress import Progress
 from lamella.model.model import Model
 from lamella.parameters.quantities import Values
 from lamella.results.fit_browser import thinned_fit

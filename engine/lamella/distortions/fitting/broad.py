@@ -11,9 +11,10 @@ import numpy as np
 import scipy.sparse
 
 from lamella.distortions.fitting.descent import Descent, Slopes, random_amplitudes, without_scale
-from lamella.distortions.fitting.sample import Sample, Scan, orthonormal, tidy
+from lamella.distortions.fitting.sample import Sample, Scan, tidy
 from lamella.distortions.fitting.waves import Factors, Rows, Waves, reflections_of, strained
 from lamella.numerics.dual import Dual
+from lamella.numerics.spans import orthonormal
 from lamella.symmetry.subgroup import Subgroup
 from lamella.symmetry.supercell import Supercell
 

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lamella.analyses.refine.analysis import fit_once
 from lamella.distortions.fitting.sample import Sample
-from lamella.fit.plan import Progress
+from lamella.fit.progress import Progress
 from lamella.parameters.document import parse_yaml
 from lamella.parameters.quantities import Values
 from lamella.phases.distorted.writing import phase_section
+from lamella.results.fitting import fit_once
 from lamella.results.outcome import Outcome
 from lamella.results.writeback import refined_keys
 from lamella.symmetry.subgroup import Subgroup

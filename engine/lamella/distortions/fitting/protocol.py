@@ -12,7 +12,8 @@ from lamella.distortions.fitting.sample import Sample, scans_of
 from lamella.distortions.fitting.sharp import Sharp, Table
 from lamella.distortions.fitting.waves import Waves
 from lamella.fit.objective import Objective
-from lamella.fit.plan import Progress, refine
+from lamella.fit.plan import refine
+from lamella.fit.progress import Progress
 from lamella.parameters.quantities import Freedom, Own, Stage, Values
 
 _LARGE = 400

@@ -14,11 +14,13 @@ from lamella.crystallography.structure import Structure
 from lamella.distortions.fitting.waves import Factors, Waves, reflections_of, strained
 from lamella.errors import InputError
 from lamella.forward.experiment import Component, Experiment
+from lamella.instrument.lines import Lines, Window
 from lamella.model.build import Setup, build
 from lamella.model.model import Model
 from lamella.numerics.dual import Dual
+from lamella.numerics.spans import orthonormal
 from lamella.parameters.quantities import Freedom, Own, Parameter, Quantity, Stage, Values, array_of
-from lamella.phases.base import Contents, Entry, Lines, Window
+from lamella.phases.base import Contents, Entry
 from lamella.phases.crystal.phase import CrystalPhase
 from lamella.symmetry.rigid_modes import allowed_basis
 from lamella.symmetry.subgroup import Subgroup
@@ -254,13 +256,6 @@ def allowed_vectors(cell: Supercell, subgroup: Subgroup, rigid: Sequence[str]) -
 
 def scans_of(sample: Sample, vector: np.ndarray) -> list[Scan]:
     return [Scan(sample, one, Values(vector)) for one in sample.setup.experiments]
-
-
-def orthonormal(curves: np.ndarray) -> np.ndarray:
-    """Columns that span the rows of `curves`."""
-    if not len(curves):
-        return curves.T
-    return np.asarray(scipy.linalg.orth(curves.T / (np.linalg.norm(curves, axis=1) + 1e-300), 1e-9))
 
 
 def tidy(vectors: np.ndarray | scipy.sparse.sparray) -> scipy.sparse.csc_array:

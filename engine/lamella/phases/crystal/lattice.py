@@ -21,12 +21,13 @@ from lamella.crystallography.structure import Structure
 from lamella.crystallography.symmetry import SpaceGroup
 from lamella.files import base_name
 from lamella.formats.cif.structure import read_structure
+from lamella.instrument.lines import Window
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Freedom, Quantity, Stage, Values, array_of
 from lamella.parameters.registry import Role, is_literal
 from lamella.parameters.scope import Scope
-from lamella.phases.base import Entry, Window
+from lamella.phases.base import Entry
 from lamella.phases.crystal.schema import LatticeSection
 
 _LENGTH = Role(Stage.CELL, Freedom.AUTOMATIC, 0.5, 1e4)

@@ -14,10 +14,11 @@ from lamella.crystallography.scattering import FactorTable, Species
 from lamella.crystallography.structure import Structure, place
 from lamella.crystallography.structure_factors import squared_amplitudes
 from lamella.crystallography.symmetry import PAIRS
+from lamella.instrument.lines import Lines, Window
 from lamella.numerics import dual
 from lamella.parameters.quantities import Values
 from lamella.parameters.scope import Scope
-from lamella.phases.base import Contents, Entry, Lines, Window
+from lamella.phases.base import Contents, Entry
 from lamella.phases.correlated_motion import Correlation
 from lamella.phases.crystal.atoms import AXES, TENSOR_KEYS, Atoms, build_atoms
 from lamella.phases.crystal.lattice import CrystalLattice, build_lattice, starting_structure

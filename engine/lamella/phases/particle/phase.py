@@ -8,11 +8,12 @@ import numpy as np
 
 from lamella.crystallography.scattering import FactorTable, Radiation, Species
 from lamella.crystallography.structure import B_PER_U
+from lamella.instrument.lines import Lines, Window
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.numerics.sine_transforms import PHASE_STEP, damped_sine_sums, nodes_to, sine_sums, stencils
 from lamella.parameters.quantities import Quantity, Values
-from lamella.phases.base import Contents, Entry, Lines, Window
+from lamella.phases.base import Contents, Entry
 from lamella.phases.correlated_motion import SHARP, Correlation, Resolution
 from lamella.phases.particle import debye, supercell
 from lamella.phases.particle.body import Body, channels

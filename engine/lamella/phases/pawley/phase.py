@@ -8,10 +8,11 @@ import numpy as np
 
 from lamella.crystallography.cell import reciprocal, volume_of
 from lamella.crystallography.scattering import Species
+from lamella.instrument.lines import Lines, Window
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Values
 from lamella.parameters.scope import Scope
-from lamella.phases.base import Contents, Entry, Lines, Window
+from lamella.phases.base import Contents, Entry
 from lamella.phases.crystal.lattice import CrystalLattice, build_lattice, starting_structure
 from lamella.phases.crystal.schema import LatticeSection
 

@@ -14,11 +14,11 @@ import scipy.sparse
 
 from lamella.crystallography.scattering import FactorTable
 from lamella.errors import InputError
+from lamella.instrument.lines import Lines, Window
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.numerics.kernels import kernel
 from lamella.parameters.quantities import Quantity, Values
-from lamella.phases.base import Lines, Window
 from lamella.phases.stack.phase import Method
 from lamella.phases.stack.rods import Rods
 from lamella.phases.stack.state import StackState

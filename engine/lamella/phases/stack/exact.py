@@ -3,9 +3,9 @@
 import numpy as np
 
 from lamella.crystallography.scattering import FactorTable
+from lamella.instrument.lines import Lines
 from lamella.numerics.density_tree import ORDER, DensityTree
 from lamella.numerics.dual import Dual, union
-from lamella.phases.base import Lines
 from lamella.phases.stack.intensity import Intensity, batch_size, intensity_rows
 from lamella.phases.stack.panels import plan_panels, sample_panels
 from lamella.phases.stack.rods import Rods

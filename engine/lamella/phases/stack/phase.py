@@ -8,10 +8,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from lamella.crystallography.scattering import FactorTable, Species
+from lamella.instrument.lines import Lines, Window
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Quantity, Values
-from lamella.phases.base import Contents, Entry, Lines, Window
+from lamella.phases.base import Contents, Entry
 from lamella.phases.stack.ensemble.method import Ensemble
 from lamella.phases.stack.exact import integrate_rods
 from lamella.phases.stack.fault_statistics import fault_statistics

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lamella.crystallography.scattering import FactorTable
+from lamella.instrument.lines import Lines, Window
 from lamella.numerics.kernels import inline, kernel
 from lamella.parameters.quantities import Values
-from lamella.phases.base import Lines, Window
 from lamella.phases.stack.amplitudes import Amplitudes
 from lamella.phases.stack.exact import integrate_rods
 from lamella.phases.stack.intensity import add_step_derivatives, step_phases

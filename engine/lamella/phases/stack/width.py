@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lamella.crystallography.scattering import FactorTable
+from lamella.instrument.lines import Lines, Window
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Quantity, Values
-from lamella.phases.base import Lines, Window
 from lamella.phases.stack.phase import Method
 from lamella.phases.stack.rods import Rods
 from lamella.phases.stack.state import StackState

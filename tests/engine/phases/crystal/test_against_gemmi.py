@@ -4,8 +4,8 @@ import pytest
 
 from lamella.analyses.simulate.analysis import prepare
 from lamella.crystallography.scattering import Radiation
+from lamella.instrument.lines import Window
 from lamella.parameters.quantities import Values
-from lamella.phases.base import Window
 from support.toolkit import free, model_of
 
 CIF = """data_trial

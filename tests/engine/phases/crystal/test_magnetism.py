@@ -10,9 +10,9 @@ from lamella.crystallography.magnetic_form_factors import form_factor
 from lamella.crystallography.scattering import Radiation, Species
 from lamella.errors import InputError
 from lamella.formats.cif.structure import read_structure
+from lamella.instrument.lines import Window
 from lamella.model.build import build_phases
 from lamella.numerics.dual import Dual
-from lamella.phases.base import Window
 from lamella_ui.analyses.result_page import result_html
 from support.magnetic_cases import BANK, simulated_model
 from support.toolkit import counts, derivative_errors, fit, free, model_of, r_factor

@@ -14,10 +14,11 @@ import numpy as np
 from lamella.crystallography.cell import as_matrix, cell_of, reciprocal, volume_of
 from lamella.crystallography.magnetic_form_factors import FormFactor
 from lamella.crystallography.symmetry import PAIRS, SpaceGroup
+from lamella.instrument.lines import Lines, Window
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Quantity, Values
-from lamella.phases.base import Entry, Lines, Window
+from lamella.phases.base import Entry
 from lamella.phases.crystal.atoms import Atoms
 from lamella.phases.crystal.lattice import CrystalLattice
 from lamella.symmetry.magnetic_groups import MagneticGroup, operator_text

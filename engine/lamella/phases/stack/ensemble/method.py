@@ -9,10 +9,10 @@ import numpy as np
 
 from lamella.crystallography.scattering import FactorTable
 from lamella.errors import InputError
+from lamella.instrument.lines import Lines, Window
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Fixed, Quantity, Values
-from lamella.phases.base import Lines, Window
 from lamella.phases.buffer import merged
 from lamella.phases.stack.ensemble.dense import mean_intensities, node_stride, rings
 from lamella.phases.stack.ensemble.generation import Sequences, generate

@@ -1,0 +1,14 @@
+"""The keys that the analyses which refine have in common."""
+
+from typing import Annotated
+
+from pydantic import Field, StrictBool
+
+from lamella.parameters.numbers import Section
+
+
+class FittingSection(Section):
+    automatic: StrictBool = True
+    """Whether to free background, peak position, cell and peak width unasked. Scale factors are always freed."""
+    iterations: Annotated[int, Field(ge=0, le=10_000, strict=True)] = 100
+    """The most least-squares steps in one stage."""

@@ -1,0 +1,39 @@
+"""The observed and calculated curves of one pattern, and their table."""
+
+import io
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+_FIXED_COLUMNS = ("observed", "esd", "calculated", "background", "fitted")
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    axis: str
+    x: np.ndarray
+    observed: np.ndarray
+    esd: np.ndarray
+    calculated: np.ndarray
+    background: np.ndarray
+    fitted: np.ndarray
+    """False in the excluded regions."""
+    phases: dict[str, np.ndarray]
+    """Each phase's part of `calculated`."""
+
+    def to_csv(self) -> bytes:
+        # The prefix keeps a spreadsheet from reading a phase's name as a formula.
+        names = ['"phase ' + re.sub(r"[\x00-\x1f]", " ", name).replace('"', '""') + '"' for name in self.phases]
+        table = np.column_stack([self.x, *(getattr(self, name) for name in _FIXED_COLUMNS), *self.phases.values()])
+        row = ",".join(["%.10g"] * table.shape[1]) + "\n"
+        body = row * len(table) % tuple(table.ravel().tolist())
+        return (",".join([self.axis, *_FIXED_COLUMNS, *names]) + "\n" + body).encode()
+
+    @classmethod
+    def from_csv(cls, content: bytes, axis: str, phases: Iterable[str]) -> "Curves":
+        x, observed, esd, calculated, background, fitted, *parts = np.loadtxt(
+            io.BytesIO(content.partition(b"\n")[2]), delimiter=",", ndmin=2
+        ).T
+        return cls(axis, x, observed, esd, calculated, background, fitted > 0, dict(zip(phases, parts, strict=True)))
