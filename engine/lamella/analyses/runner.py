@@ -27,7 +27,7 @@ from lamella.analyses.simulate.analysis import Simulate
 from lamella.analyses.subgroup_search.analysis import SubgroupSearch
 from lamella.analyses.surface.analysis import Surface
 from lamella.analyses.total_scattering.analysis import TotalScattering
-from lamella.analyses.worker_pool import Crew
+from lamella.analyses.worker_pool import WorkerPool
 from lamella.fit.progress import Progress
 from lamella.model.model import Model
 from lamella.results.outcome import Outcome
@@ -101,7 +101,7 @@ def run(model: Model, progress: Report | None = None, processes: int = 1) -> Res
     An exception raised by `progress` stops it.
     """
     started, report, analysis = time.perf_counter(), progress or _silent, analysis_of(model)
-    size, outcomes, crew = analysis.size(model), list[Outcome](), None
+    size, outcomes, pool = analysis.size(model), list[Outcome](), None
     if size > 1:
         analysis.check(model)
     finished: dict[int, Outcome] = {}
@@ -113,15 +113,15 @@ def run(model: Model, progress: Report | None = None, processes: int = 1) -> Res
         while items := analysis.batch(model, outcomes):
             # Where a long first item is known to lead to many, the other processes start meanwhile.
             expected = size if getattr(analysis, "widens", False) else len(items)
-            if crew is None and processes > 1 and expected > 1:
-                crew = Crew(partial(work, model), min(processes, expected) - 1)
-                stack.callback(crew.close)
-                crew.muster()
-            for index, outcome in crew.outcomes(items, here) if crew and items[1:] else enumerate(map(here, items)):
+            if pool is None and processes > 1 and expected > 1:
+                pool = WorkerPool(partial(work, model), min(processes, expected) - 1)
+                stack.callback(pool.close)
+                pool.start()
+            for index, outcome in pool.outcomes(items, here) if pool and items[1:] else enumerate(map(here, items)):
                 finished[index] = outcome
             outcomes += [finished.pop(index) for index in range(len(items))]
-        if crew:
-            crew.dismiss()
+        if pool:
+            pool.wind_down()
         result = analysis.finish(model, outcomes)
     result.summary["seconds"] = round(time.perf_counter() - started, 3)
     report(

@@ -19,7 +19,7 @@ def _do(item: Any) -> Any:
     return _adopted[0](item)
 
 
-class Crew:
+class WorkerPool:
     """`work` is sent to each process once, so whatever it caches there lasts from item to item."""
 
     def __init__(self, work: Work, helpers: int) -> None:
@@ -28,7 +28,7 @@ class Crew:
         self._helpers = helpers
         self._waiting: deque[tuple[Any, Future[Any]]] = deque()
 
-    def muster(self) -> None:
+    def start(self) -> None:
         """Starts the processes before there is work for them. A thread does it, as a start blocks for a second."""
         for _ in range(self._helpers):
             self._threads.submit(self._pool.submit, int)
@@ -62,7 +62,7 @@ class Crew:
         for future in as_completed(unseen):
             yield unseen[future], future.result()
 
-    def dismiss(self) -> None:
+    def wind_down(self) -> None:
         """Lets the processes end while this one goes on."""
         self._threads.submit(self._pool.shutdown)
 

@@ -21,7 +21,7 @@ _DIVALENT = ("Mn", "Co", "Ni", "Cu", "Eu")
 
 
 @dataclass(frozen=True)
-class FormFactor:
+class MagneticFormFactor:
     """Each fit is A, a, B, b, C, c, D in A·exp(−as²) + B·exp(−bs²) + C·exp(−cs²) + D, times s² for ⟨j₂⟩."""
 
     j0: Sequence[float]
@@ -50,16 +50,18 @@ def lande(electrons: int) -> float:
     return 1.5 + (spin * (spin + 1) - orbit * (orbit + 1)) / (2 * total * (total + 1)) if total else 2.0
 
 
-def form_factor(ion: Species) -> FormFactor:
+def form_factor(ion: Species) -> MagneticFormFactor:
     """Raises ValueError for an ion that is not tabulated."""
     if ion.charge not in (charges := tabulated_charges(ion.element)):
         known = f"those of charge {', '.join(map(str, sorted(charges)))} are" if charges else "none of its ions is"
         raise ValueError(f"no magnetic form factor is tabulated for {ion}, where {known}; give `j0` instead")
     element = periodictable.elements.symbol(ion.element)
     if (ion.element, ion.charge) == ("Ce", 3):
-        return FormFactor(*_CERIUM, lande(1))
+        return MagneticFormFactor(*_CERIUM, lande(1))
     entry = element.magnetic_ff[ion.charge]
     if _LANTHANUM < element.number < _LUTETIUM or element.number > _ACTINIUM:
         j2 = entry.j2 if hasattr(entry, "j2") else periodictable.elements.symbol("Nd").magnetic_ff[3].j2
-        return FormFactor(entry.j0, j2, lande(element.number - (86 if element.number > _ACTINIUM else 54) - ion.charge))
-    return FormFactor(entry.j0)
+        return MagneticFormFactor(
+            entry.j0, j2, lande(element.number - (86 if element.number > _ACTINIUM else 54) - ion.charge)
+        )
+    return MagneticFormFactor(entry.j0)

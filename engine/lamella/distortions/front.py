@@ -2,22 +2,22 @@
 
 from collections.abc import Iterable, Sequence
 
-from lamella.distortions.genes import Score
+from lamella.distortions.genes import GeneScore
 
 NEGLIGIBLE = 0.02
 """A gain in misfit / reference below which genes begin to fit the errors of measured data (Lewis 2018, Fig. 2.25)."""
 
 
-def front_of(scores: Iterable[Score]) -> list[Score]:
+def front_of(scores: Iterable[GeneScore]) -> list[GeneScore]:
     """By rising size."""
-    best: dict[int, Score] = {}
+    best: dict[int, GeneScore] = {}
     for score in scores:
         if score.misfit < best.setdefault(len(score.active), score).misfit:
             best[len(score.active)] = score
     return [best[size] for size in sorted(best)]
 
 
-def plateaus(front: Sequence[Score], reference: float) -> list[tuple[int, float, float]]:
+def plateaus(front: Sequence[GeneScore], reference: float) -> list[tuple[int, float, float]]:
     """The models that win for some penalty, which form the lower convex hull: index, highest and lowest penalty."""
     found, at, upper = [], 0, float("inf")
     while True:
@@ -32,7 +32,7 @@ def plateaus(front: Sequence[Score], reference: float) -> list[tuple[int, float,
         at, upper = following, lower
 
 
-def knee(front: Sequence[Score], reference: float) -> tuple[int, float, float]:
+def knee(front: Sequence[GeneScore], reference: float) -> tuple[int, float, float]:
     """The plateau over which the penalty changes by the largest factor, not counting negligible penalties."""
     first, *others = plateaus(front, reference)
     steep = [one for one in others if one[1] > NEGLIGIBLE]

@@ -11,7 +11,7 @@ Active = tuple[int, ...]
 
 
 @dataclass(frozen=True)
-class Score:
+class GeneScore:
     """The best fit that some genes allow."""
 
     active: Active
@@ -21,7 +21,7 @@ class Score:
     """Of the active genes' columns, in order."""
 
     @classmethod
-    def from_data(cls, data: Sequence[Any]) -> "Score":
+    def from_data(cls, data: Sequence[Any]) -> "GeneScore":
         return cls(tuple(data[0]), data[1], data[2])
 
     def to_data(self) -> list[Any]:
@@ -29,11 +29,11 @@ class Score:
 
 
 class Evaluator(Protocol):
-    def fit(self, active: Active, near: Score | None = None) -> Score:
+    def fit(self, active: Active, near: GeneScore | None = None) -> GeneScore:
         """`near` is a fit of similar genes to start from. The same arguments must give the same answer."""
         ...
 
-    def best_change(self, current: Score, genes: Sequence[int]) -> Score:
+    def best_change(self, current: GeneScore, genes: Sequence[int]) -> GeneScore:
         """The best fit that differs from `current` by switching one of `genes`. See `try_each`."""
         ...
 
@@ -42,14 +42,14 @@ def switched(active: Iterable[int], genes: Iterable[int]) -> Active:
     return tuple(sorted(set(active).symmetric_difference(genes)))
 
 
-def lowest(scores: Iterable[Score]) -> Score:
+def lowest(scores: Iterable[GeneScore]) -> GeneScore:
     """The first of those that differ from the least misfit only by rounding."""
     listed = list(scores)
     least = min(one.misfit for one in listed)
     return next(one for one in listed if one.misfit <= least * (1 + 1e-9))
 
 
-def try_each(evaluator: Evaluator, current: Score, genes: Sequence[int]) -> Score:
+def try_each(evaluator: Evaluator, current: GeneScore, genes: Sequence[int]) -> GeneScore:
     """`best_change` for an evaluator that knows no shorter way."""
     return lowest(evaluator.fit(switched(current.active, [gene]), current) for gene in genes)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lamella.distortions.genes import Active, Evaluator, Genes, Score, switched
+from lamella.distortions.genes import Active, Evaluator, Genes, GeneScore, switched
 
 _TOURNAMENT, _EXCHANGED = 3, 0.2
 
@@ -14,12 +14,12 @@ _TOURNAMENT, _EXCHANGED = 3, 0.2
 class Cache:
     """No set of genes is fitted twice. A score does not depend on the penalty, so a whole sweep shares them."""
 
-    def __init__(self, evaluator: Evaluator, known: Iterable[Score] = ()) -> None:
+    def __init__(self, evaluator: Evaluator, known: Iterable[GeneScore] = ()) -> None:
         self._evaluator, self._scores = evaluator, {one.active: one for one in known}
-        self.new: list[Score] = []
+        self.new: list[GeneScore] = []
         self.asked = 0
 
-    def fit(self, active: Active, near: Score | None) -> Score:
+    def fit(self, active: Active, near: GeneScore | None) -> GeneScore:
         self.asked += 1
         if active not in self._scores:
             self._scores[active] = self._evaluator.fit(active, near)
@@ -31,7 +31,7 @@ class Cache:
 class Population:
     """All that a search needs to go on."""
 
-    members: list[Score]
+    members: list[GeneScore]
     """The best ever seen is first."""
     generation: int = 0
     improved: int = 0
@@ -39,7 +39,7 @@ class Population:
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "Population":
-        return cls([Score.from_data(one) for one in data["members"]], data["generation"], data["improved"])
+        return cls([GeneScore.from_data(one) for one in data["members"]], data["generation"], data["improved"])
 
     def to_data(self) -> dict[str, Any]:
         return {**vars(self), "members": [one.to_data() for one in self.members]}
@@ -59,7 +59,7 @@ class Evolution:
     """Generations without a better model, after which the search ends."""
     generations: int = 1000
 
-    def fitness(self, score: Score) -> float:
+    def fitness(self, score: GeneScore) -> float:
         return score.misfit / self.reference + self.penalty * len(score.active)
 
     def has_ended(self, population: Population) -> bool:
@@ -116,7 +116,7 @@ class Evolution:
             seen(population)
         return population
 
-    def _descended(self, best: Score, units: list[Active], cache: Cache) -> Score:
+    def _descended(self, best: GeneScore, units: list[Active], cache: Cache) -> GeneScore:
         while True:
             near = (cache.fit(switched(best.active, unit), best) for unit in units)
             found = min(near, key=self.fitness, default=best)
@@ -124,7 +124,7 @@ class Evolution:
                 return best
             best = found
 
-    def winner(self, population: Population, cache: Cache) -> Score:
+    def winner(self, population: Population, cache: Cache) -> GeneScore:
         """The best model, with its links undone: a gene of an active branch stays only if it is worth its penalty."""
         best = population.members[0]
         return self._descended(best, [(gene,) for gene in best.active], cache)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lamella.distortions.genes import Evaluator, Genes, Score
+from lamella.distortions.genes import Evaluator, Genes, GeneScore
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Walk:
     shortlist: int | None = None
     """An exclusion tries only so many genes at a step, those of the least amplitude."""
 
-    def choices(self, path: Sequence[Score]) -> list[int]:
+    def choices(self, path: Sequence[GeneScore]) -> list[int]:
         """The genes to try after these steps. There are none at the end."""
         current = path[-1]
         if not self.adding:
@@ -33,14 +33,14 @@ class Walk:
             return []
         return sorted(set(range(len(self.genes))).difference(current.active))
 
-    def _weakest(self, current: Score) -> list[int]:
+    def _weakest(self, current: GeneScore) -> list[int]:
         if self.shortlist is None or len(current.active) <= self.shortlist:
             return list(current.active)
         starts = np.cumsum([0, *(len(self.genes.members[gene]) for gene in current.active[:-1])])
         sizes = np.add.reduceat(np.square(current.amplitudes), starts)
         return sorted(current.active[at] for at in np.argsort(sizes, kind="stable")[: self.shortlist])
 
-    def steps(self, evaluator: Evaluator, path: Sequence[Score]) -> Iterator[Score]:
+    def steps(self, evaluator: Evaluator, path: Sequence[GeneScore]) -> Iterator[GeneScore]:
         """Those that follow `path`, which starts with no genes for an inclusion and with all for an exclusion."""
         path = list(path)
         while genes := self.choices(path):

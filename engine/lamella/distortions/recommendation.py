@@ -22,7 +22,7 @@ Contains = Callable[[int, int], bool]
 
 
 @dataclass(frozen=True)
-class Score:
+class SubgroupScore:
     id: int
     name: str
     chi_squared: float
@@ -38,7 +38,7 @@ def independent_points(misfit: np.ndarray) -> int:
     return max(round(len(misfit) * (1 - likeness) / (1 + likeness)), 2)
 
 
-def effective_points(scores: Sequence[Score]) -> int:
+def effective_points(scores: Sequence[SubgroupScore]) -> int:
     """The closest fit has the least misfit that is due to the structure, so it speaks for the data.
 
     Its parameters beyond those of the leading candidate are needless. What each of them still takes from χ² measures
@@ -53,12 +53,12 @@ def effective_points(scores: Sequence[Score]) -> int:
     return min(points, max(round(closest.chi_squared * needless / gain), 2))
 
 
-def ranked(scores: Sequence[Score]) -> list[Score]:
+def ranked(scores: Sequence[SubgroupScore]) -> list[SubgroupScore]:
     points = effective_points(scores)
     return sorted(scores, key=lambda one: (bic(one.chi_squared, one.parameters, points), one.id))
 
 
-def recommend(scores: Sequence[Score], contains: Contains, points: int) -> dict[str, Any]:
+def recommend(scores: Sequence[SubgroupScore], contains: Contains, points: int) -> dict[str, Any]:
     """`scores` must be distinct models: none has only the parameters of one of its supergroups."""
     fewer, (best, *others) = effective_points(scores), ranked(scores)
     lead = {
@@ -80,7 +80,7 @@ def recommend(scores: Sequence[Score], contains: Contains, points: int) -> dict[
     ]
     roles = {"recommended": best, "simpler": simpler, "as simple": equal, "richer": richer}
     roles |= {"supergroup": above[0] if above else None, "subgroup": strongest}
-    shown: dict[int, tuple[str, Score]] = {}
+    shown: dict[int, tuple[str, SubgroupScore]] = {}
     for role, one in [*roles.items(), *(("undecided", one) for one in doubts[:_NAMED_RIVALS])]:
         if one:
             shown.setdefault(one.id, (role, one))
@@ -107,7 +107,13 @@ def recommend(scores: Sequence[Score], contains: Contains, points: int) -> dict[
     }
 
 
-def _verdict(best: Score, others: list[Score], doubts: list[Score], lead: dict[int, float], below: set[int]) -> str:
+def _verdict(
+    best: SubgroupScore,
+    others: list[SubgroupScore],
+    doubts: list[SubgroupScore],
+    lead: dict[int, float],
+    below: set[int],
+) -> str:
     if not others:
         return f"Only {best.name} was fitted, so there is nothing to compare."
     if doubts:
@@ -126,7 +132,7 @@ def _verdict(best: Score, others: list[Score], doubts: list[Score], lead: dict[i
     return text + " None of its subgroups fits significantly better." * bool(below)
 
 
-def _caveat(best: Score, points: int, fewer: int) -> str:
+def _caveat(best: SubgroupScore, points: int, fewer: int) -> str:
     gof = np.sqrt(best.chi_squared / max(points - best.parameters, 1))
     if gof < _POOR_GOF or fewer > points / 2:
         return ""

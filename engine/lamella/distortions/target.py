@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg.blas import dger
 
-from lamella.distortions.genes import Active, Genes, Score, switched, try_each
+from lamella.distortions.genes import Active, Genes, GeneScore, switched, try_each
 
 _DEPENDENT = 1e-9
 """A column adds nothing if less than this share of its square lies outside the span of the active ones."""
@@ -44,16 +44,16 @@ class TargetEvaluator:
             if self._table[at, at] > self._floor[at]:
                 self._sweep(at)
 
-    def _score(self, active: Active, squares: float, amplitudes: np.ndarray) -> Score:
-        return Score(active, float(np.sqrt(max(squares, 0.0) / self._atoms)), amplitudes.tolist())
+    def _score(self, active: Active, squares: float, amplitudes: np.ndarray) -> GeneScore:
+        return GeneScore(active, float(np.sqrt(max(squares, 0.0) / self._atoms)), amplitudes.tolist())
 
-    def fit(self, active: Active, near: Score | None = None) -> Score:
+    def fit(self, active: Active, near: GeneScore | None = None) -> GeneScore:
         columns = self._genes.columns(active)
         normal, right = self._normal[np.ix_(columns, columns)], self._normal[columns, -1]
         amplitudes = np.linalg.solve(normal + np.diag(1e-4 * self._floor[columns] + 1e-300), right)
         return self._score(active, self._normal[-1, -1] - amplitudes @ (2 * right - normal @ amplitudes), amplitudes)
 
-    def best_change(self, current: Score, genes: Sequence[int]) -> Score:
+    def best_change(self, current: GeneScore, genes: Sequence[int]) -> GeneScore:
         if not self._single:
             return try_each(self, current, genes)
         active = self._genes.columns(current.active)

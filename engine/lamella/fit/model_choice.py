@@ -16,7 +16,7 @@ _SEVERAL_MINIMA = 1.01
 
 
 @dataclass(frozen=True)
-class Candidate:
+class FittedModel:
     name: str
     chi_squared: float
     """Of the points alone, without restraints."""
@@ -29,7 +29,7 @@ class Candidate:
     gof: float
 
     @classmethod
-    def of(cls, name: str, summary: Mapping[str, Any], curves: Iterable[Curves]) -> "Candidate":
+    def of(cls, name: str, summary: Mapping[str, Any], curves: Iterable[Curves]) -> "FittedModel":
         pairs = [(one.observed / one.esd, one.calculated / one.esd, one.fitted) for one in curves]
         observed = np.concatenate([y[fitted] for y, _, fitted in pairs])
         misfit = np.concatenate([(y - calculated)[fitted] for y, calculated, fitted in pairs])
@@ -47,7 +47,7 @@ class Candidate:
         return bic(self.chi_squared, self.parameters, points or self.points)
 
 
-def nested_test(simple: Candidate, rich: Candidate) -> dict[str, Any] | None:
+def nested_test(simple: FittedModel, rich: FittedModel) -> dict[str, Any] | None:
     """Hamilton's test, for a caller who knows that `rich` contains `simple`. None if it has no further parameters."""
     if not simple.parameters < rich.parameters < rich.points:
         return None
@@ -55,9 +55,9 @@ def nested_test(simple: Candidate, rich: Candidate) -> dict[str, Any] | None:
     return hamilton_entry(simple, rich, rich.points, rich.independent_points) | {"false_minimum": false_minimum}
 
 
-def verdict(candidates: Sequence[Candidate], tests: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+def verdict(candidates: Sequence[FittedModel], tests: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """`best` has the lowest BIC. It is `decided` only if no rival is left, even allowing for correlated misfit."""
-    best, *others = sorted(candidates, key=Candidate.bic)
+    best, *others = sorted(candidates, key=FittedModel.bic)
     fewer = min(max(best.independent_points, max(one.parameters for one in candidates) + 1), best.points)
     causes = {one.name: cause for one in others if (cause := _doubt(best, one, fewer, tests))}
     if not others:
@@ -82,7 +82,7 @@ def verdict(candidates: Sequence[Candidate], tests: Sequence[Mapping[str, Any]])
     }
 
 
-def _doubt(best: Candidate, other: Candidate, fewer: int, tests: Sequence[Mapping[str, Any]]) -> str | None:
+def _doubt(best: FittedModel, other: FittedModel, fewer: int, tests: Sequence[Mapping[str, Any]]) -> str | None:
     if (lead := other.bic() - best.bic()) < DECISIVE_BIC:
         return f"the BIC of {other.name} is only {lead:.1f} higher, and {DECISIVE_BIC:g} is needed"
     if other.bic(fewer) - best.bic(fewer) < DECISIVE_BIC:

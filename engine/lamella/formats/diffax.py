@@ -10,8 +10,8 @@ from lamella.formats.imported import Imported
 from lamella.formats.layered import stack as common
 from lamella.formats.layered.document import Located, finish
 from lamella.formats.layered.draw import draw_sequence
-from lamella.formats.layered.lines import Cursor, Line, Value, plain, strip_braces
-from lamella.formats.layered.stack import Atom, Layer, Stack, Step
+from lamella.formats.layered.lines import Line, LineCursor, Value, plain, strip_braces
+from lamella.formats.layered.stack import Atom, ImportedLayer, ImportedTransition, Stack
 from lamella.formats.text import quote
 
 INFINITE_WIDTH = 1e4
@@ -27,7 +27,7 @@ def recognises(text: str) -> bool:
 def read(text: str, name: str, files: Files) -> Imported:
     """The model in a DIFFaX input. It names no other file, so `files` is not used."""
     warnings: list[str] = []
-    cursor = Cursor([_without_comments(raw, number, name) for number, raw in enumerate(text.split("\n"), 1)], name)
+    cursor = LineCursor([_without_comments(raw, number, name) for number, raw in enumerate(text.split("\n"), 1)], name)
     instrument = _read_instrument(cursor)
     stack = _read_stack(cursor, name, warnings)
     if extra := cursor.peek():
@@ -52,7 +52,7 @@ def _without_comments(raw: str, number: int, name: str) -> Line:
     return line
 
 
-def _read_instrument(cursor: Cursor) -> Located:
+def _read_instrument(cursor: LineCursor) -> Located:
     heading = cursor.expect("INSTRUMENTAL")
     instrument = common.read_radiation(cursor.take("the radiation"))
     line = cursor.take("the wavelength")
@@ -83,13 +83,13 @@ def _read_profile(line: Line) -> dict[str, Any]:
     return {"kind": "pseudo-voigt", **dict(zip(("u", "v", "w", "eta"), map(plain, [*widths, eta]), strict=True))}
 
 
-def _read_stack(cursor: Cursor, name: str, warnings: list[str]) -> Stack:
+def _read_stack(cursor: LineCursor, name: str, warnings: list[str]) -> Stack:
     cursor.expect("STRUCTURAL")
     cell = common.read_cell(cursor.take("the cell"))
     axial = common.is_axial(cursor.take("the Laue class"))
     types = cursor.take("the number of layer types").count("the number of layer types", 1, common.MAX_LAYER_TYPES)
     width = [] if cursor.at("LAYER") else _read_width(cursor.take("the first layer"))
-    layers: list[Layer] = []
+    layers: list[ImportedLayer] = []
     for _ in range(types):
         layers.append(_read_layer(cursor, layers, warnings))
 
@@ -122,16 +122,16 @@ def _read_width(line: Line) -> list[Value]:
     return [] if all(width.number > INFINITE_WIDTH for width in widths) else widths
 
 
-def _read_layer(cursor: Cursor, earlier: list[Layer], warnings: list[str]) -> Layer:
+def _read_layer(cursor: LineCursor, earlier: list[ImportedLayer], warnings: list[str]) -> ImportedLayer:
     heading = cursor.take(f"LAYER {len(earlier) + 1}")
     like = common.read_layer_heading(heading, earlier)
     if like is not None:
-        return Layer(heading.number, [], like=like)
+        return ImportedLayer(heading.number, [], like=like)
     centrosymmetric = common.is_centrosymmetric(cursor.take("the layer's symmetry"))
     atoms = []
     while cursor.peek() and not cursor.at("LAYER", "STACKING"):
         atoms.append(_read_atom(cursor.take("an atom"), warnings))
-    return Layer(heading.number, atoms, centrosymmetric)
+    return ImportedLayer(heading.number, atoms, centrosymmetric)
 
 
 def _read_atom(line: Line, warnings: list[str]) -> Atom:
@@ -142,7 +142,7 @@ def _read_atom(line: Line, warnings: list[str]) -> Atom:
     return common.read_atom(name, numbers, warnings)
 
 
-def _read_step(line: Line) -> Step:
+def _read_step(line: Line) -> ImportedTransition:
     what = "a transition's probability and vector x y z"
     p = line.value(line.words[0], what)
     if p.number == 0:
@@ -151,15 +151,15 @@ def _read_step(line: Line) -> Step:
             r"(?:[\s,]*[+-]?(?:[0-9]{1,9}(?:\.[0-9]*|/[1-9][0-9]?)?|\.[0-9]+)(?![^\s,(])){4}", line.text
         )
         vector = line.with_text(readable[0]).values(what)[1:] if readable else []
-        return Step(p, vector if len(vector) == 3 else [p] * 3, [])
+        return ImportedTransition(p, vector if len(vector) == 3 else [p] * 3, [])
     before, opening, inside = line.text.partition("(")
     vector = line.with_text(before).values(what, 4)[1:]
     if not opening:
-        return Step(p, vector, [])
+        return ImportedTransition(p, vector, [])
     inside, closing, _ = inside.partition(")")
     if not closing:
         raise line.error("the bracket of the uncertainty terms is not closed")
-    return Step(p, vector, line.with_text(inside).values("the terms C11 C22 C33 C12 C13 C23", 6))
+    return ImportedTransition(p, vector, line.with_text(inside).values("the terms C11 C22 C33 C12 C13 C23", 6))
 
 
 def _name_probabilities(stack: Stack) -> tuple[dict[str, Located], dict[tuple[int, int], str]]:

@@ -67,7 +67,7 @@ _DIALECTS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class NumberTable:
     values: np.ndarray
     """(rows, columns), with at least two columns."""
     header: list[str]
@@ -102,7 +102,7 @@ def _dialect_of(lines: list[str]) -> Dialect:
     return max(_DIALECTS, key=lambda dialect: sum(len(dialect.row(text) or ()) >= 2 for text in sample))
 
 
-def read_table(source: Source) -> Table:
+def read_table(source: Source) -> NumberTable:
     first = first_row(source.head)
     if first is None:
         raise no_table(source)
@@ -113,7 +113,7 @@ def read_table(source: Source) -> Table:
     values = _read_clean(body, dialect)
     if values is None:
         values = _read_by_line(source, body, first, dialect, warnings)
-    return Table(values, header, tuple(warnings), source.text)
+    return NumberTable(values, header, tuple(warnings), source.text)
 
 
 def _without_cut_row(body: str, warnings: list[str]) -> str:

@@ -18,7 +18,7 @@ from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.numerics.sine_transforms import quadrature, sine_sums
 from lamella.parameters.quantities import Fixed, Freedom, Quantity, Stage, Values
-from lamella.parameters.registry import Role
+from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
 from lamella.phases.correlated_motion import Resolution
 from lamella.phases.crystal.phase import CrystalPhase
@@ -84,7 +84,7 @@ def build_reduction(
     unknown = not (particles or section.calibrated)
     if particles and function == "G(r)" and scope.registry.fitting and section.qdamp is None:
         scope.warn(f"{scope.name} has no `qdamp`, so sizes come out too small. Find it by fitting a standard.")
-    role = Role(Stage.WIDTH, Freedom.AUTOMATIC if unknown else Freedom.FIXED, 1e-5, 1.0, power=2)
+    role = ParameterRole(Stage.WIDTH, Freedom.AUTOMATIC if unknown else Freedom.FIXED, 1e-5, 1.0, power=2)
     guess = 0.02 if unknown and scope.registry.automatic else 0.0
     qdamp, qbroad = (
         scope.number(key, number, role, guess or role.low) if number is not None or guess else Fixed(0.0)

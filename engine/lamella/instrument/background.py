@@ -12,11 +12,11 @@ from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.numbers import Number
 from lamella.parameters.quantities import Fixed, Freedom, Quantity, Stage, Values, array_of
-from lamella.parameters.registry import Role
+from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
 
 _USUAL_TERMS, _MOST_TERMS = 6, 24
-_TERM = Role(Stage.BACKGROUND, Freedom.AUTOMATIC)
+_TERM = ParameterRole(Stage.BACKGROUND, Freedom.AUTOMATIC)
 
 Part = tuple[list[Quantity], np.ndarray]
 
@@ -86,7 +86,7 @@ def build_background(
 
 
 def _hump(hump: Hump, scope: Scope, span: np.ndarray, measured: Observations | None) -> Quantity:
-    extent, shape = float(span[-1] - span[0]), Role(Stage.WIDTH, Freedom.AUTOMATIC)
+    extent, shape = float(span[-1] - span[0]), ParameterRole(Stage.WIDTH, Freedom.AUTOMATIC)
     return array_of(
         [
             scope.number("position", hump.position, replace(shape, low=span[0] - extent, high=span[-1] + extent)),
@@ -137,7 +137,7 @@ def _chebyshev(section: BackgroundSection, scope: Scope, reduced: np.ndarray, po
             usual = min(_USUAL_TERMS, 1 + points // 100)
             freedoms = [Freedom.AUTOMATIC] * usual + [Freedom.OPTIONAL] * (min(_MOST_TERMS, points // 50) - usual)
         terms = [
-            scope.parameter(f"c{order}", 0.0, Role(Stage.BACKGROUND, freedom), even_if_manual=True)
+            scope.parameter(f"c{order}", 0.0, ParameterRole(Stage.BACKGROUND, freedom), even_if_manual=True)
             for order, freedom in enumerate(freedoms)
         ]
         scope.write("chebyshev", array_of(terms))
@@ -152,7 +152,7 @@ def _points(section: BackgroundSection, scope: Scope, x: np.ndarray) -> Part:
             "the background points must be in rising order of x", int(np.argmax(np.diff(places) <= 0)) + 1
         )
     heights = [
-        scope.child(index).number(1, height, Role(Stage.BACKGROUND), name=f"point{index + 1}")
+        scope.child(index).number(1, height, ParameterRole(Stage.BACKGROUND), name=f"point{index + 1}")
         for index, (_, height) in enumerate(points)
     ]
     return heights, np.array([np.interp(x, places, unit) for unit in np.eye(len(points))])

@@ -19,7 +19,7 @@ from lamella.instrument.summation import Peaks
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Freedom, Quantity, Stage, Values
-from lamella.parameters.registry import Role
+from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
 
 _DEGREES = 180 / math.pi
@@ -182,12 +182,17 @@ def build_constant_wavelength(
     # A polarised beam comes from a synchrotron, where samples are capillaries.
     tube = kind == "xray" and (scope.peek("polarization", section.polarization) or 0) < 0.9
     geometry = build_geometry(section, scope, section.geometry or ("bragg-brentano" if tube else "debye-scherrer"))
-    manual = Role(Stage.POSITION, low=-5.0, high=5.0)
+    manual = ParameterRole(Stage.POSITION, low=-5.0, high=5.0)
     # Zero and displacement together are almost a change of cell, and would trade the true one for a better shape.
-    zero = scope.number("zero", section.zero, Role(Stage.POSITION, Freedom.OPTIONAL, -5.0, 5.0, rivals=scope.name), 0.0)
+    zero = scope.number(
+        "zero", section.zero, ParameterRole(Stage.POSITION, Freedom.OPTIONAL, -5.0, 5.0, rivals=scope.name), 0.0
+    )
     freedom = Freedom.FIXED if section.calibrated or kind == "electron" else Freedom.OPTIONAL
     asymmetry = scope.number(
-        "asymmetry", section.asymmetry or None, Role(Stage.WIDTH, freedom, _NO_ASYMMETRY, 0.5, power=2), _NO_ASYMMETRY
+        "asymmetry",
+        section.asymmetry or None,
+        ParameterRole(Stage.WIDTH, freedom, _NO_ASYMMETRY, 0.5, power=2),
+        _NO_ASYMMETRY,
     )
     return ConstantWavelength(
         Radiation(kind, scope.start(emission[0][0]) if section.dispersion else None),
@@ -197,7 +202,7 @@ def build_constant_wavelength(
         zero if section.bin_label == "centre" else lambda values: zero(values) - step / 2,
         scope.number("shift_cos", section.shift_cos, manual, 0.0),
         scope.number("shift_sin", section.shift_sin, manual, 0.0),
-        scope.number("polarization", section.polarization, Role(low=0, high=1), 0.5 if kind == "xray" else 1),
+        scope.number("polarization", section.polarization, ParameterRole(low=0, high=1), 0.5 if kind == "xray" else 1),
         asymmetry,
         build_profile(section, scope, x, step, typical_width),
         step,

@@ -17,7 +17,7 @@ from lamella.instrument.summation import Peaks
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Freedom, Quantity, Stage, Values
-from lamella.parameters.registry import Role
+from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
 
 _USUAL_SPECTRUM_TERMS = 3
@@ -78,7 +78,7 @@ def build_energy_dispersive(section: InstrumentSection, scope: Scope, x: np.ndar
     terms = {}
     for key in "uvwxy":
         freedom = Freedom.FIXED if section.calibrated else Freedom.AUTOMATIC if key == "w" else Freedom.OPTIONAL
-        role = Role(Stage.WIDTH, freedom, 0.0 if key in "xy" else -math.inf)
+        role = ParameterRole(Stage.WIDTH, freedom, 0.0 if key in "xy" else -math.inf)
         terms[key] = scope.child("profile").number(
             key, getattr(profile, key), role, width**2 * (key == "w" and not described)
         )
@@ -86,7 +86,7 @@ def build_energy_dispersive(section: InstrumentSection, scope: Scope, x: np.ndar
         Radiation("xray"),
         x,
         HC_EV_ANGSTROM / 2000 / math.sin(math.radians(section.two_theta) / 2),
-        scope.number("zero", section.zero, Role(Stage.POSITION, Freedom.OPTIONAL), 0.0),
+        scope.number("zero", section.zero, ParameterRole(Stage.POSITION, Freedom.OPTIONAL), 0.0),
         terms,
         Incident.build(section, scope, x, _USUAL_SPECTRUM_TERMS),
         float(np.median(np.diff(x))) / 3,

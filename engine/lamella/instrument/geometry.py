@@ -10,10 +10,10 @@ from lamella.instrument.schema import InstrumentSection
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Freedom, Quantity, Stage, Values
-from lamella.parameters.registry import Role
+from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
 
-_DISPLACEMENT = Role(Stage.POSITION, Freedom.OPTIONAL, -50.0, 50.0)
+_DISPLACEMENT = ParameterRole(Stage.POSITION, Freedom.OPTIONAL, -50.0, 50.0)
 _ONLY_IN = {
     "incidence": ("fixed-incidence",),
     "displacement_across": ("debye-scherrer",),
@@ -92,7 +92,7 @@ def build_geometry(section: InstrumentSection, scope: Scope, kind: str) -> Geome
             "a variable slit is corrected for only in the geometry bragg-brentano; write `slit: fixed`", "slit"
         )
 
-    def optional(key: str, role: Role, default: float) -> Quantity | None:
+    def optional(key: str, role: ParameterRole, default: float) -> Quantity | None:
         return None if getattr(section, key) is None else scope.number(key, getattr(section, key), role, default)
 
     return Geometry(
@@ -103,7 +103,7 @@ def build_geometry(section: InstrumentSection, scope: Scope, kind: str) -> Geome
         scope.number("displacement_across", section.displacement_across, _DISPLACEMENT, 0.0)
         if kind == "debye-scherrer"
         else None,
-        optional("absorption", Role(low=0.0, high=50.0), 0.5),
-        optional("transparency", Role(Stage.WIDTH, low=0.0, high=5.0), 0.02),
+        optional("absorption", ParameterRole(low=0.0, high=50.0), 0.5),
+        optional("transparency", ParameterRole(Stage.WIDTH, low=0.0, high=5.0), 0.02),
         section.slit == "variable",
     )

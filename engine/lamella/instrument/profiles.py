@@ -10,7 +10,7 @@ from lamella.instrument.schema import InstrumentSection, PseudoVoigtSection, Tch
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Freedom, Quantity, Stage, Values
-from lamella.parameters.registry import Role
+from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
 
 
@@ -89,7 +89,10 @@ def build_profile(
         number = getattr(section, key, None)
         freedom = Freedom.AUTOMATIC if number and freedom is Freedom.OPTIONAL else freedom
         return scope.number(
-            key, number, Role(Stage.WIDTH, Freedom.FIXED if instrument.calibrated else freedom, low, high), default
+            key,
+            number,
+            ParameterRole(Stage.WIDTH, Freedom.FIXED if instrument.calibrated else freedom, low, high),
+            default,
         )
 
     w = term("w", Freedom.AUTOMATIC, (0.8 * guess if isinstance(section, TchzSection) else guess) ** 2)

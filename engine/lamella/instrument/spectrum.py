@@ -10,7 +10,7 @@ from lamella.instrument.schema import InstrumentSection
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Fixed, Freedom, Quantity, Stage, Values
-from lamella.parameters.registry import Role
+from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
 
 Emission = tuple[tuple[Quantity, Quantity], ...]
@@ -42,14 +42,14 @@ def build_emission(section: InstrumentSection, scope: Scope, floating: bool) -> 
     if tube and section.radiation not in (None, "xray"):
         raise scope.error(f"{wavelength} is an X-ray line; give the {section.radiation} wavelength in Å", "wavelength")
     single = section.wavelength2 is None and not (tube and len(tube) == 2)
-    role = Role(Stage.CELL, Freedom.OPTIONAL if floating and single else Freedom.FIXED, 0.005, 30.0)
+    role = ParameterRole(Stage.CELL, Freedom.OPTIONAL if floating and single else Freedom.FIXED, 0.005, 30.0)
     first = Fixed(tube[0]) if tube else scope.number("wavelength", wavelength, role)
     if single:
         if section.ratio is not None:
             raise scope.error("`ratio` needs a second line: add wavelength2", "ratio")
         return ((first, Fixed(1.0)),)
     second = scope.number("wavelength2", section.wavelength2, role, tube[-1] if tube else None)
-    return (first, Fixed(1.0)), (second, scope.number("ratio", section.ratio, Role(Stage.WIDTH, low=0.0), 0.5))
+    return (first, Fixed(1.0)), (second, scope.number("ratio", section.ratio, ParameterRole(Stage.WIDTH, low=0.0), 0.5))
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Incident:
 
     @classmethod
     def build(cls, section: InstrumentSection, scope: Scope, x: np.ndarray, default: int) -> "Incident":
-        role, ends = Role(Stage.WIDTH, Freedom.AUTOMATIC), (math.log(x[0]), math.log(x[-1]))
+        role, ends = ParameterRole(Stage.WIDTH, Freedom.AUTOMATIC), (math.log(x[0]), math.log(x[-1]))
         if isinstance(section.spectrum, list):
             # Plain numbers may come from an instrument file, and then the model has no list to write them into.
             if section.spectrum and all(isinstance(one, float | int) for one in section.spectrum):

@@ -18,7 +18,7 @@ from lamella.instrument.summation import Peaks
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Freedom, Own, Quantity, Stage, Values, array_of
-from lamella.parameters.registry import Alternative, Role
+from lamella.parameters.registry import Alternative, ParameterRole
 from lamella.parameters.scope import Scope
 
 _POWERS = {
@@ -136,7 +136,7 @@ def _terms(
         keys = [name + suffix for suffix in powers]
         described = any(getattr(profile, key) for key in keys)
         roles = [
-            Role(
+            ParameterRole(
                 Stage.WIDTH,
                 Freedom.FIXED if section.calibrated else Freedom.AUTOMATIC if key == "sigma1" else Freedom.OPTIONAL,
             )
@@ -147,7 +147,7 @@ def _terms(
                 key, getattr(profile, key) if described else None, role, 0.0 if described else guesses.get(key, 0.0)
             )
         terms[name] = array_of([own[key] for key in keys])
-    optional = Role(Stage.WIDTH, Freedom.FIXED if section.calibrated else Freedom.OPTIONAL)
+    optional = ParameterRole(Stage.WIDTH, Freedom.FIXED if section.calibrated else Freedom.OPTIONAL)
     storage = [
         scope.number("storage", profile.storage, replace(optional, low=0.0, high=1.0), 0.0),
         scope.number("storage_time", profile.storage_time, replace(optional, low=1.0, high=1000.0), 30.0),
@@ -173,16 +173,16 @@ def build_time_of_flight(
         raise scope.error(f"the pattern starts at {x[0]:g}, which cannot be a flight time; set its `range`")
     if section.two_theta is None and section.absorption is not None:
         raise scope.error("absorption needs the bank's angle, `two_theta`", "absorption")
-    shift = Role(Stage.POSITION, Freedom.OPTIONAL)
+    shift = ParameterRole(Stage.POSITION, Freedom.OPTIONAL)
     difc = scope.number(
-        "difc", section.difc, Role(Stage.POSITION, Freedom.OPTIONAL if floating else Freedom.FIXED, 10.0, 1e6)
+        "difc", section.difc, ParameterRole(Stage.POSITION, Freedom.OPTIONAL if floating else Freedom.FIXED, 10.0, 1e6)
     )
     # Without the pattern that fixes the cell, zero and difa together could imitate a change of difc.
     constants = [
         scope.number("zero", section.zero, shift, 0.0),
         difc,
-        scope.number("difa", section.difa, shift if floating else Role(Stage.POSITION), 0.0),
-        scope.number("difb", section.difb, Role(Stage.POSITION), 0.0),
+        scope.number("difa", section.difa, shift if floating else ParameterRole(Stage.POSITION), 0.0),
+        scope.number("difb", section.difb, ParameterRole(Stage.POSITION), 0.0),
     ]
     instrument = TimeOfFlight(
         Radiation("neutron", _THERMAL_WAVELENGTH if section.dispersion else None),
@@ -192,7 +192,7 @@ def build_time_of_flight(
         math.radians(section.two_theta or 90.0) / 2,
         None
         if section.absorption is None
-        else scope.number("absorption", section.absorption, Role(low=0, high=20), 0.1),
+        else scope.number("absorption", section.absorption, ParameterRole(low=0, high=20), 0.1),
         Incident.build(section, scope, x, 0),
     )
     d = Dual(np.geomspace(x[0], x[-1], 16) / scope.start(difc))

@@ -20,7 +20,7 @@ _UP = np.array([0.0, 0.0, 1.0])
 
 
 @dataclass(frozen=True, eq=False)
-class _Step:
+class _LayerStep:
     source: str
     target: str
     vector: np.ndarray
@@ -51,7 +51,7 @@ def build_stack(
     listed = read_faults([] if faults is None else faults, [layer.name for layer in source.layers])
     parameters, named = _parameters(source, listed, set(taken))
     slabs: dict[str, Slab] = {}
-    steps: list[_Step] = []
+    steps: list[_LayerStep] = []
     for sign in (1, -1) if any(fault.kind == "twin" for fault in listed) else (1,):
         for index, layer in enumerate(source.layers):
             slabs[_name(layer, sign)] = _facing(layer.slab, sign)
@@ -100,12 +100,12 @@ def _facing(slab: Slab, sign: int) -> Slab:
 
 def _steps_from(
     source: Layering, index: int, sign: int, named: list[_Named], slabs: dict[str, Slab]
-) -> Iterator[_Step]:
+) -> Iterator[_LayerStep]:
     """The transitions from one layer of the crystal (sign 1) or of its twin (−1). Extra layers join `slabs`."""
     layer, above, beyond = (source.layers[(index + ahead) % len(source.layers)] for ahead in range(3))
     here, onward, turn = _name(layer, sign), _name(above, sign), np.array([sign, sign, 1])
     named = [one for one in named if one.fault.layer in (None, layer.name)]
-    yield _Step(here, onward, layer.step * turn, " - ".join(["1", *(one.p for one in named)]) if named else 1.0)
+    yield _LayerStep(here, onward, layer.step * turn, " - ".join(["1", *(one.p for one in named)]) if named else 1.0)
     for one in named:
         fault, target, keys = one.fault, onward, dict[str, Any]()
         shift = np.append(fault.shift * layer.sense, 0)
@@ -124,7 +124,7 @@ def _steps_from(
             lowest = above.slab.positions[above.slab.positions[:, 2].argmin(), :2]
             vector[:2] -= 2 * (layer.step[:2] + (0 if above.slab is layer.slab else lowest - layer.slab.summit))
             onward_vector = layer.step - vector * [1, 1, 0] + _UP * (above.slab.thickness - layer.slab.thickness) / 2
-            yield _Step(target, onward, onward_vector * turn, 1.0)
+            yield _LayerStep(target, onward, onward_vector * turn, 1.0)
         elif fault.kind == "interstratified":
             keys["height"] = one.spacing
         elif fault.kind == "turbostratic":
@@ -132,7 +132,7 @@ def _steps_from(
             keys["uncertainty"] = dict.fromkeys(("b11", "b22"), round(100 * max(source.cell[:2]) ** 2))
         vector[2] = fault.height or vector[2]
         for option in (vector, vector - 2 * shift) if fault.both else (vector,):
-            yield _Step(here, target, option * turn, f"{one.p} / 2" if fault.both else one.p, keys)
+            yield _LayerStep(here, target, option * turn, f"{one.p} / 2" if fault.both else one.p, keys)
 
 
 def _shared(slabs: dict[str, Slab], source: Layering) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -149,7 +149,7 @@ def _shared(slabs: dict[str, Slab], source: Layering) -> tuple[dict[str, Any], d
     return layers, offsets
 
 
-def _transition(step: _Step, offsets: dict[str, np.ndarray]) -> dict[str, Any]:
+def _transition(step: _LayerStep, offsets: dict[str, np.ndarray]) -> dict[str, Any]:
     shift = wrapped(step.vector[:2] + offsets[step.target] - offsets[step.source])
     written = {"shift": [_fraction(one) for one in shift.tolist()], "height": rounded(step.vector[2])}
     return {"from": step.source, "to": step.target, "p": step.p, **written, **step.keys}

@@ -19,7 +19,7 @@ from lamella.instrument.schema import BackgroundSection, PatternSection
 from lamella.model.measurement import Measurement, measurement_of
 from lamella.model.model import Model
 from lamella.parameters.quantities import Fixed, Freedom, Stage, Values
-from lamella.parameters.registry import Registry, Role
+from lamella.parameters.registry import ParameterRole, Registry
 from lamella.parameters.scope import Scope
 from lamella.phases.base import Phase
 from lamella.phases.broadening import Broadening
@@ -28,7 +28,7 @@ from lamella.phases.kinds import BUILDERS, AnyPhaseSection
 Grid = Callable[[PatternSection, Axis, Observations | None], tuple[Axis, np.ndarray]]
 """Chooses the points of a simulation."""
 
-_SCALE = Role(Stage.SCALE, Freedom.AUTOMATIC, low=0.0)
+_SCALE = ParameterRole(Stage.SCALE, Freedom.AUTOMATIC, low=0.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,7 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
-class Role:
+class ParameterRole:
     """What a key means to a refinement, and the values that make physical sense for it."""
 
     stage: Stage = Stage.STRUCTURE
@@ -43,7 +43,7 @@ class Derived:
 
 
 @dataclass(frozen=True)
-class Setting:
+class WrittenKey:
     """A place in the model file that takes the refined value of a quantity, a number or a list."""
 
     path: KeyPath
@@ -96,7 +96,7 @@ class Registry:
         """Deviations over their esds, whose squares are added to χ²."""
         self.alternatives: list[Alternative] = []
         self.derived: list[Derived] = []
-        self.settings: list[Setting] = []
+        self.settings: list[WrittenKey] = []
         self.problems: list[Problem] = []
         self.warnings: list[str] = []
         self._numbers = named
@@ -134,7 +134,7 @@ class Registry:
                     self.warnings.append(f"The parameter {parameter.name} is used nowhere, so it is not refined.")
                     self.parameters[quantity.index] = replace(parameter, freedom=Freedom.FIXED)
 
-    def own(self, number: Adjustable, default: float | None, role: Role, name: str, path: KeyPath) -> Own:
+    def own(self, number: Adjustable, default: float | None, role: ParameterRole, name: str, path: KeyPath) -> Own:
         """A new parameter for a number written in place."""
         value = default if number.value is None else number.value
         low = role.low if number.min is None else max(role.low, number.min)
@@ -174,7 +174,7 @@ class Registry:
         if math.isfinite(high):
             self.constraints.append(lambda values: high - quantity(values))
 
-    def place(self, quantity: Quantity, indices: frozenset[int], role: Role) -> None:
+    def place(self, quantity: Quantity, indices: frozenset[int], role: ParameterRole) -> None:
         """Gives named parameters the stage of the earliest key that uses them, and the bounds of one they fill."""
         for index in indices:
             parameter = self.parameters[index]
@@ -240,7 +240,7 @@ class Registry:
             self.derived.append(Derived(name, self._named[name][0]))
         else:
             written = number if isinstance(number, Adjustable) else Adjustable(value=number)
-            own = self.own(written, None, Role(), name, path)
+            own = self.own(written, None, ParameterRole(), name, path)
             self._named[name] = own, frozenset({own.index})
-            self.settings.append(Setting(path, own))
+            self.settings.append(WrittenKey(path, own))
         return self._named[name]

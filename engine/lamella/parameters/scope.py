@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from lamella.errors import InputError
 from lamella.parameters.numbers import Adjustable, Number
 from lamella.parameters.quantities import Fixed, Freedom, KeyPath, Own, Parameter, Quantity
-from lamella.parameters.registry import Derived, Registry, Role, Setting
+from lamella.parameters.registry import Derived, ParameterRole, Registry, WrittenKey
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Scope:
         self,
         key: str | int,
         number: Number | None,
-        role: Role = Role(),  # noqa: B008
+        role: ParameterRole = ParameterRole(),  # noqa: B008
         default: float | None = None,
         name: str | None = None,
     ) -> Quantity:
@@ -67,7 +67,7 @@ class Scope:
                 return Fixed(value)
             number = Adjustable(value=number)
         own = registry.own(number, default, role, name, path)
-        registry.settings.append(Setting(path, own))
+        registry.settings.append(WrittenKey(path, own))
         self.uses.add(own.index)
         return own
 
@@ -78,7 +78,7 @@ class Scope:
             return self.start(found[0]) if found else 1.0
         return number.value if isinstance(number, Adjustable) else number
 
-    def parameter(self, name: str, value: float, role: Role, even_if_manual: bool = False) -> Own:
+    def parameter(self, name: str, value: float, role: ParameterRole, even_if_manual: bool = False) -> Own:
         """A parameter that has no key of its own. Use `tie` or `write` to store what depends on it."""
         freedom = role.freedom if self.registry.automatic or even_if_manual else Freedom.FIXED
         parameter = Parameter(
@@ -95,7 +95,7 @@ class Scope:
         return quantity
 
     def write(self, key: str | int, quantity: Quantity) -> None:
-        self.registry.settings.append(Setting((*self.path, key), quantity))
+        self.registry.settings.append(WrittenKey((*self.path, key), quantity))
 
     def derive(self, name: str, quantity: Quantity) -> None:
         self.registry.derived.append(Derived(f"{self.name}.{name}", quantity))

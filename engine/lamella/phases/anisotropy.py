@@ -10,7 +10,7 @@ from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.numbers import Number
 from lamella.parameters.quantities import Freedom, Quantity, Stage, Values, array_of
-from lamella.parameters.registry import Role
+from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
 from lamella.phases.schema import FaultingSection
 
@@ -19,7 +19,7 @@ _STARTING_STRAIN = 4e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class HklCache:
     """A function of Miller indices, kept for the lists of reflections last asked for."""
 
     function: Callable[[np.ndarray], np.ndarray]
@@ -40,28 +40,28 @@ def _known(given: Mapping[str, Number], names: list[str], scope: Scope) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class HarmonicSeries:
     """1 + Σ c·K(direction), kept positive."""
 
     harmonics: Harmonics
     coefficients: Quantity
-    table: Table
+    table: HklCache
 
     @classmethod
     def build(
         cls, given: Mapping[str, Number], scope: Scope, directions: Directions, highest: int, stage: Stage
-    ) -> "Series":
+    ) -> "HarmonicSeries":
         """The automatic plan refines the terms that are written, and adds others while they are significant."""
         harmonics = directions.harmonics(highest)
         _known(given, list(harmonics.names), scope)
         roles = {
-            name: Role(stage, Freedom.AUTOMATIC if name in given else Freedom.OPTIONAL, -5, 5)
+            name: ParameterRole(stage, Freedom.AUTOMATIC if name in given else Freedom.OPTIONAL, -5, 5)
             for name in harmonics.names
         }
         terms = array_of([scope.number(name, given.get(name), role, 0.0) for name, role in roles.items()])
         everywhere = np.unique(np.round(harmonics.at(even_directions(400)), 2), axis=1) if roles else np.zeros((0, 1))
         scope.registry.constraints.append(lambda values: terms(values) @ everywhere + (1 - 2.5 * _SMALLEST_FACTOR))
-        return cls(harmonics, terms, Table(lambda hkl: harmonics.at(directions.of(hkl))))
+        return cls(harmonics, terms, HklCache(lambda hkl: harmonics.at(directions.of(hkl))))
 
     def __call__(self, values: Values, hkl: np.ndarray, damping: np.ndarray | float = 1.0) -> Dual:
         return dual.maximum(self.coefficients(values) @ (self.table(hkl) * damping) + 1, _SMALLEST_FACTOR)
@@ -73,7 +73,7 @@ class Stephens:
 
     coefficients: Quantity
     mixing: Quantity
-    table: Table
+    table: HklCache
 
     @classmethod
     def build(cls, given: Mapping[str, Number], scope: Scope, directions: Directions) -> "Stephens":
@@ -82,7 +82,7 @@ class Stephens:
         probes = even_directions(400) @ directions.axes  # Miller indices with d* = 1
         everywhere = basis.T @ monomials(probes) * 1e-12
         isotropic = np.linalg.lstsq(everywhere.T, np.full(len(probes), (2 * _STARTING_STRAIN) ** 2))[0]
-        described, role = bool(given.keys() - {"mixing"}), Role(Stage.WIDTH, Freedom.AUTOMATIC)
+        described, role = bool(given.keys() - {"mixing"}), ParameterRole(Stage.WIDTH, Freedom.AUTOMATIC)
         terms = array_of(
             [
                 scope.number(name, given.get(name), role, 0.0 if described else start)
@@ -91,7 +91,7 @@ class Stephens:
         )
         scope.registry.constraints.append(lambda values: terms(values) @ everywhere * 1e6 - 1e-4)
         mixing = scope.number("mixing", given.get("mixing"), replace(role, low=0.0, high=1.0), 0.7)
-        return cls(terms, mixing, Table(lambda hkl: basis.T @ monomials(hkl) * 1e-12))
+        return cls(terms, mixing, HklCache(lambda hkl: basis.T @ monomials(hkl) * 1e-12))
 
     def width(self, values: Values, hkl: np.ndarray, d_star: Dual) -> Dual:
         """The whole FWHM in d*, of which the share `mixing` is Lorentzian."""
@@ -108,7 +108,7 @@ class Faulting:
     """
 
     probabilities: Quantity
-    table: Table
+    table: HklCache
 
     @classmethod
     def build(cls, section: FaultingSection, scope: Scope, directions: Directions) -> "Faulting":
@@ -119,7 +119,7 @@ class Faulting:
                 f"{section.lattice} faulting needs the Laue group {'6/mmm' if hexagonal else 'm-3m'} on its usual axes",
                 "lattice",
             )
-        role = Role(Stage.WIDTH, Freedom.AUTOMATIC, 0.0, 0.3)
+        role = ParameterRole(Stage.WIDTH, Freedom.AUTOMATIC, 0.0, 0.3)
         # In a cubic crystal the two kinds broaden alike, so only one can be refined.
         twin = scope.number(
             "twin", section.twin, role if hexagonal else replace(role, freedom=Freedom.FIXED), 0.002 * hexagonal
@@ -133,7 +133,7 @@ class Faulting:
             mean = (np.abs(layer) * (layer % 3 != 0)).mean(axis=0) / np.linalg.norm(hkl, axis=1) / np.sqrt(cell[0, 0])
             return np.array([1.5 * mean, mean])
 
-        return cls(array_of([scope.number("deformation", section.deformation, role, 0.002), twin]), Table(rates))
+        return cls(array_of([scope.number("deformation", section.deformation, role, 0.002), twin]), HklCache(rates))
 
     def breadth(self, values: Values, hkl: np.ndarray) -> Dual:
         return self.probabilities(values) @ self.table(hkl) / 2

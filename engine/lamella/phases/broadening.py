@@ -11,9 +11,9 @@ from lamella.crystallography.invariants import Directions
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Freedom, Quantity, Stage, Values
-from lamella.parameters.registry import Role
+from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
-from lamella.phases.anisotropy import Faulting, Series, Stephens
+from lamella.phases.anisotropy import Faulting, HarmonicSeries, Stephens
 from lamella.phases.base import Entry
 from lamella.phases.crystal.lattice import CrystalLattice
 from lamella.phases.schema import BroadeningSection
@@ -21,10 +21,10 @@ from lamella.phases.schema import BroadeningSection
 LARGEST_SIZE = 1e6
 _TERMS = {
     # The role, the value that stands for no broadening, and a start where some is expected.
-    "size": (Role(Stage.WIDTH, low=3.0, power=-1), LARGEST_SIZE, 1500.0),
-    "size_gauss": (Role(Stage.WIDTH, low=3.0, power=-2), LARGEST_SIZE, 1500.0),
-    "strain": (Role(Stage.WIDTH, low=0.0, high=0.2), 0.0, 5e-4),
-    "strain_gauss": (Role(Stage.WIDTH, low=1e-7, high=0.2, power=2), 1e-7, 1e-3),
+    "size": (ParameterRole(Stage.WIDTH, low=3.0, power=-1), LARGEST_SIZE, 1500.0),
+    "size_gauss": (ParameterRole(Stage.WIDTH, low=3.0, power=-2), LARGEST_SIZE, 1500.0),
+    "strain": (ParameterRole(Stage.WIDTH, low=0.0, high=0.2), 0.0, 5e-4),
+    "strain_gauss": (ParameterRole(Stage.WIDTH, low=1e-7, high=0.2, power=2), 1e-7, 1e-3),
 }
 _SIZE_DEGREE, _STRAIN_DEGREE = 6, 4
 # FWHM over integral breadth
@@ -38,8 +38,8 @@ _SURFACE = (25, 49)
 class Broadening:
     terms: dict[str, Quantity]
     directions: Directions | None
-    size_shape: Series | None
-    strain_shape: Series | None
+    size_shape: HarmonicSeries | None
+    strain_shape: HarmonicSeries | None
     stephens: Stephens | None
     faulting: Faulting | None
     written: frozenset[str]
@@ -81,12 +81,14 @@ class Broadening:
             return cls(terms, None, None, None, None, None, written)
         directions = lattice.directions(scope.registry.start())
 
-        def series(kind: str, degree: int) -> Series | None:
+        def series(kind: str, degree: int) -> HarmonicSeries | None:
             given = shaped[kind]
             return (
                 None
                 if given is None
-                else Series.build(given, scope.child(f"{kind}_harmonics", name=kind), directions, degree, Stage.WIDTH)
+                else HarmonicSeries.build(
+                    given, scope.child(f"{kind}_harmonics", name=kind), directions, degree, Stage.WIDTH
+                )
             )
 
         return cls(

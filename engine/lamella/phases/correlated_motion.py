@@ -7,7 +7,7 @@ import numpy as np
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Freedom, Quantity, Stage, Values
-from lamella.parameters.registry import Role
+from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
 from lamella.phases.schema import CorrelatedSection
 
@@ -38,8 +38,8 @@ class Correlation:
     @classmethod
     def build(cls, section: CorrelatedSection, scope: Scope) -> "Correlation":
         asked = scope.registry.real_space and section.delta1 is None
-        second = Role(Stage.STRUCTURE, Freedom.AUTOMATIC if asked else Freedom.FIXED, 0.0, 20.0)
-        first = scope.number("delta1", section.delta1, Role(low=0.0, high=5.0), 0.0)
+        second = ParameterRole(Stage.STRUCTURE, Freedom.AUTOMATIC if asked else Freedom.FIXED, 0.0, 20.0)
+        first = scope.number("delta1", section.delta1, ParameterRole(low=0.0, high=5.0), 0.0)
         return cls(first, scope.number("delta2", section.delta2, second, 0.0))
 
     def share(self, values: Values, r: np.ndarray, resolution: Resolution) -> Dual | None:

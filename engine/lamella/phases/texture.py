@@ -10,12 +10,12 @@ from lamella.crystallography.invariants import Directions
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Freedom, Quantity, Stage, Values
-from lamella.parameters.registry import Role
+from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
-from lamella.phases.anisotropy import Series, Table
+from lamella.phases.anisotropy import HarmonicSeries, HklCache
 from lamella.phases.schema import TextureSection
 
-MARCH = Role(Stage.STRUCTURE, Freedom.AUTOMATIC, 0.1, 10.0)
+MARCH = ParameterRole(Stage.STRUCTURE, Freedom.AUTOMATIC, 0.1, 10.0)
 
 
 def march_dollase(ratio: Dual, cosine: Dual, tilt: np.ndarray) -> Dual:
@@ -41,9 +41,9 @@ class Texture:
     """Of a crystal."""
 
     ratio: Quantity | None
-    cosines: Table
+    cosines: HklCache
     """(equivalents, reflections), to the preferred axis."""
-    series: Series | None
+    series: HarmonicSeries | None
 
     @classmethod
     def build(cls, section: TextureSection, scope: Scope, directions: Directions) -> "Texture":
@@ -56,10 +56,12 @@ class Texture:
         poles = directions.of(poles[len(poles) // 2 :])  # the other half are their opposites
         return cls(
             None if section.axis is None else scope.number("march", section.march, MARCH, 1.0),
-            Table(lambda hkl: poles @ directions.of(hkl).T),
+            HklCache(lambda hkl: poles @ directions.of(hkl).T),
             None
             if section.harmonics is None
-            else Series.build(section.harmonics, scope.child("harmonics"), directions, section.degree, Stage.STRUCTURE),
+            else HarmonicSeries.build(
+                section.harmonics, scope.child("harmonics"), directions, section.degree, Stage.STRUCTURE
+            ),
         )
 
     def __call__(self, values: Values, hkl: np.ndarray, tilt: np.ndarray) -> Dual:

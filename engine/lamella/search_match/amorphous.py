@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lamella.search_match.trace import Trace
+from lamella.search_match.trace import SearchPattern
 
 _CENTRES, _WIDTHS = np.arange(0.14, 0.52, 0.005), np.geomspace(0.035, 0.2, 9)
 """In Å⁻¹. The first halo of most glasses lies between d = 2 and 7 Å."""
@@ -21,7 +21,7 @@ class Halo:
     """Of the area of halo and peaks together. It is not a weight fraction."""
 
 
-def halo_in(trace: Trace, peaks: np.ndarray) -> Halo | None:
+def halo_in(trace: SearchPattern, peaks: np.ndarray) -> Halo | None:
     """A Gaussian counts if it is tall, is large beside the peaks, and explains most of the background's bends."""
     d_star, background = np.exp(trace.u), trace.background_under(peaks)
     weights = np.sqrt(np.gradient(d_star).clip(max=0.01) / trace.noise)

@@ -10,10 +10,10 @@ from lamella.crystallography.symmetry import PAIRS, SpaceGroup
 from lamella.instrument.pseudo_voigt import pseudo_voigt
 from lamella.numerics.dual import Dual
 from lamella.numerics.kernels import kernel
-from lamella.search_match.library.card import Card
 from lamella.search_match.library.crystal import Crystal
-from lamella.search_match.optics import Optics
-from lamella.search_match.trace import Trace
+from lamella.search_match.library.entry import LibraryEntry
+from lamella.search_match.optics import InstrumentResponse
+from lamella.search_match.trace import SearchPattern
 
 SCALE, SHIFT, B, SIZE, SIZE_GAUSS, STRAIN, MARCH, SHAPE = range(8)
 """A phase's numbers: its volume; the change of ln d*; an addition to every B; the Lorentzian and the squared Gaussian
@@ -30,8 +30,8 @@ def _metric_basis(group: SpaceGroup) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
-    card: Card
+class CandidatePhase:
+    card: LibraryEntry
     crystal: Crystal
     hkl: np.ndarray
     table: np.ndarray
@@ -39,7 +39,7 @@ class Candidate:
     reach of the tails in FWHM."""
 
     @classmethod
-    def of(cls, card: Card, crystal: Crystal, optics: Optics) -> "Candidate":
+    def of(cls, card: LibraryEntry, crystal: Crystal, optics: InstrumentResponse) -> "CandidatePhase":
         hkl, d_star, (weights,) = crystal.lines(optics.radiation)
         u = np.log(d_star)
         area, offset, lever, width = optics.at(u, optics.area, optics.offset, optics.lever, optics.width)
@@ -89,7 +89,7 @@ class Candidate:
 class Guess:
     """A candidate with values for its numbers."""
 
-    candidate: Candidate
+    candidate: CandidatePhase
     x: np.ndarray
     axis: tuple[int, ...] | None = None
     cosines: np.ndarray | None = None
@@ -116,13 +116,13 @@ class Guess:
     def mass(self) -> float:
         return float(self.x[SCALE] * self.candidate.card.density * np.exp(3 * self.x[SHIFT]))
 
-    def widths(self, u: np.ndarray, optics: Optics) -> np.ndarray:
+    def widths(self, u: np.ndarray, optics: InstrumentResponse) -> np.ndarray:
         gauss_squared, lorentz = optics.voigt(u)
         lorentz = lorentz + self.x[SIZE] * np.exp(-u)
         gauss_squared = gauss_squared + self.x[SIZE_GAUSS] * np.exp(-2 * u) + self.x[STRAIN]
         return 0.5346 * lorentz + np.sqrt(0.2166 * lorentz**2 + gauss_squared)
 
-    def draw(self, trace: Trace, shared: np.ndarray, slopes: bool = True) -> np.ndarray:
+    def draw(self, trace: SearchPattern, shared: np.ndarray, slopes: bool = True) -> np.ndarray:
         """(1 or numbers + SHARED, nodes): the pattern at a scale of 1, and its derivatives at that scale."""
         table = self.candidate.table
         shapes = self.candidate.shapes if len(self.x) > SHAPE else table[:0]

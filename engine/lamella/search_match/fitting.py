@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from lamella.numerics.spans import orthonormal
 from lamella.search_match.candidate import MARCH, SCALE, SHARED, Guess
-from lamella.search_match.trace import Trace
+from lamella.search_match.trace import SearchPattern
 
 UNIT = 3.0
 """The χ² of one independent deviation, as the nodes across a peak err together."""
@@ -55,7 +55,7 @@ class Fitted:
 class Remainder:
     """What the settled phases leave of a trace. They may still change, to first order."""
 
-    trace: Trace
+    trace: SearchPattern
     shared: np.ndarray
     settled: np.ndarray
     """Their pattern."""
@@ -63,7 +63,7 @@ class Remainder:
     nuisance: np.ndarray
 
     @classmethod
-    def of(cls, trace: Trace, guesses: Sequence[Guess], shared: np.ndarray) -> "Remainder":
+    def of(cls, trace: SearchPattern, guesses: Sequence[Guess], shared: np.ndarray) -> "Remainder":
         nuisance, drawn = trace.background, [one.draw(trace, shared) for one in guesses]
         settled = sum((one.x[SCALE] * rows[0] for one, rows in zip(guesses, drawn, strict=True)), 0 * trace.y)
         if guesses:

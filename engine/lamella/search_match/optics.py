@@ -20,7 +20,7 @@ _CLEAR_PEAK = 8.0
 
 
 @dataclass(frozen=True, eq=False)
-class Optics:
+class InstrumentResponse:
     radiation: Radiation
     u: np.ndarray
     area: np.ndarray
@@ -49,7 +49,7 @@ class Optics:
         return np.maximum(gauss_squared.value, 1e-12), lorentz.value
 
 
-def _nominal(experiment: Experiment, values: Values) -> Optics:
+def _nominal(experiment: Experiment, values: Values) -> InstrumentResponse:
     instrument = experiment.instrument
     window = instrument.window(values, lambda _: (None, None))
     probes = Dual(np.geomspace(window.low, window.high, 300))
@@ -66,10 +66,10 @@ def _nominal(experiment: Experiment, values: Values) -> Optics:
     lengths, shares = np.array(instrument.describe(values).get("wavelengths", [[1.0, 1.0]])).T
     emission = np.array([np.log(lengths / lengths[0]), shares / shares.sum()])
     offset, lever = places - u - emission[0] @ emission[1], slope / np.interp(_MIDDLE, u, slope)
-    return Optics(instrument.radiation, u, areas[seen] * slope, offset, lever, fwhm * slope, eta, emission)
+    return InstrumentResponse(instrument.radiation, u, areas[seen] * slope, offset, lever, fwhm * slope, eta, emission)
 
 
-def _narrow_peaks(experiment: Experiment, u: np.ndarray, optics: Optics) -> float | None:
+def _narrow_peaks(experiment: Experiment, u: np.ndarray, optics: InstrumentResponse) -> float | None:
     """The lower quartile of the clear peaks' FWHM, over the instrument's, with the doublet taken out."""
     measured, ratios = experiment.measured, list[float]()
     for smoothing in (0.7, 2.0, 6.0):
@@ -89,7 +89,7 @@ def _narrow_peaks(experiment: Experiment, u: np.ndarray, optics: Optics) -> floa
     return float(np.quantile(ratios, 0.25)) if ratios else None
 
 
-def optics_of(experiment: Experiment, values: Values, resolution: str) -> Optics:
+def optics_of(experiment: Experiment, values: Values, resolution: str) -> InstrumentResponse:
     """A calibrated profile is used as it is. Otherwise only its trend with angle is, scaled to the `resolution`."""
     optics, settings = _nominal(experiment, values), experiment.settings
     observed = _narrow_peaks(experiment, np.log(experiment.d_star(values)), optics) or 1.0

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lamella.search_match.candidate import SCALE, SHAPE, SHARED, SHIFT, SIZE, SIZE_GAUSS, STRAIN, Candidate, Guess
+from lamella.search_match.candidate import SCALE, SHAPE, SHARED, SHIFT, SIZE, SIZE_GAUSS, STRAIN, CandidatePhase, Guess
 from lamella.search_match.evidence import evidence
 from lamella.search_match.fitting import UNIT, Fitted, Remainder, surprise
-from lamella.search_match.library.card import Card
 from lamella.search_match.library.crystal import Crystal
+from lamella.search_match.library.entry import LibraryEntry
 from lamella.search_match.screen import screen
-from lamella.search_match.trace import Trace
-from lamella.search_match.trials import Bench
+from lamella.search_match.trace import SearchPattern
+from lamella.search_match.trials import CandidateTrials
 
 _SHORTLIST, _CLOSE_LOOKS, _RIVALS = 30, 8, 30
 """So many get three steps for each sharpness, a close look in a cycle, and a close look in a review."""
@@ -28,10 +28,10 @@ _TRUSTED = 0.6
 
 
 @dataclass(frozen=True)
-class Shelf:
+class FilteredLibrary:
     """The entries that passed the filters."""
 
-    cards: Sequence[Card]
+    cards: Sequence[LibraryEntry]
     lines: np.ndarray
     crystal: Callable[[int], Crystal]
 
@@ -52,7 +52,7 @@ class Match:
     guess: Guess
     evidence: float = 0.0
     merit: float = 0.0
-    alike: tuple[Card, ...] = ()
+    alike: tuple[LibraryEntry, ...] = ()
 
 
 def _cosine(first: np.ndarray, second: np.ndarray) -> float:
@@ -60,19 +60,19 @@ def _cosine(first: np.ndarray, second: np.ndarray) -> float:
 
 
 class Search:
-    def __init__(self, traces: Sequence[Trace], shelf: Shelf, settings: Settings) -> None:
+    def __init__(self, traces: Sequence[SearchPattern], shelf: FilteredLibrary, settings: Settings) -> None:
         self.traces, self.shelf, self.settings = traces, shelf, settings
         self.matches, self.shared, self.refinements = list[Match](), np.zeros(SHARED), 0
         self.threshold = math.log(max(len(shelf.cards), 1000)) + 1
         """The evidence that one entry of so many may reach by chance."""
-        self._candidates: dict[int, Candidate] = {}
-        self._spent: set[Card] = set()
+        self._candidates: dict[int, CandidatePhase] = {}
+        self._spent: set[LibraryEntry] = set()
         self._copies = Counter((one.elements, one.space_group) for one in shelf.cards if one.ambient)
 
     def start(self, entry: int, shift: float, broadening: float = 1.0) -> Guess:
         optics, x = self.traces[0].optics, np.zeros(SHAPE)
         if entry not in self._candidates:
-            self._candidates[entry] = Candidate.of(self.shelf.cards[entry], self.shelf.crystal(entry), optics)
+            self._candidates[entry] = CandidatePhase.of(self.shelf.cards[entry], self.shelf.crystal(entry), optics)
         usual = 0.4 * float(optics.peak_width(np.log(0.4))) * (broadening - 1 / optics.sharpest)
         x[SHIFT], x[SIZE] = shift, 2 / math.pi / self.settings.size if self.settings.size else usual
         return Guess(self._candidates[entry], x)
@@ -81,11 +81,11 @@ class Search:
         """Frees the reflections of all that were tried."""
         self._candidates.clear()
 
-    def bench(self, settled: Sequence[Guess]) -> Bench:
+    def bench(self, settled: Sequence[Guess]) -> CandidateTrials:
         remainders = {trace: Remainder.of(trace, settled, self.shared) for trace in dict.fromkeys(self.traces)}
-        return Bench(settled, *(remainders[trace] for trace in self.traces))
+        return CandidateTrials(settled, *(remainders[trace] for trace in self.traces))
 
-    def _shortlist(self, bench: Bench, variety: bool) -> list[Guess]:
+    def _shortlist(self, bench: CandidateTrials, variety: bool) -> list[Guess]:
         """With `variety`, a structure that the library holds many times takes only a few of the places."""
         chosen, cards = dict[int, Guess](), self.shelf.cards
         levels = dict.fromkeys([(bench.middle, 1.0), (bench.fine, 1.0), (bench.coarse, 1.0), (bench.coarse, 2.5)])
@@ -109,7 +109,7 @@ class Search:
     def _widths(self) -> np.ndarray:
         return self.traces[0].width(self.traces[0].u)
 
-    def ranked(self, bench: Bench, variety: bool) -> list[Fitted]:
+    def ranked(self, bench: CandidateTrials, variety: bool) -> list[Fitted]:
         guesses = self._shortlist(bench, variety)
         self.refinements += len(guesses)
         return sorted(filter(None, map(bench.three_steps, guesses)), key=lambda one: -bench.merit(one))
@@ -130,12 +130,12 @@ class Search:
         volume = 2 * math.log1p((guess.x[SHIFT] / _CELL_SPREAD) ** 2 / 3)
         return found.chi_squared / (2 * unit) + volume + surprise(guess) + 4.0 * bool(guess.axis)
 
-    def _rarity(self, card: Card) -> float:
+    def _rarity(self, card: LibraryEntry) -> float:
         """In nats. Simple compounds at room conditions, of which the library has many copies, are the usual ones."""
         copies = self._copies[card.elements, card.space_group]
         return 2.0 * (not card.ambient) + 1.0 * len(card.elements.split()) - math.log(min(max(copies, 1), 3))
 
-    def _support(self, bench: Bench, found: Fitted) -> float:
+    def _support(self, bench: CandidateTrials, found: Fitted) -> float:
         """The evidence, less what its free numbers could have found by chance."""
         guess = found.guess
         freedom = 0.7 * (len(guess.x) - SHAPE) + 2.0 * bool(guess.axis)

@@ -12,7 +12,7 @@ from lamella.errors import InputError
 from lamella.instrument.observations import Observations
 from lamella.numerics.spans import orthonormal
 from lamella.search_match.library.crystal import REACH
-from lamella.search_match.optics import Optics
+from lamella.search_match.optics import InstrumentResponse
 
 MODEL_ERROR = 0.08
 """Of a peak's height. A library's structure fits no better, and strong peaks would otherwise hide all else."""
@@ -23,8 +23,8 @@ _BLURS = (0.004, 0.013)
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
-    optics: Optics
+class SearchPattern:
+    optics: InstrumentResponse
     u: np.ndarray
     y: np.ndarray
     noise: np.ndarray
@@ -101,8 +101,12 @@ def _true_noise(y: np.ndarray, variance: np.ndarray) -> np.ndarray:
 
 
 def traces_of(
-    measured: Observations, u: np.ndarray, optics: Optics, knot_spacing: float, derivatives: tuple[float, float]
-) -> list[Trace]:
+    measured: Observations,
+    u: np.ndarray,
+    optics: InstrumentResponse,
+    knot_spacing: float,
+    derivatives: tuple[float, float],
+) -> list[SearchPattern]:
     """At the data's own sharpness, then a little and much blurred. Broad data give the same trace several times."""
     order = np.argsort(u)
     u, used = u[order], (measured.fitted & (u < np.log(REACH) - 0.02) & (u > -4.5))[order]
@@ -113,10 +117,10 @@ def traces_of(
     u, y, variance = (np.bincount(bins, one[used]) / counts for one in (u, measured.y[order], measured.esd[order] ** 2))
     noise = _true_noise(y, variance / counts)
 
-    def trace(u: np.ndarray, y: np.ndarray, noise: np.ndarray, blur: float) -> Trace:
+    def trace(u: np.ndarray, y: np.ndarray, noise: np.ndarray, blur: float) -> SearchPattern:
         net = _net(y, noise)
         noise = noise + (_BACKGROUND_ERROR * (y - net)) ** 2 + (_FAINTEST * np.ptp(y)) ** 2 + 1e-200
-        return Trace(optics, u, y, noise, net, blur, knot_spacing, derivatives)
+        return SearchPattern(optics, u, y, noise, net, blur, knot_spacing, derivatives)
 
     traces, spans = [trace(u, y, noise, 0.0)], np.minimum(np.gradient(u), optics.peak_width(u))
     for blur in _BLURS:

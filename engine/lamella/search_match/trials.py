@@ -29,7 +29,7 @@ def strain_of(guess: Guess) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Bench:
+class CandidateTrials:
     settled: Sequence[Guess]
     fine: Remainder
     middle: Remainder

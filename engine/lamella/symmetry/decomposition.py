@@ -33,7 +33,7 @@ class Decomposition:
 
 
 @dataclass(frozen=True, eq=False)
-class _Match:
+class _AtomPairing:
     cost: float
     subgroup: Subgroup
     pattern: np.ndarray
@@ -94,7 +94,7 @@ def _displacements(cell: Supercell, places: np.ndarray, elements: np.ndarray) ->
 
 def _matches(
     parent: Structure, child: Structure, basis: np.ndarray, strain: np.ndarray, atoms: Supercell
-) -> Iterator[_Match | None]:
+) -> Iterator[_AtomPairing | None]:
     """One for each way to put an atom of the rarest element on the parent's."""
     whole, own, elements = whole_group(parent), whole_group(child), _elements(atoms)
     turns = basis.T @ own.rotations @ np.linalg.inv(basis.T)
@@ -124,7 +124,9 @@ def _matches(
         cost = float(np.mean(pattern**2) * 3 + 10 * np.sum((strain - np.trace(strain) / 3 * np.eye(3)) ** 2))
         sound = np.linalg.norm(pattern, axis=1).max() < MOST_DISPLACEMENT
         yield (
-            _Match(cost, subgroup, pattern, strain, basis, (origin - change - slide).round(10) + 0.0) if sound else None
+            _AtomPairing(cost, subgroup, pattern, strain, basis, (origin - change - slide).round(10) + 0.0)
+            if sound
+            else None
         )
 
 

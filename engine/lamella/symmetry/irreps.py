@@ -20,7 +20,7 @@ import numpy as np
 
 from lamella.crystallography.structure import Structure
 from lamella.symmetry.lattices import primitive_lattice
-from lamella.symmetry.naming import Setting, name_subgroup, whole_group
+from lamella.symmetry.naming import GroupSetting, name_subgroup, whole_group
 from lamella.symmetry.settings import standard_group
 
 
@@ -33,7 +33,7 @@ def _table(number: int) -> dict[str, Any]:
 @dataclass(frozen=True, eq=False)
 class Irrep:
     label: str
-    setting: Setting
+    setting: GroupSetting
     """The parent's standard one, in which the rest is given."""
     waves: np.ndarray
     """(complex dimension, 3): the k of each row."""
@@ -61,7 +61,7 @@ class Irrep:
         return np.asarray((self.real_basis.conj().T @ matrices @ self.real_basis).real)
 
 
-def standard_setting(parent: Structure) -> Setting:
+def standard_setting(parent: Structure) -> GroupSetting:
     """The parent's own axes and origin wherever they are standard, since the labels depend on the origin."""
     setting = name_subgroup(parent, whole_group(parent))
     if set(parent.group.operators) == set(standard_group(setting.number).operators):
@@ -111,7 +111,7 @@ def irreps_on(parent: Structure, lattice: np.ndarray) -> list[Irrep]:
 
 
 def _irrep(
-    entry: dict[str, Any], table: dict[str, Any], setting: Setting, parameters: np.ndarray, primitive: np.ndarray
+    entry: dict[str, Any], table: dict[str, Any], setting: GroupSetting, parameters: np.ndarray, primitive: np.ndarray
 ) -> Irrep:
     operators, size = np.reshape(table["operators"], (-1, 3, 4)) / 24, entry["dimension"]
     arms = parameters @ np.reshape(entry["arms"], (-1, 4, 3)) / 24

@@ -10,12 +10,12 @@ from lamella.errors import InputError
 from lamella.symmetry.lattices import primitive_lattice, shortened, spanned
 from lamella.symmetry.notation import basis_text, vector_text
 from lamella.symmetry.quotient import Quotient
-from lamella.symmetry.settings import Setting, group_named, setting_of_atoms
+from lamella.symmetry.settings import GroupSetting, group_named, setting_of_atoms
 from lamella.symmetry.subgroup import TOLERANCE, Subgroup
 from lamella.symmetry.supercell import Supercell, parent_translations
 
 __all__ = [
-    "Setting",
+    "GroupSetting",
     "closest_domain",
     "highest_common_subgroup",
     "name_subgroup",
@@ -38,7 +38,7 @@ def whole_group(parent: Structure) -> Subgroup:
     return Subgroup(lattice, group.rotations[group.cosets], group.translations[group.cosets])
 
 
-def name_subgroup(parent: Structure, subgroup: Subgroup) -> Setting:
+def name_subgroup(parent: Structure, subgroup: Subgroup) -> GroupSetting:
     """The type of a subgroup, with the basis and origin of its standard setting."""
     orbits = _GENERAL_POSITIONS @ subgroup.rotations.transpose(0, 2, 1) + subgroup.translations[:, None]
     # A refined cell may miss its own symmetry in the last digits.
@@ -132,7 +132,7 @@ def symmetry_of(
     return next(filter(_is_closed, groups))
 
 
-def true_space_group(structure: Structure, tolerance: float = 0.01) -> Setting:
+def true_space_group(structure: Structure, tolerance: float = 0.01) -> GroupSetting:
     """The group that the atoms have within `tolerance` Å, with its basis and origin in the structure's own axes.
 
     Atoms are alike when they have the same elements and occupancies, to two decimals.

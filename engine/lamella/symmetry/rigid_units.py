@@ -15,7 +15,7 @@ from lamella.errors import InputError
 from lamella.symmetry.modes import modes_of
 from lamella.symmetry.polyhedra import Polyhedra
 from lamella.symmetry.subgroup import Subgroup
-from lamella.symmetry.tree import Candidate, subgroup_tree
+from lamella.symmetry.tree import SubgroupClass, subgroup_tree
 
 _SAME_SPLITTING = 1e-5
 
@@ -63,7 +63,7 @@ def unit_modes(parent: Structure, polyhedra: Polyhedra) -> list[UnitMode]:
     return sorted(found, key=lambda one: (one.splitting, one.is_translation))
 
 
-def tilt_systems(polyhedra: Polyhedra, modes: Sequence[UnitMode]) -> list[tuple[Candidate, dict[str, str]]]:
+def tilt_systems(polyhedra: Polyhedra, modes: Sequence[UnitMode]) -> list[tuple[SubgroupClass, dict[str, str]]]:
     """The groups that these modes can give alone or together, each with the direction of every irrep that it has."""
     cell = polyhedra.cell
     candidates = subgroup_tree(cell.parent, Subgroup.of_lattice(cell.lattice)).candidates

@@ -23,7 +23,7 @@ _HEXAGONAL_FAMILY = range(143, 195)
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class GroupSetting:
     number: int
     symbol: str
     """The short symbol of the standard setting, such as "P21/c"."""
@@ -32,7 +32,7 @@ class Setting:
     origin: np.ndarray
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> "Setting":
+    def from_data(cls, data: dict[str, Any]) -> "GroupSetting":
         return cls(data["number"], data["space_group"], np.array(data["basis"]), np.array(data["origin"]))
 
     def to_data(self) -> dict[str, Any]:
@@ -125,7 +125,7 @@ def _polar_axes(group: SpaceGroup) -> np.ndarray:
     return np.asarray(np.diag(group.rotations.mean(axis=0)) > 0.5)
 
 
-def _simplest(axes: np.ndarray, hall_number: int, number: int, basis: np.ndarray, origin: np.ndarray) -> Setting:
+def _simplest(axes: np.ndarray, hall_number: int, number: int, basis: np.ndarray, origin: np.ndarray) -> GroupSetting:
     """Prefers short axes, then an obtuse β, then axes along the parent's, and the origin nearest the parent's."""
     bases = _changes(number).transpose(0, 2, 1) @ basis
     vectors = bases @ axes.T
@@ -138,12 +138,12 @@ def _simplest(axes: np.ndarray, hall_number: int, number: int, basis: np.ndarray
     places = origin @ np.linalg.inv(basis) + _origins(hall_number, number, choice)
     origins = np.where(_polar_axes(standard_group(number)), 0, places - np.ceil(places - 0.5 - 1e-6)) @ basis
     best = np.lexsort(((origins < -1e-6).sum(axis=1), np.linalg.norm(origins @ axes.T, axis=1).round(6)))[0]
-    return Setting(number, _symbol(number), basis.round(12) + 0.0, origins[best].round(12) + 0.0)
+    return GroupSetting(number, _symbol(number), basis.round(12) + 0.0, origins[best].round(12) + 0.0)
 
 
 def setting_of_atoms(
     axes: np.ndarray, lattice: np.ndarray, positions: np.ndarray, kinds: np.ndarray, tolerance: float
-) -> Setting:
+) -> GroupSetting:
     """The group of the atoms in one cell of `lattice`, within `tolerance` in Å.
 
     `lattice` (rows) and `positions` are in fractions of `axes` (Cartesian columns).

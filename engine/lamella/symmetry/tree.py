@@ -8,7 +8,7 @@ import numpy as np
 
 from lamella.crystallography.structure import Structure
 from lamella.errors import InputError
-from lamella.symmetry.naming import Setting, name_subgroup, whole_group
+from lamella.symmetry.naming import GroupSetting, name_subgroup, whole_group
 from lamella.symmetry.quotient import Quotient
 from lamella.symmetry.subgroup import Subgroup
 
@@ -19,7 +19,7 @@ _COUNTS = ("id", "index", "cell_multiple", "lattice_id", "displacive_modes", "st
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class SubgroupClass:
     """A class of subgroups. It is named when its name is first asked for."""
 
     parent: Structure = field(repr=False)
@@ -37,10 +37,10 @@ class Candidate:
     """The ids of its minimal supergroups."""
     subgroups: tuple[int, ...]
     """The ids of its maximal subgroups in the tree."""
-    known_setting: Setting | None = field(default=None, repr=False)
+    known_setting: GroupSetting | None = field(default=None, repr=False)
 
     @cached_property
-    def setting(self) -> Setting:
+    def setting(self) -> GroupSetting:
         return self.known_setting or name_subgroup(self.parent, self.subgroup)
 
     @property
@@ -71,21 +71,21 @@ class Candidate:
         return self._plain() | {"subgroup": self.subgroup.to_data(), "setting": self.setting.to_data()}
 
     @classmethod
-    def from_data(cls, parent: Structure, data: dict[str, Any]) -> "Candidate":
+    def from_data(cls, parent: Structure, data: dict[str, Any]) -> "SubgroupClass":
         return cls(
             parent,
             Subgroup.from_data(data["subgroup"]),
             **{key: data[key] for key in _COUNTS},
             supergroups=tuple(data["supergroups"]),
             subgroups=tuple(data["subgroups"]),
-            known_setting=Setting.from_data(data["setting"]),
+            known_setting=GroupSetting.from_data(data["setting"]),
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Tree:
     parent: Structure
-    candidates: list[Candidate]
+    candidates: list[SubgroupClass]
     """By rising index, so that the parent is first, the child is last, and a group comes before its subgroups."""
 
     def to_data(self) -> dict[str, Any]:
@@ -94,7 +94,7 @@ class Tree:
 
     @classmethod
     def from_data(cls, parent: Structure, data: dict[str, Any]) -> "Tree":
-        return cls(parent, [Candidate.from_data(parent, one) for one in data["candidates"]])
+        return cls(parent, [SubgroupClass.from_data(parent, one) for one in data["candidates"]])
 
     @cached_property
     def _quotient(self) -> Quotient:
@@ -183,7 +183,7 @@ def _build(parent: Structure, child: Subgroup) -> Tree:
             below[ids[above]].append(id)
     groups = [*(quotient.subgroup(one.generators) for one in classes[:-1]), child]
     candidates = [
-        Candidate(
+        SubgroupClass(
             parent,
             group,
             id,

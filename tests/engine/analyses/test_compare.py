@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 import lamella
-from lamella.fit.model_choice import Candidate, verdict
+from lamella.fit.model_choice import FittedModel, verdict
 from lamella_ui.analyses.live import live_html
 from lamella_ui.analyses.result_page import result_html
 from lamella_ui.components.two_results import comparison_html, significance
@@ -59,7 +59,7 @@ def test_another_file_is_fitted_to_the_same_points_and_can_be_run_from_the_resul
 
 
 def test_a_small_lead_does_not_decide_when_the_misfit_is_correlated():
-    first = Candidate("first", 9000.0, 5, 1000, 1000, frozenset(), 3.0)
+    first = FittedModel("first", 9000.0, 5, 1000, 1000, frozenset(), 3.0)
     second = replace(first, name="second", chi_squared=9200.0)
     assert verdict([first, second], [])["decided"]
     assert "cannot decide" in verdict([replace(first, independent_points=50), second], [])["verdict"]

@@ -1,4 +1,4 @@
-from lamella.analyses.subgroup_search.state import Ledger
+from lamella.analyses.subgroup_search.state import SearchState
 from lamella.analyses.subgroup_search.strategy import false_minima, next_tasks
 
 # Index, lattice, modes, minimal supergroups, and the χ² of the true minimum. Number 3 is right, and 7 repeats it.
@@ -21,10 +21,10 @@ OUTLINE = [
 
 
 def search(strategy, misfit=lambda task: TREE[task.id][-1]):
-    ledger = Ledger(OUTLINE, [], 0)
+    ledger = SearchState(OUTLINE, [], 0)
     while tasks := next_tasks(ledger, strategy):
         records = [{**vars(one), "chi_squared": misfit(one), "independent_points": 4000} for one in tasks]
-        ledger = Ledger(OUTLINE, ledger.records + records, ledger.rounds + 1)
+        ledger = SearchState(OUTLINE, ledger.records + records, ledger.rounds + 1)
     return ledger
 
 

@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from lamella.analyses.worker_pool import Crew
+from lamella.analyses.worker_pool import WorkerPool
 
 
 def test_a_helper_takes_what_this_process_is_too_busy_for_and_its_errors_come_back(tmp_path):
@@ -20,8 +20,8 @@ def test_a_helper_takes_what_this_process_is_too_busy_for_and_its_errors_come_ba
 
     (tmp_path / "again").mkdir()
     (tmp_path / "again" / "taken").mkdir()
-    with closing(Crew(os.mkdir, 1)) as crew:
-        found = dict(crew.outcomes([tmp_path / name for name in ("first", "second", "last")], here))
+    with closing(WorkerPool(os.mkdir, 1)) as pool:
+        found = dict(pool.outcomes([tmp_path / name for name in ("first", "second", "last")], here))
         assert found == {0: "here", 1: None, 2: None}
         with pytest.raises(FileExistsError):
-            list(crew.outcomes([tmp_path / "again" / name for name in ("taken", "taken", "last")], here))
+            list(pool.outcomes([tmp_path / "again" / name for name in ("taken", "taken", "last")], here))

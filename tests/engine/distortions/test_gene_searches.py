@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from lamella.distortions.front import front_of, knee, plateaus
-from lamella.distortions.genes import Genes, Score, groups, switched
+from lamella.distortions.genes import Genes, GeneScore, groups, switched
 from lamella.distortions.genetic import Cache, Evolution, Population
 from lamella.distortions.inclusion import Walk
 from lamella.distortions.target import TargetEvaluator
@@ -67,7 +67,7 @@ def test_an_inclusion_ends_at_a_size_a_misfit_or_a_stall():
 
 
 def test_an_exclusion_shortlists_the_weakest_genes():
-    current = Score((0, 2, 3), 1.0, [0.1, 0.1, 3.0, 0.0, -0.2, 0.0])
+    current = GeneScore((0, 2, 3), 1.0, [0.1, 0.1, 3.0, 0.0, -0.2, 0.0])
     assert Walk(genes_of(4, 2), False, shortlist=2).choices([current]) == [0, 3]
 
 
@@ -113,9 +113,9 @@ def test_linked_genes_are_switched_together_and_blocks_are_exchanged_whole():
 
 def test_the_knee_is_where_the_gains_collapse_even_after_a_slow_start():
     misfits = [30, 27, 23, 19, 12, 9, 8, 7, 6.95, 6.91, 6.9]
-    front = front_of(Score(tuple(range(size)), one + worse) for size, one in enumerate(misfits) for worse in (1, 0))
+    front = front_of(GeneScore(tuple(range(size)), one + worse) for size, one in enumerate(misfits) for worse in (1, 0))
     assert knee(front, 7) == pytest.approx((7, 1 / 7, 0.05 / 7))
     for at, upper, lower in plateaus(front, 7):
         penalty = (min(upper, 9) + lower) / 2
         assert at == np.argmin([one / 7 + penalty * size for size, one in enumerate(misfits)])
-    assert knee(front_of([Score((), 7.0), Score((1,), 6.99)]), 7)[0] == 0
+    assert knee(front_of([GeneScore((), 7.0), GeneScore((1,), 6.99)]), 7)[0] == 0

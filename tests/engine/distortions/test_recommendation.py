@@ -2,14 +2,16 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from lamella.distortions.recommendation import Score, independent_points, recommend
+from lamella.distortions.recommendation import SubgroupScore, independent_points, recommend
 
 POINTS = 4000
 
 
 def advice(*fits, independent=POINTS, contains=lambda low, high: low > high):
     """By default each candidate is a subgroup of the earlier ones."""
-    scores = [Score(at, f"G{at}", chi_squared, count, independent) for at, (chi_squared, count) in enumerate(fits)]
+    scores = [
+        SubgroupScore(at, f"G{at}", chi_squared, count, independent) for at, (chi_squared, count) in enumerate(fits)
+    ]
     return recommend(scores, contains, POINTS)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from lamella.analyses.compare.schema import CompareSection, RivalSection
 from lamella.errors import InputError
 from lamella.fit.curves import Curves
-from lamella.fit.model_choice import Candidate, nested_test, verdict
+from lamella.fit.model_choice import FittedModel, nested_test, verdict
 from lamella.fit.progress import Progress
 from lamella.formats.csv_writer import csv_text
 from lamella.model.build import build
@@ -83,7 +83,7 @@ def _fix_lines(model: Model, name: str, rival: RivalSection) -> dict[KeyPath, in
     return {("parameters", key): line for key, line in lines.items() if line and rival.file is None}
 
 
-def _is_nested(section: CompareSection, simple: Candidate, rich: Candidate) -> bool:
+def _is_nested(section: CompareSection, simple: FittedModel, rich: FittedModel) -> bool:
     """The automatic plan may free in the simple model what it leaves alone in the other, and that undoes a nesting."""
     inner, outer = section.models[simple.name], section.models[rich.name]
     if inner.within == rich.name:
@@ -174,7 +174,7 @@ class Compare:
             raise InputError(outcomes[0]["error"])
         curves = {name: _curves(outcome) for name, outcome in fitted.items()}
         ranked = sorted(
-            (Candidate.of(name, fitted[name]["summary"], curves[name]) for name in fitted), key=Candidate.bic
+            (FittedModel.of(name, fitted[name]["summary"], curves[name]) for name in fitted), key=FittedModel.bic
         )
         pairs = (pair for pair in itertools.permutations(ranked, 2) if _is_nested(section, *pair))
         tests = [test for pair in pairs if (test := nested_test(*pair))]
@@ -200,7 +200,7 @@ class Compare:
         return _with_models(model, result, fitted, rows)
 
 
-def _row(one: Candidate, best: Candidate, summary: dict[str, Any], rival: RivalSection) -> dict[str, Any]:
+def _row(one: FittedModel, best: FittedModel, summary: dict[str, Any], rival: RivalSection) -> dict[str, Any]:
     return {
         "name": one.name,
         "file": rival.file,

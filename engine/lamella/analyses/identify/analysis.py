@@ -20,7 +20,7 @@ from lamella.parameters.document import edit_yaml
 from lamella.results.fitting import fit_once
 from lamella.results.outcome import Outcome, result_of, summary_without_fit, unexplained_in
 from lamella.results.result import Result
-from lamella.search_match.library.card import stated_amounts
+from lamella.search_match.library.entry import stated_amounts
 from lamella.search_match.library.places import Opener, find_library
 from lamella.search_match.search import Search
 

@@ -19,8 +19,8 @@ from lamella.parameters.quantities import KeyPath
 from lamella.results.result import RESERVED_NAMES, unused_name
 from lamella.search_match.amorphous import Halo, halo_in
 from lamella.search_match.candidate import MARCH, SCALE, SHIFT, Guess
-from lamella.search_match.library.card import Card
 from lamella.search_match.library.crystal import B_RANGE
+from lamella.search_match.library.entry import LibraryEntry
 from lamella.search_match.library.index import Library
 from lamella.search_match.search import Match, Search
 from lamella.search_match.trials import size_of, strain_of
@@ -31,7 +31,7 @@ _B_SHARE = 0.03
 """A phase with more of the intensity gets a B of its own."""
 
 
-def _entry(card: Card) -> dict[str, Any]:
+def _entry(card: LibraryEntry) -> dict[str, Any]:
     return {key: value for key, value in asdict(card).items() if key not in ("volume", "elements")}
 
 

@@ -7,11 +7,11 @@ from lamella.crystallography.scattering import Species
 from lamella.errors import InputError
 from lamella.model.build import Setup
 from lamella.model.model import Model
-from lamella.search_match.library.card import Card
+from lamella.search_match.library.entry import LibraryEntry
 from lamella.search_match.library.index import Library, catalogue, crystal_at
 from lamella.search_match.optics import optics_of
-from lamella.search_match.search import Search, Settings, Shelf
-from lamella.search_match.trace import Trace, traces_of
+from lamella.search_match.search import FilteredLibrary, Search, Settings
+from lamella.search_match.trace import SearchPattern, traces_of
 
 _CRYSTALLINITY = {"normal": (None, 0.045), "high": (3000.0, 0.045), "nano": (60.0, 0.2)}
 """The size to start from in Å, and the distance between the knots of the background in Å⁻¹."""
@@ -33,18 +33,18 @@ def allowed_elements(model: Model) -> set[str]:
         raise mistake(model, str(error), "elements") from error
 
 
-def traces_for(setup: Setup) -> list[Trace]:
+def traces_for(setup: Setup) -> list[SearchPattern]:
     section, experiment, values = section_of(setup.model), setup.experiments[0], setup.registry.start()
     optics, spacing = optics_of(experiment, values, section.resolution), _CRYSTALLINITY[section.crystallinity][1]
     return traces_of(experiment.measured, np.log(experiment.d_star(values)), optics, spacing, section.ddm)
 
 
-def _shelf(model: Model, library: Library, radiation: str) -> Shelf:
+def _shelf(model: Model, library: Library, radiation: str) -> FilteredLibrary:
     section, elements = section_of(model), allowed_elements(model)
     classes = {*section.classes, *["mineral"] * ("inorganic" in section.classes)}
     low, high = sorted(section.density or (0, np.inf))
 
-    def passes(card: Card) -> bool:
+    def passes(card: LibraryEntry) -> bool:
         allowed = not elements or {*card.elements.split()} - {"H"} <= elements
         return allowed and (not classes or card.category in classes) and low <= card.density <= high
 
@@ -55,7 +55,7 @@ def _shelf(model: Model, library: Library, radiation: str) -> Shelf:
         raise mistake(model, f"the library holds no usable CIF{reason}", "library")
     if not kept:
         raise mistake(model, f"none of the library's {len(cards):,} structures passes the filters", "elements")
-    return Shelf([cards[at] for at in kept], lines[kept], lambda at: crystal_at(library, numbers[kept[at]]))
+    return FilteredLibrary([cards[at] for at in kept], lines[kept], lambda at: crystal_at(library, numbers[kept[at]]))
 
 
 def search_for(setup: Setup, library: Library) -> Search:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lamella.analyses.magnetic_search.directions import Actions, Direction
-from lamella.analyses.magnetic_search.problem import IrrepEvaluator, Moments, Problem
+from lamella.analyses.magnetic_search.fitter import IrrepEvaluator, MagneticFitter, Moments
 from lamella.analyses.magnetic_search.propagation import lattice_of, periods
 from lamella.analyses.magnetic_search.schema import MagneticSearchSection
 from lamella.distortions.genes import Active, Genes, groups
@@ -63,7 +63,7 @@ class Ranking:
             ["m" + self.labels[one[0]].irrep.removeprefix("m") for one in members], members, singly, singly
         )
         values = Values(fit.objective.vector, fit.objective.free)
-        self.problem = Problem(setup.experiments, component, self.carriers, values, section.seed)
+        self.problem = MagneticFitter(setup.experiments, component, self.carriers, values, section.seed)
         self.evaluator, self.actions = (
             IrrepEvaluator(self.problem, self.genes, self.vectors),
             Actions(modes.cell, indices),

@@ -7,8 +7,8 @@ from lamella.analyses.mode_search.methods import SWEEP, Item, Report, front_glim
 from lamella.analyses.mode_search.space import Space, space_of
 from lamella.analyses.mode_search.summary import search_result
 from lamella.analyses.mode_search.verdict import Choice
-from lamella.distortions.genes import Score
-from lamella.distortions.problem import prepare
+from lamella.distortions.fitter import prepare
+from lamella.distortions.genes import GeneScore
 from lamella.model.build import build
 from lamella.model.model import Model
 from lamella.results.fit_browser import thinned_curves
@@ -32,12 +32,12 @@ def _prepare(space: Space, progress: Report) -> Outcome:
     return {"prepared": prepared, "points": points, "scores": [one.to_data() for one in scores], "glimpse": glimpse}
 
 
-def _whole(space: Space, prepared: dict[str, Any], data: list[Any]) -> Score:
-    score = Score.from_data(data)
+def _whole(space: Space, prepared: dict[str, Any], data: list[Any]) -> GeneScore:
+    score = GeneScore.from_data(data)
     return score if score.amplitudes or not score.active else evaluator_of(space, prepared).fit(score.active)
 
 
-def _symmetry(space: Space, prepared: dict[str, Any], score: Score) -> Subgroup:
+def _symmetry(space: Space, prepared: dict[str, Any], score: GeneScore) -> Subgroup:
     strain = space.target[1] if space.section.target else problem_of(space, prepared).child_strain
     return symmetry_of(space.cell, space.pattern(score), strain, space.section.tolerance)
 
@@ -51,7 +51,7 @@ def _describe(space: Space, item: Item) -> Outcome:
     if not space.section.target:
         evaluator = PatternEvaluator(space, problem_of(space, prepared))
         setup = build(space.model)
-        curves = [thinned_curves(setup, evaluator.curves(Score.from_data(one))) for one in item["front"]]
+        curves = [thinned_curves(setup, evaluator.curves(GeneScore.from_data(one))) for one in item["front"]]
     return {"groups": groups, "curves": curves}
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from lamella.analyses.mode_search.space import Space
-from lamella.distortions.genes import Active, Evaluator, Score, try_each
-from lamella.distortions.problem import Problem, Trial
+from lamella.distortions.fitter import DistortionFitter, Trial
+from lamella.distortions.genes import Active, Evaluator, GeneScore, try_each
 from lamella.distortions.recommendation import independent_points
 from lamella.distortions.target import TargetEvaluator
 
@@ -21,12 +21,12 @@ class PatternEvaluator:
     """The cell, peak shape and background are those of the preparation."""
 
     space: Space
-    problem: Problem
+    problem: DistortionFitter
 
     def trial(self, active: Active, start: np.ndarray) -> Trial:
         return self.problem.fit_vectors(self.space.vectors[:, self.space.genes.columns(active)], start)
 
-    def fit(self, active: Active, near: Score | None = None) -> Score:
+    def fit(self, active: Active, near: GeneScore | None = None) -> GeneScore:
         """New modes start as they are in the fit of all modes, which keeps every model in one domain."""
         space, columns = self.space, self.space.genes.columns(active)
         start = space.vectors[:, columns].T @ self.problem.child_pattern.ravel()
@@ -35,24 +35,24 @@ class PatternEvaluator:
             known = dict(zip(space.genes.columns(near.active).tolist(), near.amplitudes, strict=True))
             start = np.array([known.get(column, value) for column, value in zip(columns.tolist(), start, strict=True)])
         found = self.trial(active, start)
-        return Score(active, float(found.rwp), np.round(found.amplitudes, 6).tolist())
+        return GeneScore(active, float(found.rwp), np.round(found.amplitudes, 6).tolist())
 
-    def curves(self, score: Score) -> dict[str, np.ndarray]:
+    def curves(self, score: GeneScore) -> dict[str, np.ndarray]:
         return self.problem.curves(self.trial(score.active, np.array(score.amplitudes)))
 
-    def points(self, score: Score) -> int:
+    def points(self, score: GeneScore) -> int:
         """How many independent points the residuals of this fit are worth."""
         curves, data = self.curves(score), {one.name: one.measured for one in self.problem.experiments}
         return independent_points(
             np.concatenate([((one.y - curves[name]) * one.inverse_esd)[one.fitted] for name, one in data.items()])
         )
 
-    def best_change(self, current: Score, genes: Sequence[int]) -> Score:
+    def best_change(self, current: GeneScore, genes: Sequence[int]) -> GeneScore:
         return try_each(self, current, genes)
 
 
-def problem_of(space: Space, prepared: dict[str, Any]) -> Problem:
-    return Problem.load(space.model, space.section.phase, space.child, prepared)
+def problem_of(space: Space, prepared: dict[str, Any]) -> DistortionFitter:
+    return DistortionFitter.load(space.model, space.section.phase, space.child, prepared)
 
 
 def evaluator_of(space: Space, prepared: dict[str, Any]) -> Evaluator:

@@ -7,7 +7,7 @@ from typing import Any
 
 from lamella.analyses.mode_search.space import Space
 from lamella.distortions.front import NEGLIGIBLE, front_of
-from lamella.distortions.genes import Evaluator, Score, lowest
+from lamella.distortions.genes import Evaluator, GeneScore, lowest
 from lamella.distortions.genetic import Cache, Evolution, Population
 from lamella.distortions.inclusion import Walk
 from lamella.fit.progress import Progress
@@ -21,15 +21,15 @@ _AMPLITUDES_KEPT = 32
 """A longer walk to a target stores no amplitudes, which are quick to find again."""
 
 
-def scores_of(outcome: Outcome) -> list[Score]:
-    return [Score.from_data(one) for one in outcome["scores"]]
+def scores_of(outcome: Outcome) -> list[GeneScore]:
+    return [GeneScore.from_data(one) for one in outcome["scores"]]
 
 
 @dataclass(frozen=True)
-class _Method:
+class _SearchMethod:
     space: Space
-    none: Score
-    all: Score
+    none: GeneScore
+    all: GeneScore
 
     @property
     def reference(self) -> float:
@@ -37,11 +37,11 @@ class _Method:
         floor = max(self.none.misfit / 10, self.space.section.tolerance) if self.space.section.target else 1e-9
         return max(self.all.misfit, floor)
 
-    def _progress(self, message: str, fraction: float, score: Score) -> Progress:
+    def _progress(self, message: str, fraction: float, score: GeneScore) -> Progress:
         return Progress(message, fraction, None if self.space.section.target else score.misfit)
 
 
-class Stepwise(_Method):
+class Stepwise(_SearchMethod):
     @property
     def walk(self) -> Walk:
         section, genes = self.space.section, self.space.genes
@@ -51,14 +51,14 @@ class Stepwise(_Method):
         least = 0 if section.most else min([NEGLIGIBLE, *(section.penalty or ())]) * self.reference
         return Walk(genes, adding, section.most, least_gain=least, patience=2, shortlist=section.shortlist)
 
-    def path(self, outcomes: list[Outcome]) -> list[Score]:
+    def path(self, outcomes: list[Outcome]) -> list[GeneScore]:
         path = [self.none if self.walk.adding else self.all]
         for _, group in groupby(outcomes, lambda one: one["round"]):
             parts = [scores_of(one) for one in group]
             path += parts[0] if len(parts) == 1 else [lowest(part[0] for part in parts)]
         return path
 
-    def scores(self, outcomes: list[Outcome]) -> list[Score]:
+    def scores(self, outcomes: list[Outcome]) -> list[GeneScore]:
         return self.path(outcomes)
 
     def batch(self, outcomes: list[Outcome]) -> list[Item]:
@@ -71,14 +71,14 @@ class Stepwise(_Method):
         return [common] if genes else []
 
     def work(self, item: Item, evaluator: Evaluator, progress: Report) -> Outcome:
-        path, section, found = [Score.from_data(one) for one in item["path"]], self.space.section, []
+        path, section, found = [GeneScore.from_data(one) for one in item["path"]], self.space.section, []
         progress(self._progress(f"{section.method}, from {len(path[-1].active)} {section.over}", 0, path[-1]))
         if "genes" in item:
             return {"scores": [evaluator.best_change(path[-1], item["genes"]).to_data()]}
         most = len(self.space.genes) if section.target else _STEPS_AN_ITEM
         for score in islice(self.walk.steps(evaluator, path), most):
             bare = section.target and len(score.active) > _AMPLITUDES_KEPT
-            found.append((Score(score.active, score.misfit) if bare else score).to_data())
+            found.append((GeneScore(score.active, score.misfit) if bare else score).to_data())
             progress(self._progress(f"{section.method}, {len(score.active)} {section.over}", len(found) / most, score))
         return {"scores": found}
 
@@ -86,7 +86,7 @@ class Stepwise(_Method):
         return {"runs": []}
 
 
-class Genetic(_Method):
+class Genetic(_SearchMethod):
     @property
     def runs(self) -> list[Evolution]:
         section = self.space.section
@@ -97,7 +97,7 @@ class Genetic(_Method):
             for repeat in range(section.repeats)
         ]
 
-    def scores(self, outcomes: list[Outcome]) -> list[Score]:
+    def scores(self, outcomes: list[Outcome]) -> list[GeneScore]:
         return [self.none, *(score for one in outcomes for score in scores_of(one)), self.all]
 
     def batch(self, outcomes: list[Outcome]) -> list[Item]:
@@ -113,7 +113,7 @@ class Genetic(_Method):
 
     def work(self, item: Item, evaluator: Evaluator, progress: Report) -> Outcome:
         run, history = self.runs[item["run"]], []
-        cache = Cache(evaluator, map(Score.from_data, item["known"]))
+        cache = Cache(evaluator, map(GeneScore.from_data, item["known"]))
 
         def seen(population: Population) -> None:
             fitness, best = [run.fitness(one) for one in population.members], population.members[0]
@@ -136,7 +136,7 @@ class Genetic(_Method):
         runs = []
         for number, run in enumerate(self.runs):
             own = [one for one in outcomes if one["run"] == number]
-            winner, last = Score.from_data(own[-1]["winner"]), own[-1]["population"]
+            winner, last = GeneScore.from_data(own[-1]["winner"]), own[-1]["population"]
             runs.append(
                 {
                     "penalty": run.penalty,
@@ -157,7 +157,7 @@ def method_of(space: Space, first: Outcome) -> Stepwise | Genetic:
     return (Genetic if space.section.method == "genetic" else Stepwise)(space, *scores_of(first))
 
 
-def front_glimpse(space: Space, scores: list[Score]) -> dict[str, Any]:
+def front_glimpse(space: Space, scores: list[GeneScore]) -> dict[str, Any]:
     front = front_of(scores)
     points = [[len(one.active), float(f"{one.misfit:.5g}")] for one in front[:: len(front) // 200 + 1]]
     return {"over": space.section.over, "against": "target" if space.section.target else "patterns", "front": points}

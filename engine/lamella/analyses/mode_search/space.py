@@ -9,8 +9,8 @@ import scipy.linalg
 
 from lamella.analyses.mode_search.schema import ModeSearchSection
 from lamella.crystallography.structure import Structure
-from lamella.distortions.genes import Genes, Score, groups
-from lamella.distortions.problem import parent_name, parent_of
+from lamella.distortions.fitter import parent_name, parent_of
+from lamella.distortions.genes import Genes, GeneScore, groups
 from lamella.errors import InputError
 from lamella.formats.cif.structure import read_structure
 from lamella.model.model import Model
@@ -149,7 +149,7 @@ class Space:
         branches = groups(one.branch for one in columns)
         return Genes([one.name for one in columns], groups(range(len(columns))), blocks, branches)
 
-    def pattern(self, score: Score) -> np.ndarray:
+    def pattern(self, score: GeneScore) -> np.ndarray:
         return (self.vectors[:, self.genes.columns(score.active)] @ np.array(score.amplitudes)).reshape(-1, 3)
 
 

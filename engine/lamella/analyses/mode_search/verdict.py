@@ -6,7 +6,7 @@ from functools import cached_property
 from lamella.analyses.mode_search.methods import SWEEP, Genetic, Stepwise
 from lamella.analyses.mode_search.space import Space
 from lamella.distortions.front import NEGLIGIBLE, front_of, knee, plateaus
-from lamella.distortions.genes import Score
+from lamella.distortions.genes import GeneScore
 from lamella.fit.significance import bic, hamilton
 from lamella.results.outcome import Outcome
 
@@ -14,8 +14,8 @@ from lamella.results.outcome import Outcome
 @dataclass(frozen=True, eq=False)
 class Choice:
     space: Space
-    front: list[Score]
-    all: Score
+    front: list[GeneScore]
+    all: GeneScore
     reference: float
     points: int
 
@@ -28,14 +28,14 @@ class Choice:
             front = [one for one in front if len(one.active) <= largest + 3]
         return cls(method.space, front, method.all, method.reference, points)
 
-    def parameters(self, score: Score) -> int:
+    def parameters(self, score: GeneScore) -> int:
         return len(self.space.genes.columns(score.active))
 
     @cached_property
     def bics(self) -> list[float]:
         return [bic(one.misfit**2, self.parameters(one), self.points) for one in self.front] if self.points else []
 
-    def p_value(self, simple: Score, rich: Score) -> float | None:
+    def p_value(self, simple: GeneScore, rich: GeneScore) -> float | None:
         """Hamilton's test, where it applies: the richer model must contain the simpler."""
         if not set(simple.active) < set(rich.active) or self.points <= self.parameters(rich):
             return None
@@ -73,7 +73,7 @@ class Choice:
         count, over = len(self.front[index].active), self.space.section.over
         return f"{count} {over[:-1] if count == 1 else over}"
 
-    def _misfit(self, score: Score) -> str:
+    def _misfit(self, score: GeneScore) -> str:
         return f"Rwp {score.misfit:.2f} %" if self.points else f"{score.misfit:.4f} Å from the target"
 
     def sentences(self, setting: dict[str, str], groups: dict[str, str]) -> list[str]:

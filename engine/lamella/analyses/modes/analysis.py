@@ -14,7 +14,7 @@ from lamella.model.build import build_phases
 from lamella.model.model import Model
 from lamella.numerics.dual import Dual
 from lamella.parameters.registry import Registry
-from lamella.phases.distorted.child import Child
+from lamella.phases.distorted.child import ChildStructure
 from lamella.phases.distorted.phase import DistortedPhase
 from lamella.phases.distorted.report import describe_amplitudes
 from lamella.results.outcome import Outcome, described_phase, exact, outcome_without_fit, result_of
@@ -32,14 +32,16 @@ def _phases(model: Model) -> tuple[dict[str, DistortedPhase], Registry]:
     return phases, registry
 
 
-def _carried(child: Child, amplitudes: np.ndarray, modes: Modes, rotation: np.ndarray, shift: np.ndarray) -> Dual:
+def _carried(
+    child: ChildStructure, amplitudes: np.ndarray, modes: Modes, rotation: np.ndarray, shift: np.ndarray
+) -> Dual:
     """The amplitudes of other `modes` for this distortion, after an operator of the parent."""
     axes, places = child.parent.axes, (modes.cell.positions - shift) @ np.linalg.inv(rotation).T
     pattern = (child.modes.vectors @ amplitudes).reshape(-1, 3)[child.modes.cell.atoms_at(places, modes.cell.sites)]
     return Dual(modes.vectors.T @ (pattern @ (axes @ rotation @ np.linalg.inv(axes)).T).ravel())
 
 
-def _compared(first: Child, second: Child, amplitudes: list[np.ndarray]) -> dict[str, Any]:
+def _compared(first: ChildStructure, second: ChildStructure, amplitudes: list[np.ndarray]) -> dict[str, Any]:
     pair = first.parent, first.subgroup, second.subgroup
     common = highest_common_subgroup(*pair)
     modes = modes_of(first.parent, common)
@@ -56,7 +58,7 @@ def _compared(first: Child, second: Child, amplitudes: list[np.ndarray]) -> dict
 
 def _comparisons(phases: dict[str, DistortedPhase], registry: Registry) -> list[dict[str, Any]]:
     """Each phase against the one before it that has the same parent file."""
-    families: dict[bytes, list[tuple[str, Child]]] = {}
+    families: dict[bytes, list[tuple[str, ChildStructure]]] = {}
     for name, phase in phases.items():
         if phase.child is not None:
             families.setdefault(registry.inputs["phases", name, "parent"][1], []).append((name, phase.child))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from lamella.analyses.rigid_units.schema import RigidUnitsSection
-from lamella.distortions.problem import parent_name
+from lamella.distortions.fitter import parent_name
 from lamella.errors import InputError
 from lamella.fit.progress import Progress
 from lamella.formats.csv_writer import csv_text

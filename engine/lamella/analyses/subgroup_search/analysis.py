@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from lamella.analyses.subgroup_search.schema import SubgroupSearchSection
-from lamella.analyses.subgroup_search.state import Ledger, Record
+from lamella.analyses.subgroup_search.state import Record, SearchState
 from lamella.analyses.subgroup_search.strategy import Task, next_tasks
 from lamella.analyses.subgroup_search.summary import search_result
 from lamella.crystallography.structure import Structure
+from lamella.distortions.fitter import DistortionFitter, parent_name, parent_of, prepare
 from lamella.distortions.fitting.sample import allowed_vectors
-from lamella.distortions.problem import Problem, parent_name, parent_of, prepare
 from lamella.distortions.recommendation import independent_points, ranked
 from lamella.errors import InputError
 from lamella.fit.progress import Progress
@@ -79,7 +79,7 @@ def _outline(model: Model, progress: Report) -> Outcome:
     return {"outline": outline, "subgroups": subgroups, "glimpse": {"candidates": len(outline)}}
 
 
-def _round(ledger: Ledger, tasks: list[Task], subgroups: list[Item], prepared: dict[str, Any]) -> list[Item]:
+def _round(ledger: SearchState, tasks: list[Task], subgroups: list[Item], prepared: dict[str, Any]) -> list[Item]:
     """Candidates are dealt out from the richest down, so the items take about equally long."""
     tasks = sorted(tasks, key=lambda one: -ledger.freedom[one.id])
     count = min(
@@ -100,7 +100,7 @@ def _round(ledger: Ledger, tasks: list[Task], subgroups: list[Item], prepared: d
     return [{"round": ledger.rounds + 1, "prepared": prepared, "tasks": plain[at::count]} for at in range(count)]
 
 
-def _fit(setup: Setup, problem: Problem, task: Item, starts: int | None) -> Record:
+def _fit(setup: Setup, problem: DistortionFitter, task: Item, starts: int | None) -> Record:
     sources = [np.array(task["pattern"])] if "pattern" in task else []
     starts = (starts or 0) + _MORE_STARTS if task["thorough"] else starts
     trial = problem.fit_subgroup(Subgroup.from_data(task["subgroup"]), sources, starts)
@@ -116,7 +116,7 @@ def _fit(setup: Setup, problem: Problem, task: Item, starts: int | None) -> Reco
     }
 
 
-def _fit_round(model: Model, problem: Problem, item: Item, progress: Report) -> Outcome:
+def _fit_round(model: Model, problem: DistortionFitter, item: Item, progress: Report) -> Outcome:
     records, shown = [], []
     for done, task in enumerate(item["tasks"]):
         progress(Progress(f"round {item['round']}, fitting {task['name']}", done / len(item["tasks"])))
@@ -125,7 +125,7 @@ def _fit_round(model: Model, problem: Problem, item: Item, progress: Report) -> 
     return {"round": item["round"], "records": records, "glimpse": {"fits": shown}}
 
 
-def _refine_winner(problem: Problem, name: str, item: Item, progress: Report) -> Outcome:
+def _refine_winner(problem: DistortionFitter, name: str, item: Item, progress: Report) -> Outcome:
     subgroup = Subgroup.from_data(item["winner"])
     outcome = problem.final_outcome(subgroup, problem.fit_subgroup(subgroup, [np.array(item["pattern"])]), progress)
     irreps = next(one for one in outcome["summary"]["phases"] if one["name"] == name)["modes"]["irreps"]
@@ -150,7 +150,7 @@ class SubgroupSearch:
             return [{"child": True}, {"tree": True}]
         if "summary" in outcomes[-1]:
             return []
-        ledger, prepared, subgroups = Ledger.of(outcomes), outcomes[0]["prepared"], outcomes[1]["subgroups"]
+        ledger, prepared, subgroups = SearchState.of(outcomes), outcomes[0]["prepared"], outcomes[1]["subgroups"]
         if tasks := next_tasks(ledger, _section(model).strategy):
             return _round(ledger, tasks, subgroups, prepared)
         winner = ledger.fits[ranked(ledger.scores)[0].id]
@@ -162,10 +162,10 @@ class SubgroupSearch:
             return {"prepared": prepare(model, section.phase, child, section.seed, progress)}
         if "tree" in item:
             return _outline(model, progress)
-        problem = Problem.load(model, section.phase, child, item["prepared"])
+        problem = DistortionFitter.load(model, section.phase, child, item["prepared"])
         if "winner" in item:
             return _refine_winner(problem, parent_name(model, section.phase), item, progress)
         return _fit_round(model, problem, item, progress)
 
     def finish(self, model: Model, outcomes: list[Outcome]) -> Result:
-        return search_result(_groups(model)[0], Ledger.of(outcomes), _section(model).strategy, outcomes[-1])
+        return search_result(_groups(model)[0], SearchState.of(outcomes), _section(model).strategy, outcomes[-1])

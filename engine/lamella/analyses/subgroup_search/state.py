@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lamella.distortions.recommendation import Score
+from lamella.distortions.recommendation import SubgroupScore
 from lamella.results.outcome import Outcome
 
 Record = dict[str, Any]
@@ -14,14 +14,14 @@ Record = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Ledger:
+class SearchState:
     outline: list[dict[str, Any]]
     """The tree's candidates as plain data, the parent first and the child last."""
     records: list[Record]
     rounds: int
 
     @classmethod
-    def of(cls, outcomes: list[Outcome]) -> "Ledger":
+    def of(cls, outcomes: list[Outcome]) -> "SearchState":
         records = [record for outcome in outcomes for record in outcome.get("records", ())]
         return cls(outcomes[1]["outline"], records, max(outcome.get("round", 0) for outcome in outcomes))
 
@@ -64,8 +64,8 @@ class Ledger:
         return f"{self.outline[at]['space_group']} (#{at})"
 
     @cached_property
-    def scores(self) -> list[Score]:
+    def scores(self) -> list[SubgroupScore]:
         return [
-            Score(at, self.name(at), fit["chi_squared"], int(self.freedom[at]), fit["independent_points"])
+            SubgroupScore(at, self.name(at), fit["chi_squared"], int(self.freedom[at]), fit["independent_points"])
             for at, fit in sorted(self.fits.items())
         ]

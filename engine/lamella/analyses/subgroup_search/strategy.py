@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lamella.analyses.subgroup_search.state import Ledger
+from lamella.analyses.subgroup_search.state import SearchState
 from lamella.distortions.recommendation import effective_points, ranked
 from lamella.fit.model_choice import DECISIVE_BIC
 from lamella.fit.significance import bic
@@ -27,12 +27,12 @@ class Task:
     thorough: bool = False
 
 
-def same_minimum(ledger: Ledger) -> float:
+def same_minimum(ledger: SearchState) -> float:
     """The ratio of two values of χ² that is too small to matter."""
     return 1 + max(2 / effective_points(ledger.scores), 1e-3)
 
 
-def false_minima(ledger: Ledger) -> dict[int, int]:
+def false_minima(ledger: SearchState) -> dict[int, int]:
     """Each candidate that fits worse than a supergroup, with the closest such supergroup."""
     chi = ledger.chi_squared
     closest = np.where(ledger.above, chi, np.inf)
@@ -40,7 +40,7 @@ def false_minima(ledger: Ledger) -> dict[int, int]:
     return {int(at): int(closest[at].argmin()) for at in np.flatnonzero(wrong)}
 
 
-def _hopeless(ledger: Ledger) -> np.ndarray:
+def _hopeless(ledger: SearchState) -> np.ndarray:
     """Those that fit so badly that none of their supergroups could rival the leader, however few its parameters."""
     leader, points = ranked(ledger.scores)[0], effective_points(ledger.scores)
     limit = bic(leader.chi_squared, leader.parameters, points) + DECISIVE_BIC
@@ -48,20 +48,20 @@ def _hopeless(ledger: Ledger) -> np.ndarray:
     return np.isfinite(ledger.chi_squared) & (ledger.chi_squared > _SLACK * ceiling)
 
 
-def _lattice_subgroups(ledger: Ledger) -> list[int]:
+def _lattice_subgroups(ledger: SearchState) -> list[int]:
     """The lowest group on each lattice, which has all the modes of the others on it."""
     lattices = np.array([one["lattice_id"] for one in ledger.outline])
     lowest = ~(ledger.above & (lattices[:, None] == lattices)).any(axis=0)
     return sorted({int(at) for at in ledger.model_of[lowest]})
 
 
-def _opening(ledger: Ledger, strategy: str) -> list[int]:
+def _opening(ledger: SearchState, strategy: str) -> list[int]:
     if strategy == "exhaustive":
         return [int(at) for at in ledger.distinct]
     return sorted({0, *_lattice_subgroups(ledger)})
 
 
-def _on_chosen_lattices(ledger: Ledger) -> list[int]:
+def _on_chosen_lattices(ledger: SearchState) -> list[int]:
     """The supergroups of the leading lattice subgroup, and of any simpler one that is not ruled out."""
     roots, hopeless = _lattice_subgroups(ledger), _hopeless(ledger)
     leader = ranked([one for one in ledger.scores if one.id in roots])[0]
@@ -70,19 +70,19 @@ def _on_chosen_lattices(ledger: Ledger) -> list[int]:
     return [int(at) for at in ledger.distinct if wanted[at] and at not in ledger.fits]
 
 
-def _not_pruned(ledger: Ledger) -> list[int]:
+def _not_pruned(ledger: SearchState) -> list[int]:
     """The open candidates that have no open subgroup."""
     waiting = np.isin(range(len(ledger.outline)), ledger.distinct) & ~np.isfinite(ledger.chi_squared)
     waiting &= ~ledger.above[_hopeless(ledger)].any(axis=0)
     return [int(at) for at in np.flatnonzero(waiting & ~ledger.above[waiting].any(axis=0))]
 
 
-def _repairs(ledger: Ledger) -> list[Task]:
+def _repairs(ledger: SearchState) -> list[Task]:
     tried = {(one["id"], one["source"]) for one in ledger.records}
     return [Task(at, source) for at, source in false_minima(ledger).items() if (at, source) not in tried]
 
 
-def _second_looks(ledger: Ledger) -> list[Task]:
+def _second_looks(ledger: SearchState) -> list[Task]:
     """The leaders, and the leader's nearest relatives, start again from the leader's solution and from random ones."""
     order = [one.id for one in ranked(ledger.scores)]
     leader, tried = order[0], {one["id"] for one in ledger.records if one["thorough"]}
@@ -93,7 +93,7 @@ def _second_looks(ledger: Ledger) -> list[Task]:
     return list(({at: Task(at, leader) for at in parents if at not in started} | tasks).values())
 
 
-def next_tasks(ledger: Ledger, strategy: str) -> list[Task]:
+def next_tasks(ledger: SearchState, strategy: str) -> list[Task]:
     """None are left when the search is over."""
     if not ledger.records:
         return [Task(at, None, strategy != "exhaustive") for at in _opening(ledger, strategy)]

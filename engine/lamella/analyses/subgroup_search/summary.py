@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from lamella.analyses.subgroup_search.state import Ledger
+from lamella.analyses.subgroup_search.state import SearchState
 from lamella.analyses.subgroup_search.strategy import false_minima
 from lamella.distortions.recommendation import recommend
 from lamella.formats.csv_writer import csv_text
@@ -17,7 +17,7 @@ _COLUMNS = (
 )
 
 
-def _candidates(ledger: Ledger, order: list[int]) -> list[dict[str, Any]]:
+def _candidates(ledger: SearchState, order: list[int]) -> list[dict[str, Any]]:
     places, rows = {at: place for place, at in enumerate(order)}, []
     for at, (entry, model) in enumerate(zip(ledger.outline, ledger.model_of.tolist(), strict=True)):
         fit = ledger.fits.get(model, {})
@@ -36,7 +36,7 @@ def _candidates(ledger: Ledger, order: list[int]) -> list[dict[str, Any]]:
     return rows
 
 
-def search_result(setup: Setup, ledger: Ledger, strategy: str, last: Outcome) -> Result:
+def search_result(setup: Setup, ledger: SearchState, strategy: str, last: Outcome) -> Result:
     points = sum(int(one.measured.fitted.sum()) for one in setup.experiments)
     advice = recommend(ledger.scores, lambda low, high: bool(ledger.above[low, high]), points)
     order = sorted(ledger.fits, key=lambda at: (ledger.chi_squared[at], at))

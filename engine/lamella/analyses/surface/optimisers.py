@@ -14,7 +14,7 @@ _FINAL_GAIN = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Descent:
+class DownhillWalk:
     path: list[np.ndarray]
     """The start, and each point that was better than the one before."""
     chi_squared: float
@@ -28,7 +28,7 @@ def random_start(landscape: Landscape, state: State, random: np.random.Generator
 
 def downhill(
     landscape: Landscape, state: State, lowest: float, random: np.random.Generator, pulse: Callable[[float], None]
-) -> Descent:
+) -> DownhillWalk:
     """The greedy walk of Coelho, Evans and Lewis (2016), section 9, with the steps of Lewis (2018), section 5.3.3.
 
     Each trial moves one axis, chosen at random, and is kept only if it fits better with the rest refined. An axis
@@ -37,7 +37,7 @@ def downhill(
     section, (low, high) = landscape.section, landscape.box
     directions = random.choice([-1.0, 1.0], len(low))
 
-    def tried(point: np.ndarray, here: Descent) -> Descent | None:
+    def tried(point: np.ndarray, here: DownhillWalk) -> DownhillWalk | None:
         if not landscape.is_possible(point, here.state):
             return None
         objective = landscape.objective(here.state, point)
@@ -47,9 +47,9 @@ def downhill(
             return None
         if found is None or found.chi_squared >= here.chi_squared:
             return None
-        return Descent([*here.path, point], found.chi_squared, state_of(objective, found.values))
+        return DownhillWalk([*here.path, point], found.chi_squared, state_of(objective, found.values))
 
-    start, nowhere = random_start(landscape, state, random), Descent([], np.inf, state)
+    start, nowhere = random_start(landscape, state, random), DownhillWalk([], np.inf, state)
     here = tried(start, nowhere) or replace(nowhere, path=[start])
     for step in range(section.steps):
         pulse(step / section.steps)
@@ -65,7 +65,7 @@ def downhill(
 
 def least_squares(
     landscape: Landscape, state: State, lowest: float, random: np.random.Generator, pulse: Callable[[float], None]
-) -> Descent:
+) -> DownhillWalk:
     """Refines the axes together with the rest."""
     plain = landscape.objective(state, random_start(landscape, state, random), release=True)
     objective, axes = WatchedObjective(plain.setup, plain.vector, plain.free), landscape.indices(plain.setup)
@@ -75,7 +75,7 @@ def least_squares(
         if chi_squared < reached:
             reached = chi_squared
             path.append(objective.values(x).vector[axes])
-    return Descent(path, reached, state_of(objective, objective.values(minimum.x)))
+    return DownhillWalk(path, reached, state_of(objective, objective.values(minimum.x)))
 
 
 OPTIMISERS = {"downhill": downhill, "least-squares": least_squares}

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from lamella.distortions.fitting.descent import Descent, Slopes, random_amplitudes, without_scale
+from lamella.distortions.fitting.descent import AmplitudeDescent, Slopes, random_amplitudes, without_scale
 from lamella.distortions.fitting.sample import Sample, Scan, tidy
-from lamella.distortions.fitting.waves import Factors, Rows, Waves, reflections_of, strained
+from lamella.distortions.fitting.waves import Factors, Rows, StructureFactors, reflections_of, strained
 from lamella.numerics.dual import Dual
 from lamella.numerics.spans import orthonormal
 from lamella.symmetry.subgroup import Subgroup
@@ -87,10 +87,10 @@ def _calibration(scan: Scan) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 @dataclass(frozen=True, eq=False)
-class Broad:
+class BlurredMisfit:
     """χ² of blurred patterns, as a function of the amplitudes, each site's B and the strains."""
 
-    waves: Waves
+    waves: StructureFactors
     strains: np.ndarray
     patterns: list[tuple[_Blurred, Factors]]
 
@@ -140,7 +140,7 @@ class Broad:
         return float(total), slopes
 
 
-def blurred_misfit(scans: list[Scan], cell: Supercell, vectors: scipy.sparse.csc_array, blur: float) -> Broad:
+def blurred_misfit(scans: list[Scan], cell: Supercell, vectors: scipy.sparse.csc_array, blur: float) -> BlurredMisfit:
     """It leaves out the high angles, where so many lines share a blurred peak that they say nothing of the cell."""
     sample, volume = scans[0].sample, abs(np.linalg.det(cell.axes))
     crowded = (max(_LINES_PER_NODE / blur / (2 * math.pi), _FEWEST_LINES / 2.1) / volume) ** (1 / 3)
@@ -152,8 +152,8 @@ def blurred_misfit(scans: list[Scan], cell: Supercell, vectors: scipy.sparse.csc
             break
     q = reflections_of(cell, reach * margin)
     lengths = np.linalg.norm(q, axis=1)
-    return Broad(
-        Waves.of(cell, q, 2.0, vectors),
+    return BlurredMisfit(
+        StructureFactors.of(cell, q, 2.0, vectors),
         sample.strains,
         [(one, Factors.of(sample.parent, scan.window.radiation, lengths)) for one, scan in patterns],
     )
@@ -190,7 +190,7 @@ def find_cells(scans: list[Scan], random: np.random.Generator, report: Callable[
         for x in starts:
             # A splitting that the last blur hid may have closed, and at zero it has no slope to open by.
             x[-count:] += random.normal(0, 0.1 * blur, count)
-            runners.append(Descent(misfit, x, lambda _: 2e-3).advance(_STEPS))
+            runners.append(AmplitudeDescent(misfit, x, lambda _: 2e-3).advance(_STEPS))
         kept = max(_SURVIVORS, math.ceil(0.6 * len(runners))) if level else len(runners)
         starts = [one.x for one in sorted(runners, key=lambda one: one.cost)[:kept]]
         report((level + 1) / len(blurs))

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import lapack
 
-from lamella.distortions.fitting.waves import Waves
+from lamella.distortions.fitting.waves import StructureFactors
 
 LARGEST_B = 20.0
 _USUAL_DISPLACEMENT = 0.3
@@ -24,7 +24,7 @@ class Misfit(Protocol):
     """χ² as a function of the amplitudes, then the B of each site, then anything else."""
 
     @property
-    def waves(self) -> Waves: ...
+    def waves(self) -> StructureFactors: ...
 
     @property
     def points(self) -> int: ...
@@ -32,7 +32,7 @@ class Misfit(Protocol):
     def __call__(self, x: np.ndarray) -> tuple[float, Slopes]: ...
 
 
-class Descent:
+class AmplitudeDescent:
     """Minimises `cost`: χ²·(1 + penalty·Σ amplitude²). It ends at a relative gain below `tolerance(χ²)`."""
 
     def __init__(self, misfit: Misfit, x: np.ndarray, tolerance: Callable[[float], float]) -> None:
@@ -62,7 +62,7 @@ class Descent:
         scale[:modes] += 0.1 * scale[:modes].sum() / max(modes, 1)
         return gradient, normal, scale
 
-    def advance(self, steps: int = _MOST_STEPS) -> "Descent":
+    def advance(self, steps: int = _MOST_STEPS) -> "AmplitudeDescent":
         if self.done:
             return self
         # Found again each time, since a start that is waiting its turn should hold no large arrays.
@@ -101,7 +101,7 @@ class Descent:
         return self
 
 
-def race(runners: Sequence[Descent], steps: int = 6, last: int = _MOST_STEPS) -> Descent:
+def race(runners: Sequence[AmplitudeDescent], steps: int = 6, last: int = _MOST_STEPS) -> AmplitudeDescent:
     """The best of many starts, at its minimum. After every few steps the worse half drops out."""
     runners = list(runners)
     while len(runners) > 1:
@@ -110,7 +110,7 @@ def race(runners: Sequence[Descent], steps: int = 6, last: int = _MOST_STEPS) ->
     return runners[0].advance(last)
 
 
-def random_amplitudes(waves: Waves, random: np.random.Generator, size: float | None = None) -> np.ndarray:
+def random_amplitudes(waves: StructureFactors, random: np.random.Generator, size: float | None = None) -> np.ndarray:
     """For which the coordinates that can move do so by about `size` Å.
 
     Without a size one is drawn. Small starts let the data choose which modes grow, and large ones cross barriers.

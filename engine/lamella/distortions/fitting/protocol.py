@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lamella.distortions.fitting.broad import Cell, find_cells
-from lamella.distortions.fitting.descent import Descent, race, random_amplitudes
+from lamella.distortions.fitting.descent import AmplitudeDescent, race, random_amplitudes
 from lamella.distortions.fitting.domains import Domains
 from lamella.distortions.fitting.sample import Sample, scans_of
-from lamella.distortions.fitting.sharp import Sharp, Table
-from lamella.distortions.fitting.waves import Waves
+from lamella.distortions.fitting.sharp import FixedProfileMisfit, ReflectionProfiles
+from lamella.distortions.fitting.waves import StructureFactors
 from lamella.fit.objective import Objective
 from lamella.fit.plan import refine
 from lamella.fit.progress import Progress
@@ -24,7 +24,7 @@ _SETTLED = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class State:
+class ChildFit:
     vector: np.ndarray
     """The engine's parameters."""
     x: np.ndarray
@@ -33,18 +33,18 @@ class State:
     free: tuple[int, ...] = ()
 
 
-class Protocol:
+class TwoStageFit:
     def __init__(self, sample: Sample, seed: int, progress: Callable[[Progress], None]) -> None:
         self.sample, self.random, self.progress = sample, np.random.default_rng(seed), progress
         self.domains = Domains(sample.cell, sample.q)
         rows, multiplicity = self.domains.reflections(sample.child)
         self.q = sample.q[rows]
-        self.waves = Waves.of(sample.cell, self.q, multiplicity, sample.vectors)
+        self.waves = StructureFactors.of(sample.cell, self.q, multiplicity, sample.vectors)
         measured = [one.measured for one in sample.setup.experiments]
         self.points = sum(int(one.fitted.sum()) for one in measured)
         self.signal = sum(float(np.sum((one.y * one.inverse_esd) ** 2)) for one in measured)
 
-    def run(self) -> State:
+    def run(self) -> ChildFit:
         sample, registry, large = self.sample, self.sample.setup.registry, self.waves.modes > _LARGE
         start = registry.start().vector
         cells = find_cells(
@@ -54,7 +54,7 @@ class Protocol:
         )
         free = tuple(at for at, one in enumerate(registry.parameters) if one.freedom in _ALWAYS)
         states = [
-            State(sample.with_strain(start, strain), np.append(sample.vectors.T @ pattern.ravel(), b), np.inf, free)
+            ChildFit(sample.with_strain(start, strain), np.append(sample.vectors.T @ pattern.ravel(), b), np.inf, free)
             for strain, pattern, b in self._distinct(cells)
         ]
         states = [self._shape(one, 3, widths=False) for one in states]
@@ -73,7 +73,7 @@ class Protocol:
         # The engine can stall on a kink in the peak widths, before its scales have followed the atoms.
         return replace(last, chi_squared=min(last.chi_squared, state.chi_squared))
 
-    def _report(self, message: str, fraction: float, state: State) -> None:
+    def _report(self, message: str, fraction: float, state: ChildFit) -> None:
         self.progress(Progress(message, fraction, float(100 * np.sqrt(state.chi_squared / self.signal))))
 
     def _distinct(self, cells: list[Cell]) -> list[Cell]:
@@ -85,11 +85,11 @@ class Protocol:
                 kept.append(one)
         return kept
 
-    def _weights(self, state: State) -> list[np.ndarray]:
+    def _weights(self, state: ChildFit) -> list[np.ndarray]:
         amplitudes, b = np.split(state.x, [self.waves.modes])
         return self.sample.weights(self.waves, self.waves.vectors @ amplitudes, b, self.sample.strain(state.vector))
 
-    def _shape(self, state: State, iterations: int, widths: bool = True) -> State:
+    def _shape(self, state: ChildFit, iterations: int, widths: bool = True) -> ChildFit:
         """Refines all but the atoms."""
         setup = self.sample.holding(self.q, self._weights(state))
         parameters, vector = setup.registry.parameters, state.vector.copy()
@@ -106,7 +106,7 @@ class Protocol:
         minimum = objective.minimise(1e-3, iterations, lambda _: None)
         return replace(state, vector=objective.values(minimum.x).vector, chi_squared=minimum.quadratic.chi_squared)
 
-    def _plan(self, state: State) -> State:
+    def _plan(self, state: ChildFit) -> ChildFit:
         """The same by the ordinary plan, which also frees the terms that prove significant."""
         fit = refine(
             self.sample.holding(self.q, self._weights(state)),
@@ -114,7 +114,7 @@ class Protocol:
             6,
             state.vector,
         )
-        return State(fit.objective.vector, state.x, fit.minimum.quadratic.chi_squared, fit.objective.free)
+        return ChildFit(fit.objective.vector, state.x, fit.minimum.quadratic.chi_squared, fit.objective.free)
 
     def _orientations(self, strain: np.ndarray) -> list[np.ndarray]:
         """Of those that the child allows, one for each way to pair it with the child's group and lattice."""
@@ -127,19 +127,19 @@ class Protocol:
                 kept.append(image)
         return kept
 
-    def _modes(self, state: State, starts: int, steps: int, turning: bool = False) -> State:
+    def _modes(self, state: ChildFit, starts: int, steps: int, turning: bool = False) -> ChildFit:
         """Refines the atoms from where they are and from random places; with `turning`, in each pairing."""
         scans, strain, waves = scans_of(self.sample, state.vector), self.sample.strain(state.vector), self.waves
-        runners, targets, b = dict[Descent, np.ndarray](), list[np.ndarray](), state.x[waves.modes :]
+        runners, targets, b = dict[AmplitudeDescent, np.ndarray](), list[np.ndarray](), state.x[waves.modes :]
         for own in self._orientations(strain) if turning else [strain]:
-            tables = [Table.of(scan, self.q, own) for scan in scans]
+            tables = [ReflectionProfiles.of(scan, self.q, own) for scan in scans]
             places = [np.append(random_amplitudes(waves, self.random), b) for _ in range(starts)]
             if not targets:
                 parts = zip(tables, scans, self._weights(state), strict=True)
                 targets = [table.target(scan, self.q, own, weights) for table, scan, weights in parts]
                 places.append(state.x + np.append(random_amplitudes(waves, self.random, 0.002), 0 * b))
-            misfit = Sharp(waves, tables, targets, self.points)
-            runners |= {Descent(misfit, x, lambda _: 3e-4): own for x in places}
+            misfit = FixedProfileMisfit(waves, tables, targets, self.points)
+            runners |= {AmplitudeDescent(misfit, x, lambda _: 3e-4): own for x in places}
         best = race(list(runners), last=steps)
         vector = self.sample.with_strain(state.vector, runners[best])
-        return State(vector, best.x, best.chi_squared, state.free)
+        return ChildFit(vector, best.x, best.chi_squared, state.free)

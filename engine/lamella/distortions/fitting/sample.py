@@ -11,7 +11,7 @@ import scipy.sparse
 
 from lamella.crystallography.scattering import Radiation, Species
 from lamella.crystallography.structure import Structure
-from lamella.distortions.fitting.waves import Factors, Waves, reflections_of, strained
+from lamella.distortions.fitting.waves import Factors, StructureFactors, reflections_of, strained
 from lamella.errors import InputError
 from lamella.forward.experiment import Component, Experiment
 from lamella.instrument.lines import Lines, Window
@@ -64,7 +64,7 @@ def parent_of(model: Model, phase: str | None) -> Structure:
 
 
 @dataclass(eq=False)
-class _Child:
+class _FrozenPhase:
     """A phase whose atoms stand still while the engine refines all else."""
 
     parent: CrystalPhase
@@ -119,7 +119,9 @@ class Sample:
             for _ in self.strains
         ]
         self.strain_indices, together = [one.index for one in own], array_of(own)
-        self._phase = _Child(crystal, lambda values: (together(values) @ self.strains.reshape(-1, 9)).reshape(3, 3))
+        self._phase = _FrozenPhase(
+            crystal, lambda values: (together(values) @ self.strains.reshape(-1, 9)).reshape(3, 3)
+        )
         self.component = replace(original, kind="child", phase=self._phase, uses=(*original.uses, *self.strain_indices))
         swap = {original: self.component}
         experiments = tuple(
@@ -143,7 +145,9 @@ class Sample:
         vector[self.strain_indices] = np.clip(np.tensordot(self.strains, strain), -LARGEST_STRAIN, LARGEST_STRAIN)
         return vector
 
-    def weights(self, waves: Waves, displacements: np.ndarray, b: np.ndarray, strain: np.ndarray) -> list[np.ndarray]:
+    def weights(
+        self, waves: StructureFactors, displacements: np.ndarray, b: np.ndarray, strain: np.ndarray
+    ) -> list[np.ndarray]:
         """For each pattern."""
         terms, d_star = waves.terms(displacements), strained(waves.q.T, Dual(strain)).value
         return [
@@ -209,7 +213,7 @@ class Scan:
         """Which of the reflections the pattern sees, and their lines."""
         d_star, component = strained(q, strain), self.sample.component
         inside = np.flatnonzero((d_star.value >= self.window.low) & (d_star.value <= self.window.high) & (weights > 0))
-        assert isinstance(component.phase, _Child)
+        assert isinstance(component.phase, _FrozenPhase)
         lines = component.phase.lines_of(self.values, self.window, q[inside], d_star[inside], weights[inside])
         return inside, lines.widened(*component.broadening.widths(self.values, lines.d_star, lines.hkl))
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from lamella.distortions.fitting.descent import Slopes, without_scale
 from lamella.distortions.fitting.sample import Scan
-from lamella.distortions.fitting.waves import Factors, Rows, Waves, strained
+from lamella.distortions.fitting.waves import Factors, Rows, StructureFactors, strained
 from lamella.numerics.dual import Dual
 from lamella.numerics.kernels import kernel
 
@@ -20,7 +20,7 @@ _FINE_CUT, _COARSE_CUT = 0.003, 0.06
 _BINS_PER_BREADTH = 2.2
 
 
-class Table(NamedTuple):
+class ReflectionProfiles(NamedTuple):
     """The weighted profiles of some reflections in one pattern."""
 
     fine: Rows
@@ -31,7 +31,7 @@ class Table(NamedTuple):
     factors: Factors
 
     @classmethod
-    def of(cls, scan: Scan, q: np.ndarray, strain: np.ndarray) -> "Table":
+    def of(cls, scan: Scan, q: np.ndarray, strain: np.ndarray) -> "ReflectionProfiles":
         inside, lines = scan.lines(q, Dual(strain), np.ones(len(q)))
         profiles = scan.experiment.profiles(scan.values, lines)
         bins = np.unique(np.cumsum(_BINS_PER_BREADTH / scan.breadths).astype(int), return_inverse=True)[1]
@@ -50,8 +50,8 @@ class Table(NamedTuple):
         rows = Rows(spans[0], spans[1], spans[2], fine), Rows(spans[3], spans[4], spans[5], coarse)
         return cls(*rows, int(bins[-1]) + 1, overlaps, factors)
 
-    def take(self, rows: np.ndarray) -> "Table":
-        return Table(
+    def take(self, rows: np.ndarray) -> "ReflectionProfiles":
+        return ReflectionProfiles(
             self.fine.take(rows), self.coarse.take(rows), self.bins, self.overlaps[rows], self.factors.take(rows)
         )
 
@@ -63,11 +63,11 @@ class Table(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Sharp:
+class FixedProfileMisfit:
     """A function of the amplitudes and each site's B. Scales and backgrounds always have their best values."""
 
-    waves: Waves
-    tables: list[Table]
+    waves: StructureFactors
+    tables: list[ReflectionProfiles]
     targets: list[np.ndarray]
     points: int
 

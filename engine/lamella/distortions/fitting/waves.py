@@ -98,7 +98,7 @@ class Intensities(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Waves:
+class StructureFactors:
     """Some reflections of a cell whose atoms move along `vectors`."""
 
     q: np.ndarray
@@ -115,7 +115,7 @@ class Waves:
     @classmethod
     def of(
         cls, cell: Supercell, q: np.ndarray, multiplicity: np.ndarray | float, vectors: scipy.sparse.csc_array
-    ) -> "Waves":
+    ) -> "StructureFactors":
         shares = np.full(len(q), multiplicity / np.linalg.det(cell.axes) ** 2)
         positions = (cell.positions @ cell.parent.axes.T).ravel()
         return cls(np.ascontiguousarray(q.T), shares, positions, cell.sites, len(cell.parent.sites), vectors)

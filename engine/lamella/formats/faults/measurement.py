@@ -10,7 +10,7 @@ from lamella.formats import columns
 from lamella.formats.faults.keywords import statements, with_codes
 from lamella.formats.layered import stack as common
 from lamella.formats.layered.document import Located, Slot
-from lamella.formats.layered.lines import Cursor, Line, Value, plain
+from lamella.formats.layered.lines import Line, LineCursor, Value, plain
 from lamella.formats.source import Source
 
 MAX_CHEBYSHEV_TERMS = 60
@@ -20,7 +20,7 @@ _OPTIMISER_KEYWORDS = ("CORRMAX", "MAXFUN", "TOL", "NPRINT", "BOXP", "MXFUN", "E
 _OUTPUT_KEYWORDS = ("REPLACE_FILES", "UNBROADEN", "LOGARITHM")
 
 
-def read_instrument(cursor: Cursor, warnings: list[str]) -> tuple[Located, dict[str, Slot]]:
+def read_instrument(cursor: LineCursor, warnings: list[str]) -> tuple[Located, dict[str, Slot]]:
     """The instrument, and the size broadening that belongs to the phase."""
     heading = cursor.expect("INSTRUMENTAL")
     parts: dict[str, dict[str, Any]] = {}
@@ -58,7 +58,7 @@ def _read_wavelengths(line: Line) -> dict[str, Slot]:
     return {key: Slot(value, key) for key, value in zip(("wavelength", "wavelength2", "ratio"), values, strict=False)}
 
 
-def read_pattern_keys(cursor: Cursor, files: Files, warnings: list[str]) -> dict[str, Any]:
+def read_pattern_keys(cursor: LineCursor, files: Files, warnings: list[str]) -> dict[str, Any]:
     """The range of a simulation, or the file, excluded regions and background of a refinement."""
     heading = cursor.expect("CALCULATION")
     modes = ("SIMULATION", "LMA", "LMQ", "LOCAL_OPTIMIZER")
@@ -89,7 +89,7 @@ def _read_range(line: Line) -> dict[str, Any]:
     return {"range": Located([start, stop], line.number), "step": Located(step, line.number)}
 
 
-def _read_experiment(cursor: Cursor, files: Files, warnings: list[str]) -> dict[str, Any]:
+def _read_experiment(cursor: LineCursor, files: Files, warnings: list[str]) -> dict[str, Any]:
     heading = cursor.expect("EXPERIMENTAL")
     keys: dict[str, Any] = {}
     background: dict[str, Any] = {}
@@ -152,7 +152,7 @@ def _read_points(line: Line, files: Files, warnings: list[str]) -> list[list[flo
     return [[plain(x), plain(y)] for x, y in zip(points.x, points.y, strict=True)]
 
 
-def _read_chebyshev(cursor: Cursor, line: Line, warnings: list[str]) -> list[Slot]:
+def _read_chebyshev(cursor: LineCursor, line: Line, warnings: list[str]) -> list[Slot]:
     count = line.count("the number of Chebyshev coefficients", 0, MAX_CHEBYSHEV_TERMS)
     if count == 0:
         return []

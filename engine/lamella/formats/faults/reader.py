@@ -9,7 +9,7 @@ from lamella.formats.faults.measurement import read_instrument, read_pattern_key
 from lamella.formats.faults.structure import read_stack
 from lamella.formats.imported import Imported
 from lamella.formats.layered.document import PHASE, Slot, finish
-from lamella.formats.layered.lines import Cursor, Line, strip_braces
+from lamella.formats.layered.lines import Line, LineCursor, strip_braces
 from lamella.formats.layered.stack import Stack, draft_phase, layer_name
 
 
@@ -29,7 +29,7 @@ def read(text: str, name: str, files: Files) -> Imported:
     start = _end_of_title(lines)
     titles = [rows[line.number - 1].strip() for line in lines[:start] if line.text and line.text.upper() != "TITLE"]
 
-    cursor = Cursor(lines[start:], name)
+    cursor = LineCursor(lines[start:], name)
     instrument, sizes = read_instrument(cursor, warnings)
     stack = read_stack(cursor, warnings)
     keys = read_pattern_keys(cursor, files, warnings)

@@ -5,8 +5,8 @@ from dataclasses import replace
 from lamella.formats.faults.keywords import statements, with_codes
 from lamella.formats.layered import stack as common
 from lamella.formats.layered.draw import draw_sequence
-from lamella.formats.layered.lines import Cursor, Line, Value
-from lamella.formats.layered.stack import Layer, Stack, Step
+from lamella.formats.layered.lines import Line, LineCursor, Value
+from lamella.formats.layered.stack import ImportedLayer, ImportedTransition, Stack
 
 ROW_TOLERANCE = 1.001e-4
 """FAULTS's 10⁻⁴, with room for the rounding of three times 0.3333."""
@@ -14,7 +14,7 @@ _TABLES = ("ALPHA", "A", "B", "C", "FW11", "FW22", "FW33", "FW12", "FW13", "FW23
 """In the order of the numbers on an LT line and an FW line."""
 
 
-def read_stack(cursor: Cursor, warnings: list[str]) -> Stack:
+def read_stack(cursor: LineCursor, warnings: list[str]) -> Stack:
     heading = cursor.expect("STRUCTURAL")
     cell = types = None
     axial = False
@@ -34,7 +34,7 @@ def read_stack(cursor: Cursor, warnings: list[str]) -> Stack:
                 cursor.take("the layers of the average cell").values("the layers of the average cell")
     if cell is None or types is None:
         raise heading.error(f"the STRUCTURAL section has no {'CELL' if cell is None else 'NLAYERS'} line")
-    layers: list[Layer] = []
+    layers: list[ImportedLayer] = []
     for _ in range(types):
         layers.append(_read_layer(cursor, layers, warnings))
 
@@ -54,7 +54,7 @@ def read_stack(cursor: Cursor, warnings: list[str]) -> Stack:
     return Stack(heading.file, cell, axial, width, layers, steps, thickness, sequence)
 
 
-def _read_width(cursor: Cursor, line: Line) -> list[Value]:
+def _read_width(cursor: LineCursor, line: Line) -> list[Value]:
     if line.keyword == "INFINITE":
         _skip_codes(cursor)
         return []
@@ -63,16 +63,16 @@ def _read_width(cursor: Cursor, line: Line) -> list[Value]:
     return with_codes(cursor, widths)
 
 
-def _skip_codes(cursor: Cursor) -> bool:
+def _skip_codes(cursor: LineCursor) -> bool:
     """Passes over a line of codes, if there is one, and tells whether it asks for a refinement."""
     return cursor.at_number() and any(code.number for code in cursor.take("codes").values("refinement codes", 1, 2))
 
 
-def _read_layer(cursor: Cursor, earlier: list[Layer], warnings: list[str]) -> Layer:
+def _read_layer(cursor: LineCursor, earlier: list[ImportedLayer], warnings: list[str]) -> ImportedLayer:
     heading = cursor.take(f"LAYER {len(earlier) + 1}")
     like = common.read_layer_heading(heading, earlier)
     if like is not None:
-        return Layer(heading.number, [], like=like)
+        return ImportedLayer(heading.number, [], like=like)
     centrosymmetric = None
     atoms = []
     for line in statements(cursor, warnings, ("LSYM", "ATOM")):
@@ -83,17 +83,17 @@ def _read_layer(cursor: Cursor, earlier: list[Layer], warnings: list[str]) -> La
             atoms.append(replace(atom, values=with_codes(cursor, atom.values)))
     if centrosymmetric is None:
         raise heading.error("this layer has no LSYM line")
-    return Layer(heading.number, atoms, centrosymmetric)
+    return ImportedLayer(heading.number, atoms, centrosymmetric)
 
 
-def _read_thickness(cursor: Cursor, warnings: list[str]) -> int | None:
+def _read_thickness(cursor: LineCursor, warnings: list[str]) -> int | None:
     thickness = common.read_thickness(cursor.take("the number of layers"))
     if _skip_codes(cursor):
         warnings.append("the number of layers is a whole number and is not refined; refine mean_thickness instead")
     return thickness
 
 
-def _read_partial_sequence(cursor: Cursor, heading: Line, types: int) -> list[int | None]:
+def _read_partial_sequence(cursor: LineCursor, heading: Line, types: int) -> list[int | None]:
     """The layers that SEQ lines fix, and None for those left to chance."""
     sequence: list[int | None] = [None] * heading.rest.count("the number of layers", 1, common.MAX_LAYERS)
     _skip_codes(cursor)
@@ -107,7 +107,7 @@ def _read_partial_sequence(cursor: Cursor, heading: Line, types: int) -> list[in
     return sequence
 
 
-def _read_steps(cursor: Cursor, types: int, warnings: list[str]) -> list[list[Step]]:
+def _read_steps(cursor: LineCursor, types: int, warnings: list[str]) -> list[list[ImportedTransition]]:
     heading = cursor.expect("TRANSITIONS")
     listed: list[list[Value]] = []
     tables: dict[int, list[Value]] = {}
@@ -134,5 +134,5 @@ def _read_steps(cursor: Cursor, types: int, warnings: list[str]) -> list[list[St
         values = given + [Value(0.0, heading.number)] * (len(_TABLES) - len(given))
         for column, table in tables.items():
             values[column] = replace(table[index], code=values[column].code)
-        steps.append(Step(values[0], values[1:4], values[4:]))
+        steps.append(ImportedTransition(values[0], values[1:4], values[4:]))
     return [steps[start : start + types] for start in range(0, types**2, types)]

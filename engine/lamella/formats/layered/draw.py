@@ -4,12 +4,12 @@ import random
 
 import numpy as np
 
-from lamella.formats.layered.stack import Step
+from lamella.formats.layered.stack import ImportedTransition
 
 SEED = 1
 
 
-def draw_sequence(steps: list[list[Step]], fixed: list[int | None], warnings: list[str]) -> list[int]:
+def draw_sequence(steps: list[list[ImportedTransition]], fixed: list[int | None], warnings: list[str]) -> list[int]:
     """Fills the places of `fixed` that are None, by the transition probabilities."""
     warnings.append(
         f"the random stack of {len(fixed)} layers is drawn once with a fixed seed, so its pattern differs in detail "

@@ -117,7 +117,7 @@ def strip_braces(text: str) -> tuple[str, bool]:
     return " ".join(kept).strip(), depth == 0
 
 
-class Cursor:
+class LineCursor:
     """The lines that hold something, taken one at a time."""
 
     def __init__(self, lines: Sequence[Line], file: str) -> None:

@@ -9,7 +9,7 @@ import gemmi
 
 from lamella.errors import InputError
 from lamella.formats.layered.document import Length, Located, Slot
-from lamella.formats.layered.lines import Cursor, Line, Value
+from lamella.formats.layered.lines import Line, LineCursor, Value
 from lamella.formats.text import quote
 
 MAX_LAYER_TYPES = 100
@@ -33,7 +33,7 @@ class Atom:
 
 
 @dataclass(frozen=True)
-class Layer:
+class ImportedLayer:
     line: int
     atoms: list[Atom]
     centrosymmetric: bool = False
@@ -42,7 +42,7 @@ class Layer:
 
 
 @dataclass(frozen=True)
-class Step:
+class ImportedTransition:
     """A transition from one layer to the next."""
 
     p: Value
@@ -60,8 +60,8 @@ class Stack:
     axial: bool
     width: list[Value]
     """Empty for infinite layers."""
-    layers: list[Layer]
-    steps: list[list[Step]]
+    layers: list[ImportedLayer]
+    steps: list[list[ImportedTransition]]
     """By the layer below, then the layer above."""
     thickness: int | None = None
     sequence: list[int] | None = None
@@ -93,7 +93,7 @@ def is_axial(line: Line) -> bool:
     return line.keyword == "AXIAL"
 
 
-def read_layer_heading(line: Line, earlier: list[Layer]) -> int | None:
+def read_layer_heading(line: Line, earlier: list[ImportedLayer]) -> int | None:
     """Checks `LAYER n`. For `LAYER n = m`, gives the layer that holds the atoms."""
     number = len(earlier) + 1
     match = re.fullmatch(r"([0-9]{1,9})(?:\s*=\s*([0-9]{1,9}))?(\s+[^\W\d].*)?", line.rest.text)
@@ -145,7 +145,7 @@ def read_thickness(line: Line) -> int | None:
     return None if count > LONGEST_FINITE_STACK else count
 
 
-def read_sequence(cursor: Cursor, heading: Line, types: int) -> list[int]:
+def read_sequence(cursor: LineCursor, heading: Line, types: int) -> list[int]:
     """An explicit list of layer numbers, over any number of lines."""
     sequence = []
     while cursor.at_number():
@@ -159,7 +159,7 @@ def read_sequence(cursor: Cursor, heading: Line, types: int) -> list[int]:
     return sequence
 
 
-def check_probabilities(steps: list[list[Step]], file: str, tolerance: float | None) -> None:
+def check_probabilities(steps: list[list[ImportedTransition]], file: str, tolerance: float | None) -> None:
     """Without a tolerance, rows may have any sum."""
     for index, row in enumerate(steps):
         for step in row:
@@ -210,7 +210,7 @@ def is_needed(slot: Slot, default: float = 0.0) -> bool:
     return slot.refined or slot.value.number != default
 
 
-def _layer(layer: Layer, name: str, ruler: Slot) -> dict[str, Any]:
+def _layer(layer: ImportedLayer, name: str, ruler: Slot) -> dict[str, Any]:
     if layer.like is not None:
         return {"like": layer_name(layer.like)}
     atoms = [Located(_atom(atom, name, ruler), atom.values[0].line) for atom in layer.atoms]
@@ -228,7 +228,7 @@ def _atom(atom: Atom, layer: str, ruler: Slot) -> dict[str, Any]:
     return entry
 
 
-def _recursive_steps(stack: Stack) -> dict[tuple[int, int], Step]:
+def _recursive_steps(stack: Stack) -> dict[tuple[int, int], ImportedTransition]:
     return {
         (source, target): step
         for source, row in enumerate(stack.steps)
@@ -237,7 +237,9 @@ def _recursive_steps(stack: Stack) -> dict[tuple[int, int], Step]:
     }
 
 
-def _explicit_steps(stack: Stack, sequence: list[int], warnings: list[str]) -> dict[tuple[int, int], Step]:
+def _explicit_steps(
+    stack: Stack, sequence: list[int], warnings: list[str]
+) -> dict[tuple[int, int], ImportedTransition]:
     """An explicit stack uses the vectors alone; its probabilities are only made to sum to 1."""
     used = set(pairwise(sequence))
     steps = {}
@@ -253,13 +255,17 @@ def _explicit_steps(stack: Stack, sequence: list[int], warnings: list[str]) -> d
             if step.p.code or any(value.number or value.code for value in step.uncertainty):
                 warnings.append("an explicit stack has no probabilities to refine and no stacking-vector uncertainty")
             share = Value(1 / len(kept), step.p.line, f"1/{len(kept)}" if len(kept) > 1 else None)
-            steps[source, target] = Step(replace(step.p, code=0.0) if sums_to_one else share, step.vector, [])
+            steps[source, target] = ImportedTransition(
+                replace(step.p, code=0.0) if sums_to_one else share, step.vector, []
+            )
     if not steps:
         raise InputError("every transition has probability 0", stack.file, stack.steps[0][0].p.line)
     return steps
 
 
-def _transition(pair: tuple[int, int], step: Step, ruler: Slot, probability: str | None) -> dict[str, Any]:
+def _transition(
+    pair: tuple[int, int], step: ImportedTransition, ruler: Slot, probability: str | None
+) -> dict[str, Any]:
     suffix = f"{pair[0] + 1}_{pair[1] + 1}"
     x, y, z = (Slot(value, f"shift_{axis}_{suffix}") for axis, value in zip("xyz", step.vector, strict=True))
     entry: dict[str, Any] = {"from": layer_name(pair[0]), "to": layer_name(pair[1])}

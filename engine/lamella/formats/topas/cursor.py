@@ -9,7 +9,7 @@ import numpy as np
 
 from lamella.errors import InputError
 from lamella.formats.topas.equations import own_name, translate
-from lamella.formats.topas.tokens import Token
+from lamella.formats.topas.tokens import TopasToken
 from lamella.numerics.dual import Dual
 from lamella.parameters.expressions import ExpressionError, parse
 
@@ -23,8 +23,8 @@ _ATTRIBUTES = ("min", "max", "del", "update", "stop_when", "val_on_continue")
 _DEEPEST = 20
 
 
-class Cursor:
-    def __init__(self, tokens: list[Token], name: str) -> None:
+class TokenCursor:
+    def __init__(self, tokens: list[TopasToken], name: str) -> None:
         self.tokens, self.name, self.at = tokens, name, 0
         self.parameters: dict[str, Value] = {}
         self.defined_at: dict[str, int] = {}
@@ -32,16 +32,16 @@ class Cursor:
         """What was not understood, by line."""
         self._values: dict[str, float] = {}
 
-    def peek(self) -> Token | None:
+    def peek(self) -> TopasToken | None:
         return self.tokens[self.at] if self.at < len(self.tokens) else None
 
     def is_at(self, *words: str) -> bool:
         return (token := self.peek()) is not None and token.kind == "word" and token.text in words
 
-    def error(self, message: str, token: Token) -> InputError:
+    def error(self, message: str, token: TopasToken) -> InputError:
         return InputError(message, self.name, token.line)
 
-    def take(self, key: Token) -> Token:
+    def take(self, key: TopasToken) -> TopasToken:
         """The next token, which `key` needs."""
         if (token := self.peek()) is None:
             raise self.error(f"the file ends before {key.text} is complete", key)
@@ -53,7 +53,7 @@ class Cursor:
         for token in self.tokens[start : self.at]:
             self.passed[token.line].append(str(token))
 
-    def skip_block(self, key: Token) -> None:
+    def skip_block(self, key: TopasToken) -> None:
         """Moves past the next pair of braces."""
         while not self.is_at("{"):
             self.take(key)
@@ -62,7 +62,7 @@ class Cursor:
             self.take(key)
         self.take(key)
 
-    def value(self, key: Token, refinable: bool = True) -> Value:
+    def value(self, key: TopasToken, refinable: bool = True) -> Value:
         """[@ | name | !name] and a number or an equation, with attributes. A name without ! is refined, as is @."""
         token, label = self.take(key), ""
         if token.kind == "word" and _NAME.fullmatch(token.text):
@@ -82,7 +82,7 @@ class Cursor:
             found = {"value": found, **limits, "refine": True}
         return self.define(label.lstrip("!"), found, key) if label.strip("@!") else found
 
-    def _plain(self, token: Token, key: Token) -> float | str:
+    def _plain(self, token: TopasToken, key: TopasToken) -> float | str:
         if token.kind == "equation":
             return translate(token.text)
         if token.kind == "word" and (number := _NUMBER.fullmatch(token.text.replace("−", "-"))):
@@ -95,7 +95,7 @@ class Cursor:
         number = _NUMBER.fullmatch(text)
         return float(number[1]) if number else translate(text.strip("=; "))
 
-    def define(self, name: str, value: Value, key: Token) -> str:
+    def define(self, name: str, value: Value, key: TopasToken) -> str:
         """One name on several keys ties them, so it must have one value."""
         name = own_name(name)
         known = self.parameters.setdefault(name, value)
@@ -105,7 +105,7 @@ class Cursor:
         self.defined_at.setdefault(name, key.line)
         return name
 
-    def evaluate(self, value: Value, key: Token, depth: int = 0) -> float:
+    def evaluate(self, value: Value, key: TopasToken, depth: int = 0) -> float:
         if not isinstance(value, str):
             return float(value["value"] if isinstance(value, dict) else value)
 
@@ -127,5 +127,5 @@ class Cursor:
             raise self.error(f"{value} has no finite value", key)
         return number
 
-    def constant(self, key: Token) -> float:
+    def constant(self, key: TopasToken) -> float:
         return self.evaluate(self.value(key, refinable=False), key)

@@ -5,22 +5,22 @@ import re
 from pathlib import PureWindowsPath
 from typing import Any
 
-from lamella.formats.topas.cursor import Cursor
-from lamella.formats.topas.tokens import Token
+from lamella.formats.topas.cursor import TokenCursor
+from lamella.formats.topas.tokens import TopasToken
 
 _TUBE = re.compile(r"(Cu|Co|Cr|Fe|Mo|Ag)Ka(\d)")
 _FILE_MACROS = {"RAW": ".raw", "XDD": ".xdd", "XY": ".xy", "XYE": ".xye"}
 
 
 class MeasurementReader:
-    def __init__(self, cursor: Cursor) -> None:
+    def __init__(self, cursor: TokenCursor) -> None:
         self.cursor = cursor
         self.keys: dict[str, Any] = {}
         self.instrument: dict[str, Any] = {}
         self.limits: dict[str, float] = {}
         self.emission: list[dict[str, float]] = []
 
-    def accept(self, token: Token) -> bool:
+    def accept(self, token: TopasToken) -> bool:
         """Reads what `token` begins. False if it is not understood."""
         if token.kind == "macro":
             return self._macro(token)
@@ -47,7 +47,7 @@ class MeasurementReader:
             return False
         return True
 
-    def _macro(self, token: Token) -> bool:
+    def _macro(self, token: TopasToken) -> bool:
         cursor, arguments = self.cursor, token.arguments
         if tube := _TUBE.fullmatch(token.text):
             self.emission, self.instrument["wavelength"] = [], f"{tube[1]}Ka{'1' * (tube[2] == '1')}"

@@ -7,10 +7,10 @@ from typing import Any
 from lamella.errors import InputError
 from lamella.files import Files, base_name
 from lamella.formats.imported import Imported
-from lamella.formats.topas.cursor import Cursor
+from lamella.formats.topas.cursor import TokenCursor
 from lamella.formats.topas.measurement import MeasurementReader
 from lamella.formats.topas.stack import StackReader
-from lamella.formats.topas.tokens import Token, tokens_of, without_comments
+from lamella.formats.topas.tokens import TopasToken, tokens_of, without_comments
 from lamella.parameters.quantities import KeyPath
 
 _GENERATE = "generate_stack_sequences"
@@ -27,13 +27,13 @@ def recognises(text: str) -> bool:
     return _GENERATE in text and bool(re.search(rf"\b{_GENERATE}\s*\{{", without_comments(text)))
 
 
-def _part(tokens: list[Token], inside: int, openers: tuple[str, ...], closers: tuple[str, ...]) -> range:
+def _part(tokens: list[TopasToken], inside: int, openers: tuple[str, ...], closers: tuple[str, ...]) -> range:
     """From the last opener before `inside` to the first closer after it."""
     start = max((at for at in range(inside) if tokens[at].text in openers), default=0)
     return range(start, next((at for at in range(inside, len(tokens)) if tokens[at].text in closers), len(tokens)))
 
 
-def _skip(cursor: Cursor, token: Token) -> None:
+def _skip(cursor: TokenCursor, token: TopasToken) -> None:
     """Moves past the operands of a keyword that is not imported, so that none is taken for a keyword itself."""
     if token.kind != "word":
         return
@@ -56,7 +56,7 @@ def read(text: str, name: str, files: Files) -> Imported:
         raise InputError(f"{_GENERATE} stands only in a branch of #ifdef that does not apply", name)
     own_phase = _part(tokens, opening, _PHASES, (*_PHASES, *_PATTERNS))
     own_pattern = _part(tokens, opening, _PATTERNS, _PATTERNS)
-    cursor, title = Cursor(tokens, name), "stack"
+    cursor, title = TokenCursor(tokens, name), "stack"
     stack, measurement = StackReader(cursor), MeasurementReader(cursor)
     while token := cursor.peek():
         start, word = cursor.at, token.text if token.kind == "word" else ""
@@ -85,7 +85,7 @@ def read(text: str, name: str, files: Files) -> Imported:
     return Imported(document, "Converted from a TOPAS input.", lines, tuple(_left_out(cursor)))
 
 
-def _used(cursor: Cursor, phase: dict[str, Any]) -> dict[str, Any]:
+def _used(cursor: TokenCursor, phase: dict[str, Any]) -> dict[str, Any]:
     """The parameters that the phase depends on. Others serve what is not imported, such as the scale."""
     waiting, used = [phase["cell"], phase["layers"], phase["transitions"]], set[str]()
     while waiting:
@@ -101,7 +101,7 @@ def _used(cursor: Cursor, phase: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in cursor.parameters.items() if name in used}
 
 
-def _left_out(cursor: Cursor) -> Iterator[str]:
+def _left_out(cursor: TokenCursor) -> Iterator[str]:
     for line, words in sorted(cursor.passed.items()):
         quote = " ".join(words)
         quote = quote if len(quote) <= _LONGEST_QUOTE else quote[:_LONGEST_QUOTE] + "…"

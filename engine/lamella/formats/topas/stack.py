@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lamella.formats.topas.cursor import Cursor, Value
-from lamella.formats.topas.tokens import Token
+from lamella.formats.topas.cursor import TokenCursor, Value
+from lamella.formats.topas.tokens import TopasToken
 from lamella.parameters.quantities import KeyPath
 
 _CELL = {"a": "a", "b": "b", "ga": "gamma"}
@@ -22,14 +22,14 @@ class _Entry:
     """A site, a `transition` or a `to`."""
 
     name: str
-    token: Token
+    token: TopasToken
     keys: dict[str, Any] = field(default_factory=dict)
     parts: list["_Entry"] = field(default_factory=list)
     """The `occ` of a site, or the `to` of a transition."""
 
 
 class StackReader:
-    def __init__(self, cursor: Cursor) -> None:
+    def __init__(self, cursor: TokenCursor) -> None:
         self.cursor = cursor
         self.cell: dict[str, Value] = {}
         self.sites: list[_Entry] = []
@@ -37,7 +37,7 @@ class StackReader:
         self.ensemble: dict[str, _Entry] = {}
         self.lines: dict[KeyPath, int] = {}
 
-    def accept(self, token: Token) -> bool:
+    def accept(self, token: TopasToken) -> bool:
         """Reads what `token` begins. False if it is not understood."""
         cursor, word = self.cursor, token.text if token.kind == "word" else ""
         if word in _CELL:
@@ -60,7 +60,7 @@ class StackReader:
             return word in ("generate_stack_sequences", "{", "}") or self._site(token, word) or self._step(token, word)
         return True
 
-    def _site(self, token: Token, word: str) -> bool:
+    def _site(self, token: TopasToken, word: str) -> bool:
         if not self.sites:
             return False
         cursor, site = self.cursor, self.sites[-1]
@@ -79,7 +79,7 @@ class StackReader:
             return False
         return True
 
-    def _step(self, token: Token, word: str) -> bool:
+    def _step(self, token: TopasToken, word: str) -> bool:
         cursor = self.cursor
         if token.kind == "macro" and token.text == "Transition" and len(token.arguments) == 2:
             self.states.append(_Entry(token.arguments[0], token, {"height": cursor.argument(token.arguments[1])}))
@@ -101,7 +101,7 @@ class StackReader:
             return False
         return True
 
-    def phase(self, opening: Token) -> dict[str, Any]:
+    def phase(self, opening: TopasToken) -> dict[str, Any]:
         cursor = self.cursor
         if not 0 < len(self.states) <= _MOST_STATES:
             raise cursor.error(f"generate_stack_sequences needs from 1 to {_MOST_STATES} transitions", opening)

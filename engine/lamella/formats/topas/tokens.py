@@ -13,7 +13,7 @@ _BRACKET = re.compile(r"[(),]")
 
 
 @dataclass(frozen=True)
-class Token:
+class TopasToken:
     kind: Literal["word", "equation", "macro"]
     text: str
     """An equation's is what stands between = and ;, and a macro's is its name."""
@@ -42,7 +42,7 @@ def _arguments(text: str, start: int) -> tuple[tuple[str, ...], int] | None:
     return None
 
 
-def _scan(text: str, name: str) -> Iterator[Token]:
+def _scan(text: str, name: str) -> Iterator[TopasToken]:
     at, line = 0, 1
     while found := _TOKEN.search(text, at):
         line += text.count("\n", at, found.start())
@@ -50,18 +50,18 @@ def _scan(text: str, name: str) -> Iterator[Token]:
         if word == "=":
             raise InputError("this equation does not end with a semicolon", name, line)
         if word[0] == "=":
-            yield Token("equation", word[1:-1].strip(), line)
+            yield TopasToken("equation", word[1:-1].strip(), line)
         elif word[-1] == "(":
             if (call := _arguments(text, at)) is None:
                 raise InputError(f"the bracket of {word} is never closed", name, line)
-            yield Token("macro", word[:-1].strip(), line, call[0])
+            yield TopasToken("macro", word[:-1].strip(), line, call[0])
             at = call[1]
         else:
-            yield Token("word", word.strip('"'), line)
+            yield TopasToken("word", word.strip('"'), line)
         line += text.count("\n", found.start(), at)
 
 
-def tokens_of(text: str, name: str) -> list[Token]:
+def tokens_of(text: str, name: str) -> list[TopasToken]:
     """Without comments, and without the branches of #ifdef and #ifndef that do not apply."""
     kept, defined, branches = [], set[str](), list[tuple[bool, int]]()
     stream = _scan(without_comments(text), name)

@@ -11,15 +11,15 @@ from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.numbers import Adjustable, Number
 from lamella.parameters.quantities import Fixed, Freedom, Quantity, Values, array_of
-from lamella.parameters.registry import Role, is_literal, is_marked
+from lamella.parameters.registry import ParameterRole, is_literal, is_marked
 from lamella.parameters.scope import Scope
 from lamella.phases.crystal.schema import AtomSection, CrystalSection
 from lamella.phases.crystal.sites import AXES, with_model_atoms
 
 TENSOR_KEYS = tuple(f"u{i + 1}{j + 1}" for i, j in PAIRS)
-_B, _OCCUPANCY = Role(low=-50.0, high=500.0), Role(low=-1.0, high=100.0)
-_OVERALL_B = Role(freedom=Freedom.OPTIONAL, low=0.05, high=20.0)
-_COORDINATE = Role(spread=0.06)
+_B, _OCCUPANCY = ParameterRole(low=-50.0, high=500.0), ParameterRole(low=-1.0, high=100.0)
+_OVERALL_B = ParameterRole(freedom=Freedom.OPTIONAL, low=0.05, high=20.0)
+_COORDINATE = ParameterRole(spread=0.06)
 _ROUNDING = dict.fromkeys(AXES, 0.009) | dict.fromkeys(TENSOR_KEYS, 2e-4)
 """How far a number may be from what symmetry demands and still be taken to mean it."""
 
@@ -62,7 +62,10 @@ def _constrained(
     free, basis = invariant_basis(action)
     chosen = [
         scope.number(
-            keys[i], marked(getattr(atom, keys[i]), marks[i]), _COORDINATE if keys == AXES else Role(), start[i]
+            keys[i],
+            marked(getattr(atom, keys[i]), marks[i]),
+            _COORDINATE if keys == AXES else ParameterRole(),
+            start[i],
         )
         for i in free
     ]
@@ -109,7 +112,7 @@ def _origin_holders(section: CrystalSection, structure: Structure) -> set[tuple[
     }
 
 
-def _for(scope: Scope, b: Role) -> Role:
+def _for(scope: Scope, b: ParameterRole) -> ParameterRole:
     """B sets the width of the peaks of G(r), so a fit to one frees it unasked."""
     return replace(b, freedom=Freedom.AUTOMATIC, low=max(b.low, 0.0)) if scope.registry.real_space else b
 

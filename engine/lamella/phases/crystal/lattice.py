@@ -25,13 +25,13 @@ from lamella.instrument.lines import Window
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Freedom, Quantity, Stage, Values, array_of
-from lamella.parameters.registry import Role, is_literal
+from lamella.parameters.registry import ParameterRole, is_literal
 from lamella.parameters.scope import Scope
 from lamella.phases.base import Entry
 from lamella.phases.crystal.schema import LatticeSection
 
-_LENGTH = Role(Stage.CELL, Freedom.AUTOMATIC, 0.5, 1e4)
-_ANGLE = Role(Stage.CELL, Freedom.AUTOMATIC, 1.0, 179.0)
+_LENGTH = ParameterRole(Stage.CELL, Freedom.AUTOMATIC, 0.5, 1e4)
+_ANGLE = ParameterRole(Stage.CELL, Freedom.AUTOMATIC, 1.0, 179.0)
 _SPARE = 1.04
 """A list reaches this much further than needed, so it serves while the cell moves."""
 

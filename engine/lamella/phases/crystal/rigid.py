@@ -10,7 +10,7 @@ from lamella.crystallography.cell import moving_axes
 from lamella.crystallography.symmetry import invariant_basis
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Fixed, Freedom, Quantity, Values, array_of
-from lamella.parameters.registry import Role
+from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
 from lamella.phases.crystal.atoms import Atoms
 from lamella.phases.crystal.lattice import CrystalLattice
@@ -93,7 +93,7 @@ def _shifts(
     space = directions[singular < 1e-6]
     free, basis = invariant_basis((space.T @ space)[None])
     terms = [
-        scope.parameter(_MOTIONS[one][0], 0.0, Role(freedom=Freedom.MARKED, spread=_MOTIONS[one][2]), True)
+        scope.parameter(_MOTIONS[one][0], 0.0, ParameterRole(freedom=Freedom.MARKED, spread=_MOTIONS[one][2]), True)
         for one in free
     ]
     chosen, expand = array_of(terms or [Fixed(0.0)]), basis.T if free else np.zeros((1, len(_MOTIONS)))

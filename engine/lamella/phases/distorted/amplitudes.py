@@ -11,7 +11,7 @@ from lamella.crystallography.symmetry import invariant_basis
 from lamella.formats.isodistort.listing import Listing
 from lamella.parameters.numbers import Adjustable
 from lamella.parameters.quantities import Quantity, array_of
-from lamella.parameters.registry import Role, is_marked
+from lamella.parameters.registry import ParameterRole, is_marked
 from lamella.parameters.scope import Scope
 from lamella.phases.crystal.atoms import marked
 from lamella.phases.distorted.schema import DistortedSection
@@ -71,7 +71,7 @@ def build_amplitudes(section: DistortedSection, scope: Scope, listing: Listing) 
         if stuck[at] and isinstance(number, Adjustable) and (number.min or 0) <= 0 <= (number.max or 0):
             default = float(abs(nudge) if number.min == 0 else -abs(nudge) if number.max == 0 else nudge)
             number = number.model_copy(update={"value": None})
-        quantities.append(here.number(name, number, Role(spread=float(_SPREAD / reach[at])), default))
+        quantities.append(here.number(name, number, ParameterRole(spread=float(_SPREAD / reach[at])), default))
     amplitudes = array_of(quantities)
     if slides.size:
         registry.restraints.append(lambda values: (amplitudes(values) - start) @ slides / _ORIGIN_ESD)

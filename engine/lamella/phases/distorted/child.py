@@ -19,7 +19,7 @@ from lamella.symmetry.supercell import parent_translations
 
 
 @dataclass(frozen=True, eq=False)
-class Child:
+class ChildStructure:
     parent: Structure
     subgroup: Subgroup
     modes: Modes
@@ -29,7 +29,9 @@ class Child:
     group: SpaceGroup
 
     @classmethod
-    def of(cls, parent: Structure, subgroup: Subgroup, modes: Modes, basis: np.ndarray, origin: np.ndarray) -> "Child":
+    def of(
+        cls, parent: Structure, subgroup: Subgroup, modes: Modes, basis: np.ndarray, origin: np.ndarray
+    ) -> "ChildStructure":
         """In the setting given, or in the standard one if its operators cannot be written there."""
         group = _group_in(parent, subgroup, basis, origin)
         if group is None:

@@ -10,7 +10,7 @@ from lamella.crystallography.structure import Structure
 from lamella.formats.isodistort.listing import Listing
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Fixed, Quantity, Values, array_of
-from lamella.parameters.registry import Role
+from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
 from lamella.phases.base import Entry
 from lamella.phases.correlated_motion import Correlation
@@ -19,7 +19,7 @@ from lamella.phases.crystal.lattice import build_lattice, starting_structure
 from lamella.phases.crystal.phase import CrystalPhase
 from lamella.phases.crystal.schema import LatticeSection
 from lamella.phases.distorted.amplitudes import build_amplitudes, check_names
-from lamella.phases.distorted.child import Child
+from lamella.phases.distorted.child import ChildStructure
 from lamella.phases.distorted.report import describe_amplitudes, describe_child
 from lamella.phases.distorted.schema import DistortedSection
 from lamella.phases.distorted.source import modes_for
@@ -27,13 +27,13 @@ from lamella.phases.distorted.turning import beyond_first_order
 from lamella.phases.texture import Texture
 from lamella.symmetry.rigid_modes import RigidModes
 
-_B = Role(low=-50.0, high=500.0)
+_B = ParameterRole(low=-50.0, high=500.0)
 
 
 @dataclass(frozen=True, eq=False)
 class DistortedPhase(CrystalPhase):
     listing: Listing
-    child: Child | None
+    child: ChildStructure | None
     amplitudes: Quantity
     """(modes,) in Å."""
     tolerance: float

@@ -9,7 +9,7 @@ from lamella.formats.isodistort.listing import Mode
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.phases.base import Entry
-from lamella.phases.distorted.child import Child
+from lamella.phases.distorted.child import ChildStructure
 from lamella.symmetry.naming import name_subgroup, symmetry_of
 from lamella.symmetry.notation import basis_text, vector_text
 
@@ -43,7 +43,9 @@ def describe_amplitudes(modes: Sequence[Mode], amplitudes: Dual, entry: Entry) -
     }
 
 
-def describe_child(child: Child, amplitudes: Dual, metric: Dual, tolerance: float, entry: Entry) -> dict[str, Any]:
+def describe_child(
+    child: ChildStructure, amplitudes: Dual, metric: Dual, tolerance: float, entry: Entry
+) -> dict[str, Any]:
     """`metric` is a (3, 3) matrix."""
     strain, strains = child.strain(metric), []
     for label, tensor in child.modes.strains:

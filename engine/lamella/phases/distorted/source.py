@@ -13,7 +13,7 @@ from lamella.formats.isodistort.listing import Listing
 from lamella.formats.isodistort.reader import read_listing
 from lamella.formats.text import decode
 from lamella.parameters.scope import Scope
-from lamella.phases.distorted.child import Child
+from lamella.phases.distorted.child import ChildStructure
 from lamella.phases.distorted.schema import DistortedSection
 from lamella.symmetry.decomposition import decompose
 from lamella.symmetry.naming import subgroup_from
@@ -26,25 +26,25 @@ _structure = lru_cache(maxsize=16)(read_structure)
 
 def child_from(
     parent: Structure, space_group: str, basis: str, origin: tuple[float, ...], rigid: Sequence[str] = ()
-) -> Child:
+) -> ChildStructure:
     axes, shift = np.asarray(parse_basis(basis), dtype=float), np.array(origin, dtype=float)
     subgroup = subgroup_from(parent, space_group, axes, shift)
-    return Child.of(parent, subgroup, modes_with(parent, subgroup, rigid), axes, shift)
+    return ChildStructure.of(parent, subgroup, modes_with(parent, subgroup, rigid), axes, shift)
 
 
 @lru_cache(maxsize=4)
 def _undistorted(
     parent: Structure, space_group: str, basis: str, origin: tuple[float, ...], rigid: tuple[str, ...]
-) -> tuple[Listing, Child]:
+) -> tuple[Listing, ChildStructure]:
     child = child_from(parent, space_group, basis, origin, rigid)
     return child.listing(np.zeros(len(child.modes.labels)), np.zeros((3, 3))), child
 
 
 @lru_cache(maxsize=4)
-def _decomposed(parent: Structure, structure: Structure, rigid: tuple[str, ...]) -> tuple[Listing, Child]:
+def _decomposed(parent: Structure, structure: Structure, rigid: tuple[str, ...]) -> tuple[Listing, ChildStructure]:
     found = decompose(parent, structure)
     modes = modes_with(parent, found.subgroup, rigid) if rigid else found.modes
-    child = Child.of(parent, found.subgroup, modes, found.basis, found.origin)
+    child = ChildStructure.of(parent, found.subgroup, modes, found.basis, found.origin)
     return child.listing(modes.amplitudes_of(found.modes.vectors @ found.amplitudes), found.strain), child
 
 
@@ -63,8 +63,8 @@ def _exclude(section: DistortedSection, scope: Scope, given: str, others: tuple[
             raise scope.error(f"`{key}` cannot be given with `{given}`, whose file decides it", key)
 
 
-def modes_for(section: DistortedSection, scope: Scope) -> tuple[Listing, Child | None]:
-    """ISODISTORT's files do not hold the parent, so they give no Child."""
+def modes_for(section: DistortedSection, scope: Scope) -> tuple[Listing, ChildStructure | None]:
+    """ISODISTORT's files do not hold the parent, so they give no ChildStructure."""
     if (name := section.isodistort) is not None:
         _exclude(section, scope, "isodistort", ("parent", "child", "rigid", *_SETTING))
         listing = read_listing(decode(scope.read("isodistort", name), name), name)

@@ -6,11 +6,11 @@ from lamella.crystallography.cell import as_matrix
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Quantity, Values
 from lamella.phases.crystal.rigid import turned
-from lamella.phases.distorted.child import Child
+from lamella.phases.distorted.child import ChildStructure
 from lamella.symmetry.rigid_modes import RigidModes
 
 
-def beyond_first_order(child: Child, modes: RigidModes, amplitudes: Quantity, metric: Quantity) -> Quantity:
+def beyond_first_order(child: ChildStructure, modes: RigidModes, amplitudes: Quantity, metric: Quantity) -> Quantity:
     """(sites, 3) in the child's fractions. A polyhedron keeps its shape also while the cell is strained."""
     polyhedra = modes.polyhedra
     carried = polyhedra.carried[child.distinct_atoms]

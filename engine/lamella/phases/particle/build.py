@@ -15,29 +15,29 @@ from lamella.formats.text import decode
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Freedom, Quantity, Stage, Values, array_of
-from lamella.parameters.registry import Role, is_literal
+from lamella.parameters.registry import ParameterRole, is_literal
 from lamella.parameters.scope import Scope
 from lamella.phases.base import Entry
 from lamella.phases.correlated_motion import Correlation
 from lamella.phases.crystal.lattice import build_lattice, starting_structure
 from lamella.phases.crystal.schema import CellSection, LatticeSection
 from lamella.phases.particle.body import Body
-from lamella.phases.particle.cutting import OUTLINES, Kind, Quarry, listed
-from lamella.phases.particle.phase import Member, ParticlePhase
+from lamella.phases.particle.cutting import OUTLINES, AtomKind, SourceCrystal, listed
+from lamella.phases.particle.phase import ParticlePhase, SizeClass
 from lamella.phases.particle.schema import ParticleSection
 from lamella.phases.particle.turbostratic import Turbostratic
 from lamella.phases.texture import MARCH
 
-_SIZE = Role(Stage.WIDTH, Freedom.AUTOMATIC, 1.0, 2000.0, stride=0.3)
+_SIZE = ParameterRole(Stage.WIDTH, Freedom.AUTOMATIC, 1.0, 2000.0, stride=0.3)
 _USUAL_LENGTH, _USUAL_ATOM_VOLUME = 250.0, 14.0
 _QUANTILES = np.linspace(-2.8, 2.8, 15)
 _SIZE_KEYS = {"sphere": "", "slab": "", "fibril": "y", "cylinder": "yz", "ellipsoid": "yz", "box": "yz"}
 
 
 @dataclass(frozen=True)
-class _Geometry:
-    kinds: list[Kind]
-    members: Callable[[Values], list[Member]]
+class _ParticleGeometry:
+    kinds: list[AtomKind]
+    members: Callable[[Values], list[SizeClass]]
     metric: Quantity
     atom_volume: float
     b: dict[str, float]
@@ -54,7 +54,9 @@ def _refuse(section: ParticleSection, scope: Scope, keys: tuple[str, ...], reaso
 def _lengths(section: ParticleSection, scope: Scope, body: Body) -> Quantity:
     if not len(body.periods):
         _refuse(section, scope, ("length",), "belongs to a fibril or a layer")
-    length = scope.number("length", section.length, Role(Stage.WIDTH, low=5.0, high=5000.0, stride=0.5), _USUAL_LENGTH)
+    length = scope.number(
+        "length", section.length, ParameterRole(Stage.WIDTH, low=5.0, high=5000.0, stride=0.5), _USUAL_LENGTH
+    )
     return array_of([length] * 3)
 
 
@@ -67,7 +69,7 @@ def _distribution(spread: Dual) -> list[tuple[Dual, Dual]]:
     return [(factors[at], shares[at]) for at in range(len(places))]
 
 
-def _from_list(section: ParticleSection, scope: Scope, content: bytes, axis: np.ndarray) -> _Geometry:
+def _from_list(section: ParticleSection, scope: Scope, content: bytes, axis: np.ndarray) -> _ParticleGeometry:
     cutting = ("shape", "size", "size_y", "size_z", "size_spread", "centre", "cell", "block")
     _refuse(section, scope, cutting, "needs a CIF to cut from, and this file lists its atoms")
     if section.periodic:
@@ -78,11 +80,11 @@ def _from_list(section: ParticleSection, scope: Scope, content: bytes, axis: np.
     kinds, body = listed(cluster.species, cluster.positions, np.reshape(section.periodic, (-1, 3)), axis)
     if any(map(len, body.clashes)):
         raise scope.error("two atoms of this file are less than 0.4 Å apart; one may be listed twice", "file")
-    stretch = scope.number("stretch", section.stretch, Role(Stage.CELL, Freedom.AUTOMATIC, 0.5, 2.0), 1.0)
+    stretch = scope.number("stretch", section.stretch, ParameterRole(Stage.CELL, Freedom.AUTOMATIC, 0.5, 2.0), 1.0)
     lengths = _lengths(section, scope, body)
-    return _Geometry(
+    return _ParticleGeometry(
         kinds,
-        lambda values: [Member(body, lengths(values) / (stretch(values) if len(body.periods) else 1), Dual(1.0))],
+        lambda values: [SizeClass(body, lengths(values) / (stretch(values) if len(body.periods) else 1), Dual(1.0))],
         lambda values: stretch(values) ** 2 * np.eye(3),
         _USUAL_ATOM_VOLUME,
         {},
@@ -107,17 +109,17 @@ def _sizes(section: ParticleSection, scope: Scope, refinable: bool) -> tuple[Qua
     first = scope.number("size", section.size, role)
     others = {"size_y": section.size_y, "size_z": section.size_z}
     sizes = [first, *(first if number is None else scope.number(key, number, role) for key, number in others.items())]
-    spread = scope.number("size_spread", section.size_spread, Role(Stage.WIDTH, low=0.0, high=0.6), 0.0)
+    spread = scope.number("size_spread", section.size_spread, ParameterRole(Stage.WIDTH, low=0.0, high=0.6), 0.0)
     return array_of(sizes), spread
 
 
-def _from_crystal(section: ParticleSection, scope: Scope, content: bytes, axis: np.ndarray) -> _Geometry:
+def _from_crystal(section: ParticleSection, scope: Scope, content: bytes, axis: np.ndarray) -> _ParticleGeometry:
     _refuse(section, scope, ("periodic", "stretch"), "belongs to an .xyz; a CIF has `shape` and `cell`")
     keys = LatticeSection.model_construct(file=section.file, block=section.block, cell=section.cell)
     lattice = build_lattice(keys, scope, starting_structure(keys, scope))
     # The file's own cell decides which atoms are inside, so that a refined one does not change them.
     structure, shape = read_structure(content, section.file, section.block), str(section.shape)
-    quarry = Quarry(structure, axis, shape == "slab")
+    quarry = SourceCrystal(structure, axis, shape == "slab")
     if not quarry.motif:
         raise scope.error("the CIF has no atoms", "file")
     averaged = shape in OUTLINES and section.centre is None and section.method != "hkl" and section.texture is None
@@ -138,12 +140,12 @@ def _from_crystal(section: ParticleSection, scope: Scope, content: bytes, axis: 
     def stretches(values: Values) -> Dual:
         return dual.sqrt(metric(values)[np.arange(3), np.arange(3)])
 
-    def members(values: Values) -> list[Member]:
+    def members(values: Values) -> list[SizeClass]:
         if whole is None:
             outline = lengths(values) / (1 if shape in OUTLINES else stretches(values))
-            return [Member(body, outline, share) for body, share in cuts]
+            return [SizeClass(body, outline, share) for body, share in cuts]
         outline = sizes(values) / stretches(values)
-        return [Member(whole, outline * factor, share) for factor, share in _distribution(spread(values))]
+        return [SizeClass(whole, outline * factor, share) for factor, share in _distribution(spread(values))]
 
     def details(values: Values, entry: Entry) -> dict[str, Any]:
         true = sizes(values) * (1 if whole else stretches(values))
@@ -153,7 +155,7 @@ def _from_crystal(section: ParticleSection, scope: Scope, content: bytes, axis: 
 
     known = [site for site in structure.sites if not site.b_is_guess]
     elements = {site.species.element for site in known}
-    return _Geometry(
+    return _ParticleGeometry(
         list(quarry.motif),
         members,
         metric,
@@ -163,14 +165,14 @@ def _from_crystal(section: ParticleSection, scope: Scope, content: bytes, axis: 
     )
 
 
-def _displacements(section: ParticleSection, scope: Scope, geometry: _Geometry, from_list: bool) -> Quantity:
+def _displacements(section: ParticleSection, scope: Scope, geometry: _ParticleGeometry, from_list: bool) -> Quantity:
     elements = [one.species.element for one in geometry.kinds]
     for key in ("b_of", "form_factors"):
         for stranger in sorted(getattr(section, key).keys() - set(elements)):
             raise scope.error(
                 f"the particle has no {stranger}; it has {', '.join(sorted(set(elements)))}", key, stranger
             )
-    role, here, own = Role(Stage.STRUCTURE, Freedom.AUTOMATIC, 0.0, 200.0), scope.child("b_of", name="b"), {}
+    role, here, own = ParameterRole(Stage.STRUCTURE, Freedom.AUTOMATIC, 0.0, 200.0), scope.child("b_of", name="b"), {}
     for element in dict.fromkeys(elements):
         if element in section.b_of or (section.b is None and element in geometry.b):
             own[element] = here.number(element, section.b_of.get(element), role, geometry.b.get(element))
@@ -187,9 +189,9 @@ def _stacking(section: ParticleSection, scope: Scope, body: Body) -> Turbostrati
         raise scope.error("only layers can be stacked: give `shape: slab`, or two periods", "turbostratic")
     here, thickness = scope.child("turbostratic"), float(np.ptp(body.across))
     return Turbostratic(
-        here.number("layers", keys.layers, Role(Stage.WIDTH, Freedom.AUTOMATIC, 1.0, 200.0, stride=0.5)),
-        here.number("spread", keys.spread, Role(Stage.WIDTH, low=0.0, high=1.0)),
-        here.number("spacing", keys.spacing, Role(Stage.CELL, Freedom.AUTOMATIC, thickness + 0.5, 1000.0)),
+        here.number("layers", keys.layers, ParameterRole(Stage.WIDTH, Freedom.AUTOMATIC, 1.0, 200.0, stride=0.5)),
+        here.number("spread", keys.spread, ParameterRole(Stage.WIDTH, low=0.0, high=1.0)),
+        here.number("spacing", keys.spacing, ParameterRole(Stage.CELL, Freedom.AUTOMATIC, thickness + 0.5, 1000.0)),
     )
 
 

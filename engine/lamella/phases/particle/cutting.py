@@ -24,7 +24,7 @@ _NUDGE = 1e-6
 
 
 @dataclass(frozen=True)
-class Kind:
+class AtomKind:
     species: Species
     occupancy: float
 
@@ -38,7 +38,7 @@ def frame(axis: np.ndarray, first: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Quarry:
+class SourceCrystal:
     """A crystal to cut from. Its methods raise ValueError."""
 
     structure: Structure
@@ -52,12 +52,12 @@ class Quarry:
         return rows @ frame(np.linalg.solve(rows, self.axis) if self.is_plane else self.axis @ rows, rows).T
 
     @cached_property
-    def motif(self) -> dict[Kind, np.ndarray]:
+    def motif(self) -> dict[AtomKind, np.ndarray]:
         """The fractions of one cell's atoms."""
-        found: dict[Kind, list[np.ndarray]] = {}
+        found: dict[AtomKind, list[np.ndarray]] = {}
         for at, site in enumerate(self.structure.sites):
             if site.occupancy > 0:
-                found.setdefault(Kind(site.species, site.occupancy), []).append(self.structure.orbit(at))
+                found.setdefault(AtomKind(site.species, site.occupancy), []).append(self.structure.orbit(at))
         return {kind: np.vstack(parts) for kind, parts in found.items()}
 
     @property
@@ -101,7 +101,7 @@ class Quarry:
 
 def listed(
     species: tuple[Species, ...], positions: np.ndarray, periods: np.ndarray, axis: np.ndarray
-) -> tuple[list[Kind], Body]:
+) -> tuple[list[AtomKind], Body]:
     """The periods, if there are any, set the axis."""
     axis = axis if not len(periods) else periods[0] if len(periods) == 1 else np.cross(*periods)
     if np.linalg.norm(axis) < 0.5 * bool(len(periods)) or np.abs(positions).max() > 1e4:
@@ -110,4 +110,6 @@ def listed(
     numbers = np.array([kinds.index(one) for one in species])
     positions = positions - np.floor(positions @ np.linalg.pinv(periods)) @ periods
     atoms = [positions[numbers == at] @ turn for at in range(len(kinds))]
-    return [Kind(one, 1.0) for one in kinds], Body(atoms, periods @ turn, (1.0,) * len(kinds), REPEATING[len(periods)])
+    return [AtomKind(one, 1.0) for one in kinds], Body(
+        atoms, periods @ turn, (1.0,) * len(kinds), REPEATING[len(periods)]
+    )

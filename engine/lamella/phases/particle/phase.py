@@ -17,9 +17,9 @@ from lamella.phases.base import Contents, Entry
 from lamella.phases.correlated_motion import SHARP, Correlation, Resolution
 from lamella.phases.particle import debye, supercell
 from lamella.phases.particle.body import Body, channels
-from lamella.phases.particle.cutting import Kind
-from lamella.phases.particle.schema import FormFactor
-from lamella.phases.particle.supercell import POLE_NODES, Supercell
+from lamella.phases.particle.cutting import AtomKind
+from lamella.phases.particle.schema import FormFactorSection
+from lamella.phases.particle.supercell import POLE_NODES, PeriodicBox
 from lamella.phases.particle.turbostratic import Turbostratic
 from lamella.phases.texture import march_dollase
 
@@ -28,7 +28,7 @@ _NODES_PER_WIDTH = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Member:
+class SizeClass:
     """One size in a distribution."""
 
     body: Body
@@ -44,8 +44,8 @@ class Member:
 
 @dataclass(frozen=True, eq=False)
 class ParticlePhase:
-    kinds: Sequence[Kind]
-    members: Callable[[Values], list[Member]]
+    kinds: Sequence[AtomKind]
+    members: Callable[[Values], list[SizeClass]]
     metric: Quantity
     """(3, 3): the strain, as r² = v·metric·v."""
     b: Quantity
@@ -55,7 +55,7 @@ class ParticlePhase:
     correlation: Correlation
     turbostratic: Turbostratic | None
     march: Quantity | None
-    form_factors: Mapping[str, FormFactor]
+    form_factors: Mapping[str, FormFactorSection]
     method: str
     baseline_b: float | None
     details: Callable[[Values, Entry], dict[str, Any]]
@@ -79,11 +79,11 @@ class ParticlePhase:
         longest *= np.sqrt(np.linalg.eigvalsh(self.metric(values).value)[-1])
         return float(longest + (self.turbostratic.height(values) if self.turbostratic else 0))
 
-    def _supercell(self, member: Member, q_max: float) -> Supercell | None:
+    def _supercell(self, member: SizeClass, q_max: float) -> PeriodicBox | None:
         """None where the Debye equation is to be used."""
         if self.method == "debye" or len(member.body.periods) == 3:
             return None
-        cell = Supercell.around(member.body, member.sizes.value, q_max, self.padding)
+        cell = PeriodicBox.around(member.body, member.sizes.value, q_max, self.padding)
         faster = cell.seconds(member.body) < debye.seconds(member.body, member.sizes.value)
         return cell if faster or self.method == "hkl" else None
 

@@ -11,7 +11,7 @@ from lamella.phases.schema import CorrelatedSection, PhaseSection
 Vector = tuple[Constant, Constant, Constant]
 
 
-class FormFactor(Section):
+class FormFactorSection(Section):
     """For X-rays: f = c + Σ a·exp(−b·(Q/4π)²)."""
 
     a: Annotated[list[Constant], Field(max_length=10)]
@@ -66,7 +66,7 @@ class ParticleSection(PhaseSection, CorrelatedSection):
     """The same by element."""
     baseline_b: Annotated[Constant, Field(gt=0)] | None = None
     """In G(r), a copy with this B is subtracted as the baseline."""
-    form_factors: dict[Name, FormFactor] = Field(default_factory=dict)
+    form_factors: dict[Name, FormFactorSection] = Field(default_factory=dict)
     """By element, in place of the tabulated ones."""
     method: Literal["auto", "debye", "hkl"] = "auto"
     """By default the faster one that applies."""

@@ -31,7 +31,7 @@ _MOST_SECONDS, _MOST_PHASES = 1200.0, 5e7
 
 
 @dataclass(frozen=True, eq=False)
-class Supercell:
+class PeriodicBox:
     axes: np.ndarray
     """As rows, the shortest first."""
     longest: float
@@ -42,13 +42,13 @@ class Supercell:
     """The highest Q of a reflection."""
 
     @classmethod
-    def around(cls, body: Body, sizes: np.ndarray, q_max: float, padding: float = 1.0) -> "Supercell":
+    def around(cls, body: Body, sizes: np.ndarray, q_max: float, padding: float = 1.0) -> "PeriodicBox":
         """The one with fewest reflections. Lengths are before strain."""
         free = np.eye(3)[np.array(body.outline) == 0]
         # In steps, so that the cell stays as it is while a length is refined.
         longest = 2 ** (math.ceil(16 * math.log2(body.longest(sizes) + 1)) / 16)
 
-        def having(softness: float) -> "Supercell":
+        def having(softness: float) -> "PeriodicBox":
             lengths = padding * (np.ptp(body.across, axis=0) + longest + _GAP * softness)
             axes = np.vstack([body.periods, free * lengths[:, None]])
             top = q_max + _MARGIN / softness + 5 * _EDGE
@@ -70,7 +70,7 @@ class Supercell:
         return 0.02 + self.reflections * (2.5e-10 * float(body.counts.sum()) + 4e-9 * (4 + len(body.atoms) ** 2))
 
 
-def _planes(body: Body, cell: Supercell, stars: np.ndarray) -> Iterator[tuple[int, int, int, np.ndarray]]:
+def _planes(body: Body, cell: PeriodicBox, stars: np.ndarray) -> Iterator[tuple[int, int, int, np.ndarray]]:
     """For each h: the first k and l, and each kind's sum of phases on that plane. One plane is held at a time."""
     limits = (cell.top * np.sqrt(np.diag(np.linalg.inv(stars)))).astype(int)
     if cell.seconds(body) > _MOST_SECONDS or limits.sum() * body.counts.sum() > _MOST_PHASES:
@@ -101,7 +101,7 @@ def _planes(body: Body, cell: Supercell, stars: np.ndarray) -> Iterator[tuple[in
         yield h, int(low[0]), int(low[1]), sums
 
 
-def _windows(body: Body, cell: Supercell, sizes: Dual, r: Dual) -> Dual:
+def _windows(body: Body, cell: PeriodicBox, sizes: Dual, r: Dual) -> Dual:
     """(classes, nodes). Along the periods, a distance reaches as far as the scattering vector leans that way.
 
     That fails at small angles, where far pairs count. They lie along the periods, and have the last class.
@@ -117,7 +117,7 @@ def _windows(body: Body, cell: Supercell, sizes: Dual, r: Dual) -> Dual:
     return overlap(len(body.periods), along / sizes[int(np.argmax(body.outline))]) * cut
 
 
-def distances(body: Body, cell: Supercell, metric: Dual, sizes: Dual, poles: Dual, step: float, nodes: int) -> Dual:
+def distances(body: Body, cell: PeriodicBox, metric: Dual, sizes: Dual, poles: Dual, step: float, nodes: int) -> Dual:
     """As `debye.distances`, for the Q below the cell's range. `poles` weighs directions by their cosine to z."""
     to_vectors, inverse = 2 * np.pi * np.linalg.inv(cell.axes), np.linalg.inv(metric.value)
     stars, moves = (to_vectors.T @ one @ to_vectors for one in (inverse, -inverse @ metric.grad @ inverse))

@@ -10,7 +10,7 @@ import numpy as np
 from lamella.crystallography.scattering import Species
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Fixed, Freedom, Quantity, Stage, Values, array_of
-from lamella.parameters.registry import Role, is_literal
+from lamella.parameters.registry import ParameterRole, is_literal
 from lamella.parameters.scope import Scope
 from lamella.phases.stack.methods import build_width, with_ensemble, with_sequence, with_sequence_file
 from lamella.phases.stack.phase import Exact, StackPhase
@@ -20,9 +20,9 @@ from lamella.phases.stack.state import Layout
 from lamella.phases.texture import MARCH
 
 DEFAULT_MEAN_THICKNESS = 1000.0
-_LENGTH = Role(Stage.CELL, Freedom.AUTOMATIC, low=0.5, high=1000.0)
-_HEIGHT = Role(Stage.CELL, low=0.0, high=1000.0)
-_MEAN_THICKNESS = Role(Stage.WIDTH, low=1.0, high=1e7, power=-1)
+_LENGTH = ParameterRole(Stage.CELL, Freedom.AUTOMATIC, low=0.5, high=1000.0)
+_HEIGHT = ParameterRole(Stage.CELL, low=0.0, high=1000.0)
+_MEAN_THICKNESS = ParameterRole(Stage.WIDTH, low=1.0, high=1e7, power=-1)
 _SPREAD_KEYS = ("b11", "b22", "b33", "b12", "b13", "b23")
 _UNIFORM_SPREAD = 20.0
 """A Gaussian offset with this β is a cell wide. Modulo the cell it is uniform to exp(−β), which is 2e-9."""
@@ -120,7 +120,7 @@ def _cell(cell: LayerCell, scope: Scope) -> Quantity:
         b = scope.tie("b", a)
     else:
         b = scope.number("b", cell.b, _LENGTH)
-    angle = Role(Stage.CELL, low=5.0, high=175.0)
+    angle = ParameterRole(Stage.CELL, low=5.0, high=175.0)
     special = is_literal(cell.gamma) and scope.start(scope.number("gamma", cell.gamma, angle)) in (60, 90, 120)
     gamma = scope.number("gamma", cell.gamma, angle if special else replace(angle, freedom=Freedom.AUTOMATIC))
     return array_of([a, b, gamma])
@@ -152,7 +152,13 @@ def _atoms(
 ) -> tuple[tuple[Species, ...], np.ndarray, np.ndarray, Quantity]:
     species: dict[Species, int] = {}
     kinds, motifs, signs, numbers, rows = [], [], [], [], []
-    roles = {"x": Role(), "y": Role(), "z": Role(low=-1e3, high=1e3), "b": Role(low=-50), "occupancy": Role(low=0)}
+    roles = {
+        "x": ParameterRole(),
+        "y": ParameterRole(),
+        "z": ParameterRole(low=-1e3, high=1e3),
+        "b": ParameterRole(low=-50),
+        "occupancy": ParameterRole(low=0),
+    }
     for motif, (name, layer) in zip(layer_motif, section.layers.items(), strict=True):
         for index, atom in enumerate(layer.atoms or ()):
             try:
@@ -219,7 +225,11 @@ def _uncertainties(section: StackSection, steps: list[Scope]) -> Quantity:
     for transition, step in zip(section.transitions, steps, strict=True):
         here = step.child("uncertainty")
         terms = [
-            here.number(key, getattr(transition.uncertainty, key), Role(low=0.0) if key[1] == key[2] else Role())
+            here.number(
+                key,
+                getattr(transition.uncertainty, key),
+                ParameterRole(low=0.0) if key[1] == key[2] else ParameterRole(),
+            )
             for key in _SPREAD_KEYS
         ]
         lowest = partial(_lowest_variance, array_of(terms))

@@ -19,7 +19,7 @@ from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.numerics.kernels import kernel
 from lamella.parameters.quantities import Quantity, Values
-from lamella.phases.stack.phase import Method
+from lamella.phases.stack.phase import StackingMethod
 from lamella.phases.stack.rods import Rods
 from lamella.phases.stack.state import StackState
 from lamella.phases.stack.width import groups_of
@@ -39,7 +39,7 @@ class DiffaxWidth:
         return False  # its breadths lack the symmetry of an oblique cell even for equal widths
 
     def lines(
-        self, values: Values, state: StackState, table: FactorTable, rods: Rods, window: Window, method: Method
+        self, values: Values, state: StackState, table: FactorTable, rods: Rods, window: Window, method: StackingMethod
     ) -> Lines:
         if window.wavelength is None or window.step is None:
             raise InputError("`width_model: diffax` needs a 2θ axis; use `scherrer`")

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lamella.parameters.quantities import Fixed, Freedom, Quantity, Stage, Values, array_of
-from lamella.parameters.registry import Role
+from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
 from lamella.phases.stack.diffax_width import DiffaxWidth
 from lamella.phases.stack.ensemble.balance import REACH, can_balance
@@ -22,9 +22,9 @@ from lamella.phases.stack.width import Scherrer
 MAX_GENERATED_LAYERS = 20_000_000
 _LAYERS_FOR_FAULTS = 1000
 """The end of a stack acts as one more fault, so a fit of the fault rates needs long stacks."""
-_WIDTH = Role(Stage.WIDTH, low=5.0, power=-1)
-_SMOOTHING = Role(Stage.WIDTH, Freedom.AUTOMATIC, 0.01, 10.0)
-_CORRELATION_LENGTH = Role(low=0.0, high=10_000.0)
+_WIDTH = ParameterRole(Stage.WIDTH, low=5.0, power=-1)
+_SMOOTHING = ParameterRole(Stage.WIDTH, Freedom.AUTOMATIC, 0.01, 10.0)
+_CORRELATION_LENGTH = ParameterRole(low=0.0, high=10_000.0)
 
 
 def with_ensemble(phase: StackPhase, section: StackSection, scope: Scope) -> StackPhase:

@@ -22,7 +22,7 @@ from lamella.phases.stack.state import Layout, StackState
 from lamella.phases.texture import march_dollase
 
 
-class Method(Protocol):
+class StackingMethod(Protocol):
     """A way to find the correlation between layers."""
 
     def rods(self, state: StackState, table: FactorTable, d_star_max: float) -> Rods:
@@ -45,7 +45,7 @@ class Width(Protocol):
         ...
 
     def lines(
-        self, values: Values, state: StackState, table: FactorTable, rods: Rods, window: Window, method: Method
+        self, values: Values, state: StackState, table: FactorTable, rods: Rods, window: Window, method: StackingMethod
     ) -> Lines: ...
 
 
@@ -78,7 +78,7 @@ class StackPhase:
     mean_thickness: Quantity | None
     counted: tuple[np.ndarray, np.ndarray] | None
     """For an explicit sequence, the share of each layer type and of each transition in it."""
-    method: Method
+    method: StackingMethod
     width: Width | None
     layer_names: tuple[str, ...]
     march: Quantity | None

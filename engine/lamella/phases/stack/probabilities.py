@@ -5,13 +5,13 @@ import numpy as np
 from lamella.numerics.dual import Dual
 from lamella.parameters.numbers import Adjustable
 from lamella.parameters.quantities import Fixed, Own, Quantity, Stage, Values, array_of
-from lamella.parameters.registry import Role, is_literal, is_marked
+from lamella.parameters.registry import ParameterRole, is_literal, is_marked
 from lamella.parameters.scope import Scope
 from lamella.phases.stack.schema import Transition
 
 ROW_TOLERANCE = 2e-3
 """Lets three probabilities be written as 0.333."""
-_PROBABILITY = Role(Stage.FAULTS, low=0.0, high=1.0)
+_PROBABILITY = ParameterRole(Stage.FAULTS, low=0.0, high=1.0)
 
 
 def build_row(layer: str, transitions: list[Transition], scopes: list[Scope]) -> list[Quantity]:

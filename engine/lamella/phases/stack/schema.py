@@ -40,7 +40,7 @@ class LayerAtom(Section):
     occupancy: Number = 1.0
 
 
-class Layer(Section):
+class LayerSection(Section):
     """One type of layer."""
 
     atoms: Annotated[list[LayerAtom], Field(max_length=5000)] | None = None
@@ -109,7 +109,7 @@ class StackSection(PhaseSection):
 
     kind: Literal["stack"]
     cell: LayerCell
-    layers: Annotated[dict[Name, Layer], Field(min_length=1, max_length=100)]
+    layers: Annotated[dict[Name, LayerSection], Field(min_length=1, max_length=100)]
     transitions: Annotated[list[Transition], Field(min_length=1, max_length=10_000)]
     """A pair of layers may have several, with different stacking vectors. A pair with none has probability 0."""
     method: Literal["exact", "ensemble"] = "exact"

@@ -11,7 +11,7 @@ from lamella.instrument.lines import Lines, Window
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Quantity, Values
-from lamella.phases.stack.phase import Method
+from lamella.phases.stack.phase import StackingMethod
 from lamella.phases.stack.rods import Rods
 from lamella.phases.stack.state import StackState
 
@@ -41,7 +41,7 @@ class Scherrer:
         return self.along_a is self.across_a
 
     def lines(
-        self, values: Values, state: StackState, table: FactorTable, rods: Rods, window: Window, method: Method
+        self, values: Values, state: StackState, table: FactorTable, rods: Rods, window: Window, method: StackingMethod
     ) -> Lines:
         along = rods.h**2 / (state.area**2 * state.metric[1])
         across = dual.maximum(state.in_plane_squared(rods.h, rods.k) - along, 0)

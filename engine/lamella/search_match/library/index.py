@@ -15,12 +15,12 @@ from lamella.errors import InputError
 from lamella.formats.cif.structure import structure_of
 from lamella.formats.cif.syntax import read_blocks
 from lamella.formats.text import decode
-from lamella.search_match.library.card import Card, card_of
 from lamella.search_match.library.crystal import KEY_LINES, RADIATIONS, Crystal
+from lamella.search_match.library.entry import LibraryEntry, card_of
 
 LIBRARY_FORMAT = 1
 _APPLICATION = 0x4C414D4C
-_CARD = ", ".join(one.name for one in fields(Card))
+_CARD = ", ".join(one.name for one in fields(LibraryEntry))
 _TABLES = f"""
     BEGIN IMMEDIATE;
     CREATE TABLE IF NOT EXISTS files (file TEXT PRIMARY KEY, digest TEXT, rejected TEXT, text BLOB);
@@ -155,7 +155,7 @@ class Library:
                 names = ([name] for name in (*gone, *(head[0] for head, _ in files)))
                 self._base.executemany(f"DELETE FROM {table} WHERE file = ?", names)
             self._base.executemany("INSERT INTO files VALUES (?, ?, ?, ?)", (head for head, _ in files))
-            slots = ", ?" * (len(fields(Card)) + len(RADIATIONS) + 3)
+            slots = ", ?" * (len(fields(LibraryEntry)) + len(RADIATIONS) + 3)
             self._base.executemany(f"INSERT INTO entries VALUES (NULL{slots})", (r for _, rows in files for r in rows))
 
     def cif(self, file: str) -> bytes:
@@ -171,13 +171,13 @@ def follow(library: Library, source: str, cifs: Iterable[tuple[str, bytes]], pro
             library._base.execute("INSERT OR REPLACE INTO facts VALUES ('source', ?)", [source])
 
 
-def catalogue(library: Library, radiation: str) -> tuple[list[int], list[Card], np.ndarray]:
+def catalogue(library: Library, radiation: str) -> tuple[list[int], list[LibraryEntry], np.ndarray]:
     """Every entry in the order of its file: its number, its card and its key lines."""
     column = next(one.kind for one in RADIATIONS if one.kind == radiation)
     rows = library._all(f"SELECT id, {column}, {_CARD} FROM entries")
     rows.sort(key=lambda row: row[2:4])
     lines = np.frombuffer(b"".join(row[1] for row in rows), "<f4").reshape(-1, 2, KEY_LINES)
-    return [row[0] for row in rows], [Card(*row[2:]) for row in rows], lines
+    return [row[0] for row in rows], [LibraryEntry(*row[2:]) for row in rows], lines
 
 
 def crystal_at(library: Library, number: int) -> Crystal:

@@ -5,7 +5,7 @@ import lamella
 from lamella.crystallography.scattering import FactorTable
 from lamella.phases.buffer import merged
 from lamella.phases.stack.ensemble.correlation import correlate
-from lamella.phases.stack.ensemble.supercell import Supercell
+from lamella.phases.stack.ensemble.supercell import StackSupercell
 from support.stack_toolkit import atom_sum, parts, uneven
 from support.toolkit import counts, derivative_errors, diamond, fit, free, model_of, r_factor
 
@@ -15,7 +15,7 @@ def test_the_supercell_equals_a_sum_over_all_its_atoms(model):
     phase, state, setup = parts(model(method="ensemble", ensemble={"structures": 3, "layers": 12}))
     radiation, stacks = setup.experiments[0].instrument.radiation, phase.method.stacks(state)
     average_c = state.vectors.value[stacks.steps, 2].sum() / 3
-    cell, l = Supercell(stacks, state, 1.0, None), np.arange(-23, 24)
+    cell, l = StackSupercell(stacks, state, 1.0, None), np.arange(-23, 24)
     for h, k in [(0, 0), (1, 0), (-1, 0), (0, 1), (2, -1)]:
         expected = [
             np.mean([abs(atom_sum(state, radiation, one, (h, k, at / average_c))) ** 2 for one in stacks.steps])

@@ -7,7 +7,7 @@ import lamella
 from lamella.crystallography.scattering import FactorTable
 from lamella.phases.stack.ensemble import method
 from lamella.phases.stack.ensemble.dense import mean_intensities, node_stride
-from lamella.phases.stack.ensemble.supercell import Supercell
+from lamella.phases.stack.ensemble.supercell import StackSupercell
 from lamella.phases.stack.rods import Rods
 from support.stack_toolkit import parts, uneven
 from support.toolkit import free, model_of, r_factor
@@ -26,7 +26,7 @@ def test_intensities_and_derivatives_match_the_direct_sum():
     values = setup.registry.start(free=True)
     state = phase.state(values)
     table = FactorTable.of(phase.species, setup.experiments[0].window(values, setup.components[0]).radiation)
-    cell, l = Supercell(phase.method.stacks(state), state, 1.0, None), np.arange(-1, 700)
+    cell, l = StackSupercell(phase.method.stacks(state), state, 1.0, None), np.arange(-1, 700)
     listed = np.array([[1, 2, 1, 1], [-1, -2, -1, 2], [-1, -2, 1, 1], [1, 2, -1, 1], [0, 1, 1, 3.0]])
     found = mean_intensities(cell, table, Rods(*listed.T), l, node_stride(cell))
     expected = sum(cell.intensities(table, h, k, l * int(side)) * share / 8 for h, k, side, share in listed)

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from lamella.crystallography.magnetic_form_factors import FormFactor, form_factor, tabulated_charges
+from lamella.crystallography.magnetic_form_factors import MagneticFormFactor, form_factor, tabulated_charges
 from lamella.crystallography.scattering import Species
 from lamella.crystallography.symmetry import invariant_basis
 from lamella.errors import InputError
 from lamella.parameters.quantities import Quantity, array_of
-from lamella.parameters.registry import Role
+from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
 from lamella.phases.crystal.atoms import Atoms, marked
 from lamella.phases.crystal.lattice import CrystalLattice
@@ -20,7 +20,7 @@ from lamella.symmetry.notation import parse_basis
 from lamella.symmetry.supercell import Supercell
 
 _KEYS = ("x", "y", "z")
-_MOMENT = Role(low=-20.0, high=20.0, spread=2.0)
+_MOMENT = ParameterRole(low=-20.0, high=20.0, spread=2.0)
 _NEAR, _ROUNDING = 0.6, 0.02
 """How far, in Å, `at` may be from its atom, and in µB, a moment from what symmetry allows."""
 
@@ -127,7 +127,7 @@ def _components(
 
 def form_factors(
     sites: Iterable[int], chosen: Mapping[str, str | OwnFormFactor], scope: Scope, atoms: Atoms
-) -> dict[int, FormFactor]:
+) -> dict[int, MagneticFormFactor]:
     """As with X-rays, an atom with no stated charge is neutral. If that is not tabulated, it is the likeliest ion."""
     structure, found = atoms.structure, {}
     for stranger in sorted(
@@ -140,7 +140,7 @@ def form_factors(
         if isinstance(own, OwnFormFactor):
             if (own.j2 is None) != (own.g is None):
                 raise scope.error("`j2` and `g` act only together; give both or neither", "form_factors")
-            found[index] = FormFactor(own.j0, own.j2 or (0.0,) * 7, own.g or 2.0)
+            found[index] = MagneticFormFactor(own.j0, own.j2 or (0.0,) * 7, own.g or 2.0)
             continue
         try:
             ion = Species.parse(own) if own else site.species

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from lamella.crystallography.cell import as_matrix, cell_of, reciprocal, volume_of
-from lamella.crystallography.magnetic_form_factors import FormFactor
+from lamella.crystallography.magnetic_form_factors import MagneticFormFactor
 from lamella.crystallography.symmetry import PAIRS, SpaceGroup
 from lamella.instrument.lines import Lines, Window
 from lamella.numerics import dual
@@ -42,7 +42,7 @@ class Carriers:
     cell: Supercell
     indices: np.ndarray
     """Among the atoms of `cell`."""
-    form_factors: dict[int, FormFactor]
+    form_factors: dict[int, MagneticFormFactor]
     """By site."""
 
     @cached_property

@@ -13,7 +13,7 @@ from lamella.crystallography.scattering import FactorTable
 from lamella.numerics.dual import Dual
 from lamella.numerics.kernels import kernel
 from lamella.phases.stack.amplitudes import Amplitudes
-from lamella.phases.stack.ensemble.supercell import Supercell
+from lamella.phases.stack.ensemble.supercell import StackSupercell
 from lamella.phases.stack.rods import Rods
 
 _TAPS = 8
@@ -24,7 +24,7 @@ _ATOM_WIDTH = 2.0
 _LEAST_STRIDE = 8
 
 
-def node_stride(cell: Supercell) -> int:
+def node_stride(cell: StackSupercell) -> int:
     """The reflections from one node to the next, or 0 where summing the atoms at each is as quick."""
     heights = cell.state.atoms.value[:, 2]
     stride = int(float(cell.c) * _RADIANS_PER_NODE / (2 * math.pi * (np.ptp(heights) + _ATOM_WIDTH))) // 4 * 4
@@ -39,7 +39,7 @@ def rings(distances: Dual) -> list[np.ndarray]:
     return np.split(np.argsort(ring, kind="stable"), np.cumsum(np.bincount(ring))[:-1])
 
 
-def mean_intensities(cell: Supercell, table: FactorTable, rods: Rods, l: np.ndarray, stride: int) -> Dual:
+def mean_intensities(cell: StackSupercell, table: FactorTable, rods: Rods, l: np.ndarray, stride: int) -> Dual:
     """The mean |F|² per layer at consecutive l, averaged over half rods by their multiplicities."""
     first, last, columns = l[0] // stride, l[-1] // stride, cell.columns
     nodes = np.arange(first - _TAPS // 2 + 1, last + _TAPS // 2 + 1) * stride / float(cell.c)

@@ -18,7 +18,7 @@ from lamella.phases.stack.ensemble.dense import mean_intensities, node_stride, r
 from lamella.phases.stack.ensemble.generation import Sequences, generate
 from lamella.phases.stack.ensemble.rates import generated_rates
 from lamella.phases.stack.ensemble.selection import Rules, select
-from lamella.phases.stack.ensemble.supercell import Stacks, Supercell
+from lamella.phases.stack.ensemble.supercell import Stacks, StackSupercell
 from lamella.phases.stack.exact import integrate_rods
 from lamella.phases.stack.probabilities import layer_fractions, normalised
 from lamella.phases.stack.rods import Rods, all_rods
@@ -116,7 +116,7 @@ class Ensemble:
     def _generated(self, values: Values, state: StackState, table: FactorTable, rods: Rods, window: Window) -> Lines:
         finite = bool(state.layout.thickness)
         stacks = self.stacks(state, float(self.correlation_length(values)))
-        cell = Supercell(stacks, state, window.high, float(np.diff(window.edges).min()) if finite else None)
+        cell = StackSupercell(stacks, state, window.high, float(np.diff(window.edges).min()) if finite else None)
         distances = state.in_plane_squared(rods.h, rods.k)
         ends = np.sqrt(np.maximum(np.array([[window.low], [window.high]]) ** 2 - distances.value, 0)) * float(cell.c)
         firsts, lasts = np.ceil(ends[0]).astype(int), np.floor(ends[1]).astype(int)
@@ -151,7 +151,7 @@ class Ensemble:
 
 
 def _smoothed(
-    found: list[tuple[int, np.ndarray, Dual]], rods: Rods, distances: Dual, cell: Supercell, tau: Dual
+    found: list[tuple[int, np.ndarray, Dual]], rods: Rods, distances: Dual, cell: StackSupercell, tau: Dual
 ) -> Lines:
     """Lines from each rod's intensities, which run one l further at both ends to give eq. 6 its neighbours."""
     lengths = [len(l) for _, l, _ in found]

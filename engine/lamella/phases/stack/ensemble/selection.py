@@ -38,7 +38,7 @@ def _tallies(values: np.ndarray, size: int) -> np.ndarray:
     return np.bincount((values + offsets).ravel(), minlength=size * len(values)).reshape(-1, size)
 
 
-class _Source:
+class _StackSupply:
     """Independent stacks that obey the rules. Those of another composition are rejected, which biases nothing else."""
 
     def __init__(self, layout: Layout, probabilities: np.ndarray, fractions: np.ndarray, rules: Rules) -> None:
@@ -75,7 +75,7 @@ def select(
     rules: Rules,
 ) -> Sequences:
     """Exchanges stacks for new ones that bring the transition counts nearer to their limits, until those are met."""
-    source = _Source(layout, probabilities, fractions, rules)
+    source = _StackSupply(layout, probabilities, fractions, rules)
     steps = source.draw(*shape, random)
     if len(steps) < shape[0]:
         raise InputError(

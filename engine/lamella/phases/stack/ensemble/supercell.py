@@ -34,7 +34,7 @@ class Stacks:
         return np.cumsum(each, axis=1) - each
 
 
-class Supercell:
+class StackSupercell:
     def __init__(self, stacks: Stacks, state: StackState, z_max: float, resolution: float | None) -> None:
         """The cell is the stacks' average height. With `resolution` in Å⁻¹ it is padded until they are isolated."""
         self.stacks, self.state = stacks, state

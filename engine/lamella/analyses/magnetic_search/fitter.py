@@ -13,7 +13,7 @@ import scipy.sparse
 
 from lamella.crystallography.cell import as_matrix, reciprocal
 from lamella.crystallography.symmetry import SpaceGroup
-from lamella.distortions.genes import Active, Genes, Score, try_each
+from lamella.distortions.genes import Active, Genes, GeneScore, try_each
 from lamella.fit.least_squares import Quadratic, Region, minimise
 from lamella.forward.experiment import Component, Experiment
 from lamella.instrument.lines import Lines
@@ -35,7 +35,7 @@ class Moments:
     amplitudes: np.ndarray
 
 
-class Problem:
+class MagneticFitter:
     def __init__(
         self, experiments: Sequence[Experiment], component: Component, carriers: Carriers, values: Values, seed: int
     ) -> None:
@@ -136,18 +136,20 @@ def _reflections(
 class IrrepEvaluator:
     """Judges sets of irreps for the genetic and stepwise searches."""
 
-    def __init__(self, problem: Problem, genes: Genes, vectors: np.ndarray) -> None:
+    def __init__(self, problem: MagneticFitter, genes: Genes, vectors: np.ndarray) -> None:
         self._problem, self._genes, self._vectors = problem, genes, vectors
         self.fits: dict[Active, Moments] = {}
 
-    def fit(self, active: Active, near: Score | None = None) -> Score:
+    def fit(self, active: Active, near: GeneScore | None = None) -> GeneScore:
         if active not in self.fits:
             known = [self.fits[one] for one in ((gene,) for gene in active) if one in self.fits]
             known += [self.fits[near.active]] if near and near.active and set(near.active) & set(active) else []
             starts = [min(known, key=lambda one: one.chi_squared).pattern] if known else []
             vectors = self._vectors[:, self._genes.columns(active)]
             self.fits[active] = self._problem.fit(vectors, starts, 0 if starts else _STARTS)
-        return Score(active, self._problem.rwp(self.fits[active].chi_squared), self.fits[active].amplitudes.tolist())
+        return GeneScore(
+            active, self._problem.rwp(self.fits[active].chi_squared), self.fits[active].amplitudes.tolist()
+        )
 
-    def best_change(self, current: Score, genes: Sequence[int]) -> Score:
+    def best_change(self, current: GeneScore, genes: Sequence[int]) -> GeneScore:
         return try_each(self, current, genes)

@@ -19,7 +19,7 @@ _NUMBER = r"(\d+\.?\d*|\.\d+)"
 
 
 @dataclass(frozen=True)
-class Card:
+class LibraryEntry:
     file: str
     block: str
     name: str
@@ -98,7 +98,7 @@ def _citation(block: Block) -> str:
     return (" ".join(filter(None, parts)) or block.text("_publ_section_references"))[:200]
 
 
-def card_of(block: Block, structure: Structure) -> Card:
+def card_of(block: Block, structure: Structure) -> LibraryEntry:
     """Raises InputError with the reason for a rejection."""
     amounts, stated = Counter[str](), stated_amounts(block.text("_chemical_formula_sum"))
     for species, amount in structure.amounts.items():
@@ -109,7 +109,7 @@ def card_of(block: Block, structure: Structure) -> Card:
     organic = every["C"] > 0 and every["H"] > 0 and (stated or amounts)["O"] < 2 * (stated or amounts)["C"]
     mineral, held = block.text("_chemical_name_mineral"), formula(structure.amounts)
     name = mineral or block.text("_chemical_name_common", "_pd_phase_name") or held
-    return Card(
+    return LibraryEntry(
         block.file,
         block.name,
         "".join(filter(str.isprintable, name))[:60],

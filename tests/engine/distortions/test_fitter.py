@@ -5,11 +5,11 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import lamella
+from lamella.distortions.fitter import DistortionFitter, parent_of, prepare
 from lamella.distortions.fitting.broad import blurred_misfit
 from lamella.distortions.fitting.domains import Domains
 from lamella.distortions.fitting.sample import Sample, scans_of
 from lamella.distortions.fitting.waves import reflections_of
-from lamella.distortions.problem import Problem, parent_of, prepare
 from lamella.fit.objective import Objective
 from lamella.fit.significance import bic
 from lamella.model.build import build
@@ -104,7 +104,7 @@ def prepared(model):
 
 @pytest.fixture(scope="module")
 def problem(model, prepared):
-    return Problem.load(model, "parent", CHILD, prepared)
+    return DistortionFitter.load(model, "parent", CHILD, prepared)
 
 
 def test_the_cell_is_found_from_a_parent_that_is_per_cents_off(problem):
@@ -131,7 +131,7 @@ def test_a_group_without_the_tilt_or_the_strain_fits_far_worse(problem):
 
 def test_a_fit_does_not_depend_on_the_fits_before_it(model, prepared, problem):
     problem.fit_subgroup(tilt_group(0))
-    fresh = Problem(model, "parent", CHILD, prepared).fit_subgroup(tilt_group(1))
+    fresh = DistortionFitter(model, "parent", CHILD, prepared).fit_subgroup(tilt_group(1))
     assert problem.fit_subgroup(tilt_group(1)).chi_squared == pytest.approx(fresh.chi_squared, rel=1e-9)
 
 
@@ -213,7 +213,7 @@ def test_only_the_tilt_about_the_long_axis_fits_at_the_metric_of_the_child(probl
 
 def test_a_lattice_that_the_parent_turns_is_paired_with_the_metric_in_each_way(model):
     child = Subgroup.of_lattice(np.array([[1.0, 1, 0], [-1, 1, 0], [0, 0, 2]]))
-    turned = Problem(model, "parent", child, prepare(model, "parent", child, 2, lambda _: None))
+    turned = DistortionFitter(model, "parent", child, prepare(model, "parent", child, 2, lambda _: None))
     for axis in range(3):
         trial = turned.fit_subgroup(tilt_group(axis))
         assert trial.chi_squared / turned.points == pytest.approx(1, abs=0.06)
@@ -232,7 +232,7 @@ def test_merged_reflections_sum_to_those_of_the_whole_sphere(problem):
 
 def test_measured_lanthanum_manganite_prefers_pnma_to_p1_and_has_the_published_distortion(reference):
     model, child = search_model(reference, "lamno3"), Subgroup.of_lattice(2 * np.eye(3))
-    problem = Problem(model, None, child, prepare(model, None, child, 1, lambda _: None))
+    problem = DistortionFitter(model, None, child, prepare(model, None, child, 1, lambda _: None))
     lattice, swap = [[1, 1, 0], [-1, 1, 0], [0, 0, 2]], np.array([[0, 1, 0], [1, 0, 0], [0, 0, -1]])
     pnma = generated(lattice, (-np.eye(3, dtype=int), [0, 0, 0]), (np.diag([1, 1, -1]), [0, 0, 1]), (swap, [1, 0, 0]))
     trial = problem.fit_subgroup(pnma)

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from lamella.distortions.fitting.descent import Descent, Misfit, race, random_amplitudes
+from lamella.distortions.fitting.descent import AmplitudeDescent, Misfit, race, random_amplitudes
 from lamella.distortions.fitting.domains import Domains
 from lamella.distortions.fitting.final import final_outcome
 from lamella.distortions.fitting.metrics import refine_strain
-from lamella.distortions.fitting.protocol import Protocol
+from lamella.distortions.fitting.protocol import TwoStageFit
 from lamella.distortions.fitting.sample import Sample, allowed_vectors, parent_name, parent_of, scans_of, tidy
-from lamella.distortions.fitting.sharp import Sharp, Table
-from lamella.distortions.fitting.waves import Waves
+from lamella.distortions.fitting.sharp import FixedProfileMisfit, ReflectionProfiles
+from lamella.distortions.fitting.waves import StructureFactors
 from lamella.fit.progress import Progress
 from lamella.forward.experiment import Experiment
 from lamella.model.model import Model
@@ -26,7 +26,7 @@ from lamella.results.outcome import Outcome
 from lamella.symmetry.subgroup import Subgroup
 from lamella.symmetry.supercell import Supercell
 
-__all__ = ["Problem", "Trial", "parent_name", "parent_of", "prepare"]
+__all__ = ["DistortionFitter", "Trial", "parent_name", "parent_of", "prepare"]
 
 _RIVAL_METRIC = 1.5
 """A pairing is tried if its metric fits within this factor in χ² of the best that the subgroup allows."""
@@ -38,7 +38,7 @@ _FURTHER_STARTS, _FURTHER_MODES = 8, 10_000
 """A fit that is promising but above the noise gets so many more starts a pairing, with so many modes in all."""
 _NUDGE = 0.01
 """In Å. A mode that breaks a symmetry has no slope at zero."""
-_LOADED: dict[tuple[Any, ...], "Problem"] = {}
+_LOADED: dict[tuple[Any, ...], "DistortionFitter"] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +50,9 @@ class Trial:
     parameters: int
     """Modes, strains and all that the candidates share."""
     amplitudes: np.ndarray
-    """Of the vectors given, or of those that `Problem.cell.allowed` gives for the subgroup."""
+    """Of the vectors given, or of those that `DistortionFitter.cell.allowed` gives for the subgroup."""
     pattern: np.ndarray
-    """(atoms, 3) on `Problem.cell`."""
+    """(atoms, 3) on `DistortionFitter.cell`."""
     strain: np.ndarray
     b: np.ndarray
     """Of each site of the parent."""
@@ -61,8 +61,8 @@ class Trial:
 def prepare(
     model: Model, phase: str | None, child: Subgroup, seed: int, progress: Callable[[Progress], None]
 ) -> dict[str, Any]:
-    """Fits the child, and returns as plain data what `Problem.load` needs."""
-    protocol = Protocol(Sample(model, phase, child), seed, progress)
+    """Fits the child, and returns as plain data what `DistortionFitter.load` needs."""
+    protocol = TwoStageFit(Sample(model, phase, child), seed, progress)
     state = protocol.run()
     amplitudes, b = np.split(state.x, [protocol.waves.modes])
     return {
@@ -76,7 +76,7 @@ def prepare(
     }
 
 
-class Problem:
+class DistortionFitter:
     """Every fit depends on its arguments alone, and not on the fits before it."""
 
     def __init__(self, model: Model, phase: str | None, child: Subgroup, prepared: dict[str, Any]) -> None:
@@ -90,13 +90,13 @@ class Problem:
         self.child_chi_squared = float(prepared["chi_squared"])
         self._noise = self.points + 4 * np.sqrt(2 * self.points)
         self._signal = sum(float(np.sum((one.experiment.measured.y * one.inverse_esd) ** 2)) for one in self._scans)
-        self._waves = Waves.of(self.cell, sample.q, 2.0, sample.vectors)
+        self._waves = StructureFactors.of(self.cell, sample.q, 2.0, sample.vectors)
         self._weights = sample.weights(self._waves, self.child_pattern, self.child_b, self.child_strain)
         self._metric = lru_cache(maxsize=None)(self._find_metric)
         self._tables = lru_cache(maxsize=48)(self._tabulate)
 
     @classmethod
-    def load(cls, model: Model, phase: str | None, child: Subgroup, prepared: dict[str, Any]) -> "Problem":
+    def load(cls, model: Model, phase: str | None, child: Subgroup, prepared: dict[str, Any]) -> "DistortionFitter":
         """The latest is kept for the process."""
         key = (model.text, model.files, phase, json.dumps([child.to_data(), prepared], sort_keys=True))
         found = _LOADED.get(key)
@@ -106,8 +106,8 @@ class Problem:
         return found
 
     @cached_property
-    def _child_tables(self) -> list[Table]:
-        return [Table.of(scan, self._sample.q, self.child_strain) for scan in self._scans]
+    def _child_tables(self) -> list[ReflectionProfiles]:
+        return [ReflectionProfiles.of(scan, self._sample.q, self.child_strain) for scan in self._scans]
 
     @cached_property
     def _targets(self) -> list[np.ndarray]:
@@ -120,9 +120,11 @@ class Problem:
         basis = vectors.T[levels > 0.5].reshape(-1, 3, 3)
         return refine_strain(self._scans, self._sample.q, self._weights, basis, self.child_strain, 3e-3)
 
-    def _tabulate(self, space: bytes, operator: int) -> list[Table]:
+    def _tabulate(self, space: bytes, operator: int) -> list[ReflectionProfiles]:
         turn = self._domains.turns[operator]
-        return [Table.of(scan, self._sample.q, turn @ self._metric(space)[0] @ turn.T) for scan in self._scans]
+        return [
+            ReflectionProfiles.of(scan, self._sample.q, turn @ self._metric(space)[0] @ turn.T) for scan in self._scans
+        ]
 
     def _pairings(self, subgroup: Subgroup, basis: np.ndarray) -> list[tuple[bytes, int, np.ndarray, float]]:
         """The distinct ways to turn the child's metric into the subgroup's: space, operator, strain and χ²."""
@@ -165,19 +167,19 @@ class Problem:
         spread = (3 * cell.atoms_at(self.cell.positions, self.cell.sites)[:, None] + np.arange(3)).ravel()
         on_child = vectors.tocsr()[spread].tocsc()
         rows, multiplicity = self._domains.reflections(subgroup)
-        waves = Waves.of(cell, self._sample.q[rows], multiplicity, vectors)
+        waves = StructureFactors.of(cell, self._sample.q[rows], multiplicity, vectors)
         random = np.random.default_rng([self._seed, zlib.crc32(json.dumps(subgroup.to_data()).encode())])
         pairings, strains = self._pairings(subgroup, basis), dict[Misfit, np.ndarray]()
         misfits = []
         for space, operator, strain, _ in pairings:
             keeper, first = self._domains.factors[operator]
             tables = [one.take(self._domains.rows[keeper][rows]) for one in self._tables(space, first)]
-            misfits.append(Sharp(waves, tables, self._targets, self.points))
+            misfits.append(FixedProfileMisfit(waves, tables, self._targets, self.points))
             strains[misfits[-1]] = strain
         hopeless = pairings[0][3] > _HOPELESS * self.child_chi_squared
 
-        def runner(misfit: Misfit, amplitudes: np.ndarray) -> Descent:
-            return Descent(misfit, np.append(amplitudes, self.child_b), self._tolerance)
+        def runner(misfit: Misfit, amplitudes: np.ndarray) -> AmplitudeDescent:
+            return AmplitudeDescent(misfit, np.append(amplitudes, self.child_b), self._tolerance)
 
         runners = []
         for pattern in (self.child_pattern, *starts) if waves.modes else ():
@@ -198,27 +200,31 @@ class Problem:
             best, strain = self._polished(best, strain, basis)
         return self._trial(best, on_child, strain, len(basis))
 
-    def _polished(self, fit: Descent, strain: np.ndarray, basis: np.ndarray) -> tuple[Descent, np.ndarray]:
+    def _polished(
+        self, fit: AmplitudeDescent, strain: np.ndarray, basis: np.ndarray
+    ) -> tuple[AmplitudeDescent, np.ndarray]:
         """With the cell that suits this fit's own intensities."""
         waves = fit.misfit.waves
         weights = self._sample.weights(waves, waves.vectors @ fit.x[: waves.modes], fit.x[waves.modes :], strain)
         better = refine_strain(self._scans, waves.q.T, weights, basis, strain, 1 / self.points)[0]
         if np.abs(better - strain).max() < 1e-8:
             return fit, strain
-        tables = [Table.of(scan, waves.q.T, better) for scan in self._scans]
-        again = Descent(Sharp(waves, tables, self._targets, self.points), fit.x, self._tolerance).advance()
+        tables = [ReflectionProfiles.of(scan, waves.q.T, better) for scan in self._scans]
+        again = AmplitudeDescent(
+            FixedProfileMisfit(waves, tables, self._targets, self.points), fit.x, self._tolerance
+        ).advance()
         return (again, better) if again.cost < fit.cost else (fit, strain)
 
-    def _trial(self, fit: Descent, vectors: scipy.sparse.csc_array, strain: np.ndarray, strains: int) -> Trial:
+    def _trial(self, fit: AmplitudeDescent, vectors: scipy.sparse.csc_array, strain: np.ndarray, strains: int) -> Trial:
         amplitudes, b = fit.x[: vectors.shape[1]], fit.x[vectors.shape[1] :]
         rwp, count = float(100 * np.sqrt(fit.chi_squared / self._signal)), len(amplitudes) + strains + self._shared
         return Trial(fit.chi_squared, rwp, count, amplitudes, (vectors @ amplitudes).reshape(-1, 3), strain, b)
 
-    def misfit(self, vectors: np.ndarray | scipy.sparse.sparray) -> Sharp:
+    def misfit(self, vectors: np.ndarray | scipy.sparse.sparray) -> FixedProfileMisfit:
         """χ² at the child's metric, as a function of the amplitudes of these vectors and of each site's B."""
         own = self._waves
-        waves = Waves(own.q, own.shares, own.positions, own.sites, own.site_count, tidy(vectors))
-        return Sharp(waves, self._child_tables, self._targets, self.points)
+        waves = StructureFactors(own.q, own.shares, own.positions, own.sites, own.site_count, tidy(vectors))
+        return FixedProfileMisfit(waves, self._child_tables, self._targets, self.points)
 
     def fit_vectors(
         self,
@@ -246,7 +252,7 @@ class Problem:
             size = _NUDGE if random is None else 0.1
             drawn = random_amplitudes(waves, random or np.random.default_rng(self._seed), size)
             amplitudes = np.where(unset, drawn, amplitudes)
-        fit = Descent(misfit, np.append(amplitudes, self.child_b if b is None else b), self._tolerance)
+        fit = AmplitudeDescent(misfit, np.append(amplitudes, self.child_b if b is None else b), self._tolerance)
         return self._trial(fit.advance(steps), waves.vectors, self.child_strain, len(self._sample.strains))
 
     def curves(self, trial: Trial) -> dict[str, np.ndarray]:
