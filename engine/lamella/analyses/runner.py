@@ -1,78 +1,30 @@
-"""Runs analyses. Each is resumable: the outcomes so far are its whole state, and give its next batch of work.
+"""Runs an analysis from start to end, in this process and perhaps some others."""
 
-Items of a batch are independent and are plain data, as are their outcomes. So a batch can be spread over processes
-or machines, and the result does not depend on how.
-"""
-
+import pkgutil
 import time
-from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
-from typing import Any, Protocol
+from functools import cache, partial
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from lamella.analyses.compare.analysis import Compare
-from lamella.analyses.identify.analysis import Identify
-from lamella.analyses.magnetic_search.analysis import MagneticSearch
-from lamella.analyses.mode_search.analysis import ModeSearch
-from lamella.analyses.modes.analysis import ListModes
-from lamella.analyses.refine.analysis import Refine
-from lamella.analyses.repeats.analysis import Repeats
-from lamella.analyses.rigid_units.analysis import RigidUnits
-from lamella.analyses.section.analysis import CutSection
-from lamella.analyses.series.analysis import Series
-from lamella.analyses.simulate.analysis import Simulate
-from lamella.analyses.subgroup_search.analysis import SubgroupSearch
-from lamella.analyses.surface.analysis import Surface
-from lamella.analyses.total_scattering.analysis import TotalScattering
+from lamella.analyses.protocol import Analysis
+from lamella.analyses.table import ANALYSES, SECTIONS
 from lamella.analyses.worker_pool import WorkerPool
-from lamella.fit.progress import Progress
+from lamella.fit.progress import Progress, Report
 from lamella.model.model import Model
-from lamella.results.outcome import Outcome
 from lamella.results.result import Result
 
-Item = dict[str, Any]
-Report = Callable[[Progress], None]
+
+@cache
+def analysis_named(kind: str) -> Analysis[Any, Any]:
+    analysis: Analysis[Any, Any] = pkgutil.resolve_name(ANALYSES[SECTIONS[kind]])()
+    return analysis
 
 
-class Analysis(Protocol):
-    def check(self, model: Model) -> None: ...
-
-    def size(self, model: Model) -> int:
-        """About how many items there will be in all."""
-        ...
-
-    def batch(self, model: Model, outcomes: list[Outcome]) -> list[Item]:
-        """The next items, given the outcomes of all earlier ones in order. None are left at the end."""
-        ...
-
-    def work(self, model: Model, item: Item, progress: Report) -> Outcome: ...
-
-    def finish(self, model: Model, outcomes: list[Outcome]) -> Result: ...
-
-
-ANALYSES: dict[str, Analysis] = {
-    "refine": Refine(),
-    "repeats": Repeats(),
-    "series": Series(),
-    "simulate": Simulate(),
-    "modes": ListModes(),
-    "rigid-units": RigidUnits(),
-    "total-scattering": TotalScattering(),
-    "compare": Compare(),
-    "section": CutSection(),
-    "subgroup-search": SubgroupSearch(),
-    "surface": Surface(),
-    "identify": Identify(),
-    "magnetic-search": MagneticSearch(),
-    "mode-search": ModeSearch(),
-}
-
-
-def analysis_of(model: Model) -> Analysis:
-    return ANALYSES[model.section.analysis.kind]
+def analysis_of(model: Model) -> Analysis[Any, Any]:
+    return analysis_named(model.section.analysis.kind)
 
 
 def check(model: Model) -> None:
@@ -84,9 +36,11 @@ def _silent(progress: Progress) -> None:
     pass
 
 
-def work(model: Model, item: Item, progress: Report = _silent) -> Outcome:
+def work(model: Model, item: object, progress: Report = _silent) -> object:
+    """The outcome of one item."""
+    analysis = analysis_of(model)  # first, as the limit reaches only the libraries that are loaded
     with threadpool_limits(1):  # the matrices are small, and idle BLAS threads slow other processes down
-        return analysis_of(model).work(model, item, progress)
+        return analysis.work(model, item, progress)
 
 
 def overall(progress: Progress, done: int, size: int) -> Progress:
@@ -100,31 +54,34 @@ def run(model: Model, progress: Report | None = None, processes: int = 1) -> Res
 
     An exception raised by `progress` stops it.
     """
-    started, report, analysis = time.perf_counter(), progress or _silent, analysis_of(model)
-    size, outcomes, pool = analysis.size(model), list[Outcome](), None
+    started = time.perf_counter()
+    report = progress or _silent
+    analysis = analysis_of(model)
+    size = analysis.size(model)
     if size > 1:
         analysis.check(model)
-    finished: dict[int, Outcome] = {}
+    outcomes: list[object] = []
+    finished: dict[int, object] = {}
+    pool = None
 
-    def here(item: Item) -> Outcome:
+    def work_here(item: object) -> object:
         return work(model, item, lambda part: report(overall(part, len(outcomes) + len(finished), size)))
 
     with ExitStack() as stack:
         while items := analysis.batch(model, outcomes):
-            # Where a long first item is known to lead to many, the other processes start meanwhile.
-            expected = size if getattr(analysis, "widens", False) else len(items)
+            expected = size if getattr(analysis, "widens", False) else len(items)  # TRANSITION
             if pool is None and processes > 1 and expected > 1:
                 pool = WorkerPool(partial(work, model), min(processes, expected) - 1)
                 stack.callback(pool.close)
                 pool.start()
-            for index, outcome in pool.outcomes(items, here) if pool and items[1:] else enumerate(map(here, items)):
+            arrivals = pool.outcomes(items, work_here) if pool and len(items) > 1 else enumerate(map(work_here, items))
+            for index, outcome in arrivals:
                 finished[index] = outcome
             outcomes += [finished.pop(index) for index in range(len(items))]
         if pool:
             pool.wind_down()
         result = analysis.finish(model, outcomes)
     result.summary["seconds"] = round(time.perf_counter() - started, 3)
-    report(
-        Progress("finished", 1.0, result.summary["rwp"], sum(stage["iterations"] for stage in result.summary["stages"]))
-    )
+    iterations = sum(stage["iterations"] for stage in result.summary["stages"])
+    report(Progress("finished", 1.0, result.summary["rwp"], iterations))
     return result

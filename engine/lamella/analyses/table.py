@@ -1,6 +1,8 @@
-"""The keys of each kind of analysis."""
+"""The table of analyses. The model's schema imports it, so it and the keys that it names import only low layers."""
 
-from typing import Annotated, Any
+import operator
+from functools import reduce
+from typing import TYPE_CHECKING, Annotated, get_args
 
 from pydantic import BeforeValidator, Field
 
@@ -18,27 +20,46 @@ from lamella.analyses.simulate.schema import SimulateSection
 from lamella.analyses.subgroup_search.schema import SubgroupSearchSection
 from lamella.analyses.surface.schema import SurfaceSection
 from lamella.analyses.total_scattering.schema import TotalScatteringSection
+from lamella.parameters.numbers import Section
+
+ANALYSES: dict[type[Section], str] = {
+    RefineSection: "lamella.analyses.refine.analysis:Refine",
+    RepeatsSection: "lamella.analyses.repeats.analysis:Repeats",
+    SeriesSection: "lamella.analyses.series.analysis:Series",
+    SimulateSection: "lamella.analyses.simulate.analysis:Simulate",
+    ModesSection: "lamella.analyses.modes.analysis:ListModes",
+    TotalScatteringSection: "lamella.analyses.total_scattering.analysis:TotalScattering",
+    RigidUnitsSection: "lamella.analyses.rigid_units.analysis:RigidUnits",
+    CompareSection: "lamella.analyses.compare.analysis:Compare",
+    ReciprocalSection: "lamella.analyses.section.analysis:CutSection",
+    ModeSearchSection: "lamella.analyses.mode_search.analysis:ModeSearch",
+    MagneticSearchSection: "lamella.analyses.magnetic_search.analysis:MagneticSearch",
+    SubgroupSearchSection: "lamella.analyses.subgroup_search.analysis:SubgroupSearch",
+    IdentifySection: "lamella.analyses.identify.analysis:Identify",
+    SurfaceSection: "lamella.analyses.surface.analysis:Surface",
+}
+"""The keys of each analysis, and the class that does it. The class is imported when it is first needed."""
+
+SECTIONS: dict[str, type[Section]] = {
+    get_args(section.model_fields["kind"].annotation)[0]: section for section in ANALYSES
+}
+"""By the `kind` that a model file gives."""
 
 
-def _refine_by_default(value: Any) -> Any:
-    return {"kind": "refine", **value} if isinstance(value, dict) else value
+def _refine_by_default(keys: object) -> object:
+    return {"kind": "refine", **keys} if isinstance(keys, dict) else keys
 
 
-AnalysisSection = Annotated[
-    RefineSection
-    | RepeatsSection
-    | SeriesSection
-    | SimulateSection
-    | ModesSection
-    | TotalScatteringSection
-    | RigidUnitsSection
-    | CompareSection
-    | ReciprocalSection
-    | ModeSearchSection
-    | MagneticSearchSection
-    | SubgroupSearchSection
-    | IdentifySection
-    | SurfaceSection,
-    Field(discriminator="kind"),
-    BeforeValidator(_refine_by_default),
-]
+if TYPE_CHECKING:
+
+    class AnalysisSection(Section):
+        """mypy cannot follow a union that is made from the table. `section_of` narrows this to one member."""
+
+        kind: str
+
+else:
+    AnalysisSection = Annotated[
+        reduce(operator.or_, ANALYSES), Field(discriminator="kind"), BeforeValidator(_refine_by_default)
+    ]
+
+DEFAULT_ANALYSIS: AnalysisSection = RefineSection()  # type: ignore[assignment]

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
 from importlib import resources
 from typing import Any
@@ -15,6 +15,7 @@ from lamella.crystallography.contacts import Contacts, angles, lengths
 from lamella.crystallography.structure import Structure
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.numerics.estimate import Estimator
 
 MOST_SITES = 500
 _REACH = 3.6
@@ -25,8 +26,6 @@ _SOFTNESS = 0.37
 _WEAKEST = 0.02
 """A contact of less valence is no bond."""
 _COVALENT_H, _SLACK = 1.15, 0.25
-
-Entry = Callable[[Dual], dict[str, float | None]]
 
 
 @cache
@@ -42,7 +41,7 @@ def _parameters() -> dict[tuple[str, str], dict[int, float]]:
     return table
 
 
-def _grouped(keys: Sequence[tuple[str, ...]], values: Dual, entry: Entry) -> list[dict[str, Any]]:
+def _grouped(keys: Sequence[tuple[str, ...]], values: Dual, entry: Estimator) -> list[dict[str, Any]]:
     """Equal bonds or angles once, with their count."""
     full = [(*key, round(float(value), 5)) for key, value in zip(keys, values.value, strict=True)]
     values = Dual(
@@ -55,7 +54,7 @@ def _grouped(keys: Sequence[tuple[str, ...]], values: Dual, entry: Entry) -> lis
 
 
 def describe_bonding(
-    structure: Structure, positions: Dual, occupancies: np.ndarray, metric: Dual, entry: Entry
+    structure: Structure, positions: Dual, occupancies: np.ndarray, metric: Dual, entry: Estimator
 ) -> dict[str, Any]:
     if len(structure.sites) > MOST_SITES:
         return {}
@@ -90,7 +89,7 @@ def describe_bonding(
 
 
 def _valence_sums(
-    structure: Structure, contacts: Contacts, distances: Dual, occupancies: np.ndarray, entry: Entry
+    structure: Structure, contacts: Contacts, distances: Dual, occupancies: np.ndarray, entry: Estimator
 ) -> dict[str, Any]:
     """A cation with no stated charge takes the tabulated valence that its own sum comes nearest to."""
     sites, table = structure.sites, _parameters()

@@ -22,7 +22,7 @@ from lamella.fit.progress import Progress
 from lamella.forward.experiment import Experiment
 from lamella.model.model import Model
 from lamella.numerics.dual import Dual
-from lamella.results.outcome import Outcome
+from lamella.results.old_outcome import Outcome
 from lamella.symmetry.subgroup import Subgroup
 from lamella.symmetry.supercell import Supercell
 

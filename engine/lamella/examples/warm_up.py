@@ -7,13 +7,16 @@ from pathlib import Path
 
 import psutil
 
-import lamella
+from lamella.analyses.runner import run
+from lamella.examples.catalogue import examples
+from lamella.files import NamedFiles
+from lamella.model.model import read_model
 
 
 def _fingerprint() -> str:
     """Of what makes numba compile again."""
-    package = Path(lamella.__file__).parent
-    newest = max(one.stat().st_mtime_ns for one in package.rglob("*.py"))
+    package = Path(__file__).parents[1]
+    newest = max(path.stat().st_mtime_ns for path in package.rglob("*.py"))
     return ascii([str(package), newest, sys.version, version("numba"), platform.node()])
 
 
@@ -22,8 +25,8 @@ def is_warm(marker: Path) -> bool:
 
 
 def warm_up(marker: Path) -> None:
-    for example in lamella.examples().values():
-        lamella.run(lamella.read_model("model.yaml", lamella.NamedFiles(example.files())))
+    for example in examples().values():
+        run(read_model("model.yaml", NamedFiles(example.files())))
     marker.write_bytes(_fingerprint().encode())
 
 

@@ -9,6 +9,7 @@ from lamella.fit.plan import Fit
 from lamella.fit.statistics import Agreement, Covariance
 from lamella.forward.experiment import Evaluation
 from lamella.numerics.dual import Dual
+from lamella.numerics.estimate import Estimate
 from lamella.parameters.quantities import Freedom, Parameter, Stage, Values
 
 _STRONG_CORRELATION = 0.98
@@ -71,8 +72,8 @@ class Estimates:
             return None
         return self.covariance.esd(self.fit.objective.derivatives(quantity, self.fit.minimum.x)[:, 0])
 
-    def entry(self, quantity: Dual) -> dict[str, float | None]:
-        return {"value": float(quantity), "esd": self.esd(quantity)}
+    def estimate(self, quantity: Dual) -> Estimate:
+        return Estimate(value=float(quantity), esd=self.esd(quantity))
 
     @property
     def converged(self) -> bool:

@@ -15,6 +15,7 @@ from lamella.fit.objective import Objective, ordered
 from lamella.fit.progress import Progress
 from lamella.fit.selection import exchange, significant
 from lamella.model.build import Setup
+from lamella.numerics.records import record
 from lamella.parameters.quantities import Freedom, Own, Stage, Values
 
 # Fault probabilities come in with the cell and before the widths, which would otherwise collapse to imitate them.
@@ -33,8 +34,10 @@ _FINAL_GAIN = 0.01
 _EARLY_SIGNIFICANCE, _FINAL_SIGNIFICANCE = 0.03, 0.005
 
 
-@dataclass(frozen=True)
+@record
 class StageRecord:
+    """A stage of a refinement, and how many parameters were free in it."""
+
     name: str
     rwp: float
     iterations: int
@@ -93,7 +96,10 @@ class _Refinement:
             )
         self.vector = objective.values(minimum.x).vector
         if not blur:
-            self.stages.append(StageRecord(name, self.rwp(minimum.quadratic), minimum.iterations, len(self.free)))
+            rwp = self.rwp(minimum.quadratic)
+            self.stages.append(
+                StageRecord(name=name, rwp=rwp, iterations=minimum.iterations, parameters=len(self.free))
+            )
         return minimum
 
     def find_peaks(self, name: str, start: np.ndarray) -> Minimum:

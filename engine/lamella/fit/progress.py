@@ -13,3 +13,6 @@ class Progress:
     iteration: int = 0
     glimpse: Callable[[], dict[str, Any]] | None = field(default=None, compare=False, repr=False)
     """Gives a small picture of the work so far, as JSON data. It costs nothing unless it is called."""
+
+
+Report = Callable[[Progress], None]

@@ -51,3 +51,8 @@ def hamilton_entry(simple: Rival, rich: Rival, points: int, independent: int, tr
 def bic(chi2: float, parameters: int, points: int) -> float:
     """The Bayesian information criterion when the scale of the noise is unknown. Lower is better."""
     return points * math.log(max(chi2, _TINY) / points) + parameters * math.log(points)
+
+
+def parameter_price(variance: float, points: int) -> float:
+    """The fall in χ² that one further parameter must bring by BIC, where the noise's `variance` (GOF²) is known."""
+    return variance * math.log(points)

@@ -8,8 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, Field, ValidationError
 from pydantic_core import ErrorDetails
 
-from lamella.analyses.refine.schema import RefineSection
-from lamella.analyses.table import AnalysisSection
+from lamella.analyses.table import DEFAULT_ANALYSIS, AnalysisSection
 from lamella.errors import InputError, Problem
 from lamella.instrument.schema import PatternSection
 from lamella.parameters.numbers import Adjustable, Name, Number, Section
@@ -28,7 +27,7 @@ class ModelSection(Section):
     """Named numbers, for use in any expression."""
     patterns: Annotated[dict[Name, PatternSection], Field(max_length=1000)] = Field(default_factory=dict)
     phases: Annotated[dict[Name, AnyPhaseSection], Field(max_length=100)] = Field(default_factory=dict)
-    analysis: AnalysisSection = RefineSection()
+    analysis: AnalysisSection = DEFAULT_ANALYSIS
 
 
 def validate(document: Any, locate: Locate) -> ModelSection:

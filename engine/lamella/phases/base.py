@@ -1,6 +1,6 @@
 """What a phase is asked, and what it answers."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -8,6 +8,7 @@ from lamella.crystallography.scattering import Species
 from lamella.crystallography.structure import GRAMS_PER_CM3_PER_DALTON_PER_A3
 from lamella.instrument.lines import Lines, Window
 from lamella.numerics.dual import Dual
+from lamella.numerics.estimate import Estimator
 from lamella.parameters.quantities import Values
 
 
@@ -25,10 +26,6 @@ class Contents:
         return mass / self.volume * GRAMS_PER_CM3_PER_DALTON_PER_A3
 
 
-Entry = Callable[[Dual], dict[str, float | None]]
-"""Gives the `value` and `esd` of a quantity."""
-
-
 class Phase(Protocol):
     @property
     def species(self) -> Sequence[Species]:
@@ -39,7 +36,7 @@ class Phase(Protocol):
 
     def contents(self, values: Values) -> Contents: ...
 
-    def describe(self, values: Values, entry: Entry) -> dict[str, Any]:
+    def describe(self, values: Values, entry: Estimator) -> dict[str, Any]:
         """What result.json says of this phase beyond its name, formula and weight."""
         ...
 

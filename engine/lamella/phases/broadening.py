@@ -10,11 +10,11 @@ import scipy.special
 from lamella.crystallography.invariants import Directions
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.numerics.estimate import Estimator
 from lamella.parameters.quantities import Freedom, Quantity, Stage, Values
 from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
 from lamella.phases.anisotropy import Faulting, HarmonicSeries, Stephens
-from lamella.phases.base import Entry
 from lamella.phases.crystal.lattice import CrystalLattice
 from lamella.phases.schema import BroadeningSection
 
@@ -124,7 +124,7 @@ class Broadening:
             lorentz.append(_LORENTZ_SHAPE * self.faulting.breadth(values, hkl))
         return (sum(gauss[1:], gauss[0]) if gauss else None), (sum(lorentz[1:], lorentz[0]) if lorentz else None)
 
-    def describe(self, values: Values, entry: Entry, absolute: bool) -> dict[str, Any]:
+    def describe(self, values: Values, entry: Estimator, absolute: bool) -> dict[str, Any]:
         """Surfaces of size and strain, and if the instrument's own width is known (`absolute`), their means."""
         terms = {key: term(values) for key, term in self.terms.items()}
         found: dict[str, Any] = {}

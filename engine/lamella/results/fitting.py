@@ -1,42 +1,125 @@
 """One refinement, from a model to its outcome."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 
 import numpy as np
 
+from lamella.fit.curves import Curves
 from lamella.fit.estimates import Estimates
 from lamella.fit.plan import refine
-from lamella.fit.progress import Progress
+from lamella.fit.progress import Report
+from lamella.fit.random_start import random_start
+from lamella.fit.reflections import REFLECTION_COLUMNS, reflection_table
+from lamella.fit.statistics import Agreement
+from lamella.formats.csv_writer import csv_text
+from lamella.forward.experiment import Evaluation, Experiment
 from lamella.model.build import Setup, build
 from lamella.model.model import Model
-from lamella.parameters.quantities import Freedom, Stage, Values
-from lamella.results.outcome import Outcome, outcome_of
+from lamella.numerics.records import fields_of
+from lamella.parameters.document import edit_yaml
+from lamella.parameters.quantities import KeyPath
+from lamella.results.missed_peaks import missed_peak_warnings, missed_peaks
+from lamella.results.outcome import FitGlimpse, FitOutcome, PatternTexts, inputs_of
+from lamella.results.phases import refined_phases, weight_warnings
+from lamella.results.summary import RESULT_FORMAT, FitSummary, ParameterCorrelation, PatternSummary, release
+from lamella.results.writeback import Refined, calibration_text, refined_keys
 
-_DRAWS = 200
+_LISTED_CORRELATION = 0.5
+"""Weaker correlations widen an esd by under 16 %: 1/√(1 − r²)."""
+_MOST_CORRELATIONS = 200
+"""A choice that keeps result.json small."""
+_USUAL_ITERATIONS = 100
+"""The default of the key `iterations`, for the analyses that lack it."""
 
 
-def fit_once(model: Model, progress: Callable[[Progress], None], seed: list[int] | None = None) -> Outcome:
+def fit_once(model: Model, progress: Report, seed: list[int] | None = None) -> FitOutcome:
+    """With a `seed`, the marked parameters start from random values."""
     setup = build(model)
-    start = None if seed is None else _random_start(setup, np.random.default_rng(seed))
-    return outcome_of(
-        setup, Estimates(refine(setup, progress, getattr(model.section.analysis, "iterations", 100), start))
+    start = None if seed is None else random_start(setup.registry, np.random.default_rng(seed))
+    iterations = getattr(model.section.analysis, "iterations", _USUAL_ITERATIONS)
+    fit = refine(setup, progress, iterations, start)
+    return outcome_of(setup, Estimates(fit))
+
+
+def outcome_of(setup: Setup, estimates: Estimates) -> FitOutcome:
+    changes = refined_keys(setup, estimates.values)
+    patterns = {}
+    texts = {}
+    for experiment, evaluation in zip(setup.experiments, estimates.evaluations, strict=True):
+        patterns[experiment.name], texts[experiment.name] = _pattern(setup, estimates, experiment, evaluation, changes)
+    return FitOutcome(
+        summary=_summary(setup, estimates, patterns),
+        chi_squared=estimates.fit.minimum.quadratic.chi_squared,
+        model=edit_yaml(setup.model.text, changes),
+        inputs=inputs_of(setup.registry),
+        patterns=texts,
+        glimpse=FitGlimpse(rwp=estimates.agreement.rwp),
     )
 
 
-def _random_start(setup: Setup, random: np.random.Generator) -> np.ndarray:
-    """Marked parameters are drawn between their bounds if those are close, and else around their start."""
+def _pattern(
+    setup: Setup,
+    estimates: Estimates,
+    experiment: Experiment,
+    evaluation: Evaluation,
+    changes: Mapping[KeyPath, Refined],
+) -> tuple[PatternSummary, PatternTexts]:
+    values = estimates.values.without_derivatives()
+    measured = experiment.measured
+    calculated = evaluation.total.value
+    rows, r_bragg = reflection_table(experiment, evaluation, values, estimates.agreement.gof)
+    agreement = Agreement.of([(measured, calculated)], len(estimates.parameters))
+    summary = PatternSummary(
+        **fields_of(agreement),
+        axis=experiment.axis,
+        r_bragg=r_bragg,
+        unexplained=[] if experiment.function else missed_peaks(experiment, calculated, values, measured.fitted),
+        **experiment.instrument.describe(values),  # TRANSITION
+    )
+    curves = Curves(
+        experiment.axis,
+        measured.x,
+        measured.y,
+        measured.esd,
+        calculated,
+        evaluation.background.value,
+        measured.fitted,
+        {component.name: curve.value for component, curve in evaluation.curves.items()},
+    )
+    texts = PatternTexts(
+        curves=curves.to_csv().decode(),
+        reflections=csv_text([REFLECTION_COLUMNS, *rows]) if rows else None,
+        instrument=calibration_text(setup, experiment, changes, values),
+    )
+    return summary, texts
+
+
+def _summary(setup: Setup, estimates: Estimates, patterns: Mapping[str, PatternSummary]) -> FitSummary:
     registry = setup.registry
-    start = registry.start()
-    floors = [np.minimum(rule(start).value, 0) for rule in registry.constraints]
-    for _ in range(_DRAWS):
-        vector = start.vector.copy()
-        for index, one in enumerate(registry.parameters):
-            if one.freedom is Freedom.MARKED and one.high - one.low <= max(2 * abs(one.value), 1):
-                vector[index] = random.uniform(one.low, one.high)
-            elif one.freedom is Freedom.MARKED:
-                spread = one.spread or abs(one.value) * (0.005 if one.stage is Stage.CELL else 0.2) or 0.05
-                vector[index] = np.clip(random.normal(one.value, spread), one.low, one.high)
-        trial = Values(vector)
-        if all((rule(trial).value >= floor).all() for rule, floor in zip(registry.constraints, floors, strict=True)):
-            return vector
-    return start.vector
+    values = estimates.values
+    free = estimates.fit.objective.free
+    derived = {derived.name: derived.quantity(values) for derived in registry.derived}
+    correlations = estimates.correlations(_LISTED_CORRELATION)[:_MOST_CORRELATIONS]
+    return FitSummary(
+        format=RESULT_FORMAT,
+        version=release(),
+        analysis="refine",
+        **fields_of(estimates.agreement),
+        seconds=0.0,
+        converged=estimates.converged,
+        warnings=[
+            *estimates.warnings(),
+            *missed_peak_warnings(patterns),
+            *setup.doubts(values.without_derivatives()),
+            *registry.warnings,
+            *weight_warnings(setup),
+        ],
+        parameters={registry.parameters[index].name: estimates.estimate(values[index]) for index in free},
+        derived={name: estimates.estimate(quantity) for name, quantity in derived.items() if quantity.grad.any()},
+        correlations=[
+            ParameterCorrelation(a=first.name, b=second.name, r=round(r, 4)) for first, second, r in correlations
+        ],
+        phases=refined_phases(setup, estimates),
+        patterns=patterns,
+        stages=estimates.fit.stages,
+    )

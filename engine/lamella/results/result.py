@@ -12,8 +12,8 @@ from lamella.files import base_name
 from lamella.fit.curves import Curves
 from lamella.results.cif import write_refinement, write_structures
 from lamella.results.magnetic_cif import write_magnetic
+from lamella.results.summary import RESULT_FORMAT
 
-RESULT_FORMAT = 1
 RESERVED_NAMES = ("result.json", "model.yaml", "report.html", "result.cif", "structures.cif", "magnetic.mcif")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 

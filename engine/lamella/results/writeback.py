@@ -1,5 +1,6 @@
 """Refined values as keys of a model file, or of an instrument file."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from lamella.model.build import Setup
 from lamella.parameters.document import dump_yaml
 from lamella.parameters.numbers import Adjustable, Section
 from lamella.parameters.quantities import KeyPath, Own, Values
+
+Refined = float | list[float]
 
 _OF_THE_SAMPLE = ("file", "bank", "displacement", "displacement_across", "absorption", "transparency")
 
@@ -33,7 +36,7 @@ def refined_keys(setup: Setup, values: Values) -> dict[KeyPath, Any]:
     return changes
 
 
-def calibration_text(setup: Setup, experiment: Experiment, changes: dict[KeyPath, Any], values: Values) -> str:
+def calibration_text(setup: Setup, experiment: Experiment, changes: Mapping[KeyPath, Refined], values: Values) -> str:
     """The instrument as refined, less what belongs to this sample, for `instrument: {file: …}` in another model."""
     root: KeyPath = ("patterns", experiment.name, "instrument")
     current = {setting.path: setting.quantity for setting in setup.registry.settings if setting.path[:3] == root}

@@ -17,6 +17,8 @@ from django.utils import timezone
 
 from lamella import InputError, Model, Progress
 from lamella.analyses import runner as driver
+from lamella.analyses.stored import read_item, read_outcome
+from lamella.numerics.records import plain
 from lamella_ui.report import write_outputs
 from lamella_web.celery import WORK_TASK, app, wake
 from lamella_web.jobs import lifecycle, scheduling
@@ -46,7 +48,7 @@ class _Loaded:
     """What a process keeps of a run from one step to the next."""
 
     model: Model
-    outcomes: list[dict[str, Any]] = field(default_factory=list)
+    outcomes: list[object] = field(default_factory=list)
     last: int = -1
 
 
@@ -113,7 +115,7 @@ def _patiently(action: Callable[[], Value], watchdog: Watchdog) -> Value:
 def _compute(step: Step, watchdog: Watchdog) -> None:
     model = _patiently(lambda: _loaded(step.run_id).model, watchdog)
     reporter = Reporter(watchdog, driver.analysis_of(model).size(model))
-    outcome = driver.work(model, json.loads(step.item or ""), reporter)
+    outcome = plain(driver.work(model, read_item(model, json.loads(step.item or "")), reporter))
     packed, seconds = zlib.compress(json.dumps(outcome).encode(), 1), watchdog.seconds
     glimpse = _glimpse_text(lambda: outcome.get("glimpse"))
     _patiently(lambda: lifecycle.complete(step, packed, seconds, glimpse), watchdog)
@@ -122,13 +124,13 @@ def _compute(step: Step, watchdog: Watchdog) -> None:
 def _plan(step: Step) -> None:
     run, loaded = step.run, _loaded(step.run_id)
     for number, outcome in run.steps.filter(state=State.DONE, number__gt=loaded.last).values_list("number", "outcome"):
-        loaded.outcomes.append(json.loads(zlib.decompress(outcome or b"")))
+        loaded.outcomes.append(read_outcome(loaded.model, json.loads(zlib.decompress(outcome or b""))))
         loaded.last = number
     if step.number == 0:
         run.project.check_room(0)
     analysis = driver.analysis_of(loaded.model)
     if items := analysis.batch(loaded.model, loaded.outcomes):
-        return lifecycle.spread(step, items)
+        return lifecycle.spread(step, plain(items))
     result, folder = analysis.finish(loaded.model, loaded.outcomes), run.folder_of(step.attempt)
     result.summary["seconds"] = round((timezone.now() - (run.started or run.created)).total_seconds(), 3)
     write_outputs(result, folder, run.title)

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import typing
 from dataclasses import asdict
 from functools import cache
 from typing import Any
@@ -16,7 +15,7 @@ from django.views.decorators.http import require_safe
 
 import lamella
 from lamella import InputError
-from lamella.analyses.table import AnalysisSection
+from lamella.analyses.table import ANALYSES
 from lamella.layer_builder import FAULT_KINDS
 from lamella_web.accounts.requests import user_of
 from lamella_web.errors import engine_slot
@@ -53,7 +52,7 @@ def describe_file(name: str, content: bytes) -> dict[str, Any]:
 @cache
 def _analyses() -> list[dict[str, Any]]:
     """A form is made from each schema, so a new analysis needs no page of its own."""
-    schemas = [section.model_json_schema() for section in typing.get_args(typing.get_args(AnalysisSection)[0])]
+    schemas = [section.model_json_schema() for section in ANALYSES]
     return [
         {"kind": (kind := one["properties"]["kind"]["const"]), "title": kind.replace("-", " ").capitalize()}
         | {"description": one.get("description", ""), "schema": one}

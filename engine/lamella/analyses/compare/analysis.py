@@ -18,8 +18,7 @@ from lamella.model.model import Model, read_model
 from lamella.parameters.document import edit_yaml
 from lamella.parameters.numbers import Adjustable
 from lamella.parameters.quantities import KeyPath
-from lamella.results.fitting import fit_once
-from lamella.results.outcome import Outcome, result_of
+from lamella.results.old_outcome import Outcome, fit_once, result_of
 from lamella.results.result import RESERVED_NAMES, Result, unused_name
 
 _DATA_KEYS = ("file", "bank", "axis", "range", "exclude", "weights")

@@ -17,8 +17,7 @@ from lamella.formats.csv_writer import csv_text
 from lamella.model.build import Setup, build
 from lamella.model.model import Model
 from lamella.parameters.document import edit_yaml
-from lamella.results.fitting import fit_once
-from lamella.results.outcome import Outcome, result_of, summary_without_fit, unexplained_in
+from lamella.results.old_outcome import Outcome, fit_once, result_of, summary_without_fit, unexplained_in
 from lamella.results.result import Result
 from lamella.search_match.library.entry import stated_amounts
 from lamella.search_match.library.places import Opener, find_library

@@ -21,8 +21,7 @@ from lamella.parameters.quantities import KeyPath
 from lamella.parameters.scope import Scope
 from lamella.phases.crystal.magnetism.build import form_factors
 from lamella.phases.crystal.phase import CrystalPhase
-from lamella.results.fitting import fit_once
-from lamella.results.outcome import Outcome, outcome_of, result_of
+from lamella.results.old_outcome import Outcome, fit_once, outcome_of, result_of
 from lamella.results.result import Result
 
 _ITERATIONS, _PROPOSALS, _REFINED, _PEAKS = 100, 3, 3, 8

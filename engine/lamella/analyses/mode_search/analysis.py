@@ -12,7 +12,7 @@ from lamella.distortions.genes import GeneScore
 from lamella.model.build import build
 from lamella.model.model import Model
 from lamella.results.fit_browser import thinned_curves
-from lamella.results.outcome import Outcome, summary_without_fit
+from lamella.results.old_outcome import Outcome, summary_without_fit
 from lamella.results.result import Result
 from lamella.symmetry.naming import name_subgroup, symmetry_of
 from lamella.symmetry.subgroup import Subgroup

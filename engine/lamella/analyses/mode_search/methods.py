@@ -11,7 +11,7 @@ from lamella.distortions.genes import Evaluator, GeneScore, lowest
 from lamella.distortions.genetic import Cache, Evolution, Population
 from lamella.distortions.inclusion import Walk
 from lamella.fit.progress import Progress
-from lamella.results.outcome import Outcome
+from lamella.results.old_outcome import Outcome
 
 Item = dict[str, Any]
 Report = Callable[[Progress], None]

@@ -6,7 +6,7 @@ from lamella.analyses.mode_search.verdict import Choice
 from lamella.formats.csv_writer import csv_text
 from lamella.model.build import build
 from lamella.results.fit_browser import FITS_FILE, fits_text
-from lamella.results.outcome import Outcome, result_of
+from lamella.results.old_outcome import Outcome, result_of
 from lamella.results.result import Result
 
 MODES_FILE = "modes.csv"

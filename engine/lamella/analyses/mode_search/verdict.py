@@ -8,7 +8,7 @@ from lamella.analyses.mode_search.space import Space
 from lamella.distortions.front import NEGLIGIBLE, front_of, knee, plateaus
 from lamella.distortions.genes import GeneScore
 from lamella.fit.significance import bic, hamilton
-from lamella.results.outcome import Outcome
+from lamella.results.old_outcome import Outcome
 
 
 @dataclass(frozen=True, eq=False)

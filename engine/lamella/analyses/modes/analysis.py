@@ -13,11 +13,12 @@ from lamella.formats.isodistort.listing import Mode
 from lamella.model.build import build_phases
 from lamella.model.model import Model
 from lamella.numerics.dual import Dual
+from lamella.numerics.estimate import exact
 from lamella.parameters.registry import Registry
 from lamella.phases.distorted.child import ChildStructure
 from lamella.phases.distorted.phase import DistortedPhase
 from lamella.phases.distorted.report import describe_amplitudes
-from lamella.results.outcome import Outcome, described_phase, exact, outcome_without_fit, result_of
+from lamella.results.old_outcome import Outcome, described_phase, outcome_without_fit, result_of
 from lamella.results.result import Result
 from lamella.symmetry.modes import Modes, modes_of
 from lamella.symmetry.naming import closest_domain, highest_common_subgroup, name_subgroup

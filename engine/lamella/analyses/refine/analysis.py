@@ -1,53 +1,68 @@
 """A Rietveld refinement, with random restarts if asked for."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
+from lamella.analyses.protocol import Analysis, section_of
 from lamella.analyses.refine.schema import RefineSection
+from lamella.analyses.refine.summary import RefinePart, Restarts
 from lamella.errors import InputError
-from lamella.fit.progress import Progress
+from lamella.fit.progress import Report
 from lamella.model.build import build
 from lamella.model.model import Model
+from lamella.numerics.records import record
 from lamella.results.fitting import fit_once
-from lamella.results.outcome import Outcome, result_of
+from lamella.results.outcome import FitOutcome, result_of
 from lamella.results.result import Result
 
 _SAME_MINIMUM = 1e-3
+"""Relative, in χ². A judgement: well above what a converged fit has left to gain."""
+_LONE_MINIMUM = "Only one start reached this minimum, so a better one may exist; try more restarts."
 
 
-class Refine:
+@record
+class RefineStart:
+    start: int
+    """0 for the model's own values."""
+
+
+@record
+class ImpossibleStart:
+    """The model is sound, but cannot be calculated at the values that were drawn."""
+
+
+class Refine(Analysis[RefineStart, FitOutcome | ImpossibleStart]):
+    part = RefinePart
+
     def check(self, model: Model) -> None:
         build(model)
 
     def size(self, model: Model) -> int:
-        return 1 + self._section(model).restarts
+        return 1 + section_of(model, RefineSection).restarts
 
-    def _section(self, model: Model) -> RefineSection:
-        assert isinstance(model.section.analysis, RefineSection)
-        return model.section.analysis
+    def batch(self, model: Model, outcomes: Sequence[FitOutcome | ImpossibleStart]) -> list[RefineStart]:
+        if outcomes:
+            return []
+        return [RefineStart(start=number) for number in range(self.size(model))]
 
-    def batch(self, model: Model, outcomes: list[Outcome]) -> list[dict[str, Any]]:
-        return [] if outcomes else [{"start": number} for number in range(self.size(model))]
-
-    def work(self, model: Model, item: dict[str, Any], progress: Callable[[Progress], None]) -> Outcome:
-        if not item["start"]:
+    def work(self, model: Model, item: RefineStart, progress: Report) -> FitOutcome | ImpossibleStart:
+        if item.start == 0:
             return fit_once(model, progress)
         try:
-            return fit_once(model, progress, [self._section(model).seed, item["start"]])
-        except InputError:  # the model is sound, so only this draw was impossible
-            return {}
+            return fit_once(model, progress, [section_of(model, RefineSection).seed, item.start])
+        except InputError:
+            return ImpossibleStart()
 
-    def finish(self, model: Model, outcomes: list[Outcome]) -> Result:
-        outcomes = [one for one in outcomes if one]
-        best = min(outcomes, key=lambda outcome: outcome["chi_squared"])
-        if len(outcomes) == 1:
+    def finish(self, model: Model, outcomes: Sequence[FitOutcome | ImpossibleStart]) -> Result:
+        fits = [outcome for outcome in outcomes if isinstance(outcome, FitOutcome)]
+        best = min(fits, key=lambda fit: fit.chi_squared)
+        if len(fits) == 1:
             return result_of(model, best)
-        found = sum(one["chi_squared"] <= best["chi_squared"] * (1 + _SAME_MINIMUM) for one in outcomes)
-        restarts = {
-            "seed": self._section(model).seed,
-            "rwp": [one["summary"]["rwp"] for one in outcomes],
-            "reached_best": found,
-        }
-        alone = ["Only one start reached this minimum, so a better one may exist; try more restarts."] * (found == 1)
-        summary = {**best["summary"], "restarts": restarts, "warnings": [*alone, *best["summary"]["warnings"]]}
-        return result_of(model, {**best, "summary": summary})
+        restarts = Restarts(
+            seed=section_of(model, RefineSection).seed,
+            rwp=[fit.summary.rwp for fit in fits],
+            reached_best=sum(fit.chi_squared <= best.chi_squared * (1 + _SAME_MINIMUM) for fit in fits),
+        )
+        if restarts.reached_best == 1:
+            best = replace(best, summary=replace(best.summary, warnings=[_LONE_MINIMUM, *best.summary.warnings]))
+        return result_of(model, best, RefinePart(restarts=restarts))

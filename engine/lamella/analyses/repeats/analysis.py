@@ -13,8 +13,7 @@ from lamella.model.build import build
 from lamella.model.model import Model
 from lamella.parameters.quantities import KeyPath
 from lamella.phases.stack.schema import StackSection
-from lamella.results.fitting import fit_once
-from lamella.results.outcome import Outcome, result_of
+from lamella.results.old_outcome import Outcome, fit_once, result_of
 from lamella.results.result import Result
 
 _NAMED_PARAMETERS = 5

@@ -13,7 +13,7 @@ from lamella.model.build import build_phases
 from lamella.model.model import Model
 from lamella.parameters.registry import Registry
 from lamella.phases.crystal.phase import CrystalPhase
-from lamella.results.outcome import Outcome, outcome_without_fit, result_of
+from lamella.results.old_outcome import Outcome, outcome_without_fit, result_of
 from lamella.results.result import Result
 from lamella.results.scenes import SCENES_FILE, moving_scene
 from lamella.symmetry.notation import parse_basis

@@ -21,7 +21,7 @@ from lamella.phases.stack.intensity import Intensity, batch_size, intensity_rows
 from lamella.phases.stack.phase import StackPhase
 from lamella.phases.stack.sequence import Explicit
 from lamella.phases.stack.state import StackState
-from lamella.results.outcome import Outcome, result_of, summary_without_fit
+from lamella.results.old_outcome import Outcome, result_of, summary_without_fit
 from lamella.results.result import Result
 
 RODS_FILE, SECTION_FILE = "rods.csv", "section.csv"

@@ -12,8 +12,7 @@ from lamella.formats.csv_writer import csv_text
 from lamella.model.build import build
 from lamella.model.model import Model
 from lamella.parameters.quantities import KeyPath
-from lamella.results.fitting import fit_once
-from lamella.results.outcome import Outcome, result_of
+from lamella.results.old_outcome import Outcome, fit_once, result_of
 from lamella.results.result import Result
 
 _POOR_LAW = 3.0

@@ -14,7 +14,7 @@ from lamella.instrument.observations import Observations
 from lamella.instrument.schema import PatternSection
 from lamella.model.build import Setup, build
 from lamella.model.model import Model
-from lamella.results.outcome import Outcome, outcome_without_fit, result_of
+from lamella.results.old_outcome import Outcome, outcome_without_fit, result_of
 from lamella.results.result import Result
 
 MAX_POINTS = 5_000_000

@@ -21,7 +21,7 @@ from lamella.fit.progress import Progress
 from lamella.model.build import Setup, build
 from lamella.model.model import Model
 from lamella.results.fit_browser import thinned_curves
-from lamella.results.outcome import Outcome
+from lamella.results.old_outcome import Outcome
 from lamella.results.result import Result
 from lamella.symmetry.naming import subgroup_from
 from lamella.symmetry.notation import basis_text, parse_basis, vector_text

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lamella.distortions.recommendation import SubgroupScore
-from lamella.results.outcome import Outcome
+from lamella.results.old_outcome import Outcome
 
 Record = dict[str, Any]
 """One fit of one candidate."""

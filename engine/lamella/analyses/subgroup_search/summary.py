@@ -8,7 +8,7 @@ from lamella.distortions.recommendation import recommend
 from lamella.formats.csv_writer import csv_text
 from lamella.model.build import Setup
 from lamella.results.fit_browser import FITS_FILE, fits_text
-from lamella.results.outcome import Outcome, result_of
+from lamella.results.old_outcome import Outcome, result_of
 from lamella.results.result import Result
 
 _COLUMNS = (

@@ -16,7 +16,7 @@ from lamella.fit.progress import Progress
 from lamella.model.model import Model
 from lamella.parameters.quantities import Values
 from lamella.results.fit_browser import thinned_fit
-from lamella.results.outcome import Outcome, outcome_of
+from lamella.results.old_outcome import Outcome, outcome_of
 from lamella.results.result import Result
 
 Item = dict[str, Any]
@@ -79,7 +79,12 @@ def _last_fit(landscape: Landscape, item: Item, progress: Report) -> Outcome:
         lambda now: progress(Progress(name, 0.5, landscape.rwp(now.chi_squared))),
     )
     objective = replace(objective, vector=objective.values(minimum.x).vector)
-    last = StageRecord(name, landscape.rwp(minimum.quadratic.chi_squared), minimum.iterations, len(objective.free))
+    last = StageRecord(
+        name=name,
+        rwp=landscape.rwp(minimum.quadratic.chi_squared),
+        iterations=minimum.iterations,
+        parameters=len(objective.free),
+    )
     estimates = Estimates(Fit(objective, minimum, (*(StageRecord(**stage) for stage in item["stages"]), last)))
     slopes = np.hstack(
         [objective.derivatives(estimates.values[at], minimum.x) for at in landscape.indices(objective.setup)]

@@ -9,7 +9,7 @@ import scipy.special
 from lamella.analyses.surface.landscape import Landscape
 from lamella.formats.csv_writer import csv_text
 from lamella.results.fit_browser import FITS_FILE, fits_text
-from lamella.results.outcome import Outcome, result_of
+from lamella.results.old_outcome import Outcome, result_of
 from lamella.results.result import Result
 
 LEVEL = 0.95

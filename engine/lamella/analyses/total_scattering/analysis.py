@@ -11,7 +11,7 @@ from lamella.fit.progress import Progress
 from lamella.formats.csv_writer import csv_text
 from lamella.model.build import Setup, build, build_phases
 from lamella.model.model import Model
-from lamella.results.outcome import Outcome, described_phase, outcome_without_fit, result_of
+from lamella.results.old_outcome import Outcome, described_phase, outcome_without_fit, result_of
 from lamella.results.result import Result
 
 CURVES = {"small-angle.csv": "I(Q)", "intensity.csv": "I(Q)", "reduced.csv": "F(Q)", "pair-distribution.csv": "G(r)"}

@@ -9,8 +9,7 @@ from lamella.fit.progress import Progress
 from lamella.parameters.document import parse_yaml
 from lamella.parameters.quantities import Values
 from lamella.phases.distorted.writing import phase_section
-from lamella.results.fitting import fit_once
-from lamella.results.outcome import Outcome
+from lamella.results.old_outcome import Outcome, fit_once
 from lamella.results.writeback import refined_keys
 from lamella.symmetry.subgroup import Subgroup
 from lamella.symmetry.supercell import Supercell

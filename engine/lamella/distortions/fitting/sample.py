@@ -18,9 +18,10 @@ from lamella.instrument.lines import Lines, Window
 from lamella.model.build import Setup, build
 from lamella.model.model import Model
 from lamella.numerics.dual import Dual
+from lamella.numerics.estimate import Estimator
 from lamella.numerics.spans import orthonormal
 from lamella.parameters.quantities import Freedom, Own, Parameter, Quantity, Stage, Values, array_of
-from lamella.phases.base import Contents, Entry
+from lamella.phases.base import Contents
 from lamella.phases.crystal.phase import CrystalPhase
 from lamella.symmetry.rigid_modes import allowed_basis
 from lamella.symmetry.subgroup import Subgroup
@@ -90,7 +91,7 @@ class _FrozenPhase:
     def contents(self, values: Values) -> Contents:
         return self.parent.contents(values)
 
-    def describe(self, values: Values, entry: Entry) -> dict[str, Any]:
+    def describe(self, values: Values, entry: Estimator) -> dict[str, Any]:
         return {}
 
     def doubts(self, values: Values) -> list[str]:

@@ -24,10 +24,10 @@ from lamella.formats.cif.structure import read_structure
 from lamella.instrument.lines import Window
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.numerics.estimate import Estimator
 from lamella.parameters.quantities import Freedom, Quantity, Stage, Values, array_of
 from lamella.parameters.registry import ParameterRole, is_literal
 from lamella.parameters.scope import Scope
-from lamella.phases.base import Entry
 from lamella.phases.crystal.schema import LatticeSection
 
 _LENGTH = ParameterRole(Stage.CELL, Freedom.AUTOMATIC, 0.5, 1e4)
@@ -55,7 +55,7 @@ class CrystalLattice:
     def directions(self, values: Values) -> Directions:
         return Directions(axes_of(cell_of(self.metric(values)).value), self.group.laue)
 
-    def describe(self, values: Values, entry: Entry) -> dict[str, Any]:
+    def describe(self, values: Values, entry: Estimator) -> dict[str, Any]:
         metric = self.metric(values)
         cell = cell_of(metric)
         # An angle that symmetry fixes is left with derivatives of rounding size.

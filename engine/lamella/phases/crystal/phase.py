@@ -16,9 +16,10 @@ from lamella.crystallography.structure_factors import squared_amplitudes
 from lamella.crystallography.symmetry import PAIRS
 from lamella.instrument.lines import Lines, Window
 from lamella.numerics import dual
+from lamella.numerics.estimate import Estimator
 from lamella.parameters.quantities import Values
 from lamella.parameters.scope import Scope
-from lamella.phases.base import Contents, Entry
+from lamella.phases.base import Contents
 from lamella.phases.correlated_motion import Correlation
 from lamella.phases.crystal.atoms import AXES, TENSOR_KEYS, Atoms, build_atoms
 from lamella.phases.crystal.lattice import CrystalLattice, build_lattice, starting_structure
@@ -82,7 +83,7 @@ class CrystalPhase:
             {one: amounts[at] for at, one in enumerate(self.species)}, volume_of(self.lattice.metric(values))
         )
 
-    def describe(self, values: Values, entry: Entry) -> dict[str, Any]:
+    def describe(self, values: Values, entry: Estimator) -> dict[str, Any]:
         atoms, metric = self.atoms, self.lattice.metric(values)
         positions, occupancies, u = atoms.positions(values), atoms.occupancies(values), atoms.u(values)
         b = atoms.equivalent_b(values, metric)

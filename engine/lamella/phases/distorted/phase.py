@@ -9,10 +9,10 @@ from lamella.crystallography.cell import NAMES, Lattice, as_matrix
 from lamella.crystallography.structure import Structure
 from lamella.formats.isodistort.listing import Listing
 from lamella.numerics.dual import Dual
+from lamella.numerics.estimate import Estimator
 from lamella.parameters.quantities import Fixed, Quantity, Values, array_of
 from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
-from lamella.phases.base import Entry
 from lamella.phases.correlated_motion import Correlation
 from lamella.phases.crystal.atoms import Atoms, marked
 from lamella.phases.crystal.lattice import build_lattice, starting_structure
@@ -38,7 +38,7 @@ class DistortedPhase(CrystalPhase):
     """(modes,) in Å."""
     tolerance: float
 
-    def describe(self, values: Values, entry: Entry) -> dict[str, Any]:
+    def describe(self, values: Values, entry: Estimator) -> dict[str, Any]:
         amplitudes = self.amplitudes(values)
         modes = describe_amplitudes(self.listing.modes, amplitudes, entry)
         if self.child is not None:

@@ -8,7 +8,7 @@ import numpy as np
 from lamella.formats.isodistort.listing import Mode
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
-from lamella.phases.base import Entry
+from lamella.numerics.estimate import Estimator
 from lamella.phases.distorted.child import ChildStructure
 from lamella.symmetry.naming import name_subgroup, symmetry_of
 from lamella.symmetry.notation import basis_text, vector_text
@@ -19,7 +19,7 @@ def _length(amplitudes: Dual) -> Dual:
     return dual.sqrt(squared) if float(squared) > 1e-24 else Dual(0.0)
 
 
-def describe_amplitudes(modes: Sequence[Mode], amplitudes: Dual, entry: Entry) -> dict[str, Any]:
+def describe_amplitudes(modes: Sequence[Mode], amplitudes: Dual, entry: Estimator) -> dict[str, Any]:
     """Irreps come in order of falling amplitude."""
     members: dict[str, dict[str, list[int]]] = {}
     for at, mode in enumerate(modes):
@@ -44,7 +44,7 @@ def describe_amplitudes(modes: Sequence[Mode], amplitudes: Dual, entry: Entry) -
 
 
 def describe_child(
-    child: ChildStructure, amplitudes: Dual, metric: Dual, tolerance: float, entry: Entry
+    child: ChildStructure, amplitudes: Dual, metric: Dual, tolerance: float, entry: Estimator
 ) -> dict[str, Any]:
     """`metric` is a (3, 3) matrix."""
     strain, strains = child.strain(metric), []

@@ -14,10 +14,10 @@ from lamella.formats.cif.structure import read_structure
 from lamella.formats.text import decode
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.numerics.estimate import Estimator
 from lamella.parameters.quantities import Freedom, Quantity, Stage, Values, array_of
 from lamella.parameters.registry import ParameterRole, is_literal
 from lamella.parameters.scope import Scope
-from lamella.phases.base import Entry
 from lamella.phases.correlated_motion import Correlation
 from lamella.phases.crystal.lattice import build_lattice, starting_structure
 from lamella.phases.crystal.schema import CellSection, LatticeSection
@@ -42,7 +42,7 @@ class _ParticleGeometry:
     atom_volume: float
     b: dict[str, float]
     """From the file, by element."""
-    details: Callable[[Values, Entry], dict[str, Any]]
+    details: Callable[[Values, Estimator], dict[str, Any]]
 
 
 def _refuse(section: ParticleSection, scope: Scope, keys: tuple[str, ...], reason: str) -> None:
@@ -147,7 +147,7 @@ def _from_crystal(section: ParticleSection, scope: Scope, content: bytes, axis: 
         outline = sizes(values) / stretches(values)
         return [SizeClass(whole, outline * factor, share) for factor, share in _distribution(spread(values))]
 
-    def details(values: Values, entry: Entry) -> dict[str, Any]:
+    def details(values: Values, entry: Estimator) -> dict[str, Any]:
         true = sizes(values) * (1 if whole else stretches(values))
         axes = {"fibril": [0, 1], "slab": [2]}.get(shape, [0, 1, 2])
         found = {"shape": shape, "sizes": [entry(true[at]) for at in axes]}

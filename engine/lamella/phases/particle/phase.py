@@ -11,9 +11,10 @@ from lamella.crystallography.structure import B_PER_U
 from lamella.instrument.lines import Lines, Window
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.numerics.estimate import Estimator
 from lamella.numerics.sine_transforms import PHASE_STEP, damped_sine_sums, nodes_to, sine_sums, stencils
 from lamella.parameters.quantities import Quantity, Values
-from lamella.phases.base import Contents, Entry
+from lamella.phases.base import Contents
 from lamella.phases.correlated_motion import SHARP, Correlation, Resolution
 from lamella.phases.particle import debye, supercell
 from lamella.phases.particle.body import Body, channels
@@ -58,7 +59,7 @@ class ParticlePhase:
     form_factors: Mapping[str, FormFactorSection]
     method: str
     baseline_b: float | None
-    details: Callable[[Values, Entry], dict[str, Any]]
+    details: Callable[[Values, Estimator], dict[str, Any]]
     padding: float = 1.0
     """Enlarges the supercell beyond need."""
 
@@ -168,7 +169,7 @@ class ParticlePhase:
             amounts[kind.species] = amounts.get(kind.species, Dual(0.0)) + atoms[at]
         return Contents(amounts, atoms.sum() * self.atom_volume * dual.sqrt(supercell.determinant(self.metric(values))))
 
-    def describe(self, values: Values, entry: Entry) -> dict[str, Any]:
+    def describe(self, values: Values, entry: Estimator) -> dict[str, Any]:
         atoms = dual.total(list(self.contents(values).amounts.values()))
         b = {kind.species.element: entry(self.b(values)[at]) for at, kind in enumerate(self.kinds)}
         return {"particle": {"atoms": entry(atoms), "b_of": b, **self.details(values, entry)}}

@@ -10,9 +10,10 @@ from lamella.crystallography.cell import reciprocal, volume_of
 from lamella.crystallography.scattering import Species
 from lamella.instrument.lines import Lines, Window
 from lamella.numerics.dual import Dual
+from lamella.numerics.estimate import Estimator
 from lamella.parameters.quantities import Values
 from lamella.parameters.scope import Scope
-from lamella.phases.base import Contents, Entry
+from lamella.phases.base import Contents
 from lamella.phases.crystal.lattice import CrystalLattice, build_lattice, starting_structure
 from lamella.phases.crystal.schema import LatticeSection
 
@@ -37,7 +38,7 @@ class PawleyPhase:
     def contents(self, values: Values) -> Contents:
         return Contents({}, volume_of(self.lattice.metric(values)))
 
-    def describe(self, values: Values, entry: Entry) -> dict[str, Any]:
+    def describe(self, values: Values, entry: Estimator) -> dict[str, Any]:
         return self.lattice.describe(values, entry)
 
     def doubts(self, values: Values) -> list[str]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from lamella.numerics.dual import Dual
-from lamella.phases.base import Entry
+from lamella.numerics.estimate import Estimator
 from lamella.phases.stack.state import Layout, StackState
 
 _NEVER = 1e-7
@@ -28,7 +28,9 @@ def _coherent_layers(state: StackState) -> Dual | None:
     return 1 / loss if float(loss) > 0 else None
 
 
-def fault_statistics(state: StackState, counted: tuple[np.ndarray, np.ndarray] | None, entry: Entry) -> dict[str, Any]:
+def fault_statistics(
+    state: StackState, counted: tuple[np.ndarray, np.ndarray] | None, entry: Estimator
+) -> dict[str, Any]:
     """`counted` holds the shares of the layer types and transitions of an explicit sequence.
 
     A distance or a height that is infinite is None.

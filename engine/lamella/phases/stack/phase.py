@@ -11,8 +11,9 @@ from lamella.crystallography.scattering import FactorTable, Species
 from lamella.instrument.lines import Lines, Window
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.numerics.estimate import Estimator
 from lamella.parameters.quantities import Quantity, Values
-from lamella.phases.base import Contents, Entry
+from lamella.phases.base import Contents
 from lamella.phases.stack.ensemble.method import Ensemble
 from lamella.phases.stack.exact import integrate_rods
 from lamella.phases.stack.fault_statistics import fault_statistics
@@ -134,7 +135,7 @@ class StackPhase:
             {one: amounts[index] for index, one in enumerate(layout.species)}, state.area * state.mean_height
         )
 
-    def describe(self, values: Values, entry: Entry) -> dict[str, Any]:
+    def describe(self, values: Values, entry: Estimator) -> dict[str, Any]:
         state, cell = self.state(values), self.cell(values)
         return {
             "cell": {name: entry(cell[index]) for index, name in enumerate(("a", "b", "gamma"))},

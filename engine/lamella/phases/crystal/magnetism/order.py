@@ -17,8 +17,8 @@ from lamella.crystallography.symmetry import PAIRS, SpaceGroup
 from lamella.instrument.lines import Lines, Window
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
+from lamella.numerics.estimate import Estimator
 from lamella.parameters.quantities import Quantity, Values
-from lamella.phases.base import Entry
 from lamella.phases.crystal.atoms import Atoms
 from lamella.phases.crystal.lattice import CrystalLattice
 from lamella.symmetry.magnetic_groups import MagneticGroup, operator_text
@@ -130,7 +130,7 @@ class MagneticOrder:
             squared = squared + whole - ((part * hkl).sum() / d_star) ** 2
         return Lines(d_star, squared * reflections.multiplicity[kept], hkl=hkl)
 
-    def describe(self, values: Values, entry: Entry) -> dict[str, Any]:
+    def describe(self, values: Values, entry: Estimator) -> dict[str, Any]:
         components, magnitudes, cell = self.components(values), self.magnitudes(values), self.carriers.cell
         moments = {
             name: {"site": cell.parent.sites[cell.sites[atom]].label, "moment": entry(magnitudes[row])}
