@@ -17,7 +17,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # and so do the commands tha
 gc.set_threshold(20_000)  # collections among the objects of so many libraries are slow
 settings.load_profile("seeded")
 
+TESTS = Path(__file__).parent
 REFERENCE = Path(__file__).resolve().parents[2] / "shared" / "reference"
+LONGEST_FIRST = ("system/server", "system/browser", "reference", "release", "webapp", "frontend")
 
 
 @pytest.fixture(scope="session")
@@ -45,7 +47,14 @@ def fitted(tmp_path_factory, worker_id):
 
 def pytest_collection_modifyitems(items):
     """The long files go first, so that both processes end together."""
-    items.sort(key=lambda item: {"server": 0, "browser": 1, "reference": 2, "webapp": 3}.get(item.path.parent.name, 4))
+    items.sort(key=_place_in_order)
+
+
+def _place_in_order(item):
+    for place, folder in enumerate(LONGEST_FIRST):
+        if item.path.is_relative_to(TESTS / folder):
+            return place
+    return len(LONGEST_FIRST)
 
 
 def _fail_skip_in_ci(report):

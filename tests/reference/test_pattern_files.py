@@ -161,7 +161,6 @@ def test_a_bank_never_gets_the_calibration_of_another(reference):
         choose_bank(gem, "f", "2", None, load(reference / "formats/gsas_slog_fxye.gsa"))
 
 
-@pytest.mark.thorough
 def test_the_cif_library_loads_and_wrong_densities_are_reported(reference):
     refused, total = 0, 0
     with tarfile.open(reference / "search/cif-library.tar.gz") as archive:

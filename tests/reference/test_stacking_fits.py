@@ -5,7 +5,6 @@ import lamella
 from support.toolkit import counts, diamond, fit
 
 
-@pytest.mark.thorough
 def test_over_a_hundred_noise_draws_the_scatter_of_the_probability_matches_its_esd(reference):
     pattern = lamella.Pattern(*np.loadtxt(reference / "stacking/diffax/dia_p070.converged.xy").T)
     found = [fit(diamond(0.5), counts(pattern, seed)).summary["parameters"]["pa"] for seed in range(100)]

@@ -1,4 +1,4 @@
-"""What each release stored opens whole. The site's folder is opened in tests/browser/test_release.py."""
+"""What each release stored opens whole. The site's folder is opened in tests/system/browser/test_release.py."""
 
 import json
 

@@ -9,12 +9,6 @@ import lamella
 from release.stored import STORED
 from release.surface import promised, surface
 
-LONG = ("oxyselenide-surface", "wo3-modes", "perovskite-tilts")
-
-
-def examples(always):
-    return [pytest.param(name, marks=[] if always(name) else pytest.mark.thorough) for name in lamella.examples()]
-
 
 def api(site, token, method, route):
     answer = requests.request(
@@ -51,7 +45,7 @@ def assert_same(result, expected):
         assert rows(result.extras.get(table)) == pytest.approx(rows(expected.extras.get(table)), rel=1e-5, abs=1e-6)
 
 
-@pytest.mark.parametrize("name", examples(lambda name: name not in LONG))
+@pytest.mark.parametrize("name", lamella.examples())
 def test_an_example_gives_the_result_of_the_command_line_from_the_gallery(name, site, token, page, fitted):
     page.goto("/examples/")
     page.get_by_role("button", name=f"Run the {name} example").click()
@@ -60,7 +54,7 @@ def test_an_example_gives_the_result_of_the_command_line_from_the_gallery(name, 
     assert_same(lamella.Client(site.address, token).result(run), fitted(name))
 
 
-@pytest.mark.parametrize("name", examples(lambda name: name in ("diamond", "benzene")))
+@pytest.mark.parametrize("name", lamella.examples())
 def test_an_example_gives_the_result_of_the_command_line_from_the_api(name, site, token, fitted):
     client = lamella.Client(site.address, token)
     run = client.wait(api(site, token, "POST", f"examples/{name}/run/"), timeout=300)

@@ -52,7 +52,6 @@ def assert_finds_the_faults(site, token, run):
     assert result["parameters"]["pa"]["value"] == pytest.approx(0.7, abs=0.01)
 
 
-@pytest.mark.thorough
 def test_ctrl_c_stops_every_process_even_where_paths_are_too_long_for_a_socket(site_on, tmp_path):
     deep = tmp_path / ("long name " * 12).strip()
     deep.mkdir()
@@ -81,7 +80,6 @@ def test_a_killed_or_terminated_server_leaves_no_process_and_its_run_finishes_af
     assert eventually(lambda: not family & set(living()), 30)
 
 
-@pytest.mark.thorough
 def test_a_second_server_on_a_home_points_to_the_first_which_revives_its_broker_and_workers(site_on, tmp_path):
     site = site_on(tmp_path / "home").start()
     second = site.command("serve", "--port", "0")

@@ -9,7 +9,7 @@ import pytest
 import lamella
 from support.lab_stack import eventually, has_ended
 
-FITS, FEW = 16, 3
+FITS = 16
 
 
 def answer(run):
@@ -20,17 +20,17 @@ def answer(run):
 @pytest.fixture(scope="module")
 def undisturbed(whole_stack, series):
     whole_stack.up()
-    return {fits: answer(whole_stack.ended(whole_stack.submit(series(fits)))) for fits in (FITS, FEW)}
+    return answer(whole_stack.ended(whole_stack.submit(series(FITS))))
 
 
 @pytest.fixture
 def jobs(stack, series, undisturbed):
-    """Submits a long run and a short one, and gives them with a process suspended in the middle of the first."""
+    """Submits two runs, and gives them with a process suspended in the middle of the first."""
 
     def begin():
         runs = [stack.submit(series(FITS))]
         process = stack.freeze_mid_step(runs[0], done=2)
-        return [*runs, stack.submit(series(FEW))], process
+        return [*runs, stack.submit(series(FITS))], process
 
     return begin
 
@@ -42,14 +42,13 @@ def steps_lost(stack, undisturbed):
     def check(runs):
         lost = 0
         for run in runs:
-            fits = FITS if run == runs[0] and len(runs) > 1 else FEW
-            assert answer(stack.ended(run)) == undisturbed[fits]
+            assert answer(stack.ended(run)) == undisturbed
             assert stack.log(run).count("Finished.") == 1
             assert len(list(stack.folder.glob(f"data/projects/*/runs/{run}/*"))) == 1
             histories = defaultdict(str)
             for number, state in stack.sql("SELECT number, state FROM history WHERE run = %s ORDER BY id", run):
                 histories[number] += f"{state} "
-            assert len(histories) == fits
+            assert len(histories) == FITS
             for history in histories.values():
                 assert re.fullmatch("(running queued )*running done ", history)
                 lost += history.count("queued")
@@ -76,11 +75,11 @@ def test_killing_the_broker_with_its_data_costs_nothing(stack, series, jobs, ste
     stack.kill("broker")
     child.resume()
     assert stack.request("GET", "/health/").json() == {"database": True, "storage": True, "broker": False}
-    runs.append(stack.submit(series(FEW)))
+    runs.append(stack.submit(series(FITS)))
     stack.start("broker")
     assert steps_lost(runs) == 0
     # Workers that were busy needed no message, so only a later run shows that they listen again.
-    assert steps_lost([stack.submit(series(FEW))]) == 0
+    assert steps_lost([stack.submit(series(FITS))]) == 0
 
 
 def test_killing_the_web_process_costs_nothing(stack, jobs, steps_lost):
@@ -103,7 +102,6 @@ def test_a_job_that_always_crashes_fails_after_three_attempts_and_says_why(stack
     assert stack.sql("SELECT count(*) FROM history WHERE run = %s AND state = 'running'", run) == [(3,)]
 
 
-@pytest.mark.thorough
 def test_stopping_a_worker_is_not_held_against_its_steps(stack, jobs, steps_lost):
     runs, _ = jobs()
     worker = stack.processes.pop("worker")
@@ -114,7 +112,6 @@ def test_stopping_a_worker_is_not_held_against_its_steps(stack, jobs, steps_lost
     assert steps_lost(runs) >= 1
 
 
-@pytest.mark.thorough
 def test_a_silent_worker_loses_its_step_and_cannot_finish_it_later(stack, worker_with, jobs, steps_lost):
     worker_with("--workers", "2", LAMELLA_LEASE="4")
     runs, child = jobs()

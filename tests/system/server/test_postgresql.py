@@ -6,10 +6,7 @@ import pytest
 from support.lab_stack import ROOT, database_url, outside_environment
 
 
-@pytest.mark.parametrize(
-    "topics",
-    ["jobs scheduling", pytest.param("accounts api archives schema", marks=pytest.mark.thorough)],
-)
+@pytest.mark.parametrize("topics", ["jobs scheduling", "accounts api archives schema"])
 def test_the_sites_tests_pass_on_postgresql(topics, database_port, tmp_path):
     """Those that rest on locks, ordering, or what a column accepts. Backups are tested on it where they stand."""
     command = [sys.executable, "-m", "pytest", "-n0", "-q", "-p", "no:cacheprovider", f"--basetemp={tmp_path}"]

@@ -8,7 +8,7 @@ import schemathesis
 from django.core import signals
 from django.core.management import call_command
 from django.core.wsgi import get_wsgi_application
-from django.db import close_old_connections, connection, transaction
+from django.db import close_old_connections, transaction
 from hypothesis import Phase, given, seed, settings
 from hypothesis import strategies as st
 from schemathesis import GenerationMode
@@ -105,9 +105,8 @@ def test_generated_requests_meet_no_fault_and_no_breach_of_the_schema(applicatio
         send(operation.Case(**({"body": bodies[operation.label]} if operation.label in bodies else {})), real=True)
         cases = st.one_of([operation.as_strategy(generation_mode=mode) for mode in GenerationMode])
 
-        # PostgreSQL refuses values that SQLite takes, so the longer search is made there.
         @seed(5)
-        @settings(max_examples=20 if connection.vendor == "postgresql" else 4, phases=[Phase.generate])
+        @settings(max_examples=20, phases=[Phase.generate])
         @given(cases, st.sampled_from([True, True, True, False]))
         def explore(case, real):
             send(case, real)
