@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from lamella.distortions.fitting.child_fit import TwoStageFit
+from lamella.distortions.fitting.child_model import Sample, allowed_vectors, parent_name, parent_of, scans_of, tidy
 from lamella.distortions.fitting.descent import AmplitudeDescent, Misfit, race, random_amplitudes
 from lamella.distortions.fitting.domains import Domains
-from lamella.distortions.fitting.final import final_outcome
-from lamella.distortions.fitting.metrics import refine_strain
-from lamella.distortions.fitting.protocol import TwoStageFit
-from lamella.distortions.fitting.sample import Sample, allowed_vectors, parent_name, parent_of, scans_of, tidy
-from lamella.distortions.fitting.sharp import FixedProfileMisfit, ReflectionProfiles
-from lamella.distortions.fitting.waves import StructureFactors
+from lamella.distortions.fitting.final_refinement import final_outcome
+from lamella.distortions.fitting.fixed_profiles import FixedProfileMisfit, ReflectionProfiles
+from lamella.distortions.fitting.strain import refine_strain
+from lamella.distortions.fitting.structure_factors import StructureFactors
 from lamella.fit.progress import Progress
 from lamella.forward.experiment import Experiment
 from lamella.model.model import Model

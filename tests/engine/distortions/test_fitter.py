@@ -6,10 +6,10 @@ from threadpoolctl import threadpool_limits
 
 import lamella
 from lamella.distortions.fitter import DistortionFitter, parent_of, prepare
-from lamella.distortions.fitting.broad import blurred_misfit
+from lamella.distortions.fitting.blurred import blurred_misfit
+from lamella.distortions.fitting.child_model import Sample, scans_of
 from lamella.distortions.fitting.domains import Domains
-from lamella.distortions.fitting.sample import Sample, scans_of
-from lamella.distortions.fitting.waves import reflections_of
+from lamella.distortions.fitting.structure_factors import reflections_of
 from lamella.fit.objective import Objective
 from lamella.fit.significance import bic
 from lamella.model.build import build

@@ -6,10 +6,10 @@ import json
 import numpy as np
 import pytest
 
-from lamella.distortions.front import front_of, knee, plateaus
 from lamella.distortions.genes import Genes, GeneScore, groups, switched
 from lamella.distortions.genetic import Cache, Evolution, Population
 from lamella.distortions.inclusion import Walk
+from lamella.distortions.pareto_front import front_of, knee, plateaus
 from lamella.distortions.target import TargetEvaluator
 
 

@@ -6,10 +6,10 @@ from itertools import groupby, islice
 from typing import Any
 
 from lamella.analyses.mode_search.space import Space
-from lamella.distortions.front import NEGLIGIBLE, front_of
 from lamella.distortions.genes import Evaluator, GeneScore, lowest
 from lamella.distortions.genetic import Cache, Evolution, Population
 from lamella.distortions.inclusion import Walk
+from lamella.distortions.pareto_front import NEGLIGIBLE, front_of
 from lamella.fit.progress import Progress
 from lamella.results.old_outcome import Outcome
 

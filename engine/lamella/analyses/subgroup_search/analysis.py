@@ -14,7 +14,7 @@ from lamella.analyses.subgroup_search.strategy import Task, next_tasks
 from lamella.analyses.subgroup_search.summary import search_result
 from lamella.crystallography.structure import Structure
 from lamella.distortions.fitter import DistortionFitter, parent_name, parent_of, prepare
-from lamella.distortions.fitting.sample import allowed_vectors
+from lamella.distortions.fitting.child_model import allowed_vectors
 from lamella.distortions.recommendation import independent_points, ranked
 from lamella.errors import InputError
 from lamella.fit.progress import Progress

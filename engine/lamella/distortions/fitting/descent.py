@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import lapack
 
-from lamella.distortions.fitting.waves import StructureFactors
+from lamella.distortions.fitting.structure_factors import StructureFactors
 
 LARGEST_B = 20.0
 _USUAL_DISPLACEMENT = 0.3

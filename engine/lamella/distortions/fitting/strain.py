@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lamella.distortions.fitting.sample import LARGEST_STRAIN, Scan
+from lamella.distortions.fitting.child_model import LARGEST_STRAIN, Scan
 from lamella.fit.least_squares import Quadratic, Region, minimise
 from lamella.numerics.dual import Dual
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lamella.distortions.fitting.broad import Cell, find_cells
+from lamella.distortions.fitting.blurred import Cell, find_cells
+from lamella.distortions.fitting.child_model import Sample, scans_of
 from lamella.distortions.fitting.descent import AmplitudeDescent, race, random_amplitudes
 from lamella.distortions.fitting.domains import Domains
-from lamella.distortions.fitting.sample import Sample, scans_of
-from lamella.distortions.fitting.sharp import FixedProfileMisfit, ReflectionProfiles
-from lamella.distortions.fitting.waves import StructureFactors
+from lamella.distortions.fitting.fixed_profiles import FixedProfileMisfit, ReflectionProfiles
+from lamella.distortions.fitting.structure_factors import StructureFactors
 from lamella.fit.objective import Objective
 from lamella.fit.plan import refine
 from lamella.fit.progress import Progress

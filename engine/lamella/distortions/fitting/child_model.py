@@ -11,7 +11,7 @@ import scipy.sparse
 
 from lamella.crystallography.scattering import Radiation, Species
 from lamella.crystallography.structure import Structure
-from lamella.distortions.fitting.waves import Factors, StructureFactors, reflections_of, strained
+from lamella.distortions.fitting.structure_factors import Factors, StructureFactors, reflections_of, strained
 from lamella.errors import InputError
 from lamella.forward.experiment import Component, Experiment
 from lamella.instrument.lines import Lines, Window

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
+from lamella.distortions.fitting.child_model import Sample, Scan, tidy
 from lamella.distortions.fitting.descent import AmplitudeDescent, Slopes, random_amplitudes, without_scale
-from lamella.distortions.fitting.sample import Sample, Scan, tidy
-from lamella.distortions.fitting.waves import Factors, Rows, StructureFactors, reflections_of, strained
+from lamella.distortions.fitting.structure_factors import Factors, Rows, StructureFactors, reflections_of, strained
 from lamella.numerics.dual import Dual
 from lamella.numerics.spans import orthonormal
 from lamella.symmetry.subgroup import Subgroup

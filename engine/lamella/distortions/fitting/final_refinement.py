@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lamella.distortions.fitting.sample import Sample
+from lamella.distortions.fitting.child_model import Sample
 from lamella.fit.progress import Progress
 from lamella.parameters.document import parse_yaml
 from lamella.parameters.quantities import Values

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lamella.distortions.fitting.child_model import Scan
 from lamella.distortions.fitting.descent import Slopes, without_scale
-from lamella.distortions.fitting.sample import Scan
-from lamella.distortions.fitting.waves import Factors, Rows, StructureFactors, strained
+from lamella.distortions.fitting.structure_factors import Factors, Rows, StructureFactors, strained
 from lamella.numerics.dual import Dual
 from lamella.numerics.kernels import kernel
 
