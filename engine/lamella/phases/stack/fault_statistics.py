@@ -1,11 +1,10 @@
 """How often a stack is faulted and how tall it is, in layers and in Å."""
 
-from typing import Any
-
 import numpy as np
 
 from lamella.numerics.dual import Dual
 from lamella.numerics.estimate import Estimator
+from lamella.phases.stack.description import FaultStatistics, StackLength
 from lamella.phases.stack.state import Layout, StackState
 
 _NEVER = 1e-7
@@ -28,27 +27,28 @@ def _coherent_layers(state: StackState) -> Dual | None:
     return 1 / loss if float(loss) > 0 else None
 
 
-def fault_statistics(
-    state: StackState, counted: tuple[np.ndarray, np.ndarray] | None, entry: Estimator
-) -> dict[str, Any]:
-    """`counted` holds the shares of the layer types and transitions of an explicit sequence.
+def _length(layers: Dual | None, mean_height: Dual, estimate: Estimator) -> StackLength | None:
+    if layers is None:
+        return None
+    count = estimate(layers)
+    height = layers * mean_height
+    if not count.esd:
+        # The esd of the layers' height alone would make an assumed count look precise.
+        height = Dual(height.value)
+    return StackLength(layers=count, angstroms=estimate(height))
 
-    A distance or a height that is infinite is None.
-    """
+
+def fault_statistics(
+    state: StackState, counted: tuple[np.ndarray, np.ndarray] | None, estimate: Estimator
+) -> FaultStatistics:
+    """`counted` holds the shares of the layer types and transitions of an explicit sequence."""
     layout = state.layout
     traffic = state.fractions[layout.source] * state.probabilities if counted is None else Dual(counted[1])
     weights = state.probabilities.value if counted is None else counted[1]
     rate = (traffic * fault_steps(layout, weights).astype(float)).sum()
-
-    def length(layers: Dual | None) -> dict[str, Any] | None:
-        if layers is None:
-            return None
-        count, height = entry(layers), layers * state.mean_height
-        # The esd of the layers' height alone would make an assumed count look precise.
-        return {"layers": count, "angstroms": entry(height if count["esd"] else Dual(height.value))}
-
-    return {
-        "rate": entry(rate),
-        "spacing": length(1 / rate if float(rate) > _NEVER else None),
-        "stack_height": length(_coherent_layers(state)),
-    }
+    spacing = 1 / rate if float(rate) > _NEVER else None
+    return FaultStatistics(
+        rate=estimate(rate),
+        spacing=_length(spacing, state.mean_height, estimate),
+        stack_height=_length(_coherent_layers(state), state.mean_height, estimate),
+    )

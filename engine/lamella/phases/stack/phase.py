@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from lamella.numerics.dual import Dual
 from lamella.numerics.estimate import Estimator
 from lamella.parameters.quantities import Quantity, Values
 from lamella.phases.base import Contents
+from lamella.phases.description import PhaseDescription
 from lamella.phases.stack.ensemble.method import Ensemble
 from lamella.phases.stack.exact import integrate_rods
 from lamella.phases.stack.fault_statistics import fault_statistics
@@ -135,20 +136,19 @@ class StackPhase:
             {one: amounts[index] for index, one in enumerate(layout.species)}, state.area * state.mean_height
         )
 
-    def describe(self, values: Values, entry: Estimator) -> dict[str, Any]:
-        state, cell = self.state(values), self.cell(values)
-        return {
-            "cell": {name: entry(cell[index]) for index, name in enumerate(("a", "b", "gamma"))},
-            "mean_height": entry(state.mean_height),
-            "faults": fault_statistics(state, self.counted, entry),
-            **self._generated(values),
-            "layer_fractions": {name: entry(state.fractions[index]) for index, name in enumerate(self.layer_names)},
-        }
-
-    def _generated(self, values: Values) -> dict[str, Any]:
-        if not isinstance(self.method, Ensemble):
-            return {}
-        return {"generated": self.method.rates(values, self.state(values), self.probabilities, self.layer_names)}
+    def describe(self, values: Values, estimate: Estimator) -> PhaseDescription:
+        state = self.state(values)
+        cell = self.cell(values)
+        generated = None
+        if isinstance(self.method, Ensemble):
+            generated = self.method.rates(values, state, self.probabilities, self.layer_names)
+        return PhaseDescription(
+            cell={name: estimate(cell[index]) for index, name in enumerate(("a", "b", "gamma"))},
+            mean_height=estimate(state.mean_height),
+            faults=fault_statistics(state, self.counted, estimate),
+            generated=generated,
+            layer_fractions={name: estimate(state.fractions[index]) for index, name in enumerate(self.layer_names)},
+        )
 
     def doubts(self, values: Values) -> list[str]:
         atoms = self.atoms(values).value

@@ -1,6 +1,7 @@
 """A stack at one set of parameter values, as the arrays that the methods work on."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -74,3 +75,14 @@ class StackState:
     def in_plane_squared(self, h: np.ndarray, k: np.ndarray) -> Dual:
         """The square of each rod's distance from the origin."""
         return self.metric @ np.array([h * h, k * k, h * k], dtype=float)
+
+
+def transition_names(pairs: Iterable[tuple[str, str]]) -> list[str]:
+    """A name such as A>B for each pair of a lower and an upper layer. A second of the same pair is A>B(2)."""
+    seen: Counter[str] = Counter()
+    names = []
+    for source, target in pairs:
+        name = f"{source}>{target}"
+        seen[name] += 1
+        names.append(name if seen[name] == 1 else f"{name}({seen[name]})")
+    return names

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Fixed, Quantity, Values
 from lamella.phases.buffer import merged
+from lamella.phases.stack.description import GeneratedStacks
 from lamella.phases.stack.ensemble.dense import mean_intensities, node_stride, rings
 from lamella.phases.stack.ensemble.generation import Sequences, generate
 from lamella.phases.stack.ensemble.rates import generated_rates
@@ -87,7 +87,7 @@ class Ensemble:
 
     def rates(
         self, values: Values, state: StackState, probabilities: Quantity, layer_names: Sequence[str]
-    ) -> dict[str, Any]:
+    ) -> GeneratedStacks:
         """What result.json says of the stacks."""
         anchor = self._anchor(state)
         steps = self.stacks(anchor, float(self.correlation_length(values))).steps
