@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from lamella.errors import InputError
 from lamella.forward.crystal_pairs import Bulk
 from lamella.forward.experiment import Component, Evaluation, Experiment
 from lamella.instrument.base import SampleWidths
+from lamella.instrument.description import InstrumentDescription
 from lamella.instrument.lines import Lines, Window
 from lamella.instrument.schema import InstrumentSection
 from lamella.instrument.summation import Peaks
@@ -50,9 +50,11 @@ class Reduction:
     def d_star(self, values: Values, x: np.ndarray) -> np.ndarray:
         return 1 / np.maximum(x, 0.1) if self.function == "G(r)" else np.maximum(x, 1e-3) / (2 * np.pi)
 
-    def describe(self, values: Values) -> dict[str, Any]:
-        limits = dict(zip(TOTAL_KEYS, self.limits if self.function == "G(r)" else (), strict=False))
-        return {"radiation": self.radiation.kind, "function": self.function, **limits}
+    def describe(self, values: Values) -> InstrumentDescription:
+        if self.function != "G(r)":
+            return InstrumentDescription(radiation=self.radiation.kind, function=self.function)
+        qmin, qmax = self.limits
+        return InstrumentDescription(radiation=self.radiation.kind, function=self.function, qmin=qmin, qmax=qmax)
 
     def _refusal(self) -> InputError:
         return InputError(f"this analysis needs a pattern with Bragg peaks as measured, and not {self.function}")

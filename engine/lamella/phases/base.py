@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 from lamella.crystallography.scattering import Species
 from lamella.crystallography.structure import GRAMS_PER_CM3_PER_DALTON_PER_A3
@@ -10,6 +10,7 @@ from lamella.instrument.lines import Lines, Window
 from lamella.numerics.dual import Dual
 from lamella.numerics.estimate import Estimator
 from lamella.parameters.quantities import Values
+from lamella.phases.description import PhaseDescription
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class Phase(Protocol):
 
     def contents(self, values: Values) -> Contents: ...
 
-    def describe(self, values: Values, entry: Estimator) -> dict[str, Any]:
+    def describe(self, values: Values, entry: Estimator) -> PhaseDescription:
         """What result.json says of this phase beyond its name, formula and weight."""
         ...
 

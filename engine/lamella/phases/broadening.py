@@ -16,6 +16,7 @@ from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
 from lamella.phases.anisotropy import Faulting, HarmonicSeries, Stephens
 from lamella.phases.crystal.lattice import CrystalLattice
+from lamella.phases.description import Microstructure
 from lamella.phases.schema import BroadeningSection
 
 LARGEST_SIZE = 1e6
@@ -124,7 +125,7 @@ class Broadening:
             lorentz.append(_LORENTZ_SHAPE * self.faulting.breadth(values, hkl))
         return (sum(gauss[1:], gauss[0]) if gauss else None), (sum(lorentz[1:], lorentz[0]) if lorentz else None)
 
-    def describe(self, values: Values, entry: Estimator, absolute: bool) -> dict[str, Any]:
+    def describe(self, values: Values, entry: Estimator, absolute: bool) -> Microstructure:
         """Surfaces of size and strain, and if the instrument's own width is known (`absolute`), their means."""
         terms = {key: term(values) for key, term in self.terms.items()}
         found: dict[str, Any] = {}
@@ -141,7 +142,7 @@ class Broadening:
         sized, strained = "volume_weighted_size" in found, "strain_breadth" in found
         found = found if absolute else {}
         if self.directions is None:
-            return found
+            return Microstructure(**found)
         down, around = np.meshgrid(
             np.linspace(0, np.pi, _SURFACE[0]), np.linspace(0, 2 * np.pi, _SURFACE[1]), indexing="ij"
         )
@@ -162,7 +163,7 @@ class Broadening:
                 key: [[float(f"{one:.4g}") for one in row] for row in radii.reshape(_SURFACE)]
                 for key, radii in surfaces.items()
             }
-        return found
+        return Microstructure(**found)
 
 
 def _voigt_breadth(lorentz: Dual, gauss: Dual) -> Dual:

@@ -1,7 +1,6 @@
 """The refinable cell of a phase, and its reflections."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -29,6 +28,7 @@ from lamella.parameters.quantities import Freedom, Quantity, Stage, Values, arra
 from lamella.parameters.registry import ParameterRole, is_literal
 from lamella.parameters.scope import Scope
 from lamella.phases.crystal.schema import LatticeSection
+from lamella.phases.description import PhaseDescription
 
 _LENGTH = ParameterRole(Stage.CELL, Freedom.AUTOMATIC, 0.5, 1e4)
 _ANGLE = ParameterRole(Stage.CELL, Freedom.AUTOMATIC, 1.0, 179.0)
@@ -55,14 +55,14 @@ class CrystalLattice:
     def directions(self, values: Values) -> Directions:
         return Directions(axes_of(cell_of(self.metric(values)).value), self.group.laue)
 
-    def describe(self, values: Values, entry: Estimator) -> dict[str, Any]:
+    def describe(self, values: Values, entry: Estimator) -> PhaseDescription:
         metric = self.metric(values)
         cell = cell_of(metric)
         # An angle that symmetry fixes is left with derivatives of rounding size.
         cell = Dual(np.round(cell.value, 10), cell.columns, np.where(np.abs(cell.grad) > 1e-9, cell.grad, 0))
         entries = {name: entry(cell[index]) for index, name in enumerate(NAMES)}
-        group = {"space_group": self.group.name, "operators": self.group.operators}
-        return {**group, "cell": {**entries, "volume": entry(volume_of(metric))}}
+        entries["volume"] = entry(volume_of(metric))
+        return PhaseDescription(space_group=self.group.name, operators=self.group.operators, cell=entries)
 
     def _listed(self, metric: np.ndarray, reach: float) -> Reflections:
         for before, covered, reflections in self._lists:

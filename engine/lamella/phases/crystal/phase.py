@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -17,6 +16,8 @@ from lamella.crystallography.symmetry import PAIRS
 from lamella.instrument.lines import Lines, Window
 from lamella.numerics import dual
 from lamella.numerics.estimate import Estimator
+from lamella.numerics.records import plain as as_data
+from lamella.numerics.records import read_record
 from lamella.parameters.quantities import Values
 from lamella.parameters.scope import Scope
 from lamella.phases.base import Contents
@@ -28,6 +29,7 @@ from lamella.phases.crystal.magnetism.order import MagneticOrder
 from lamella.phases.crystal.restraints import add_restraints
 from lamella.phases.crystal.rigid import with_rigid_bodies
 from lamella.phases.crystal.schema import CrystalSection
+from lamella.phases.description import PhaseDescription
 from lamella.phases.texture import Texture
 
 _FIRST, _SECOND = np.array(PAIRS).T
@@ -83,7 +85,7 @@ class CrystalPhase:
             {one: amounts[at] for at, one in enumerate(self.species)}, volume_of(self.lattice.metric(values))
         )
 
-    def describe(self, values: Values, entry: Estimator) -> dict[str, Any]:
+    def describe(self, values: Values, entry: Estimator) -> PhaseDescription:
         atoms, metric = self.atoms, self.lattice.metric(values)
         positions, occupancies, u = atoms.positions(values), atoms.occupancies(values), atoms.u(values)
         b = atoms.equivalent_b(values, metric)
@@ -98,12 +100,13 @@ class CrystalPhase:
                 numbers |= {key: u[index, at] for at, key in enumerate(TENSOR_KEYS)}
             plain = {"type": str(site.species), "multiplicity": int(self.atoms.multiplicities[index])}
             listed[site.label] = {**plain, **{key: entry(number) for key, number in numbers.items()}}
-        return {
-            **self.lattice.describe(values, entry),
+        data = {
+            **as_data(self.lattice.describe(values, entry)),
             "atoms": listed,
-            **describe_bonding(atoms.structure, positions, occupancies.value, metric, entry),
+            **as_data(describe_bonding(atoms.structure, positions, occupancies.value, metric, entry)),
             **({"magnetic": self.magnetic.describe(values, entry)} if self.magnetic else {}),
         }
+        return read_record(PhaseDescription, as_data(data))
 
     def doubts(self, values: Values) -> list[str]:
         b, u, occupancies = (part(values).value for part in (self.atoms.b, self.atoms.u, self.atoms.occupancies))

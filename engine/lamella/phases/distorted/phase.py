@@ -1,7 +1,6 @@
 """A distorted phase: a crystal phase whose positions follow from mode amplitudes."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,8 @@ from lamella.crystallography.structure import Structure
 from lamella.formats.isodistort.listing import Listing
 from lamella.numerics.dual import Dual
 from lamella.numerics.estimate import Estimator
+from lamella.numerics.records import plain as as_data
+from lamella.numerics.records import read_record
 from lamella.parameters.quantities import Fixed, Quantity, Values, array_of
 from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
@@ -18,8 +19,10 @@ from lamella.phases.crystal.atoms import Atoms, marked
 from lamella.phases.crystal.lattice import build_lattice, starting_structure
 from lamella.phases.crystal.phase import CrystalPhase
 from lamella.phases.crystal.schema import LatticeSection
+from lamella.phases.description import PhaseDescription
 from lamella.phases.distorted.amplitudes import build_amplitudes, check_names
 from lamella.phases.distorted.child import ChildStructure
+from lamella.phases.distorted.description import ModesDescription
 from lamella.phases.distorted.report import describe_amplitudes, describe_child
 from lamella.phases.distorted.schema import DistortedSection
 from lamella.phases.distorted.source import modes_for
@@ -38,13 +41,13 @@ class DistortedPhase(CrystalPhase):
     """(modes,) in Å."""
     tolerance: float
 
-    def describe(self, values: Values, entry: Estimator) -> dict[str, Any]:
+    def describe(self, values: Values, entry: Estimator) -> PhaseDescription:
         amplitudes = self.amplitudes(values)
-        modes = describe_amplitudes(self.listing.modes, amplitudes, entry)
+        modes = as_data(describe_amplitudes(self.listing.modes, amplitudes, entry))
         if self.child is not None:
             metric = self.lattice.metric(values).linear(as_matrix)
             modes |= describe_child(self.child, amplitudes, metric, self.tolerance, entry)
-        return {**super().describe(values, entry), "modes": modes}
+        return replace(super().describe(values, entry), modes=read_record(ModesDescription, as_data(modes)))
 
 
 def _with_starting_cell(section: DistortedSection, scope: Scope, structure: Structure) -> Structure:

@@ -9,7 +9,10 @@ from lamella.formats.isodistort.listing import Mode
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.numerics.estimate import Estimator
+from lamella.numerics.records import plain as as_data
+from lamella.numerics.records import read_record
 from lamella.phases.distorted.child import ChildStructure
+from lamella.phases.distorted.description import ModesDescription
 from lamella.symmetry.naming import name_subgroup, symmetry_of
 from lamella.symmetry.notation import basis_text, vector_text
 
@@ -19,7 +22,7 @@ def _length(amplitudes: Dual) -> Dual:
     return dual.sqrt(squared) if float(squared) > 1e-24 else Dual(0.0)
 
 
-def describe_amplitudes(modes: Sequence[Mode], amplitudes: Dual, entry: Estimator) -> dict[str, Any]:
+def describe_amplitudes(modes: Sequence[Mode], amplitudes: Dual, entry: Estimator) -> ModesDescription:
     """Irreps come in order of falling amplitude."""
     members: dict[str, dict[str, list[int]]] = {}
     for at, mode in enumerate(modes):
@@ -33,7 +36,7 @@ def describe_amplitudes(modes: Sequence[Mode], amplitudes: Dual, entry: Estimato
             "count": len(every),
             "sites": {site: entry(_length(amplitudes[np.array(own)])) for site, own in sites.items()},
         }
-    return {
+    data = {
         "total": entry(_length(amplitudes)),
         "irreps": dict(sorted(irreps.items(), key=lambda pair: -pair[1]["value"])),
         "amplitudes": {
@@ -41,6 +44,7 @@ def describe_amplitudes(modes: Sequence[Mode], amplitudes: Dual, entry: Estimato
             for at, mode in enumerate(modes)
         },
     }
+    return read_record(ModesDescription, as_data(data))
 
 
 def describe_child(

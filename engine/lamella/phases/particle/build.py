@@ -151,7 +151,7 @@ def _from_crystal(section: ParticleSection, scope: Scope, content: bytes, axis: 
         true = sizes(values) * (1 if whole else stretches(values))
         axes = {"fibril": [0, 1], "slab": [2]}.get(shape, [0, 1, 2])
         found = {"shape": shape, "sizes": [entry(true[at]) for at in axes]}
-        return found | {"size_spread": entry(spread(values)), "cell": lattice.describe(values, entry)["cell"]}
+        return found | {"size_spread": entry(spread(values)), "cell": lattice.describe(values, entry).cell}
 
     known = [site for site in structure.sites if not site.b_is_guess]
     elements = {site.species.element for site in known}

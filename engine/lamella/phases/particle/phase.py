@@ -12,10 +12,13 @@ from lamella.instrument.lines import Lines, Window
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.numerics.estimate import Estimator
+from lamella.numerics.records import plain as as_data
+from lamella.numerics.records import read_record
 from lamella.numerics.sine_transforms import PHASE_STEP, damped_sine_sums, nodes_to, sine_sums, stencils
 from lamella.parameters.quantities import Quantity, Values
 from lamella.phases.base import Contents
 from lamella.phases.correlated_motion import SHARP, Correlation, Resolution
+from lamella.phases.description import PhaseDescription
 from lamella.phases.particle import debye, supercell
 from lamella.phases.particle.body import Body, channels
 from lamella.phases.particle.cutting import AtomKind
@@ -169,10 +172,12 @@ class ParticlePhase:
             amounts[kind.species] = amounts.get(kind.species, Dual(0.0)) + atoms[at]
         return Contents(amounts, atoms.sum() * self.atom_volume * dual.sqrt(supercell.determinant(self.metric(values))))
 
-    def describe(self, values: Values, entry: Estimator) -> dict[str, Any]:
+    def describe(self, values: Values, entry: Estimator) -> PhaseDescription:
         atoms = dual.total(list(self.contents(values).amounts.values()))
         b = {kind.species.element: entry(self.b(values)[at]) for at, kind in enumerate(self.kinds)}
-        return {"particle": {"atoms": entry(atoms), "b_of": b, **self.details(values, entry)}}
+        return read_record(
+            PhaseDescription, as_data({"particle": {"atoms": entry(atoms), "b_of": b, **self.details(values, entry)}})
+        )
 
     def doubts(self, values: Values) -> list[str]:
         return []

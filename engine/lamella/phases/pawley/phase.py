@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from lamella.parameters.scope import Scope
 from lamella.phases.base import Contents
 from lamella.phases.crystal.lattice import CrystalLattice, build_lattice, starting_structure
 from lamella.phases.crystal.schema import LatticeSection
+from lamella.phases.description import PhaseDescription
 
 
 class PawleySection(LatticeSection):
@@ -38,7 +39,7 @@ class PawleyPhase:
     def contents(self, values: Values) -> Contents:
         return Contents({}, volume_of(self.lattice.metric(values)))
 
-    def describe(self, values: Values, entry: Estimator) -> dict[str, Any]:
+    def describe(self, values: Values, entry: Estimator) -> PhaseDescription:
         return self.lattice.describe(values, entry)
 
     def doubts(self, values: Values) -> list[str]:
