@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lamella.fit.model_choice import DECISIVE_BIC
-from lamella.fit.significance import bic, hamilton_entry
+from lamella.fit.model_choice import DECISIVE_BIC, bic, hamilton_test
 
 _POOR_GOF = 2.0
 _NAMED_RIVALS = 3
@@ -70,9 +69,9 @@ def recommend(scores: Sequence[SubgroupScore], contains: Contains, points: int) 
     richer = next((one for one in others if one.parameters > best.parameters), None)
     above = [one for one in others if one.parameters < best.parameters and contains(best.id, one.id)]
     below = [one for one in others if one.parameters > best.parameters and contains(one.id, best.id)]
-    gains = {one.id: hamilton_entry(best, one, points, fewer, len(below)) for one in below}
+    gains = {one.id: hamilton_test(best, one, points, fewer, len(below)) for one in below}
     strongest = min(below, key=lambda one: gains[one.id]["cautious_p_value"], default=None)
-    tests = [hamilton_entry(one, best, points, fewer, 1) for one in above[:1]] + (
+    tests = [hamilton_test(one, best, points, fewer, 1) for one in above[:1]] + (
         [gains[strongest.id]] if strongest else []
     )
     doubts = [

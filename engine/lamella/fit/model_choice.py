@@ -1,99 +1,115 @@
-"""Which of several fits of the same data to believe."""
+"""Whether a better fit is worth its further parameters. Every search and comparison asks here.
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+χ² is the weighted sum of squares over N points, and k counts a model's refined parameters.
+"""
+
+import math
+from typing import Protocol
 
 import numpy as np
+import scipy
 
-from lamella.fit.curves import Curves
-from lamella.fit.significance import bic, hamilton_entry
+from lamella.numerics.records import record
 
 DECISIVE_BIC = 6.0
-"""A difference of 6 stands for odds of about 20 to 1."""
-_POOR_GOF = 2.0
-_SEVERAL_MINIMA = 1.01
+"""BIC is −2·ln of a model's probability, so a difference of 6 stands for odds of e³, or 20 to 1."""
+SIGNIFICANCE = 0.05
+"""The customary level, and the same 1 in 20."""
+_TINY = 1e-300
+"""Only keeps a perfect fit from dividing by zero."""
 
 
-@dataclass(frozen=True)
-class FittedModel:
-    name: str
-    chi_squared: float
-    """Of the points alone, without restraints."""
-    parameters: int
-    """With the intensities of Pawley phases."""
-    points: int
-    independent_points: int
-    """What the points are worth when the misfit of each resembles that of its neighbour."""
-    refined: frozenset[str]
-    gof: float
+class Rival(Protocol):
+    """A fit that is weighed against others of the same data."""
 
-    @classmethod
-    def of(cls, name: str, summary: Mapping[str, Any], curves: Iterable[Curves]) -> "FittedModel":
-        pairs = [(one.observed / one.esd, one.calculated / one.esd, one.fitted) for one in curves]
-        observed = np.concatenate([y[fitted] for y, _, fitted in pairs])
-        misfit = np.concatenate([(y - calculated)[fitted] for y, calculated, fitted in pairs])
-        signal, points = float(observed @ observed), len(observed)
-        # Rexp² = (points − parameters)/signal, and it alone has the extracted intensities counted.
-        parameters = round(points - signal * (summary["rexp"] / 100) ** 2)
-        # Noise alone gives neighbours a correlation within about 2/√points.
-        likeness = float(misfit[1:] @ misfit[:-1]) / (float(misfit @ misfit) or 1.0)
-        likeness = likeness if likeness > 2 / np.sqrt(points) else 0.0
-        independent = round(points * (1 - likeness) / (1 + likeness))
-        chi_squared = signal * (summary["rwp"] / 100) ** 2
-        return cls(name, chi_squared, parameters, points, independent, frozenset(summary["parameters"]), summary["gof"])
+    @property
+    def name(self) -> str: ...
 
-    def bic(self, points: int | None = None) -> float:
-        return bic(self.chi_squared, self.parameters, points or self.points)
+    @property
+    def chi_squared(self) -> float: ...
+
+    @property
+    def parameters(self) -> int: ...
 
 
-def nested_test(simple: FittedModel, rich: FittedModel) -> dict[str, Any] | None:
-    """Hamilton's test, for a caller who knows that `rich` contains `simple`. None if it has no further parameters."""
-    if not simple.parameters < rich.parameters < rich.points:
-        return None
-    false_minimum = rich.chi_squared > simple.chi_squared * _SEVERAL_MINIMA
-    return hamilton_entry(simple, rich, rich.points, rich.independent_points) | {"false_minimum": false_minimum}
+@record
+class FRatio:
+    f: float
+    p_value: float
+    """The chance of so large a gain if the simple model is true and the errors are independent."""
 
 
-def verdict(candidates: Sequence[FittedModel], tests: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """`best` has the lowest BIC. It is `decided` only if no rival is left, even allowing for correlated misfit."""
-    best, *others = sorted(candidates, key=FittedModel.bic)
-    fewer = min(max(best.independent_points, max(one.parameters for one in candidates) + 1), best.points)
-    causes = {one.name: cause for one in others if (cause := _doubt(best, one, fewer, tests))}
-    if not others:
-        text = f"Only {best.name} could be fitted, so there is nothing to compare."
-    elif causes:
-        text = f"The data cannot decide between {_listed([best.name, *causes])}: {next(iter(causes.values()))}."
-        if beaten := [one.name for one in others if one.name not in causes]:
-            text += f" They speak against {_listed(beaten)}."
-    else:
-        second = others[0]
-        text = f"The data favour {best.name}: its BIC is {second.bic() - best.bic():.1f} below that of {second.name}."
-        if second.parameters > best.parameters and second.chi_squared <= best.chi_squared * _SEVERAL_MINIMA:
-            text += f" The further parameters of {second.name} gain too little to be needed."
-    if best.gof > _POOR_GOF and fewer < best.points / 2:
-        text += f" Even {best.name} leaves a systematic misfit (GOF {best.gof:.1f}), so the truth may be none of these."
-    return {
-        "best": best.name,
-        "decided": bool(others) and not causes,
-        "rivals": list(causes),
-        "independent_points": fewer,
-        "verdict": text,
-    }
+@record
+class _NestedPair:
+    simple: str
+    rich: str
+    added: int
+    """How many more parameters the rich model has."""
 
 
-def _doubt(best: FittedModel, other: FittedModel, fewer: int, tests: Sequence[Mapping[str, Any]]) -> str | None:
-    if (lead := other.bic() - best.bic()) < DECISIVE_BIC:
-        return f"the BIC of {other.name} is only {lead:.1f} higher, and {DECISIVE_BIC:g} is needed"
-    if other.bic(fewer) - best.bic(fewer) < DECISIVE_BIC:
-        return f"{best.name} leads, but by too little for a misfit that is correlated from point to point"
-    for test in tests:
-        if (test["simple"], test["rich"]) == (best.name, other.name) and test["false_minimum"]:
-            return f"{other.name} contains {best.name} and yet fits worse, so it stopped in a false minimum"
-        if (test["simple"], test["rich"]) == (best.name, other.name) and test["significant"]:
-            return f"BIC prefers {best.name}, but Hamilton's test prefers {other.name}"
-    return None
+@record
+class HamiltonTest(FRatio, _NestedPair):
+    """Hamilton's test of a simple model against a rich one that contains it."""
+
+    cautious_p_value: float
+    """Counts only the independent points, and allows for the number of rich models that were tried."""
+    significant: bool
+    """By the cautious value."""
 
 
-def _listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+def bic(chi_squared: float, parameters: int, points: int) -> float:
+    """The Bayesian information criterion when the noise's scale is unknown: N·ln(χ²/N) + k·ln N. Lower is better."""
+    return points * math.log(max(chi_squared, _TINY) / points) + parameters * math.log(points)
+
+
+def parameter_price(variance: float, points: int) -> float:
+    """The fall in χ² that one further parameter must bring by BIC, where the noise's `variance` (GOF²) is known."""
+    return variance * math.log(points)
+
+
+def independent_points(misfit: np.ndarray) -> int:
+    """What N weighted residuals are worth when each has the correlation ρ with its neighbour: N·(1 − ρ)/(1 + ρ).
+
+    That many independent points give a mean as precise as do N of a first-order autoregression.
+    """
+    points = len(misfit)
+    correlation = float(misfit[1:] @ misfit[:-1]) / (float(misfit @ misfit) or 1.0)
+    if correlation < 2 / np.sqrt(points):  # within two standard deviations of what noise alone gives
+        return points
+    return max(round(points * (1 - correlation) / (1 + correlation)), 2)
+
+
+def hamilton(chi2_simple: float, n_simple: int, chi2_rich: float, n_rich: int, points: int) -> FRatio:
+    """Hamilton's test (Acta Cryst. 18 (1965) 502) of a model against a richer one that contains it.
+
+    F is the gain in χ² for each added parameter, over the rich model's χ² for each degree of freedom.
+    Anything in proportion to χ², such as Rwp², serves as well.
+    """
+    added = n_rich - n_simple
+    freedom = points - n_rich
+    if added < 1 or freedom < 1:
+        raise ValueError("the richer model needs more parameters than the simple one, and fewer than there are points")
+    gain = max(chi2_simple - chi2_rich, 0.0) / added
+    noise = max(chi2_rich, _TINY) / freedom
+    f = min(gain / noise, 1 / _TINY)
+    return FRatio(f=f, p_value=float(scipy.special.fdtrc(added, freedom, f)))
+
+
+def hamilton_test(simple: Rival, rich: Rival, points: int, independent: int, tried: int = 1) -> HamiltonTest:
+    """The cautious value has Bonferroni's factor, where the rich model is the best of several that were `tried`."""
+
+    def ratio_over(count: int) -> FRatio:
+        enough = max(count, rich.parameters + 1)
+        return hamilton(simple.chi_squared, simple.parameters, rich.chi_squared, rich.parameters, enough)
+
+    ratio = ratio_over(points)
+    cautious = min(tried * ratio_over(independent).p_value, 1.0)
+    return HamiltonTest(
+        simple=simple.name,
+        rich=rich.name,
+        added=rich.parameters - simple.parameters,
+        f=ratio.f,
+        p_value=ratio.p_value,
+        cautious_p_value=cautious,
+        significant=cautious < SIGNIFICANCE,
+    )

@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from lamella.fit.objective import Objective, ordered
 from lamella.fit.progress import Progress
 from lamella.fit.selection import exchange, significant
 from lamella.model.build import Setup
-from lamella.numerics.records import record
+from lamella.numerics.records import plain, record
 from lamella.parameters.quantities import Freedom, Own, Stage, Values
 
 # Fault probabilities come in with the cell and before the widths, which would otherwise collapse to imitate them.
@@ -83,7 +82,8 @@ class _Refinement:
         def report(quadratic: Quadratic) -> None:
             self.steps += 1
             self.fraction += 0.1 * (self.ceiling - self.fraction)
-            glimpse = partial(fit_glimpse, self.setup, objective.best_vector())
+            best = objective.best_vector()
+            glimpse = lambda: plain(fit_glimpse(self.setup, best))  # noqa: E731
             self.progress(Progress(name, self.fraction, None if blur else self.rwp(quadratic), self.steps, glimpse))
 
         tolerance = _FINAL_GAIN / self.points if final else _EARLY_TOLERANCE

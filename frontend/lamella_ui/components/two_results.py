@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from django.utils.safestring import SafeString
 
-from lamella.fit.model_choice import FittedModel, nested_test, verdict
+from lamella.numerics.records import plain, read_within
+from lamella.results.summary import FitSummary
+from lamella.results.verdict import FittedModel, nested_test, verdict
 from lamella_ui.analyses.compare import hamilton_rows
 from lamella_ui.charts.fit import AXIS_LABELS, CALCULATED, DIFFERENCE, OBSERVED
 from lamella_ui.charts.sketch import Stroke, sketch
@@ -74,11 +76,14 @@ def significance(a: Result, b: Result) -> dict[str, Any] | None:
     """BIC and a verdict for two fits of the same data, and Hamilton's test if one refined all that the other did."""
     if not (a.curves and b.curves) or any("series" in one.summary for one in (a, b)):
         return None
-    fits = [FittedModel.of(name, one.summary, one.curves.values()) for name, one in (("A", a), ("B", b))]
+    fits = [
+        FittedModel.of(name, read_within(FitSummary, one.summary), one.curves.values())
+        for name, one in (("A", a), ("B", b))
+    ]
     simple, rich = sorted(fits, key=lambda one: one.parameters)
     test = nested_test(simple, rich) if simple.refined < rich.refined else None
     tests = [test] if test else []
-    return {**verdict(fits, tests), "bic": [one.bic() for one in fits], "tests": tests}
+    return {**verdict(fits, tests), "bic": [one.bic() for one in fits], "tests": plain(tests)}
 
 
 def _overlay(name: str, a: Curves, b: Curves) -> SafeString:

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 import lamella
-from lamella.fit.model_choice import FittedModel, verdict
+from lamella.results.verdict import FittedModel, verdict
 from lamella_ui.analyses.live import live_html
 from lamella_ui.analyses.result_page import result_html
 from lamella_ui.components.two_results import comparison_html, significance

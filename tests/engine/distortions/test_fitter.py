@@ -10,8 +10,8 @@ from lamella.distortions.fitting.blurred import blurred_misfit
 from lamella.distortions.fitting.child_model import Sample, scans_of
 from lamella.distortions.fitting.domains import Domains
 from lamella.distortions.fitting.structure_factors import reflections_of
+from lamella.fit.model_choice import bic
 from lamella.fit.objective import Objective
-from lamella.fit.significance import bic
 from lamella.model.build import build
 from lamella.parameters.quantities import Freedom
 from lamella.symmetry.subgroup import Subgroup

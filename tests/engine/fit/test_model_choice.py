@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lamella.fit.significance import bic, hamilton
+from lamella.fit.model_choice import bic, hamilton
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,6 @@ import numpy as np
 from lamella.analyses.compare.schema import CompareSection, RivalSection
 from lamella.errors import InputError
 from lamella.fit.curves import Curves
-from lamella.fit.model_choice import FittedModel, nested_test, verdict
 from lamella.fit.progress import Progress
 from lamella.formats.csv_writer import csv_text
 from lamella.model.build import build
@@ -20,6 +19,8 @@ from lamella.parameters.numbers import Adjustable
 from lamella.parameters.quantities import KeyPath
 from lamella.results.old_outcome import Outcome, fit_once, result_of
 from lamella.results.result import RESERVED_NAMES, Result, unused_name
+from lamella.results.summary import read_summary
+from lamella.results.verdict import FittedModel, nested_test, verdict
 
 _DATA_KEYS = ("file", "bank", "axis", "range", "exclude", "weights")
 _COLUMNS = ("name", "rwp", "gof", "chi_squared", "parameters", "bic", "delta_bic", "converged")
@@ -173,7 +174,8 @@ class Compare:
             raise InputError(outcomes[0]["error"])
         curves = {name: _curves(outcome) for name, outcome in fitted.items()}
         ranked = sorted(
-            (FittedModel.of(name, fitted[name]["summary"], curves[name]) for name in fitted), key=FittedModel.bic
+            (FittedModel.of(name, read_summary(fitted[name]["summary"]), curves[name]) for name in fitted),
+            key=FittedModel.bic,
         )
         pairs = (pair for pair in itertools.permutations(ranked, 2) if _is_nested(section, *pair))
         tests = [test for pair in pairs if (test := nested_test(*pair))]

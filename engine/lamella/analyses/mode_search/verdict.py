@@ -7,7 +7,7 @@ from lamella.analyses.mode_search.methods import SWEEP, Genetic, Stepwise
 from lamella.analyses.mode_search.space import Space
 from lamella.distortions.genes import GeneScore
 from lamella.distortions.pareto_front import NEGLIGIBLE, front_of, knee, plateaus
-from lamella.fit.significance import bic, hamilton
+from lamella.fit.model_choice import bic, hamilton
 from lamella.results.old_outcome import Outcome
 
 

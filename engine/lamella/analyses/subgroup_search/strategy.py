@@ -11,8 +11,7 @@ import numpy as np
 
 from lamella.analyses.subgroup_search.state import SearchState
 from lamella.distortions.recommendation import effective_points, ranked
-from lamella.fit.model_choice import DECISIVE_BIC
-from lamella.fit.significance import bic
+from lamella.fit.model_choice import DECISIVE_BIC, bic
 
 _LEADERS, _MOST_FITS = 8, 6
 _SLACK = 1.1
