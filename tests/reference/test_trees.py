@@ -56,7 +56,7 @@ def test_a_tree_agrees_row_for_row_on_each_lattice(reference, name):
 def test_every_printed_name_gives_its_subgroup_back(reference, name):
     tree = tree_of(reference, name)
     for one in tree.candidates:
-        named = subgroup_from(tree.parent, one.symbol, parse_basis(one.describe()["basis"]), one.origin)
+        named = subgroup_from(tree.parent, one.symbol, parse_basis(one.describe().basis), one.origin)
         assert named.contains(one.subgroup) and one.subgroup.contains(named)
         assert np.linalg.det(one.basis) > 0
 

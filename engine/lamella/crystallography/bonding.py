@@ -5,17 +5,18 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import cache
 from importlib import resources
-from typing import Any
 
 import gemmi
 import numpy as np
 
 from lamella.crystallography.cell import as_matrix
 from lamella.crystallography.contacts import Contacts, angles, lengths
+from lamella.crystallography.description import BondGeometry, Bonding, ValenceSum
 from lamella.crystallography.structure import Structure
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.numerics.estimate import Estimator
+from lamella.numerics.records import fields_of
 
 MOST_SITES = 500
 _REACH = 3.6
@@ -41,7 +42,7 @@ def _parameters() -> dict[tuple[str, str], dict[int, float]]:
     return table
 
 
-def _grouped(keys: Sequence[tuple[str, ...]], values: Dual, entry: Estimator) -> list[dict[str, Any]]:
+def _grouped(keys: Sequence[tuple[str, ...]], values: Dual, entry: Estimator) -> list[BondGeometry]:
     """Equal bonds or angles once, with their count."""
     full = [(*key, round(float(value), 5)) for key, value in zip(keys, values.value, strict=True)]
     values = Dual(
@@ -49,15 +50,16 @@ def _grouped(keys: Sequence[tuple[str, ...]], values: Dual, entry: Estimator) ->
     )  # symmetry fixes some
     first = {key: index for index, key in reversed(list(enumerate(full)))}
     return [
-        {"atoms": list(key[:-1]), "count": count, **entry(values[first[key]])} for key, count in Counter(full).items()
+        BondGeometry(atoms=list(key[:-1]), count=count, **fields_of(entry(values[first[key]])))
+        for key, count in Counter(full).items()
     ]
 
 
 def describe_bonding(
     structure: Structure, positions: Dual, occupancies: np.ndarray, metric: Dual, entry: Estimator
-) -> dict[str, Any]:
+) -> Bonding:
     if len(structure.sites) > MOST_SITES:
-        return {}
+        return Bonding()
     labels = [site.label for site in structure.sites]
     contacts = Contacts.within(_REACH, structure.group, positions.value, np.linalg.cholesky(as_matrix(metric.value)).T)
     vectors = contacts.vectors(positions)
@@ -79,18 +81,18 @@ def describe_bonding(
         (labels[contacts.other[a]], labels[contacts.centre[a]], labels[contacts.other[b]])
         for a, b in zip(first, second, strict=True)
     ]
-    return {
-        "distances": _grouped(
+    return Bonding(
+        distances=_grouped(
             [(labels[contacts.centre[at]], labels[contacts.other[at]]) for at in bonds], distances[bonds], entry
         ),
-        "angles": _grouped(apexes, angles(vectors[first], vectors[second], metric), entry),
-        "bond_valence_sums": _valence_sums(structure, contacts, distances, occupancies, entry),
-    }
+        angles=_grouped(apexes, angles(vectors[first], vectors[second], metric), entry),
+        bond_valence_sums=_valence_sums(structure, contacts, distances, occupancies, entry),
+    )
 
 
 def _valence_sums(
     structure: Structure, contacts: Contacts, distances: Dual, occupancies: np.ndarray, entry: Estimator
-) -> dict[str, Any]:
+) -> dict[str, ValenceSum]:
     """A cation with no stated charge takes the tabulated valence that its own sum comes nearest to."""
     sites, table = structure.sites, _parameters()
     elements = [site.species.element for site in sites]
@@ -139,7 +141,7 @@ def _valence_sums(
     )
     incomplete = contacts.centre[touching & ~apart & (radii == 0)]
     return {
-        site.label: {"valence": valences.get(at), **entry(sums[at])}
+        site.label: ValenceSum(valence=valences.get(at), **fields_of(entry(sums[at])))
         for at, site in enumerate(sites)
         if sums.value[at] and at not in incomplete
     }

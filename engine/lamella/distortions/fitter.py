@@ -22,6 +22,7 @@ from lamella.fit.progress import Progress
 from lamella.forward.experiment import Experiment
 from lamella.model.model import Model
 from lamella.numerics.dual import Dual
+from lamella.numerics.records import plain
 from lamella.results.old_outcome import Outcome
 from lamella.symmetry.subgroup import Subgroup
 from lamella.symmetry.supercell import Supercell
@@ -98,7 +99,7 @@ class DistortionFitter:
     @classmethod
     def load(cls, model: Model, phase: str | None, child: Subgroup, prepared: dict[str, Any]) -> "DistortionFitter":
         """The latest is kept for the process."""
-        key = (model.text, model.files, phase, json.dumps([child.to_data(), prepared], sort_keys=True))
+        key = (model.text, model.files, phase, json.dumps([plain(child.to_data()), prepared], sort_keys=True))
         found = _LOADED.get(key)
         if found is None:
             _LOADED.clear()
@@ -168,7 +169,7 @@ class DistortionFitter:
         on_child = vectors.tocsr()[spread].tocsc()
         rows, multiplicity = self._domains.reflections(subgroup)
         waves = StructureFactors.of(cell, self._sample.q[rows], multiplicity, vectors)
-        random = np.random.default_rng([self._seed, zlib.crc32(json.dumps(subgroup.to_data()).encode())])
+        random = np.random.default_rng([self._seed, zlib.crc32(json.dumps(plain(subgroup.to_data())).encode())])
         pairings, strains = self._pairings(subgroup, basis), dict[Misfit, np.ndarray]()
         misfits = []
         for space, operator, strain, _ in pairings:

@@ -1,11 +1,12 @@
 """What an instrument is asked, and how it divides its range for the phases."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from lamella.crystallography.scattering import Radiation
+from lamella.instrument.description import InstrumentDescription
 from lamella.instrument.lines import Lines, Window
 from lamella.instrument.summation import Peaks
 from lamella.numerics.dual import Dual
@@ -40,7 +41,7 @@ class Instrument(Protocol):
         """The nominal d* of each x."""
         ...
 
-    def describe(self, values: Values) -> dict[str, Any]:
+    def describe(self, values: Values) -> InstrumentDescription:
         """What result.json says of it."""
         ...
 

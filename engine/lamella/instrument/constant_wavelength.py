@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from lamella.crystallography.scattering import Radiation
 from lamella.errors import InputError
 from lamella.instrument.axial import MEAN_SHIFT, axial_peaks
 from lamella.instrument.base import SEGMENTS, SampleWidths, leaves_between, stepped_up
+from lamella.instrument.description import InstrumentDescription
 from lamella.instrument.geometry import Geometry, build_geometry
 from lamella.instrument.lines import Lines, Window
 from lamella.instrument.profiles import Profile, build_profile
@@ -82,9 +82,9 @@ class ConstantWavelength:
         knots = np.linspace(2 * math.asin(low * shortest / 2) * _DEGREES, high, SEGMENTS + 1)
         return having(_d_star(leaves_between(knots, np.maximum(widths(knots), self.step / 4)), shortest))
 
-    def describe(self, values: Values) -> dict[str, Any]:
-        lines = [[float(wavelength(values)), float(share(values))] for wavelength, share in self.emission]
-        return {"radiation": self.radiation.kind, "wavelengths": lines}
+    def describe(self, values: Values) -> InstrumentDescription:
+        lines = [(float(wavelength(values)), float(share(values))) for wavelength, share in self.emission]
+        return InstrumentDescription(radiation=self.radiation.kind, wavelengths=lines)
 
     def d_star(self, values: Values, x: np.ndarray) -> np.ndarray:
         return _d_star(np.maximum(x, _LOWEST), float(self.emission[0][0](values)))

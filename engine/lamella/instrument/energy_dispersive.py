@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from lamella.crystallography.scattering import HC_EV_ANGSTROM, Radiation
 from lamella.instrument.axial import axial_peaks
 from lamella.instrument.base import SEGMENTS, SampleWidths, leaves_between
+from lamella.instrument.description import InstrumentDescription
 from lamella.instrument.lines import Lines, Window
 from lamella.instrument.pseudo_voigt import from_voigt
 from lamella.instrument.schema import InstrumentSection, TchzSection
@@ -64,8 +64,8 @@ class EnergyDispersive:
     def render(self, values: Values, lines: Lines) -> Dual:
         return self.peaks(values, lines).draw(self.x, lines.weight)
 
-    def describe(self, values: Values) -> dict[str, Any]:
-        return {"radiation": "xray", "kev_per_d_star": self.per_d_star}
+    def describe(self, values: Values) -> InstrumentDescription:
+        return InstrumentDescription(radiation="xray", kev_per_d_star=self.per_d_star)
 
 
 def build_energy_dispersive(section: InstrumentSection, scope: Scope, x: np.ndarray, width: float) -> EnergyDispersive:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from lamella.crystallography.scattering import Radiation
 from lamella.instrument.absorption import cylinder_by_strength
 from lamella.instrument.back_to_back import back_to_back_peaks
 from lamella.instrument.base import SEGMENTS, SampleWidths, leaves_between, stepped_up
+from lamella.instrument.description import InstrumentDescription
 from lamella.instrument.lines import Lines, Window
 from lamella.instrument.pseudo_voigt import from_voigt
 from lamella.instrument.schema import BackToBackSection, InstrumentSection
@@ -112,11 +112,9 @@ class TimeOfFlight:
     def render(self, values: Values, lines: Lines) -> Dual:
         return self.peaks(values, lines).draw(self.x, lines.weight)
 
-    def describe(self, values: Values) -> dict[str, Any]:
-        return {
-            "radiation": "neutron",
-            **dict(zip(("zero", "difc", "difa", "difb"), self.calibration(values).value.tolist(), strict=True)),
-        }
+    def describe(self, values: Values) -> InstrumentDescription:
+        zero, difc, difa, difb = self.calibration(values).value.tolist()
+        return InstrumentDescription(radiation="neutron", zero=zero, difc=difc, difa=difa, difb=difb)
 
 
 def _terms(

@@ -74,7 +74,7 @@ def _pattern(
         axis=experiment.axis,
         r_bragg=r_bragg,
         unexplained=[] if experiment.function else missed_peaks(experiment, calculated, values, measured.fitted),
-        **experiment.instrument.describe(values),  # TRANSITION
+        **fields_of(experiment.instrument.describe(values)),
     )
     curves = Curves(
         experiment.axis,

@@ -63,7 +63,7 @@ def _nominal(experiment: Experiment, values: Values) -> InstrumentResponse:
     u, step = np.log(probes.value[seen]), 1e-5 * np.ptp(instrument.x)
     places = np.log(instrument.d_star(values, centres))
     slope = np.abs(np.log(instrument.d_star(values, centres + step)) - places) / step
-    lengths, shares = np.array(instrument.describe(values).get("wavelengths", [[1.0, 1.0]])).T
+    lengths, shares = np.array(instrument.describe(values).wavelengths or [(1.0, 1.0)]).T
     emission = np.array([np.log(lengths / lengths[0]), shares / shares.sum()])
     offset, lever = places - u - emission[0] @ emission[1], slope / np.interp(_MIDDLE, u, slope)
     return InstrumentResponse(instrument.radiation, u, areas[seen] * slope, offset, lever, fwhm * slope, eta, emission)

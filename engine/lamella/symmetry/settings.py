@@ -14,8 +14,10 @@ import gemmi
 import numpy as np
 import spglib
 
+from lamella.crystallography.description import GroupDescription
 from lamella.crystallography.symmetry import SpaceGroup
 from lamella.errors import InputError
+from lamella.symmetry.description import StoredSetting
 from lamella.symmetry.notation import basis_text, vector_text
 
 os.environ.setdefault("SPGLIB_WARNING", "OFF")  # it prints its failed trials, also on the way to an answer
@@ -32,15 +34,21 @@ class GroupSetting:
     origin: np.ndarray
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> "GroupSetting":
-        return cls(data["number"], data["space_group"], np.array(data["basis"]), np.array(data["origin"]))
+    def from_data(cls, data: StoredSetting) -> "GroupSetting":
+        return cls(data.number, data.space_group, np.array(data.basis), np.array(data.origin))
 
-    def to_data(self) -> dict[str, Any]:
-        return self.describe() | {"basis": self.basis.tolist(), "origin": self.origin.tolist()}
+    def to_data(self) -> StoredSetting:
+        return StoredSetting(
+            number=int(self.number), space_group=self.symbol, basis=self.basis.tolist(), origin=self.origin.tolist()
+        )
 
-    def describe(self) -> dict[str, Any]:
-        place = {"basis": basis_text(self.basis), "origin": vector_text(self.origin)}
-        return {"number": int(self.number), "space_group": self.symbol, **place}
+    def describe(self) -> GroupDescription:
+        return GroupDescription(
+            number=int(self.number),
+            space_group=self.symbol,
+            basis=basis_text(self.basis),
+            origin=vector_text(self.origin),
+        )
 
     @property
     def group(self) -> SpaceGroup:

@@ -1,11 +1,11 @@
 """A subgroup of a parent's space group, always in the parent's own coordinates."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from lamella.crystallography.structure import Structure
+from lamella.symmetry.description import StoredSubgroup
 
 TOLERANCE = 1e-5
 
@@ -25,11 +25,13 @@ class Subgroup:
         return cls(np.asarray(lattice, dtype=float), np.eye(3, dtype=int)[None], np.zeros((1, 3)))
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> "Subgroup":
-        return cls(np.array(data["lattice"]), np.array(data["rotations"]), np.array(data["translations"]))
+    def from_data(cls, data: StoredSubgroup) -> "Subgroup":
+        return cls(np.array(data.lattice), np.array(data.rotations), np.array(data.translations))
 
-    def to_data(self) -> dict[str, Any]:
-        return {key: getattr(self, key).tolist() for key in ("lattice", "rotations", "translations")}
+    def to_data(self) -> StoredSubgroup:
+        return StoredSubgroup(
+            lattice=self.lattice.tolist(), rotations=self.rotations.tolist(), translations=self.translations.tolist()
+        )
 
     def has_translations(self, vectors: np.ndarray) -> np.ndarray:
         steps = vectors @ np.linalg.inv(self.lattice)

@@ -8,6 +8,8 @@ import numpy as np
 
 from lamella.crystallography.structure import Structure
 from lamella.errors import InputError
+from lamella.numerics.records import fields_of
+from lamella.symmetry.description import StoredSubgroupClass, StoredTree, SubgroupClassDescription
 from lamella.symmetry.naming import GroupSetting, name_subgroup, whole_group
 from lamella.symmetry.quotient import Quotient
 from lamella.symmetry.subgroup import Subgroup
@@ -15,7 +17,6 @@ from lamella.symmetry.subgroup import Subgroup
 MAX_CANDIDATES = 10_000
 # Growing a group takes a closure for each of its cosets, and a closure visits every translation.
 _MAX_WORK, _CLOSURE_OVERHEAD = 2e9, 100
-_COUNTS = ("id", "index", "cell_multiple", "lattice_id", "displacive_modes", "strain_modes")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,26 +60,47 @@ class SubgroupClass:
     def origin(self) -> np.ndarray:
         return self.setting.origin
 
-    def _plain(self) -> dict[str, Any]:
-        relations = {"supergroups": list(self.supergroups), "subgroups": list(self.subgroups)}
-        return {key: getattr(self, key) for key in _COUNTS} | relations
+    def describe(self) -> SubgroupClassDescription:
+        return SubgroupClassDescription(
+            id=self.id,
+            **fields_of(self.setting.describe()),
+            index=self.index,
+            cell_multiple=self.cell_multiple,
+            lattice_id=self.lattice_id,
+            displacive_modes=self.displacive_modes,
+            strain_modes=self.strain_modes,
+            supergroups=self.supergroups,
+            subgroups=self.subgroups,
+        )
 
-    def describe(self) -> dict[str, Any]:
-        """For JSON, with the basis and origin as text."""
-        return {"id": self.id} | self.setting.describe() | self._plain()
-
-    def to_data(self) -> dict[str, Any]:
-        return self._plain() | {"subgroup": self.subgroup.to_data(), "setting": self.setting.to_data()}
+    def to_data(self) -> StoredSubgroupClass:
+        return StoredSubgroupClass(
+            id=self.id,
+            index=self.index,
+            cell_multiple=self.cell_multiple,
+            lattice_id=self.lattice_id,
+            displacive_modes=self.displacive_modes,
+            strain_modes=self.strain_modes,
+            supergroups=self.supergroups,
+            subgroups=self.subgroups,
+            subgroup=self.subgroup.to_data(),
+            setting=self.setting.to_data(),
+        )
 
     @classmethod
-    def from_data(cls, parent: Structure, data: dict[str, Any]) -> "SubgroupClass":
+    def from_data(cls, parent: Structure, data: StoredSubgroupClass) -> "SubgroupClass":
         return cls(
-            parent,
-            Subgroup.from_data(data["subgroup"]),
-            **{key: data[key] for key in _COUNTS},
-            supergroups=tuple(data["supergroups"]),
-            subgroups=tuple(data["subgroups"]),
-            known_setting=GroupSetting.from_data(data["setting"]),
+            parent=parent,
+            subgroup=Subgroup.from_data(data.subgroup),
+            id=data.id,
+            index=data.index,
+            cell_multiple=data.cell_multiple,
+            lattice_id=data.lattice_id,
+            displacive_modes=data.displacive_modes,
+            strain_modes=data.strain_modes,
+            supergroups=tuple(data.supergroups),
+            subgroups=tuple(data.subgroups),
+            known_setting=GroupSetting.from_data(data.setting),
         )
 
 
@@ -88,13 +110,12 @@ class Tree:
     candidates: list[SubgroupClass]
     """By rising index, so that the parent is first, the child is last, and a group comes before its subgroups."""
 
-    def to_data(self) -> dict[str, Any]:
-        """For JSON. It holds every name, but not the parent."""
-        return {"candidates": [one.to_data() for one in self.candidates]}
+    def to_data(self) -> StoredTree:
+        return StoredTree(candidates=[candidate.to_data() for candidate in self.candidates])
 
     @classmethod
-    def from_data(cls, parent: Structure, data: dict[str, Any]) -> "Tree":
-        return cls(parent, [SubgroupClass.from_data(parent, one) for one in data["candidates"]])
+    def from_data(cls, parent: Structure, data: StoredTree) -> "Tree":
+        return cls(parent, [SubgroupClass.from_data(parent, candidate) for candidate in data.candidates])
 
     @cached_property
     def _quotient(self) -> Quotient:

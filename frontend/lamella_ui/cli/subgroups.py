@@ -31,6 +31,7 @@ def subgroups(
     as_json: AsJson = False,
 ) -> None:
     """List every space group between a parent and a child, with its basis, origin and modes."""
+    from lamella.numerics.records import plain
     from lamella.symmetry.naming import subgroup_from
     from lamella.symmetry.notation import parse_basis, parse_vector
     from lamella.symmetry.tree import subgroup_tree
@@ -38,7 +39,7 @@ def subgroups(
     with mistakes_reported():
         structure = _read(parent)
         tree = subgroup_tree(structure, subgroup_from(structure, space_group, parse_basis(basis), parse_vector(origin)))
-        rows = [one.describe() for one in tree.candidates]
+        rows = [plain(one.describe()) for one in tree.candidates]
     lattices = len({row["lattice_id"] for row in rows})
     if as_json:
         say(json.dumps({"parent": structure.group.name, "lattices": lattices, "candidates": rows}))
@@ -58,11 +59,12 @@ def symmetry(
     as_json: AsJson = False,
 ) -> None:
     """Name the space group that the atoms of a CIF truly have, within a tolerance."""
+    from lamella.numerics.records import plain
     from lamella.symmetry.naming import true_space_group
 
     with mistakes_reported():
         structure = _read(source)
-        found = true_space_group(structure, tolerance).describe()
+        found = plain(true_space_group(structure, tolerance).describe())
     if as_json:
         say(json.dumps({"stated": structure.group.name, "tolerance": tolerance} | found))
         return

@@ -6,7 +6,9 @@ from typer.testing import CliRunner
 
 from lamella import InputError
 from lamella.formats.cif.structure import read_structure
+from lamella.numerics.records import plain, read_record
 from lamella.symmetry import tree as trees
+from lamella.symmetry.description import StoredTree
 from lamella.symmetry.naming import subgroup_from, whole_group
 from lamella.symmetry.notation import parse_basis
 from lamella.symmetry.subgroup import Subgroup
@@ -89,7 +91,7 @@ def test_counts_by_characters_equal_the_patterns_and_strains_that_are_allowed(te
 def test_a_tree_is_cached_by_content_and_survives_json():
     tree = tree_of(CUBIC, "a,b,2c", "P4")
     assert tree is tree_of(CUBIC, "a,b,2c", "P4")
-    copy = Tree.from_data(tree.parent, json.loads(json.dumps(tree.to_data())))
+    copy = Tree.from_data(tree.parent, read_record(StoredTree, json.loads(json.dumps(plain(tree.to_data())))))
     for one, other in zip(tree.candidates, copy.candidates, strict=True):
         assert one.describe() == other.describe() and same(one.subgroup, other.subgroup)
         assert len(tree.domains(one.id)) == len(copy.domains(one.id))

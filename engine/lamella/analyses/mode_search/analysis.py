@@ -11,6 +11,7 @@ from lamella.distortions.fitter import prepare
 from lamella.distortions.genes import GeneScore
 from lamella.model.build import build
 from lamella.model.model import Model
+from lamella.numerics.records import plain
 from lamella.results.fit_browser import thinned_curves
 from lamella.results.old_outcome import Outcome, summary_without_fit
 from lamella.results.result import Result
@@ -60,7 +61,7 @@ def _conclude(space: Space, item: Item, progress: Report) -> Outcome:
     prepared, model = item["prepared"], space.model
     score = _whole(space, prepared, item["chosen"])
     subgroup = _symmetry(space, prepared, score)
-    named = name_subgroup(space.parent, subgroup).describe()
+    named = plain(name_subgroup(space.parent, subgroup).describe())
     if space.section.target:
         inputs = [[["phases", space.phase, "file"], space.parent_file], [["analysis", "target"], space.section.target]]
         last = {

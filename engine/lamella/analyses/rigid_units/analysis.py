@@ -11,6 +11,7 @@ from lamella.fit.progress import Progress
 from lamella.formats.csv_writer import csv_text
 from lamella.model.build import build_phases
 from lamella.model.model import Model
+from lamella.numerics.records import plain
 from lamella.parameters.registry import Registry
 from lamella.phases.crystal.phase import CrystalPhase
 from lamella.results.old_outcome import Outcome, outcome_without_fit, result_of
@@ -61,7 +62,9 @@ class RigidUnits:
                 {"irrep": one.irrep, "k": list(one.k), "dimension": one.patterns.shape[1], "splitting": one.splitting}
                 for one in modes
             ],
-            "subgroups": [candidate.setting.describe() | {"directions": irreps} for candidate, irreps in systems],
+            "subgroups": [
+                plain(candidate.setting.describe()) | {"directions": irreps} for candidate, irreps in systems
+            ],
         }
         shown = {f"{at}. {one.irrep}": one.patterns[:, 0] for at, one in enumerate(modes[:_MOST_SHOWN], 1)}
         return outcome | {"scenes": {"framework": {"structure": moving_scene(polyhedra.cell, shown)}}}

@@ -20,9 +20,12 @@ from lamella.errors import InputError
 from lamella.fit.progress import Progress
 from lamella.model.build import Setup, build
 from lamella.model.model import Model
+from lamella.numerics.records import plain as as_json
+from lamella.numerics.records import read_record
 from lamella.results.fit_browser import thinned_curves
 from lamella.results.old_outcome import Outcome
 from lamella.results.result import Result
+from lamella.symmetry.description import StoredSubgroup
 from lamella.symmetry.naming import subgroup_from
 from lamella.symmetry.notation import basis_text, parse_basis, vector_text
 from lamella.symmetry.subgroup import Subgroup
@@ -75,7 +78,7 @@ def _outline(model: Model, progress: Report) -> Outcome:
             row["displacive_modes"] = allowed_vectors(
                 Supercell.of(one.parent, one.subgroup.lattice), one.subgroup, rigid
             ).shape[1]
-    subgroups = [one.subgroup.to_data() for one in candidates]
+    subgroups = [as_json(one.subgroup.to_data()) for one in candidates]
     return {"outline": outline, "subgroups": subgroups, "glimpse": {"candidates": len(outline)}}
 
 
@@ -103,7 +106,7 @@ def _round(ledger: SearchState, tasks: list[Task], subgroups: list[Item], prepar
 def _fit(setup: Setup, problem: DistortionFitter, task: Item, starts: int | None) -> Record:
     sources = [np.array(task["pattern"])] if "pattern" in task else []
     starts = (starts or 0) + _MORE_STARTS if task["thorough"] else starts
-    trial = problem.fit_subgroup(Subgroup.from_data(task["subgroup"]), sources, starts)
+    trial = problem.fit_subgroup(Subgroup.from_data(read_record(StoredSubgroup, task["subgroup"])), sources, starts)
     curves, data = problem.curves(trial), {one.name: one.measured for one in problem.experiments}
     misfit = np.concatenate([((one.y - curves[name]) / one.esd)[one.fitted] for name, one in data.items()])
     return {
@@ -126,7 +129,7 @@ def _fit_round(model: Model, problem: DistortionFitter, item: Item, progress: Re
 
 
 def _refine_winner(problem: DistortionFitter, name: str, item: Item, progress: Report) -> Outcome:
-    subgroup = Subgroup.from_data(item["winner"])
+    subgroup = Subgroup.from_data(read_record(StoredSubgroup, item["winner"]))
     outcome = problem.final_outcome(subgroup, problem.fit_subgroup(subgroup, [np.array(item["pattern"])]), progress)
     irreps = next(one for one in outcome["summary"]["phases"] if one["name"] == name)["modes"]["irreps"]
     return {**outcome, "best": {"amplitudes": {irrep: entry["value"] for irrep, entry in irreps.items()}}}
