@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from lamella.results.result import Result
     from lamella.search_match.library.cod import cod_cifs
     from lamella.search_match.library.index import Library
-    from lamella.search_match.library.places import library_names, shared_library
+    from lamella.search_match.library.lookup import library_names, shared_library
     from lamella.search_match.library.sources import cifs_at
 
 __all__ = [
@@ -76,7 +76,7 @@ _HOMES = {
     "formats.patterns": ("read_pattern", "read_patterns"),
     "search_match.library.cod": ("cod_cifs",),
     "search_match.library.index": ("Library",),
-    "search_match.library.places": ("library_names", "shared_library"),
+    "search_match.library.lookup": ("library_names", "shared_library"),
     "search_match.library.sources": ("cifs_at",),
     "model.model": ("Model", "file_role", "load_model", "read_model"),
 }

@@ -19,7 +19,7 @@ import lamella
 from lamella.analyses.identify.preparation import search_for
 from lamella.model.build import build
 from lamella.search_match.library.index import catalogue
-from lamella.search_match.library.places import find_library
+from lamella.search_match.library.lookup import find_library
 from support.search_cases import measured_model, scored
 
 ARCHIVE = REFERENCE / "search/cif-library.tar.gz"

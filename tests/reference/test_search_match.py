@@ -6,7 +6,7 @@ import pytest
 import lamella
 from lamella.crystallography.scattering import Radiation
 from lamella.search_match.library.index import catalogue, crystal_at
-from lamella.search_match.library.places import find_library
+from lamella.search_match.library.lookup import find_library
 from support.search_cases import MEASURED, elements, measured_model, same_phase, scored
 
 NAMES = list(MEASURED)

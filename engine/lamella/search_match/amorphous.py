@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lamella.search_match.trace import SearchPattern
+from lamella.search_match.pattern import SearchPattern
 
 _CENTRES, _WIDTHS = np.arange(0.14, 0.52, 0.005), np.geomspace(0.035, 0.2, 9)
 """In Å⁻¹. The first halo of most glasses lies between d = 2 and 7 Å."""

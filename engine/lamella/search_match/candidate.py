@@ -10,10 +10,10 @@ from lamella.crystallography.symmetry import PAIRS, SpaceGroup
 from lamella.instrument.pseudo_voigt import pseudo_voigt
 from lamella.numerics.dual import Dual
 from lamella.numerics.kernels import kernel
+from lamella.search_match.instrument_response import InstrumentResponse
 from lamella.search_match.library.crystal import Crystal
 from lamella.search_match.library.entry import LibraryEntry
-from lamella.search_match.optics import InstrumentResponse
-from lamella.search_match.trace import SearchPattern
+from lamella.search_match.pattern import SearchPattern
 
 SCALE, SHIFT, B, SIZE, SIZE_GAUSS, STRAIN, MARCH, SHAPE = range(8)
 """A phase's numbers: its volume; the change of ln d*; an addition to every B; the Lorentzian and the squared Gaussian

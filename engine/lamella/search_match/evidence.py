@@ -11,7 +11,7 @@ from scipy import ndimage
 from lamella.numerics.kernels import fast_exp, kernel
 from lamella.search_match.candidate import SCALE, Guess
 from lamella.search_match.fitting import Remainder
-from lamella.search_match.trace import MODEL_ERROR
+from lamella.search_match.pattern import MODEL_ERROR
 
 _HEIGHT_ERROR, _NEARBY, _MOST_PEAKS = 0.2, 0.3, 60
 

@@ -8,7 +8,7 @@ from scipy.linalg import lapack
 
 from lamella.numerics.spans import orthonormal
 from lamella.search_match.candidate import MARCH, SCALE, SHARED, Guess
-from lamella.search_match.trace import SearchPattern
+from lamella.search_match.pattern import SearchPattern
 
 UNIT = 3.0
 """The χ² of one independent deviation, as the nodes across a peak err together."""

@@ -12,8 +12,8 @@ from lamella.search_match.evidence import evidence
 from lamella.search_match.fitting import UNIT, Fitted, Remainder, surprise
 from lamella.search_match.library.crystal import Crystal
 from lamella.search_match.library.entry import LibraryEntry
+from lamella.search_match.pattern import SearchPattern
 from lamella.search_match.screen import screen
-from lamella.search_match.trace import SearchPattern
 from lamella.search_match.trials import CandidateTrials
 
 _SHORTLIST, _CLOSE_LOOKS, _RIVALS = 30, 8, 30

@@ -8,7 +8,7 @@ from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
-from lamella.analyses.identify import answer
+from lamella.analyses.identify import findings as answer
 from lamella.analyses.identify.preparation import allowed_elements, mistake, search_for, section_of, traces_for
 from lamella.errors import InputError
 from lamella.files import OverlaidFiles
@@ -20,7 +20,7 @@ from lamella.parameters.document import edit_yaml
 from lamella.results.old_outcome import Outcome, fit_once, result_of, summary_without_fit, unexplained_in
 from lamella.results.result import Result
 from lamella.search_match.library.entry import stated_amounts
-from lamella.search_match.library.places import Opener, find_library
+from lamella.search_match.library.lookup import Opener, find_library
 from lamella.search_match.search import Search
 
 Report = Callable[[Progress], None]

@@ -7,11 +7,11 @@ from lamella.crystallography.scattering import Species
 from lamella.errors import InputError
 from lamella.model.build import Setup
 from lamella.model.model import Model
+from lamella.search_match.instrument_response import optics_of
 from lamella.search_match.library.entry import LibraryEntry
 from lamella.search_match.library.index import Library, catalogue, crystal_at
-from lamella.search_match.optics import optics_of
+from lamella.search_match.pattern import SearchPattern, traces_of
 from lamella.search_match.search import FilteredLibrary, Search, Settings
-from lamella.search_match.trace import SearchPattern, traces_of
 
 _CRYSTALLINITY = {"normal": (None, 0.045), "high": (3000.0, 0.045), "nano": (60.0, 0.2)}
 """The size to start from in Å, and the distance between the knots of the background in Å⁻¹."""

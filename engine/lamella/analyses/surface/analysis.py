@@ -8,7 +8,7 @@ import numpy as np
 
 from lamella.analyses.surface.landscape import Landscape, landscape_of, state_of
 from lamella.analyses.surface.optimisers import OPTIMISERS
-from lamella.analyses.surface.summary import surface_result
+from lamella.analyses.surface.result import surface_result
 from lamella.errors import InputError
 from lamella.fit.estimates import Estimates
 from lamella.fit.plan import Fit, StageRecord, refine

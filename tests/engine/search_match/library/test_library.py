@@ -14,7 +14,7 @@ import lamella
 from lamella import InputError, Library
 from lamella.search_match.library.entry import stated_amounts
 from lamella.search_match.library.index import catalogue
-from lamella.search_match.library.places import find_library
+from lamella.search_match.library.lookup import find_library
 from lamella.search_match.library.sources import cifs_in
 from lamella.search_match.library.starter import starter_cifs
 

@@ -11,8 +11,8 @@ from scipy.interpolate import BSpline
 from lamella.errors import InputError
 from lamella.instrument.observations import Observations
 from lamella.numerics.spans import orthonormal
+from lamella.search_match.instrument_response import InstrumentResponse
 from lamella.search_match.library.crystal import REACH
-from lamella.search_match.optics import InstrumentResponse
 
 MODEL_ERROR = 0.08
 """Of a peak's height. A library's structure fits no better, and strong peaks would otherwise hide all else."""
