@@ -1,0 +1,158 @@
+"""What a search-match adds to result.json, and what it shows while it runs."""
+
+from collections.abc import Mapping, Sequence
+
+from lamella.fit.glimpse import PatternsGlimpse
+from lamella.numerics.records import record
+from lamella.results.summary import MissedPeak, Summary
+
+
+@record
+class EntryDescription:
+    """A structure in the library."""
+
+    file: str
+    block: str
+    name: str
+    formula: str
+    space_group: str
+    density: float
+    """In g/cm³."""
+    category: str
+    """mineral, inorganic or organic"""
+    ambient: int
+    """0 if the file says that it was measured hot, cold or under pressure, and else 1."""
+    citation: str
+
+
+@record
+class _NamedInModel:
+    phase: str
+    """Its name in the refined model."""
+
+
+@record
+class MatchedPhase(EntryDescription, _NamedInModel):
+    """A phase that the search found."""
+
+    weight_percent: float
+    volume_percent: float
+    cell_change: float
+    """Of the cell's lengths from those in the library, as a fraction."""
+    size: float | None
+    """The volume-weighted column length in Å. None if it is too large to tell."""
+    strain: float
+    """The root mean square of Δd/d."""
+    texture_axis: Sequence[int] | None
+    """The hkl of a March-Dollase texture."""
+    evidence: float
+    """ln of the likelihood that its peaks are there, over that of hitting as much by chance."""
+    merit: float
+    """The figure of merit of Lutterotti et al. (2019), eq. 5."""
+    alike: Sequence[EntryDescription]
+    """Other entries that fit as well."""
+
+
+@record
+class WeighedPhase(MatchedPhase):
+    """A phase that the search found, with its weight and volume from the last refinement."""
+
+    weight_percent_esd: float | None
+
+
+@record
+class LibraryCounts:
+    name: str
+    entries: int
+    searched: int
+    """The entries that passed the filters."""
+    rejected: int
+    """The files that could not be used."""
+
+
+@record
+class AmorphousHalo:
+    """A broad maximum in the background."""
+
+    d: float
+    """In Å."""
+    d_star: float
+    """1/d."""
+    width: float
+    """FWHM in Å⁻¹."""
+    share: float
+    """Of the area of halo and peaks together. It is not a weight fraction."""
+
+
+@record
+class SearchFindings:
+    """What the search found, before the last refinement."""
+
+    library: LibraryCounts
+    matches: Sequence[MatchedPhase]
+    amorphous: AmorphousHalo | None
+    threshold: float
+    """The evidence that a phase had to exceed."""
+    refinements: int
+    """How many three-step refinements were made."""
+
+
+@record
+class Identification(SearchFindings):
+    """The phases in the pattern, and how they were found."""
+
+    matches: Sequence[WeighedPhase]
+
+
+@record
+class SampleContents:
+    phases: Sequence[str]
+    amorphous: bool
+    unexplained_peaks: int
+
+
+@record
+class IdentifyPart:
+    best: SampleContents
+    identify: Identification
+
+
+@record
+class UnmatchedPattern:
+    """A pattern in which no phase was found. Its calculated curve is the background."""
+
+    axis: str
+    unexplained: Sequence[MissedPeak]
+    points: int
+    curves: str | None = None
+    """The name of a file in the result's folder."""
+    reflections: None = None
+    instrument: None = None
+
+
+@record
+class NoMatchSummary(Summary):
+    """The shared keys of a search that found no phase."""
+
+    patterns: Mapping[str, UnmatchedPattern]  # type: ignore[assignment]
+
+
+@record
+class PhaseSoFar:
+    phase: str
+    name: str
+    formula: str
+    space_group: str
+    weight_percent: float
+
+
+@record
+class MatchesGlimpse:
+    """Of a finished search."""
+
+    phases: Sequence[PhaseSoFar]
+
+
+@record
+class MatchingGlimpse(MatchesGlimpse, PatternsGlimpse):
+    """Of a search in progress."""
