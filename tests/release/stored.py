@@ -18,19 +18,24 @@ from lamella.search_match.library.starter import starter_cifs
 from support.toolkit import counts, diamond, model_of
 
 STORED = Path(__file__).with_name("stored")
+HALF_DONE = sorted(STORED.glob("*-half-done"))
+"""The samples that half_done.py writes."""
+RELEASES = sorted(set(STORED.iterdir()) - set(HALF_DONE))
 MANAGE = [sys.executable, str(Path(__file__).resolve().parents[2] / "manage.py")]
 FILL = """
 from pathlib import Path
 from django.conf import settings
 from django.core.management import call_command
 from lamella_web.accounts.models import User
-from lamella_web.jobs import archives, lifecycle, scheduling, tasks
+from lamella_web.jobs import lifecycle, scheduling, tasks
 from lamella_web.jobs.submission import Submission, submit
+from lamella_web.projects import archives
 from lamella_web.projects.models import Project
 
 call_command("migrate", verbosity=0)
 lifecycle.wake = lambda *_: True
-user, files = User.local(), {name: Path(name).read_bytes() for name in ("model.yaml", "data.xy")}
+user = User.local()
+files = {name: Path(name).read_bytes() for name in ("model.yaml", "data.xy")}
 project = Project.start(user, "Stacking in Å")
 project.members.create(user=User.objects.create_user("colleague"), role="viewer")
 submit(project, user, Submission(files, title="Finished"))

@@ -9,10 +9,10 @@ import lamella
 from lamella_ui.report import report_html
 from lamella_web.accounts.models import User
 from lamella_web.projects.archives import import_project
-from release.stored import STORED
+from release.stored import RELEASES
 from support.toolkit import model_of
 
-pytestmark = pytest.mark.parametrize("folder", sorted(STORED.iterdir()), ids=lambda one: one.name)
+pytestmark = pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
 
 
 def test_a_result_is_read_and_drawn_and_both_models_find_it_again(folder):

@@ -6,7 +6,8 @@ import pytest
 import requests
 
 import lamella
-from release.stored import STORED
+from release.likeness import assert_same_findings
+from release.stored import RELEASES
 from release.surface import promised, surface
 
 
@@ -18,29 +19,8 @@ def api(site, token, method, route):
     return answer.json()
 
 
-def leaves(node, path=""):
-    if not isinstance(node, dict | list):
-        return {path: node}
-    children = node.items() if isinstance(node, dict) else enumerate(node)
-    return {key: one for name, child in children for key, one in leaves(child, f"{path}/{name}").items()}
-
-
-def findings(summary):
-    found = {key: summary.get(key) for key in ("analysis", "rwp", "best", "extras", "warnings")}
-    found["weights"] = [[one["name"], one["formula"], one["weight_percent"]] for one in summary["phases"]]
-    return leaves(found)
-
-
 def assert_same(result, expected):
-    assert findings(result.summary) == {
-        key: pytest.approx(one, rel=1e-4, abs=1e-6) if isinstance(one, float) else one
-        for key, one in findings(expected.summary).items()
-    }
-    assert result.summary["parameters"].keys() == expected.summary["parameters"].keys()
-    for key, one in expected.summary["parameters"].items():
-        assert result.summary["parameters"][key]["value"] == pytest.approx(
-            one["value"], abs=0.05 * (one["esd"] or 1e-9)
-        )
+    assert_same_findings(result.summary, expected.summary)
     for table in ("intensity.csv", "pair-distribution.csv") if not expected.curves else ():
         assert rows(result.extras.get(table)) == pytest.approx(rows(expected.extras.get(table)), rel=1e-5, abs=1e-6)
 
@@ -71,7 +51,7 @@ def test_nothing_public_is_removed_and_all_that_is_public_is_promised(fitted):
     assert now - promised() == set(), "run tests/release/surface.py"
 
 
-@pytest.mark.parametrize("folder", sorted(STORED.iterdir()), ids=lambda one: one.name)
+@pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: folder.name)
 @pytest.mark.parametrize("source", ["home.zip", "backup.zip"])
 def test_the_folder_or_backup_of_a_release_opens_and_its_waiting_run_finishes(folder, source, site_on, tmp_path):
     site = site_on(tmp_path / "home")
