@@ -104,9 +104,10 @@ def step_to_lose(steps):
 def leave_half_done(title, files):
     """Gives the content of result.json from an undisturbed run of the same files."""
     from lamella_web.accounts.models import User
-    from lamella_web.jobs import records, scheduling, tasks
+    from lamella_web.jobs import scheduling, tasks
     from lamella_web.jobs.models import Run, Step
     from lamella_web.jobs.submission import Submission, submit
+    from lamella_web.projects import run_access
     from lamella_web.projects.models import Project
 
     user = User.local()
@@ -118,7 +119,7 @@ def leave_half_done(title, files):
     undisturbed.refresh_from_db()
     assert undisturbed.state == "done", undisturbed.problems
     result = (undisturbed.folder / "result.json").read_bytes()
-    records.delete(undisturbed)
+    run_access.delete(undisturbed)
 
     run = submit(project, user, submission)
     while (step := scheduling.claim("main")).number != lost:

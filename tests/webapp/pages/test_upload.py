@@ -4,7 +4,7 @@ import lamella
 from lamella import InputError
 from lamella_web.jobs import submission
 from lamella_web.jobs.models import Run
-from lamella_web.jobs.roles import guess_model, guess_pattern
+from lamella_web.projects.file_roles import guess_model, guess_pattern
 from lamella_web.projects.models import Upload
 
 

@@ -22,9 +22,10 @@ from lamella import InputError
 from lamella_web.accounts.requests import user_of
 from lamella_web.api.common import FILE, NOTHING, PAGE, download, page_of, paged, shown, valid
 from lamella_web.errors import Conflict
-from lamella_web.jobs import lifecycle, records
+from lamella_web.jobs import lifecycle
 from lamella_web.jobs.models import TITLE_LENGTH, LogLine, Run, State
 from lamella_web.jobs.submission import Submission, read_uploads, submit
+from lamella_web.projects import run_access
 from lamella_web.projects.models import Project, Role
 from lamella_web.projects.sharing import project_for
 
@@ -158,8 +159,8 @@ def runs(request: Request) -> Response:
 def run(request: Request, pk: UUID) -> Response:
     """A run with its progress or result. Only a finished one can be deleted."""
     if request.method != "DELETE":
-        return shown(request, RunDetailSerializer, records.run_for(user_of(request), pk))
-    records.delete(records.run_for(user_of(request), pk, Role.EDITOR))
+        return shown(request, RunDetailSerializer, run_access.run_for(user_of(request), pk))
+    run_access.delete(run_access.run_for(user_of(request), pk, Role.EDITOR))
     return Response(status=204)
 
 
@@ -167,15 +168,15 @@ def run(request: Request, pk: UUID) -> Response:
 @api_view(["POST"])
 def cancel(request: Request, pk: UUID) -> Response:
     """Cancels the run unless it has ended."""
-    lifecycle.cancel(records.run_for(user_of(request), pk, Role.EDITOR))
-    return shown(request, RunDetailSerializer, records.run_for(user_of(request), pk))
+    lifecycle.cancel(run_access.run_for(user_of(request), pk, Role.EDITOR))
+    return shown(request, RunDetailSerializer, run_access.run_for(user_of(request), pk))
 
 
 @extend_schema(request=None, **SUBMITS)
 @api_view(["POST"])
 def repeat(request: Request, pk: UUID) -> Response:
     """Queues a new run of the same files."""
-    earlier = records.run_for(user_of(request), pk, Role.EDITOR)
+    earlier = run_access.run_for(user_of(request), pk, Role.EDITOR)
     return submitted(request, earlier.project, Submission.repeating(earlier))
 
 
@@ -183,14 +184,14 @@ def repeat(request: Request, pk: UUID) -> Response:
 @api_view(["POST"])
 def resume(request: Request, pk: UUID) -> Response:
     """Queues a new run that starts from this one's refined model."""
-    earlier = records.run_for(user_of(request), pk, Role.EDITOR)
+    earlier = run_access.run_for(user_of(request), pk, Role.EDITOR)
     return submitted(request, earlier.project, Submission.continuing(earlier))
 
 
 @extend_schema(parameters=[PAGE], responses=page_of(LogLineSerializer))
 @api_view(["GET"])
 def log(request: Request, pk: UUID) -> Response:
-    return paged(request, LogLineSerializer, records.run_for(user_of(request), pk).log.all())
+    return paged(request, LogLineSerializer, run_access.run_for(user_of(request), pk).log.all())
 
 
 def _outputs(run: Run) -> dict[str, Path]:
@@ -208,20 +209,20 @@ def _file(path: Path | None, name: str) -> FileResponse:
 @extend_schema(responses=FILE)
 @api_view(["GET"])
 def run_input(request: Request, pk: UUID, name: str) -> FileResponse:
-    upload = records.run_for(user_of(request), pk).uploads().get(name)
+    upload = run_access.run_for(user_of(request), pk).uploads().get(name)
     return _file(upload.path if upload else None, name)
 
 
 @extend_schema(responses=FILE)
 @api_view(["GET"])
 def run_output(request: Request, pk: UUID, name: str) -> FileResponse:
-    return _file(_outputs(records.run_for(user_of(request), pk)).get(name), name)
+    return _file(_outputs(run_access.run_for(user_of(request), pk)).get(name), name)
 
 
 @extend_schema(responses=FILE)
 @api_view(["GET"])
 def run_archive(request: Request, pk: UUID) -> FileResponse:
-    run = records.run_for(user_of(request), pk)
+    run = run_access.run_for(user_of(request), pk)
     outputs, stream = _outputs(run), tempfile.TemporaryFile()  # noqa: SIM115 (the response closes it)
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, path in outputs.items():

@@ -15,8 +15,8 @@ from lamella_ui.components.two_results import compare, significance
 from lamella_web.accounts.requests import user_of
 from lamella_web.api.common import shown
 from lamella_web.api.runs import LogLineSerializer
-from lamella_web.jobs import records
 from lamella_web.pages.compare import finished_result
+from lamella_web.projects import run_access
 
 _LOG_LINES = 200
 
@@ -59,7 +59,7 @@ class ComparisonSerializer(serializers.Serializer[Any]):
 @api_view(["GET"])
 def live(request: Request, pk: UUID) -> Response:
     """What a run has to show while it works. The glimpses go when it ends."""
-    run = records.run_for(user_of(request), pk)
+    run = run_access.run_for(user_of(request), pk)
     current = json.loads(run.glimpse) if run.glimpse else None
     finished = [json.loads(text) for text in run.steps.exclude(glimpse="").values_list("glimpse", flat=True)]
     body = {
@@ -75,7 +75,7 @@ def live(request: Request, pk: UUID) -> Response:
 @api_view(["GET"])
 def comparison(request: Request, pk: UUID, other: UUID) -> Response:
     """Compares this finished run, a, with another, b."""
-    runs = [records.run_for(user_of(request), key) for key in (pk, other)]
+    runs = [run_access.run_for(user_of(request), key) for key in (pk, other)]
     results = [finished_result(run) for run in runs]
     found = compare(*results)
     return shown(

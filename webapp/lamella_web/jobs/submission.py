@@ -17,7 +17,7 @@ from lamella_web.accounts.models import User
 from lamella_web.errors import Conflict, engine_slot, one_line
 from lamella_web.jobs import lifecycle
 from lamella_web.jobs.models import TITLE_LENGTH, UNFINISHED, Lane, Run, RunInput, State
-from lamella_web.jobs.roles import assemble, guess_model, guess_pattern
+from lamella_web.projects.file_roles import assemble, guess_model, guess_pattern
 from lamella_web.projects.models import Project
 
 MAX_FILE_BYTES, MAX_RUN_BYTES = 64 * 2**20, 2**30

@@ -23,8 +23,8 @@ from lamella_ui.report import write_outputs
 from lamella_web.celery import WORK_TASK, app, wake
 from lamella_web.jobs import lifecycle, scheduling
 from lamella_web.jobs.models import Run, State, Step
-from lamella_web.jobs.roles import assemble
 from lamella_web.jobs.watchdog import Watchdog, out_of_memory
+from lamella_web.projects.file_roles import assemble
 
 logger = logging.getLogger(__name__)
 

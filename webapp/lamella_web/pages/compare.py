@@ -10,8 +10,8 @@ from lamella import Result
 from lamella_ui.components.two_results import comparison_html
 from lamella_web.accounts.requests import user_of
 from lamella_web.errors import Conflict
-from lamella_web.jobs import records
 from lamella_web.jobs.models import Run, State
+from lamella_web.projects import run_access
 
 
 def finished_result(run: Run) -> Result:
@@ -31,7 +31,7 @@ def compare_page(request: HttpRequest) -> HttpResponse:
     if len(keys) != 2:
         reason = f"Tick exactly two finished runs in a list of runs. You chose {len(keys) or 'none'}."
         return render(request, "lamella/compare.html", {"reason": reason})
-    runs = [records.run_for(user_of(request), pk) for pk in keys]
+    runs = [run_access.run_for(user_of(request), pk) for pk in keys]
     if ticked:
         runs.sort(key=lambda run: run.created)
     comparison = comparison_html(*map(finished_result, runs))

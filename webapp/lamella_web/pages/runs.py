@@ -13,10 +13,11 @@ from lamella import InputError, Result
 from lamella_ui.analyses.result_page import result_html
 from lamella_ui.charts.thumbnails import thumbnail
 from lamella_web.accounts.requests import user_of
-from lamella_web.jobs import lifecycle, records
+from lamella_web.jobs import lifecycle
 from lamella_web.jobs.models import RUNS_PER_PAGE, Run, State
 from lamella_web.jobs.submission import Submission, submit
 from lamella_web.pages.upload_form import Draft
+from lamella_web.projects import run_access
 from lamella_web.projects.models import Project, Role
 from lamella_web.projects.sharing import project_for
 
@@ -65,7 +66,7 @@ def new_run(request: HttpRequest) -> HttpResponse:
 @require_safe
 def edit_run(request: HttpRequest, pk: UUID) -> HttpResponse:
     """The upload form, filled with a run's inputs. Sending it makes a new run."""
-    return upload_form(request, Draft.of_run(records.run_for(user_of(request), pk, Role.EDITOR)))
+    return upload_form(request, Draft.of_run(run_access.run_for(user_of(request), pk, Role.EDITOR)))
 
 
 @require_safe
@@ -87,7 +88,7 @@ def run_list(request: HttpRequest) -> HttpResponse:
 
 @require_safe
 def run_page(request: HttpRequest, pk: UUID) -> HttpResponse:
-    run = records.run_for(user_of(request), pk)
+    run = run_access.run_for(user_of(request), pk)
     context = {
         "run": run,
         "may_edit": run.project.allows(user_of(request), Role.EDITOR),
@@ -104,24 +105,24 @@ def run_page(request: HttpRequest, pk: UUID) -> HttpResponse:
 
 @require_POST
 def cancel_run(request: HttpRequest, pk: UUID) -> HttpResponse:
-    lifecycle.cancel(records.run_for(user_of(request), pk, Role.EDITOR))
+    lifecycle.cancel(run_access.run_for(user_of(request), pk, Role.EDITOR))
     return redirect("run", pk)
 
 
 @require_POST
 def repeat_run(request: HttpRequest, pk: UUID) -> HttpResponse:
-    run = records.run_for(user_of(request), pk, Role.EDITOR)
+    run = run_access.run_for(user_of(request), pk, Role.EDITOR)
     return submitted(request, run.project, Submission.repeating(run))
 
 
 @require_POST
 def continue_run(request: HttpRequest, pk: UUID) -> HttpResponse:
-    run = records.run_for(user_of(request), pk, Role.EDITOR)
+    run = run_access.run_for(user_of(request), pk, Role.EDITOR)
     return submitted(request, run.project, Submission.continuing(run))
 
 
 @require_POST
 def delete_run(request: HttpRequest, pk: UUID) -> HttpResponse:
-    run = records.run_for(user_of(request), pk, Role.EDITOR)
-    records.delete(run)
+    run = run_access.run_for(user_of(request), pk, Role.EDITOR)
+    run_access.delete(run)
     return redirect(run.project)

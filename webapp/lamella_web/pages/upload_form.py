@@ -16,8 +16,8 @@ from lamella import InputError
 from lamella.errors import Problem
 from lamella_web.errors import OverQuota, storable
 from lamella_web.jobs.models import Run
-from lamella_web.jobs.roles import guess_model
 from lamella_web.jobs.submission import check_total, read_uploads
+from lamella_web.projects.file_roles import guess_model
 from lamella_web.projects.models import Project, Upload
 
 # The value of a menu that leaves the choice to Lamella. No file's name has a slash.

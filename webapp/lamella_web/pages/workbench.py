@@ -19,10 +19,10 @@ from lamella.analyses.table import ANALYSES
 from lamella.layer_builder import FAULT_KINDS
 from lamella_web.accounts.requests import user_of
 from lamella_web.errors import engine_slot
-from lamella_web.jobs import records
-from lamella_web.jobs.roles import assemble
 from lamella_web.jobs.submission import Submission
 from lamella_web.pages.runs import destination
+from lamella_web.projects import run_access
+from lamella_web.projects.file_roles import assemble
 from lamella_web.projects.models import Role
 
 MODEL_FILE = "model.yaml"
@@ -78,7 +78,7 @@ def workbench(request: HttpRequest) -> HttpResponse:
     query, run, submission = request.GET, None, None
     if "run" in query:
         try:
-            run = records.run_for(user_of(request), UUID(query["run"]), Role.EDITOR)
+            run = run_access.run_for(user_of(request), UUID(query["run"]), Role.EDITOR)
         except ValueError:
             raise Http404 from None
         submission = (Submission.continuing if query.get("start") == "result" else Submission.repeating)(run)

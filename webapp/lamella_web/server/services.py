@@ -23,8 +23,9 @@ from filelock import FileLock
 
 from lamella.examples import warm_up
 from lamella_web.celery import FILESYSTEM
-from lamella_web.jobs import lifecycle, records
+from lamella_web.jobs import lifecycle
 from lamella_web.jobs.models import Lane
+from lamella_web.projects import run_access
 from lamella_web.server.processes import ProcessGroup
 
 logger = logging.getLogger(__name__)
@@ -125,7 +126,7 @@ def start_warm_up(group: ProcessGroup) -> bool:
 
 def supervise(group: ProcessGroup, signals: list[int]) -> None:
     """Revives children and sweeps for lost work until a signal comes."""
-    due = {lifecycle.sweep: 0.0, records.clear_drafts: 0.0}
+    due = {lifecycle.sweep: 0.0, run_access.clear_drafts: 0.0}
     away = False
     while not signals:
         group.revive()

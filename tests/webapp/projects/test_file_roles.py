@@ -2,8 +2,8 @@ import pytest
 
 import lamella
 from lamella import InputError
-from lamella_web.jobs.roles import assemble
 from lamella_web.jobs.submission import Submission, submit
+from lamella_web.projects.file_roles import assemble
 
 CIF = b"""data_MgO
 _cell_length_a 4.21
