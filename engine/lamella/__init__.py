@@ -11,7 +11,6 @@ from lamella.examples.catalogue import Example, examples
 
 if TYPE_CHECKING:
     from lamella.analyses.runner import check, run
-    from lamella.analyses.simulate.analysis import simulate
     from lamella.client import Client
     from lamella.errors import InputError, Problem, ServerError
     from lamella.files import Files, FolderFiles, NamedFiles
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
     from lamella.formats.patterns import read_pattern, read_patterns
     from lamella.layer_builder import Layering, StackTemplate, build_stack, cut_layers, stack_templates
     from lamella.model.model import Model, file_role, load_model, read_model
+    from lamella.model.simulation import simulate
     from lamella.results.result import Result
     from lamella.search_match.library.cod import cod_cifs
     from lamella.search_match.library.index import Library
@@ -66,7 +66,7 @@ _HOMES = {
     "analyses.runner": ("check", "run"),
     "fit.curves": ("Curves",),
     "results.result": ("Result",),
-    "analyses.simulate.analysis": ("simulate",),
+    "model.simulation": ("simulate",),
     "layer_builder": ("Layering", "StackTemplate", "build_stack", "cut_layers", "stack_templates"),
     "client": ("Client",),
     "errors": ("InputError", "Problem", "ServerError"),

@@ -10,7 +10,7 @@ from pathlib import Path
 from harness import REFERENCE, Case, median_seconds
 
 import lamella
-from lamella.analyses.simulate.analysis import prepare
+from lamella.model.simulation import prepare
 from lamella.parameters.quantities import Values
 
 STACKING = REFERENCE / "stacking"

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lamella.analyses.simulate.analysis import prepare
 from lamella.crystallography.scattering import scatterer
+from lamella.model.simulation import prepare
 from support.toolkit import diamond, model_of
 
 

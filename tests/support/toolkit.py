@@ -6,8 +6,8 @@ import json
 import numpy as np
 
 import lamella
-from lamella.analyses.simulate.analysis import prepare
 from lamella.instrument.axial import axial_peaks
+from lamella.model.simulation import prepare
 from lamella.numerics.dual import Dual
 from lamella.parameters.document import parse_yaml
 from lamella.parameters.quantities import Freedom, Values

@@ -7,12 +7,13 @@ from typing import Any
 
 from lamella.analyses.runner import check
 from lamella.analyses.series.schema import SeriesSection
-from lamella.analyses.simulate.analysis import prepare
 from lamella.editing.additions import document_of
 from lamella.errors import InputError
 from lamella.formats.cif.structure import read_structure
 from lamella.model.build import Setup, build
 from lamella.model.model import Model
+from lamella.model.simulation import prepare
+from lamella.numerics.records import plain
 from lamella.parameters.quantities import Own, Stage
 from lamella.phases.crystal.schema import CellSection, LatticeSection
 from lamella.results.scenes import phase_scenes
@@ -83,7 +84,7 @@ def _described(setup: Setup) -> dict[str, Any]:
         "warnings": registry.warnings,
         "parameters": _finite(parameters),
         "instruments": _finite(instruments),
-        "scenes": phase_scenes(setup, registry.start()),
+        "scenes": plain(phase_scenes(setup, registry.start())),
     }
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import ConfigDict, TypeAdapter
 
 Record = TypeVar("Record")
+_SCALARS = frozenset({float, int, str, bool, type(None)})
 
 
 def _key(field_name: str) -> str:
@@ -36,10 +37,10 @@ def _layout(cls: type) -> list[tuple[str, str, bool]]:
 
 def plain(value: object) -> Any:
     """The same as JSON data: dicts, lists, text, numbers and None."""
-    if value is None or type(value) in (float, int, str, bool):
+    if type(value) in _SCALARS:
         return value
-    if isinstance(value, list | tuple):
-        return [plain(member) for member in value]
+    if isinstance(value, (list, tuple)):
+        return [member if type(member) in _SCALARS else plain(member) for member in value]
     if isinstance(value, Mapping):
         return {key: plain(member) for key, member in value.items()}
     if isinstance(value, np.generic):

@@ -13,6 +13,9 @@ from ruamel.yaml.scalarbool import ScalarBoolean
 from lamella.errors import InputError
 from lamella.parameters.quantities import KeyPath
 
+Changes = dict[KeyPath, Any]
+"""New YAML data, by the place that is to hold it."""
+
 MAX_CHARACTERS = 2_000_000
 MAX_NODES = 500_000
 MAX_DEPTH = 30

@@ -3,7 +3,9 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
+from lamella.errors import InputError
 from lamella.fit.curves import Curves
 from lamella.model.model import Model
 from lamella.numerics.records import plain, record
@@ -56,6 +58,17 @@ class Failure:
     """A fit that could not be made, while the others of its analysis go on."""
 
     error: str
+
+
+Sound = TypeVar("Sound")
+
+
+def sound_fits(outcomes: Sequence[Sound | Failure]) -> list[Sound]:
+    """Those that did not fail. If all did, the first one's error is raised."""
+    fits = [outcome for outcome in outcomes if not isinstance(outcome, Failure)]
+    if not fits and isinstance(outcomes[0], Failure):
+        raise InputError(outcomes[0].error)
+    return fits
 
 
 def inputs_of(registry: Registry) -> list[tuple[KeyPath, str]]:

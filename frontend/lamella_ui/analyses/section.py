@@ -10,7 +10,7 @@ import numpy as np
 from django.utils.html import format_html, format_html_join
 from django.utils.safestring import SafeString
 
-from lamella.analyses.section.analysis import RODS_FILE, SECTION_FILE
+from lamella.analyses.section.summary import RODS_FILE, SECTION_FILE
 from lamella_ui.charts.fit import DIFFERENCE
 from lamella_ui.charts.fit_svg import round_values
 from lamella_ui.charts.sketch import Stroke, sketch

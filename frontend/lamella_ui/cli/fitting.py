@@ -76,7 +76,7 @@ def simulate(
 ) -> None:
     """Calculate the model's pattern, with nothing refined."""
     import lamella
-    from lamella.analyses.simulate.analysis import two_columns
+    from lamella.model.simulation import two_columns
 
     with mistakes_reported(), compiling_told():
         pattern = lamella.simulate(lamella.load_model(model), span, q, method)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella.analyses.simulate.analysis import prepare
+from lamella.model.simulation import prepare
 from support.toolkit import counts, derivative_errors, diamond, fit, model_of
 
 SPAN = (12, 90, 0.02)

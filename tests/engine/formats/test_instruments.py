@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella.analyses.simulate.analysis import prepare
 from lamella.formats.instruments.choice import read_banks
+from lamella.model.simulation import prepare
 from support.toolkit import diamond, free, model_of
 
 FLIGHT = """A resolution function, ireso: 5

@@ -3,10 +3,10 @@ import pytest
 from scipy.special import lpmv
 
 import lamella
-from lamella.analyses.simulate.analysis import prepare
 from lamella.crystallography.cell import axes_of
 from lamella.crystallography.invariants import Directions, even_directions, monomials
 from lamella.crystallography.symmetry import SpaceGroup
+from lamella.model.simulation import prepare
 from lamella.numerics.dual import Dual
 from lamella.phases.texture import march_dollase
 from support.toolkit import counts, derivative_errors, diamond, fit, free, model_of, r_factor

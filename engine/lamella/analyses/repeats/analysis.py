@@ -1,27 +1,58 @@
 """A fit repeated with other generated stacks, to see what their noise does (Coelho, Evans and Lewis 2016, Table 3)."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from lamella.analyses.protocol import Analysis, section_of
 from lamella.analyses.repeats.schema import RepeatsSection
+from lamella.analyses.repeats.summary import (
+    NumberedRepeat,
+    ParameterScatter,
+    RateScatter,
+    RepeatedFits,
+    RepeatFit,
+    RepeatsPart,
+    Scatter,
+)
 from lamella.errors import InputError
-from lamella.fit.progress import Progress
-from lamella.formats.csv_writer import csv_text
+from lamella.fit.progress import Report
+from lamella.formats.csv_writer import csv_text, estimate_cells, estimate_headings
 from lamella.model.build import build
 from lamella.model.model import Model
-from lamella.parameters.quantities import KeyPath
+from lamella.numerics.records import fields_of, record
+from lamella.phases.stack.description import Rate
 from lamella.phases.stack.schema import StackSection
-from lamella.results.old_outcome import Outcome, fit_once, result_of
+from lamella.results.fitting import fit_once
+from lamella.results.outcome import Failure, FitGlimpse, FitOutcome, result_of
 from lamella.results.result import Result
+from lamella.results.summary import FitSummary
 
-_NAMED_PARAMETERS = 5
+_MOST_NAMED = 5
+"""As many parameters as one sentence carries."""
 
 
-def _count(model: Model) -> int:
-    assert isinstance(model.section.analysis, RepeatsSection)
-    return model.section.analysis.count
+@record
+class RepeatItem:
+    repeat: int
+    """Counted from 0."""
+    whole: bool | None = None
+    """True for the last item, which fits the best repeat once more for its curves."""
+
+
+@record
+class RepeatFigures:
+    fit: RepeatFit
+    glimpse: FitGlimpse
+
+
+@record
+class BestRepeat(FitOutcome):
+    repeat: int
+
+
+RepeatOutcome = RepeatFigures | BestRepeat | Failure
 
 
 def _seeds(model: Model, repeat: int) -> dict[str, int]:
@@ -37,104 +68,131 @@ def _seeds(model: Model, repeat: int) -> dict[str, int]:
     return seeds
 
 
-def _generated(summary: dict[str, Any]) -> dict[str, dict[str, float]]:
-    found = {}
-    for phase in (phase for phase in summary["phases"] if "generated" in phase):
-        for name, entry in phase["generated"]["parameters"].items():
-            found[f"{name} in {phase['name']}" if name in found else name] = entry
-        found[f"{phase['name']}.fault_rate"] = phase["generated"]["fault_rate"]
-    return found
+def _numbered(model: Model, repeat: int) -> NumberedRepeat:
+    first_seed = next(iter(_seeds(model, repeat).values()))
+    return NumberedRepeat(repeat=repeat + 1, seed=first_seed)
 
 
-def _scatter(values: list[float]) -> dict[str, float | None]:
-    return {"mean": float(np.mean(values)), "sd": float(np.std(values, ddof=1)) if values[1:] else None}
+def _generated(summary: FitSummary) -> dict[str, Rate]:
+    rates: dict[str, Rate] = {}
+    for phase in summary.phases:
+        if phase.generated is None:
+            continue
+        for name, rate in phase.generated.parameters.items():
+            rates[f"{name} in {phase.name}" if name in rates else name] = rate
+        rates[f"{phase.name}.fault_rate"] = phase.generated.fault_rate
+    return rates
 
 
-def _scatters(fits: list[dict[str, Any]], table: str, key: str, beside: str) -> dict[str, dict[str, Any]]:
-    """For each name in a table, the scatter of `key` and the mean of `beside`, over the fits that have it."""
-    found = {}
-    for name in dict.fromkeys(name for fit in fits for name in fit[table]):
-        entries = [fit[table][name] for fit in fits if name in fit[table]]
-        others = [entry[beside] for entry in entries if entry[beside] is not None]
-        mean = float(np.mean(others)) if others else None
-        found[name] = {**_scatter([entry[key] for entry in entries]), beside: mean, "fits": len(entries)}
-    return found
+def _scatter(values: Sequence[float]) -> Scatter:
+    return Scatter(mean=float(np.mean(values)), sd=float(np.std(values, ddof=1)) if len(values) > 1 else None)
 
 
-class Repeats:
+def _parameter_scatter(fits: Sequence[RepeatFit], name: str) -> ParameterScatter:
+    estimates = [fit.parameters[name] for fit in fits if name in fit.parameters]
+    esds = [estimate.esd for estimate in estimates if estimate.esd is not None]
+    scatter = _scatter([estimate.value for estimate in estimates])
+    return ParameterScatter(**fields_of(scatter), esd=float(np.mean(esds)) if esds else None, fits=len(estimates))
+
+
+def _rate_scatter(fits: Sequence[RepeatFit], name: str) -> RateScatter:
+    rates = [fit.generated[name] for fit in fits if name in fit.generated]
+    scatter = _scatter([rate.generated for rate in rates])
+    return RateScatter(**fields_of(scatter), asked=float(np.mean([rate.asked for rate in rates])), fits=len(rates))
+
+
+def _gathered(fits: Sequence[RepeatFit]) -> RepeatedFits:
+    parameters = dict.fromkeys(name for fit in fits for name in fit.parameters)
+    rates = dict.fromkeys(name for fit in fits for name in fit.generated)
+    return RepeatedFits(
+        rwp=_scatter([fit.rwp for fit in fits]),
+        parameters={name: _parameter_scatter(fits, name) for name in parameters},
+        generated={name: _rate_scatter(fits, name) for name in rates},
+        fits=fits,
+    )
+
+
+def _doubts(repeats: RepeatedFits) -> list[str]:
+    doubts = []
+    unsettled = sum(not fit.converged for fit in repeats.fits)
+    if unsettled:
+        doubts.append(f"{unsettled} of {len(repeats.fits)} repeats did not converge, which adds to the scatter.")
+    # τ describes the generated stacks and not the sample, so it should follow them.
+    physical = {name: scatter for name, scatter in repeats.parameters.items() if not name.endswith(".smoothing")}
+    noisy = [name for name, scatter in physical.items() if scatter.esd and (scatter.sd or 0) > scatter.esd]
+    if noisy:
+        names = ", ".join(noisy[:_MOST_NAMED])
+        if len(noisy) > _MOST_NAMED:
+            names += " and others"
+        doubts.append(f"The seed moves {names} by more than the esd. Use more `structures`, or `method: exact`.")
+    return doubts
+
+
+def _table(repeats: RepeatedFits) -> str:
+    rates = list(repeats.generated)
+    parameters = list(repeats.parameters)
+    header = ["repeat", "seed", "rwp", "gof", *(f"{name} generated" for name in rates), *estimate_headings(parameters)]
+    rows = []
+    for fit in repeats.fits:
+        generated = [fit.generated[name].generated if name in fit.generated else None for name in rates]
+        rows.append([fit.repeat, fit.seed, fit.rwp, fit.gof, *generated, *estimate_cells(parameters, fit.parameters)])
+    return csv_text([header, *rows])
+
+
+def _figures(outcomes: Sequence[RepeatOutcome]) -> list[RepeatFit]:
+    return [outcome.fit for outcome in outcomes if isinstance(outcome, RepeatFigures)]
+
+
+class Repeats(Analysis[RepeatItem, RepeatOutcome]):
     """Each repeat returns only its figures. The best is then fitted once more, for its curves."""
+
+    part = RepeatsPart
 
     def check(self, model: Model) -> None:
         _seeds(model, 0)
         build(model)
 
     def size(self, model: Model) -> int:
-        return _count(model) + 1
+        return section_of(model, RepeatsSection).count + 1
 
-    def batch(self, model: Model, outcomes: list[Outcome]) -> list[dict[str, Any]]:
+    def batch(self, model: Model, outcomes: Sequence[RepeatOutcome]) -> list[RepeatItem]:
+        count = section_of(model, RepeatsSection).count
         if not outcomes:
-            return [{"repeat": repeat} for repeat in range(_count(model))]
-        sound = [repeat for repeat, one in enumerate(outcomes) if "fit" in one]
-        if len(outcomes) > _count(model) or not sound:
+            return [RepeatItem(repeat=repeat) for repeat in range(count)]
+        fits = _figures(outcomes)
+        if len(outcomes) > count or not fits:
             return []
-        return [{"repeat": min(sound, key=lambda repeat: outcomes[repeat]["fit"]["rwp"]), "whole": True}]
+        best = min(fits, key=lambda fit: fit.rwp)
+        return [RepeatItem(repeat=best.repeat - 1, whole=True)]
 
-    def work(self, model: Model, item: dict[str, Any], progress: Callable[[Progress], None]) -> Outcome:
-        seeds = _seeds(model, item["repeat"])
-        changes: dict[KeyPath, Any] = {("phases", name, "ensemble", "seed"): seed for name, seed in seeds.items()}
-        if item.get("whole"):
-            return {**fit_once(model.edited(changes), progress), "repeat": item["repeat"]}
+    def work(self, model: Model, item: RepeatItem, progress: Report) -> RepeatOutcome:
+        seeds = _seeds(model, item.repeat)
+        seeded = model.edited({("phases", name, "ensemble", "seed"): seed for name, seed in seeds.items()})
+        if item.whole:
+            return BestRepeat(**fields_of(fit_once(seeded, progress)), repeat=item.repeat)
         try:
-            outcome = fit_once(model.edited(changes), progress)
+            outcome = fit_once(seeded, progress)
         except InputError as error:
-            return {"error": str(error)}
-        summary = outcome["summary"]
-        fit = {key: summary[key] for key in ("rwp", "gof", "converged", "parameters")}
-        fit |= {"repeat": item["repeat"] + 1, "seed": next(iter(seeds.values())), "generated": _generated(summary)}
-        return {"fit": fit, "glimpse": outcome["glimpse"]}
+            return Failure(error=str(error))
+        summary = outcome.summary
+        fit = RepeatFit(
+            **fields_of(_numbered(model, item.repeat)),
+            rwp=summary.rwp,
+            gof=summary.gof,
+            converged=summary.converged,
+            parameters=summary.parameters,
+            generated=_generated(summary),
+        )
+        return RepeatFigures(fit=fit, glimpse=outcome.glimpse)
 
-    def finish(self, model: Model, outcomes: list[Outcome]) -> Result:
-        """The top level of the summary describes the best fit, and `repeats` all of them."""
-        fits, best = [one["fit"] for one in outcomes if "fit" in one], outcomes[-1]
-        if not fits:
-            raise InputError(outcomes[0]["error"])
-        repeats = {
-            "rwp": _scatter([fit["rwp"] for fit in fits]),
-            "parameters": _scatters(fits, "parameters", "value", "esd"),
-            "generated": _scatters(fits, "generated", "generated", "asked"),
-            "fits": fits,
-        }
-        warnings = [f"Repeat {at} is left out: {one['error']}" for at, one in enumerate(outcomes, 1) if "error" in one]
-        summary = {
-            **best["summary"],
-            "analysis": "repeats",
-            "repeats": repeats,
-            "best": {"repeat": best["repeat"] + 1, "seed": next(iter(_seeds(model, best["repeat"]).values()))},
-            "warnings": [*warnings, *_doubts(repeats), *best["summary"]["warnings"]],
-        }
-        return result_of(model, {**best, "summary": summary}, {"repeats.csv": _table(repeats)})
-
-
-def _doubts(repeats: dict[str, Any]) -> list[str]:
-    doubts = []
-    if unsettled := sum(not fit["converged"] for fit in repeats["fits"]):
-        doubts.append(f"{unsettled} of {len(repeats['fits'])} repeats did not converge, which adds to the scatter.")
-    # τ describes the generated stacks and not the sample, so it should follow them.
-    physical = {name: one for name, one in repeats["parameters"].items() if not name.endswith(".smoothing")}
-    if noisy := [name for name, one in physical.items() if one["esd"] and (one["sd"] or 0) > one["esd"]]:
-        names = ", ".join(noisy[:_NAMED_PARAMETERS]) + " and others" * (len(noisy) > _NAMED_PARAMETERS)
-        doubts.append(f"The seed moves {names} by more than the esd. Use more `structures`, or `method: exact`.")
-    return doubts
-
-
-def _table(repeats: dict[str, Any]) -> str:
-    own, generated, parameters = ["repeat", "seed", "rwp", "gof"], repeats["generated"], repeats["parameters"]
-    header = [*own, *(f"{name} generated" for name in generated)]
-    header += [text for name in parameters for text in (name, f"{name} esd")]
-    rows = [
-        [fit[key] for key in own]
-        + [fit["generated"].get(name, {}).get("generated") for name in generated]
-        + [fit["parameters"].get(name, {}).get(key) for name in parameters for key in ("value", "esd")]
-        for fit in repeats["fits"]
-    ]
-    return csv_text([header, *rows])
+    def finish(self, model: Model, outcomes: Sequence[RepeatOutcome]) -> Result:
+        failures = {number: outcome for number, outcome in enumerate(outcomes, 1) if isinstance(outcome, Failure)}
+        best = outcomes[-1]
+        if not isinstance(best, BestRepeat):
+            raise InputError(failures[1].error)
+        repeats = _gathered(_figures(outcomes))
+        left_out = [f"Repeat {number} is left out: {failure.error}" for number, failure in failures.items()]
+        warnings = [*left_out, *_doubts(repeats), *best.summary.warnings]
+        summary = replace(best.summary, analysis="repeats", warnings=warnings)
+        part = RepeatsPart(repeats=repeats, best=_numbered(model, best.repeat))
+        return result_of(model, replace(best, summary=summary), part, {"repeats.csv": _table(repeats)})

@@ -1,76 +1,94 @@
 """The rigid unit modes of a crystal phase in a supercell, and the space groups that they lead to."""
 
 import json
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Mapping, Sequence
 
+from lamella.analyses.protocol import UndividedAnalysis, Whole, section_of
 from lamella.analyses.rigid_units.schema import RigidUnitsSection
+from lamella.analyses.rigid_units.summary import RankedUnitMode, RigidIrreps, RigidUnitsPart, TiltSystem, UnitModes
 from lamella.distortions.fitter import parent_name
 from lamella.errors import InputError
-from lamella.fit.progress import Progress
+from lamella.fit.progress import Progress, Report
 from lamella.formats.csv_writer import csv_text
 from lamella.model.build import build_phases
 from lamella.model.model import Model
-from lamella.numerics.records import plain
+from lamella.numerics.records import columns_of, fields_of, plain, record
 from lamella.parameters.registry import Registry
 from lamella.phases.crystal.phase import CrystalPhase
-from lamella.results.old_outcome import Outcome, outcome_without_fit, result_of
+from lamella.results.outcome import Outcome, inputs_of, result_of
 from lamella.results.result import Result
-from lamella.results.scenes import SCENES_FILE, moving_scene
+from lamella.results.scenes import SCENES_FILE, Scene, moving_scene
+from lamella.results.summary import Summary, summary_without_fit
 from lamella.symmetry.notation import parse_basis
 from lamella.symmetry.polyhedra import Polyhedra, polyhedra_of
-from lamella.symmetry.rigid_units import tilt_systems, unit_modes
+from lamella.symmetry.rigid_units import UnitMode, tilt_systems, unit_modes
 from lamella.symmetry.supercell import Supercell
 
 _MOST_SHOWN = 12
+"""A choice that keeps the picture's menu short and its file small."""
 
 
-def _prepared(model: Model) -> tuple[RigidUnitsSection, Polyhedra, Registry]:
-    section, (phases, registry) = model.section.analysis, build_phases(model)
-    assert isinstance(section, RigidUnitsSection)
-    phase, key = phases[parent_name(model, section.phase)], "basis"
+@record
+class RigidUnitsSummary(RigidUnitsPart, Summary):
+    pass
+
+
+@record
+class RigidUnitsOutcome(Outcome):
+    summary: RigidUnitsSummary
+    scenes: Mapping[str, Mapping[str, Scene]]
+
+
+def _framework(model: Model) -> tuple[Polyhedra, Registry]:
+    section = section_of(model, RigidUnitsSection)
+    phases, registry = build_phases(model)
+    phase = phases[parent_name(model, section.phase)]
     assert isinstance(phase, CrystalPhase)
     try:
-        cell, key = Supercell.of(phase.atoms.structure, parse_basis(section.basis)), "rigid"
-        return section, polyhedra_of(cell, section.rigid), registry
+        cell = Supercell.of(phase.atoms.structure, parse_basis(section.basis))
     except InputError as error:
-        raise InputError.of([model.locate(str(error), ("analysis", key))]) from error
+        raise InputError.of([model.locate(str(error), ("analysis", "basis"))]) from error
+    try:
+        return polyhedra_of(cell, section.rigid), registry
+    except InputError as error:
+        raise InputError.of([model.locate(str(error), ("analysis", "rigid"))]) from error
 
 
-class RigidUnits:
+def _ranked(mode: UnitMode) -> RankedUnitMode:
+    return RankedUnitMode(irrep=mode.irrep, k=mode.k, dimension=mode.patterns.shape[1], splitting=mode.splitting)
+
+
+class RigidUnits(UndividedAnalysis[RigidUnitsOutcome]):
+    part = RigidUnitsPart
+
     def check(self, model: Model) -> None:
-        _prepared(model)
+        _framework(model)
 
-    def size(self, model: Model) -> int:
-        return 1
-
-    def batch(self, model: Model, outcomes: list[Outcome]) -> list[dict[str, Any]]:
-        return [] if outcomes else [{}]
-
-    def work(self, model: Model, item: dict[str, Any], progress: Callable[[Progress], None]) -> Outcome:
-        section, polyhedra, registry = _prepared(model)
+    def work(self, model: Model, item: Whole, progress: Report) -> RigidUnitsOutcome:
+        tolerance = section_of(model, RigidUnitsSection).tolerance
+        polyhedra, registry = _framework(model)
         progress(Progress("ranking the modes", 0.0))
-        modes = [one for one in unit_modes(polyhedra.cell.parent, polyhedra) if not one.is_translation]
-        rigid = [one for one in modes if one.splitting <= section.tolerance]
+        modes = [mode for mode in unit_modes(polyhedra.cell.parent, polyhedra) if not mode.is_translation]
+        rigid = [mode for mode in modes if mode.splitting <= tolerance]
         progress(Progress("listing their subgroups", 0.3))
         systems = tilt_systems(polyhedra, rigid) if rigid else []
-        outcome = outcome_without_fit("rigid-units", model, registry)
-        outcome["summary"]["best"] = {"irreps": [one.irrep for one in rigid]}
-        outcome["summary"]["rigid_units"] = {
-            "tolerance": section.tolerance,
-            "modes": [
-                {"irrep": one.irrep, "k": list(one.k), "dimension": one.patterns.shape[1], "splitting": one.splitting}
-                for one in modes
-            ],
-            "subgroups": [
-                plain(candidate.setting.describe()) | {"directions": irreps} for candidate, irreps in systems
-            ],
-        }
-        shown = {f"{at}. {one.irrep}": one.patterns[:, 0] for at, one in enumerate(modes[:_MOST_SHOWN], 1)}
-        return outcome | {"scenes": {"framework": {"structure": moving_scene(polyhedra.cell, shown)}}}
+        subgroups = [
+            TiltSystem(**fields_of(subgroup.setting.describe()), directions=directions)
+            for subgroup, directions in systems
+        ]
+        summary = RigidUnitsSummary(
+            **fields_of(summary_without_fit("rigid-units", registry.warnings)),
+            best=RigidIrreps(irreps=[mode.irrep for mode in rigid]),
+            rigid_units=UnitModes(tolerance=tolerance, modes=[_ranked(mode) for mode in modes], subgroups=subgroups),
+        )
+        shown = {f"{rank}. {mode.irrep}": mode.patterns[:, 0] for rank, mode in enumerate(modes[:_MOST_SHOWN], 1)}
+        scenes = {"framework": {"structure": moving_scene(polyhedra.cell, shown)}}
+        return RigidUnitsOutcome(
+            summary=summary, model=model.text, inputs=inputs_of(registry), patterns={}, scenes=scenes
+        )
 
-    def finish(self, model: Model, outcomes: list[Outcome]) -> Result:
-        keys = ("irrep", "dimension", "splitting")
-        rows = ([one[key] for key in keys] for one in outcomes[0]["summary"]["rigid_units"]["modes"])
-        tables = {"rigid-units.csv": csv_text([keys, *rows]), SCENES_FILE: json.dumps(outcomes[0]["scenes"])}
-        return result_of(model, outcomes[0], tables)
+    def finish(self, model: Model, outcomes: Sequence[RigidUnitsOutcome]) -> Result:
+        [outcome] = outcomes
+        table = columns_of(outcome.summary.rigid_units.modes, ("irrep", "dimension", "splitting"))
+        tables = {"rigid-units.csv": csv_text(table), SCENES_FILE: json.dumps(plain(outcome.scenes))}
+        return result_of(model, outcome, tables=tables)

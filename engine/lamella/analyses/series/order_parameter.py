@@ -1,51 +1,73 @@
 """The law µ₀·(1 − T/Tc)^β for the moments of a series."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
+from lamella.analyses.series.summary import PowerLaw, SeriesFit
 from lamella.fit.statistics import Covariance
+from lamella.numerics.estimate import Estimate
 
-_STARTS = 30
-_CLEAR, _FEWEST = 6.0, 4
-"""The fit needs so many moments that are so many esds above zero."""
+_CLEAR = 6.0
+"""In esds: how far a moment must stand above zero to count. A judgement, twice the usual 3 as esds run small."""
+_FEWEST = 4
+"""Clear moments: one more than the law has parameters."""
+_MOST_STARTS = 30
+"""Of Tc, each just above a step, since χ² has a kink at every step. The limit bounds the time of a long series."""
+_FAINT = 0.3
+"""Of the largest moment. A judgement: below it, the magnetic peaks have under a tenth of their height."""
+_USUAL_EXPONENT = 0.35
+"""A start among the critical exponents of magnets in three dimensions."""
 
 
 def moment_at(t: np.ndarray, saturation: float, critical: float, exponent: float) -> np.ndarray:
     return saturation * np.maximum(1 - t / critical, 0) ** exponent
 
 
-def power_law(steps: Sequence[dict[str, Any]], name: str) -> dict[str, Any] | None:
+def _moments(steps: Sequence[SeriesFit], name: str) -> np.ndarray:
+    """(3, steps with an esd): temperature, moment and esd, by rising temperature."""
+    rows = []
+    for step in steps:
+        moment = step.parameters.get(name)
+        if moment is not None and moment.esd:
+            rows.append((step.at, moment.value, moment.esd))
+    return np.reshape(sorted(rows), (-1, 3)).T
+
+
+def power_law(steps: Sequence[SeriesFit], name: str) -> PowerLaw | None:
     """Fitted to the square of the moment `name`, which is what a pattern shows. None if it does not clearly fall."""
-    entries = ((step["at"], step["parameters"].get(name, {})) for step in steps)
-    t, moments, esds = np.reshape(
-        sorted((at, one["value"], one["esd"]) for at, one in entries if one.get("esd")), (-1, 3)
-    ).T
-    clear, spreads = moments > _CLEAR * esds, 2 * moments * esds
-    if len(set(t[clear])) < _FEWEST or t[0] < 0 or moments[0] ** 2 - moments[-1] ** 2 < _CLEAR * spreads[[0, -1]].max():
+    temperatures, moments, esds = _moments(steps, name)
+    clear_temperatures = np.unique(temperatures[moments > _CLEAR * esds])
+    if len(clear_temperatures) < _FEWEST or temperatures[0] < 0:
+        return None
+    square_esds = 2 * moments * esds
+    if moments[0] ** 2 - moments[-1] ** 2 < _CLEAR * square_esds[[0, -1]].max():
         return None
     # Above Tc a refinement finds a little moment in the noise, with an esd that is too small.
-    spreads = np.maximum(spreads, np.where(moments < 0.3 * moments.max(), moments**2 / 2, 0))
-    fits = (
-        least_squares(
-            lambda x: (moment_at(t, *x) ** 2 - moments**2) / spreads,
-            [moments[0], 1.02 * last, 0.35],
-            bounds=([0, 1e-6, 0.01], [np.inf, np.inf, 3]),
-        )
-        for last in np.unique(t[clear])[_FEWEST - 1 :][-_STARTS:]
+    square_esds = np.maximum(square_esds, np.where(moments < _FAINT * moments.max(), moments**2 / 2, 0))
+
+    def residuals(law: np.ndarray) -> np.ndarray:
+        return (moment_at(temperatures, *law) ** 2 - moments**2) / square_esds
+
+    bounds = ([0, 1e-6, 0.01], [np.inf, np.inf, 3])
+    fits = [
+        scipy.optimize.least_squares(residuals, [moments[0], 1.02 * last, _USUAL_EXPONENT], bounds=bounds)
+        for last in clear_temperatures[_FEWEST - 1 :][-_MOST_STARTS:]
+    ]
+    best = min(fits, key=lambda fit: fit.cost)
+    gof = float(np.sqrt(2 * best.cost / (len(temperatures) - 3)))
+    covariance = Covariance.of(best.jac.T @ best.jac, max(gof, 1.0), np.zeros(3, dtype=bool))
+
+    def estimate(index: int) -> Estimate:
+        return Estimate(value=float(best.x[index]), esd=covariance.esd(np.eye(3)[index]))
+
+    return PowerLaw(
+        saturation=estimate(0), critical_temperature=estimate(1), exponent=estimate(2), gof=gof, steps=len(temperatures)
     )
-    fit = min(fits, key=lambda one: one.cost)
-    gof = float(np.sqrt(2 * fit.cost / (len(t) - 3)))
-    covariance = Covariance.of(fit.jac.T @ fit.jac, max(gof, 1.0), np.zeros(3, dtype=bool))
-    keys = zip(("saturation", "critical_temperature", "exponent"), fit.x.tolist(), np.eye(3), strict=True)
-    return {key: {"value": value, "esd": covariance.esd(row)} for key, value, row in keys} | {
-        "gof": gof,
-        "steps": len(t),
-    }
 
 
-def power_laws(steps: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    names = dict.fromkeys(name for step in steps for name in step["parameters"] if name.endswith(".moment"))
-    return {name: law for name in names if (law := power_law(steps, name))}
+def power_laws(steps: Sequence[SeriesFit]) -> dict[str, PowerLaw]:
+    names = dict.fromkeys(name for step in steps for name in step.parameters if name.endswith(".moment"))
+    laws = {name: power_law(steps, name) for name in names}
+    return {name: law for name, law in laws.items() if law is not None}

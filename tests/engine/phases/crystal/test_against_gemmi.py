@@ -2,9 +2,9 @@ import gemmi
 import numpy as np
 import pytest
 
-from lamella.analyses.simulate.analysis import prepare
 from lamella.crystallography.scattering import Radiation
 from lamella.instrument.lines import Window
+from lamella.model.simulation import prepare
 from lamella.parameters.quantities import Values
 from support.toolkit import free, model_of
 

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella.analyses.simulate.analysis import prepare
 from lamella.crystallography.cell import as_matrix, metric_of
 from lamella.crystallography.scattering import Species, scatterer
+from lamella.model.simulation import prepare
 from lamella.numerics.dual import Dual
 from support.toolkit import counts, derivative_errors, diamond, fit, free, model_of, r_factor
 

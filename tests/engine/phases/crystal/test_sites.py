@@ -1,7 +1,7 @@
 import pytest
 
 import lamella
-from lamella.analyses.simulate.analysis import prepare
+from lamella.model.simulation import prepare
 from support.toolkit import counts, fit, free, model_of
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella.analyses.simulate.analysis import prepare
 from lamella.errors import InputError
 from lamella.formats.cif.structure import read_structure
+from lamella.model.simulation import prepare
 from lamella.parameters.quantities import Values
 from lamella.phases.distorted.writing import phase_section
 from lamella.symmetry.naming import subgroup_from

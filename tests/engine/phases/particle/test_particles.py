@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella.analyses.simulate.analysis import prepare
 from lamella.crystallography.scattering import FactorTable, Radiation, Species
+from lamella.model.simulation import prepare
 from lamella.search_match.library.starter import starter_cifs
 from support.particle_cases import FILES, TUBE, curve, document, phase_of, r_between
 from support.toolkit import columns, counts, derivative_errors, fit, free, model_of

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lamella
-from lamella.analyses.simulate.analysis import prepare
 from lamella.crystallography.scattering import FactorTable, Radiation, scatterer
+from lamella.model.simulation import prepare
 from lamella.phases.stack.exact import integrate_rods
 from lamella.phases.stack.intensity import intensity_rows
 from lamella.phases.stack.rods import all_rods, distinct_rods

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lamella.analyses.simulate.analysis import prepare
+from lamella.model.simulation import prepare
 from support.toolkit import diamond, free, model_of
 
 

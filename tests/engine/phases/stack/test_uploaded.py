@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella.analyses.simulate.analysis import prepare
 from lamella.crystallography.scattering import FactorTable
+from lamella.model.simulation import prepare
 from support.stack_toolkit import atom_sum, parts, uneven
 from support.toolkit import counts, derivative_errors, diamond, fit, free, model_of
 
