@@ -7,7 +7,6 @@ import time
 import uuid
 import zipfile
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +21,15 @@ Run = dict[str, Any]
 """As the API describes it."""
 
 _PASSING = (502, 503, 504)
+"""HTTP's statuses for a server that is away for now."""
 
 
 class _Recording:
     """Keeps each file that a model reads, under the name that it will have on the server."""
 
     def __init__(self, files: Files) -> None:
-        self.files, self.contents = files, dict[str, bytes]()
+        self.files = files
+        self.contents: dict[str, bytes] = {}
 
     def read(self, name: str) -> bytes:
         content = self.files.read(name)
@@ -48,7 +49,8 @@ class Client:
             raise InputError("a server needs a token: make one on its account page, and put it in LAMELLA_TOKEN")
         if not url.startswith(("http://", "https://")):
             raise InputError(f"the server's address must start with https:// or http://, which {url!r} does not")
-        self._api, self._patience = url.rstrip("/").removesuffix("/api/v1") + "/api/v1/", patience
+        self._api = url.rstrip("/").removesuffix("/api/v1") + "/api/v1/"
+        self._patience = patience
         self._session = requests.Session()
         self._session.auth = lambda request: request  # keeps a .netrc from replacing the token
         self._session.headers["Authorization"] = f"Bearer {token}"
@@ -68,13 +70,13 @@ class Client:
         """
         path = Path(model)
         files = _Recording(FolderFiles(path.parent))
-        check(replace(read_model(path.name, files, str(Path(data).absolute()) if data else None), files=files))
+        data_path = str(Path(data).absolute()) if data else None
+        check(read_model(path.name, files, data_path))
         form = {"model": path.name, "data": Path(data).name if data else "", "title": title, "project": project}
         attached = [("files", entry) for entry in files.contents.items()]
         # With the key, sending again after a lost answer makes no second run.
-        answer = self._call(
-            "POST", "runs/", data=form, files=attached, headers={"Idempotency-Key": key or str(uuid.uuid4())}
-        )
+        headers = {"Idempotency-Key": key or str(uuid.uuid4())}
+        answer = self._call("POST", "runs/", data=form, files=attached, headers=headers)
         return dict(answer.json())
 
     def status(self, run: Run) -> Run:
@@ -112,7 +114,8 @@ class Client:
     def _call(self, method: str, route: str, **options: Any) -> Any:
         import requests
 
-        deadline, pause = time.monotonic() + self._patience, 0.1
+        deadline = time.monotonic() + self._patience
+        pause = 0.1
         while True:
             try:
                 answer = self._session.request(method, self._api + route, timeout=300, allow_redirects=False, **options)
@@ -125,11 +128,14 @@ class Client:
                 cause = type(error).__name__
             if time.monotonic() + pause > deadline:
                 raise ServerError(f"{self._api} does not answer ({cause})")
-            time.sleep(pause := min(2 * pause, 5.0))
+            pause = min(2 * pause, 5.0)
+            time.sleep(pause)
         if answer.status_code < 300 and "html" not in answer.headers.get("Content-Type", ""):
             return answer
         try:
             problems = [Problem(**problem) for problem in answer.json()["errors"]]
         except (ValueError, KeyError, TypeError):
             raise ServerError(f"{self._api} is not the API of a Lamella server (status {answer.status_code})") from None
-        raise InputError.of(problems) if answer.status_code == 400 else ServerError("\n".join(map(str, problems)))
+        if answer.status_code == 400:
+            raise InputError.of(problems)
+        raise ServerError("\n".join(map(str, problems)))

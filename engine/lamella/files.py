@@ -13,6 +13,7 @@ from platformdirs import user_data_path
 from lamella.errors import InputError
 
 MAX_FILE_BYTES = 256 * 2**20
+"""A judgement: files are read whole, and a larger one is no pattern or structure."""
 LIBRARY_SUFFIX = ".library"
 
 
@@ -67,7 +68,8 @@ class OverlaidFiles:
     """Some files given by content, in front of others."""
 
     def __init__(self, behind: Files, contents: Mapping[str, bytes]) -> None:
-        self.behind, self.contents = behind, contents
+        self.behind = behind
+        self.contents = contents
 
     def read(self, name: str) -> bytes:
         return self.contents[name] if name in self.contents else self.behind.read(name)

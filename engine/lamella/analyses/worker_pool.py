@@ -42,10 +42,11 @@ class WorkerPool:
         """Takes an item only when a process is ready for it, so none waits in a queue while another is idle."""
         self._pool.submit(int).result()
         while entry := self._next():
+            item, outcome = entry
             try:
-                entry[1].set_result(self._pool.submit(_do, entry[0]).result())
+                outcome.set_result(self._pool.submit(_do, item).result())
             except BaseException as error:
-                entry[1].set_exception(error)
+                outcome.set_exception(error)
 
     def outcomes(self, items: Sequence[Any], here: Work) -> Iterator[tuple[int, Any]]:
         """Each item's index and outcome, as they are finished. `here` does an item in this process."""
@@ -55,8 +56,9 @@ class WorkerPool:
         for _ in range(self._helpers):
             self._threads.submit(self._feed)
         while entry:
-            entry[1].set_result(here(entry[0]))
-            for future in [one for one in unseen if one.done()]:
+            item, outcome = entry
+            outcome.set_result(here(item))
+            for future in [future for future in unseen if future.done()]:
                 yield unseen.pop(future), future.result()
             entry = self._next()
         for future in as_completed(unseen):

@@ -1,97 +1,159 @@
 """What forms need to know of a model, however unfinished."""
 
 import math
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, field, replace
 from typing import Any
 
 from lamella.analyses.runner import check
 from lamella.analyses.series.schema import SeriesSection
+from lamella.crystallography.structure import Site, Structure
 from lamella.editing.additions import document_of
 from lamella.errors import InputError
 from lamella.formats.cif.structure import read_structure
 from lamella.model.build import Setup, build
 from lamella.model.model import Model
 from lamella.model.simulation import prepare
-from lamella.numerics.records import plain
-from lamella.parameters.quantities import Own, Stage
+from lamella.numerics.records import plain, record
+from lamella.parameters.document import Changes
+from lamella.parameters.quantities import KeyPath, Own, Stage
 from lamella.phases.crystal.schema import CellSection, LatticeSection
-from lamella.results.scenes import phase_scenes
+from lamella.results.scenes import Scene, phase_scenes
+
+
+@record
+class _FileAtom:
+    type: str
+    b: float | None
+    occupancy: float
+    x: float
+    y: float
+    z: float
+
+
+@record
+class _FileStructure:
+    """What a phase's CIF gives, which the model's own keys override."""
+
+    space_group: str
+    cell: Mapping[str, float]
+    atoms: Mapping[str, _FileAtom]
+
+
+@record
+class _OfferedParameter:
+    name: str
+    path: KeyPath | None
+    value: float
+    min: float | None
+    max: float | None
+    freedom: str
+
+
+@record
+class _Inspection:
+    text: str
+    document: object
+    """The model's YAML data."""
+    warnings: Sequence[str] = ()
+    parameters: Sequence[_OfferedParameter] = ()
+    instruments: Mapping[str, object] = field(default_factory=dict)
+    """Each pattern's instrument as YAML data, completed from its files."""
+    scenes: Mapping[str, Mapping[str, Scene]] = field(default_factory=dict)
+    structures: Mapping[str, _FileStructure] = field(default_factory=dict)
 
 
 def setup_of(model: Model) -> Setup:
     """For a fit, or for a simulation while there is no pattern. A series is shown by its first step."""
-    if isinstance(analysis := model.section.analysis, SeriesSection) and model.section.patterns:
-        place, step = ("patterns", next(iter(model.section.patterns))), analysis.patterns[0]
-        model = model.edited({(*place, "file"): step.file} | ({(*place, "bank"): step.bank} if step.bank else {}))
+    analysis = model.section.analysis
+    if isinstance(analysis, SeriesSection) and model.section.patterns:
+        name = next(iter(model.section.patterns))
+        step = analysis.patterns[0]
+        changes: Changes = {("patterns", name, "file"): step.file}
+        if step.bank:
+            changes["patterns", name, "bank"] = step.bank
+        model = model.edited(changes)
     patterns = model.section.patterns.values()
-    return build(model) if patterns and all(one.file for one in patterns) else prepare(model)
+    if patterns and all(pattern.file for pattern in patterns):
+        return build(model)
+    return prepare(model)
 
 
 def inspect(text: str, model: Model | InputError) -> dict[str, Any]:
-    """`model` is what reading `text` gave. Scale and background are not listed, as a preview finds them."""
-    found: dict[str, Any] = {"text": text, "document": None, "problems": [], "warnings": [], "parameters": []}
-    found |= {"instruments": {}, "scenes": {}, "structures": {}}
+    """As JSON data. `model` is what reading `text` gave. What was learnt before a mistake is kept."""
+    inspection = _Inspection(text=text, document=None)
+    problems = []
     try:
-        found["document"] = _finite(document_of(text))
+        inspection = replace(inspection, document=_finite(document_of(text)))
         if isinstance(model, InputError):
             raise model
-        found["structures"] = _structures(model)
+        inspection = replace(inspection, structures=_structures(model))
         # A series or a search may be sound and yet have no single pattern to show.
         with suppress(InputError):
-            found |= _described(setup_of(model))
+            inspection = _with_setup(inspection, setup_of(model))
         check(model)
     except InputError as error:
-        found["problems"] = [asdict(problem) for problem in error.problems]
-    return found
+        problems = [asdict(problem) for problem in error.problems]
+    return {**plain(inspection), "problems": problems}
 
 
-def _structures(model: Model) -> dict[str, Any]:
-    """What each phase's CIF gives, which the model's own keys override."""
-    found = {}
+def _file_atom(site: Site) -> _FileAtom:
+    x, y, z = site.position
+    return _FileAtom(type=str(site.species), b=site.b, occupancy=site.occupancy, x=x, y=y, z=z)
+
+
+def _file_structure(structure: Structure) -> _FileStructure:
+    return _FileStructure(
+        space_group=structure.group.name,
+        cell=dict(zip(CellSection.model_fields, structure.cell.tolist(), strict=True)),
+        atoms={site.label: _file_atom(site) for site in structure.sites},
+    )
+
+
+def _structures(model: Model) -> dict[str, _FileStructure]:
+    structures = {}
     for name, phase in model.section.phases.items():
         if isinstance(phase, LatticeSection) and phase.file:
             # Building the model reports a file that cannot be read, and at its line.
             with suppress(InputError):
-                read = read_structure(model.files.read(phase.file), phase.file, phase.block)
-                atoms = {
-                    site.label: {"type": str(site.species), "b": site.b, "occupancy": site.occupancy}
-                    | dict(zip("xyz", site.position, strict=True))
-                    for site in read.sites
-                }
-                cell = dict(zip(CellSection.model_fields, read.cell.tolist(), strict=True))
-                found[name] = {"space_group": read.group.name, "cell": cell, "atoms": atoms}
-    return found
+                content = model.files.read(phase.file)
+                structures[name] = _file_structure(read_structure(content, phase.file, phase.block))
+    return structures
 
 
-def _described(setup: Setup) -> dict[str, Any]:
+def _with_setup(inspection: _Inspection, setup: Setup) -> _Inspection:
+    """Scale and background are not listed, as a preview finds them."""
     registry = setup.registry
-    paths = {one.quantity.index: list(one.path) for one in reversed(registry.settings) if isinstance(one.quantity, Own)}
+    paths = {key.quantity.index: key.path for key in reversed(registry.settings) if isinstance(key.quantity, Own)}
     parameters = [
-        {
-            "name": one.name,
-            "path": paths.get(at),
-            "value": one.value,
-            "min": one.low,
-            "max": one.high,
-            "freedom": one.freedom.value,
-        }
-        for at, one in enumerate(registry.parameters)
-        if one.stage > Stage.BACKGROUND
+        _OfferedParameter(
+            name=parameter.name,
+            path=paths.get(index),
+            value=_finite(parameter.value),
+            min=_finite(parameter.low),
+            max=_finite(parameter.high),
+            freedom=parameter.freedom.value,
+        )
+        for index, parameter in enumerate(registry.parameters)
+        if parameter.stage > Stage.BACKGROUND
     ]
-    instruments = {one.name: one.settings.model_dump(exclude_none=True, warnings=False) for one in setup.experiments}
-    return {
-        "warnings": registry.warnings,
-        "parameters": _finite(parameters),
-        "instruments": _finite(instruments),
-        "scenes": plain(phase_scenes(setup, registry.start())),
+    instruments = {
+        experiment.name: _finite(experiment.settings.model_dump(exclude_none=True, warnings=False))
+        for experiment in setup.experiments
     }
+    scenes = phase_scenes(setup, registry.start())
+    return replace(
+        inspection, warnings=registry.warnings, parameters=parameters, instruments=instruments, scenes=scenes
+    )
 
 
 def _finite(node: Any) -> Any:
     """JSON has no infinity."""
     if isinstance(node, dict):
-        return {key: _finite(one) for key, one in node.items()}
+        return {key: _finite(member) for key, member in node.items()}
     if isinstance(node, list | tuple):
-        return [_finite(one) for one in node]
-    return None if isinstance(node, float) and not math.isfinite(node) else node
+        return [_finite(member) for member in node]
+    if isinstance(node, float) and not math.isfinite(node):
+        return None
+    return node

@@ -25,15 +25,16 @@ class Curves:
 
     def to_csv(self) -> bytes:
         # The prefix keeps a spreadsheet from reading a phase's name as a formula.
-        names = ['"phase ' + re.sub(r"[\x00-\x1f]", " ", name).replace('"', '""') + '"' for name in self.phases]
+        names = [re.sub(r"[\x00-\x1f]", " ", name).replace('"', '""') for name in self.phases]
+        header = ",".join([self.axis, *_FIXED_COLUMNS, *(f'"phase {name}"' for name in names)])
         table = np.column_stack([self.x, *(getattr(self, name) for name in _FIXED_COLUMNS), *self.phases.values()])
-        row = ",".join(["%.10g"] * table.shape[1]) + "\n"
-        body = row * len(table) % tuple(table.ravel().tolist())
-        return (",".join([self.axis, *_FIXED_COLUMNS, *names]) + "\n" + body).encode()
+        row = ",".join("%.10g" for _ in range(table.shape[1])) + "\n"
+        body = row * len(table) % tuple(table.ravel().tolist())  # one format for all is several times faster
+        return f"{header}\n{body}".encode()
 
     @classmethod
     def from_csv(cls, content: bytes, axis: str, phases: Iterable[str]) -> "Curves":
-        x, observed, esd, calculated, background, fitted, *parts = np.loadtxt(
-            io.BytesIO(content.partition(b"\n")[2]), delimiter=",", ndmin=2
-        ).T
+        _, _, body = content.partition(b"\n")
+        table = np.loadtxt(io.BytesIO(body), delimiter=",", ndmin=2)
+        x, observed, esd, calculated, background, fitted, *parts = table.T
         return cls(axis, x, observed, esd, calculated, background, fitted > 0, dict(zip(phases, parts, strict=True)))

@@ -7,10 +7,17 @@ import numpy as np
 import scipy
 
 _SMALLEST_DAMPING = 1e-10
+"""On a unit diagonal. It lets a singular matrix be factorised in double precision."""
+_FIRST_DAMPING = 1e-4
+"""A judgement: the first step is nearly Gauss-Newton's."""
+_FIRST_GROWTH = 4.0
+"""The factor on the damping at a rejected step. It doubles with each further one."""
 _MOST_REJECTIONS = 8
+"""In a row. The damping has by then grown by 2⁴⁴, so the step is nil."""
 _CRAWL = 50
 """Five steps that together gain less than this many tolerances end a fit that is crawling along a flat valley."""
 _FEASIBLE = 1e-9
+"""The relative rounding that is forgiven in a constraint."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +92,8 @@ def constrained_step(
     if residual[-1] > -1e-14:
         return np.zeros(len(scale))
     shift = -residual[:-1] / residual[-1] * distances.max()
-    return (step + scipy.linalg.solve_triangular(lower, shift, lower=True, trans="T", check_finite=False)) / scale
+    correction = scipy.linalg.solve_triangular(lower, shift, lower=True, trans="T", check_finite=False)
+    return (step + correction) / scale
 
 
 def _linearised(region: Region, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -93,10 +101,12 @@ def _linearised(region: Region, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, 
     values, slopes = region.constraints(x)
     unit = np.eye(len(x))
     rows = np.vstack([unit, -unit, slopes])
-    room = [np.minimum(x - region.low, region.longest_step), np.minimum(region.high - x, region.longest_step), values]
-    slack = np.maximum(np.concatenate(room), 0)
+    room_below = np.minimum(x - region.low, region.longest_step)
+    room_above = np.minimum(region.high - x, region.longest_step)
+    slack = np.maximum(np.concatenate([room_below, room_above, values]), 0)
     useful = np.isfinite(slack) & rows.any(axis=1)
-    return rows[useful], slack[useful], np.minimum(values, 0) - _FEASIBLE * np.maximum(np.abs(slopes) @ np.abs(x), 1)
+    floor = np.minimum(values, 0) - _FEASIBLE * np.maximum(np.abs(slopes) @ np.abs(x), 1)
+    return rows[useful], slack[useful], floor
 
 
 def minimise(
@@ -111,9 +121,13 @@ def minimise(
     current = evaluate(x)
     if not (len(x) and current.is_finite):
         return Minimum(x, current, 0, current.is_finite, np.zeros(len(x)))
-    damping, growth, rejections, small_gains = 1e-4, 4.0, 0, 0
-    levels = [current.chi_squared]
-    iteration, scale = 0, np.zeros(len(x))
+    damping = _FIRST_DAMPING
+    growth = _FIRST_GROWTH
+    rejections = 0
+    small_gains = 0
+    iteration = 0
+    history = [current.chi_squared]
+    scale = np.zeros(len(x))
     while True:
         # Scales fade slowly: a parameter whose effect vanishes for a moment must not take a huge step.
         scale = np.maximum(scale / 2, np.sqrt(np.diag(current.normal)))
@@ -123,11 +137,8 @@ def minimise(
         rows, slack, floor = _linearised(region, x)
         remaining = constrained_step(current, safe_scale, _SMALLEST_DAMPING, rows, slack)
         enough = tolerance * current.chi_squared
-        if (
-            current.gain(remaining) <= enough
-            or small_gains >= 2
-            or (len(levels) > 5 and levels[-6] - levels[-1] <= _CRAWL * enough and tolerance < 1e-3)
-        ):
+        is_crawling = len(history) > 5 and history[-6] - history[-1] <= _CRAWL * enough and tolerance < 1e-3
+        if current.gain(remaining) <= enough or small_gains >= 2 or is_crawling:
             return Minimum(x, current, iteration, True, remaining)
         step = constrained_step(current, safe_scale, damping, rows, slack)
         expected = current.gain(step)
@@ -143,8 +154,13 @@ def minimise(
             quality = gain / max(expected, 1e-300)
             small_gains = small_gains + 1 if gain <= enough and (quality < 0.75 or damping < 1e-7) else 0
             damping = max(damping * max(0.1, 1 - (2 * min(quality, 1.0) - 1) ** 3), _SMALLEST_DAMPING)
-            x, current, growth, rejections = trial_x, trial, 4.0, 0
-            levels.append(current.chi_squared)
+            x = trial_x
+            current = trial
+            growth = _FIRST_GROWTH
+            rejections = 0
+            history.append(current.chi_squared)
         else:
-            damping, growth, rejections = max(damping, 1e-6) * growth, growth * 2, rejections + 1
+            damping = max(damping, 1e-6) * growth
+            growth *= 2
+            rejections += 1
         report(current)

@@ -15,7 +15,9 @@ from lamella.numerics.dual import Dual, rows_in
 from lamella.parameters.quantities import Stage, Values
 
 _LARGEST_SIZE = 1e7
+"""In Å: a millimetre, which broadens no peak. It keeps 1/size off zero."""
 _LONGEST_CELL_STEP = 0.02
+"""Of a length. A judgement: a longer step would carry peaks past their places in the data."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,19 +53,21 @@ class Objective:
 
     def region(self) -> Region:
         parameters = [self.setup.registry.parameters[index] for index in self.free]
-        ends = [(one.low, min(one.high, _LARGEST_SIZE) if one.power < 0 else one.high) for one in parameters]
+        ends = [
+            (parameter.low, min(parameter.high, _LARGEST_SIZE) if parameter.power < 0 else parameter.high)
+            for parameter in parameters
+        ]
         low, high = np.sort(np.reshape(ends, (-1, 2)) ** self._powers[:, None], axis=1).T
-        is_length = np.array([one.stage is Stage.CELL and abs(one.value) > 1 for one in parameters], dtype=bool)
-        longest = np.where(is_length, _LONGEST_CELL_STEP * np.abs(self.start), np.inf)
-        longest = np.minimum(
-            longest, [one.stride * abs(at or 1) for one, at in zip(parameters, self.start, strict=True)]
-        )
+        is_length = [parameter.stage is Stage.CELL and abs(parameter.value) > 1 for parameter in parameters]
+        strides = [parameter.stride * abs(x or 1) for parameter, x in zip(parameters, self.start, strict=True)]
+        longest = np.minimum(np.where(is_length, _LONGEST_CELL_STEP * np.abs(self.start), np.inf), strides)
 
         def constraints(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             values = self.values(x)
             parts = [constraint(values) for constraint in self.setup.registry.constraints]
             levels = np.concatenate([np.empty(0), *(part.value.ravel() for part in parts)])
-            return levels, np.hstack([np.empty((len(x), 0)), *(self.derivatives(part, x) for part in parts)]).T
+            slopes = np.hstack([np.empty((len(x), 0)), *(self.derivatives(part, x) for part in parts)])
+            return levels, slopes.T
 
         return Region(np.minimum(low, self.start), np.maximum(high, self.start), longest, constraints)
 
@@ -76,41 +80,46 @@ class Objective:
         values = self.values(x)
         with np.errstate(all="ignore"):
             parts = [self._quadratic(experiment, values) for experiment in self.setup.experiments]
-            parts += [
-                Quadratic.of(one.value, one.on(self.free))
-                for one in (rule(values) for rule in self.setup.registry.restraints)
-            ]
+            for restraint in self.setup.registry.restraints:
+                deviations = restraint(values)
+                parts.append(Quadratic.of(deviations.value, deviations.on(self.free)))
         slopes = self._slopes(x)
         return [
-            Quadratic(one.chi_squared, one.gradient * slopes, one.normal * np.outer(slopes, slopes)) for one in parts
+            Quadratic(part.chi_squared, part.gradient * slopes, part.normal * np.outer(slopes, slopes))
+            for part in parts
         ]
 
     def _quadratic(self, experiment: Experiment, values: Values) -> Quadratic:
-        measured, evaluation = experiment.measured, experiment.evaluate(values)
+        measured = experiment.measured
+        evaluation = experiment.evaluate(values)
         calculated = evaluation.total
-        difference, jacobian = calculated.value - measured.y, calculated.grad
+        difference = calculated.value - measured.y
         if self.blur and evaluation.extraction is None:
-            place = np.log(experiment.d_star(Values(self.vector)))
-            smooth = _smoother((place - place.min()) / self.blur, measured.fitted)
-            variance = smooth(measured.esd**2)
-            weights = np.divide(1, np.sqrt(variance), out=np.zeros(len(variance)), where=variance > 0)
-            own = Quadratic.of(smooth(difference) * weights, smooth(jacobian) * weights)
+            part = self._blurred(experiment, difference, calculated.grad)
         else:
-            jacobian = jacobian * measured.inverse_esd
-            own = Quadratic.of(
-                difference * measured.inverse_esd,
-                evaluation.extraction.project(jacobian) if evaluation.extraction else jacobian,
-            )
-        rows, gradient, normal = (
-            rows_in(calculated.columns, self.free),
-            np.zeros(len(self.free)),
-            np.zeros((len(self.free),) * 2),
-        )
-        gradient[rows], normal[np.ix_(rows, rows)] = own.gradient, own.normal
-        return Quadratic(own.chi_squared, gradient, normal)
+            jacobian = calculated.grad * measured.inverse_esd
+            if evaluation.extraction:
+                jacobian = evaluation.extraction.project(jacobian)
+            part = Quadratic.of(difference * measured.inverse_esd, jacobian)
+        rows = rows_in(calculated.columns, self.free)
+        size = len(self.free)
+        gradient = np.zeros(size)
+        gradient[rows] = part.gradient
+        normal = np.zeros((size, size))
+        normal[np.ix_(rows, rows)] = part.normal
+        return Quadratic(part.chi_squared, gradient, normal)
+
+    def _blurred(self, experiment: Experiment, difference: np.ndarray, jacobian: np.ndarray) -> Quadratic:
+        measured = experiment.measured
+        log_d_star = np.log(experiment.d_star(Values(self.vector)))
+        smooth = _smoother((log_d_star - log_d_star.min()) / self.blur, measured.fitted)
+        variance = smooth(measured.esd**2)
+        weights = np.divide(1, np.sqrt(variance), out=np.zeros(len(variance)), where=variance > 0)
+        return Quadratic.of(smooth(difference) * weights, smooth(jacobian) * weights)
 
     def minimise(self, tolerance: float, iterations: int, report: Callable[[Quadratic], None]) -> Minimum:
-        start, size = self.start, len(self.free)
+        start = self.start
+        size = len(self.free)
 
         def guarded(x: np.ndarray) -> Quadratic:
             try:

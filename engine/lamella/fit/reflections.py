@@ -1,15 +1,18 @@
 """The reflections of a finished fit: their positions, and calculated and observed intensities."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from lamella.forward.experiment import Evaluation, Experiment
+from lamella.instrument.lines import Lines
+from lamella.instrument.summation import Peaks
 from lamella.parameters.quantities import Values
 
 REFLECTION_COLUMNS = ("phase", "h", "k", "l", "d", "position", "fwhm", "calculated", "observed", "esd")
+
+ReflectionRow = list[str | float]
 
 
 def _measured_widths(profiles: scipy.sparse.csr_array, x: np.ndarray) -> np.ndarray:
@@ -17,65 +20,80 @@ def _measured_widths(profiles: scipy.sparse.csr_array, x: np.ndarray) -> np.ndar
     widths = np.zeros(profiles.shape[0])
     profiles.sort_indices()
     for row, (start, stop) in enumerate(itertools.pairwise(profiles.indptr)):
-        if stop > start:
-            y, near = profiles.data[start:stop], x[profiles.indices[start:stop]]
-            top = int(y.argmax())
-            rising, falling = slice(top + 1), slice(None, top - 1 if top else None, -1)
-            widths[row] = np.interp(y[top] / 2, y[falling], near[falling]) - np.interp(
-                y[top] / 2, y[rising], near[rising]
-            )
+        if stop == start:
+            continue
+        heights = profiles.data[start:stop]
+        places = x[profiles.indices[start:stop]]
+        top = int(heights.argmax())
+        left = np.interp(heights[top] / 2, heights[: top + 1], places[: top + 1])
+        right = np.interp(heights[top] / 2, heights[top:][::-1], places[top:][::-1])
+        widths[row] = right - left
     return widths
+
+
+def _fitted_peaks(
+    experiment: Experiment, peaks: Peaks, profiles: scipy.sparse.csr_array
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The lines that are centred on fitted points, and their positions and FWHM on the pattern's axis."""
+    x = experiment.instrument.x
+    lines, first_peak = np.unique(peaks.line, return_index=True)
+    if peaks.nominal is None:
+        centres = peaks.variables[0].value[first_peak]
+        widths = peaks.variables[1].value[first_peak]
+    else:
+        centres = peaks.nominal[first_peak]
+        widths = _measured_widths(profiles[:, experiment.order][lines], x)
+    nearest = np.clip(np.searchsorted(x, centres), 1, len(x) - 1)
+    inside = (centres >= x[0]) & (centres <= x[-1]) & experiment.measured.fitted[experiment.order][nearest]
+
+    def on_pattern_axis(places: np.ndarray) -> np.ndarray:
+        return np.interp(places, x, experiment.x[experiment.order])
+
+    if not np.array_equal(x, experiment.x):
+        widths = np.abs(on_pattern_axis(centres + widths / 2) - on_pattern_axis(centres - widths / 2))
+    return lines[inside], on_pattern_axis(centres)[inside], widths[inside]
+
+
+def _row(name: str, lines: Lines, line: int, numbers: list[float], esd: float | None) -> ReflectionRow:
+    assert lines.hkl is not None
+    rounded = [float(f"{number:.7g}") for number in [1 / lines.d_star.value[line], *numbers]]
+    return [name, *lines.hkl[line].tolist(), *rounded, "" if esd is None else float(f"{esd:.3g}")]
 
 
 def reflection_table(
     experiment: Experiment, evaluation: Evaluation, values: Values, gof: float
-) -> tuple[list[list[Any]], dict[str, float]]:
+) -> tuple[list[ReflectionRow], dict[str, float]]:
     """Rows under REFLECTION_COLUMNS, and RBragg in per cent for each phase with a structure.
 
     Intensities are areas. The observed one shares each point among the reflections in the ratio of the calculated.
     """
-    measured, instrument, rows, r_bragg = experiment.measured, experiment.instrument, [], {}
-    net = evaluation.total.value - evaluation.background.value
-    ratio = (measured.y - evaluation.background.value) / np.where(net > 0, net, np.inf)
-    esds = (
-        evaluation.extraction.esds() * gof if evaluation.extraction and len(evaluation.extraction.seen) else np.zeros(0)
-    )
+    measured = experiment.measured
+    background = evaluation.background.value
+    net = evaluation.total.value - background
+    ratio = (measured.y - background) / np.where(net > 0, net, np.inf)
+    extraction = evaluation.extraction
+    later_esds = extraction.esds() * gof if extraction and len(extraction.seen) else np.zeros(0)
+    rows = []
+    r_bragg = {}
     for component, lines in evaluation.lines.items():
-        own_esds, esds = (esds[: len(lines)], esds[len(lines) :]) if component.extraction else (None, esds)
+        esds = np.zeros(0)
+        if component.extraction:
+            esds, later_esds = np.split(later_esds, [len(lines)])
         if lines.hkl is None or not len(lines):
             continue
-        peaks, profiles = instrument.peaks(values, lines), experiment.profiles(values, lines)
-        reached, first = np.unique(peaks.line, return_index=True)
-        factor = np.bincount(peaks.line, peaks.factor.value, len(lines))
-        calculated = lines.weight.value * factor
-        observed = (
-            calculated * (profiles @ (ratio * measured.fitted)) / np.maximum(profiles @ (measured.fitted * 1.0), 1e-300)
-        )
-        centres, widths = peaks.variables[0].value[first], peaks.variables[1].value[first]
-        if peaks.nominal is not None:
-            centres = peaks.nominal[first]
-            widths = _measured_widths(profiles[:, experiment.order][reached], instrument.x)
-        nearest = np.clip(np.searchsorted(instrument.x, centres), 1, len(instrument.x) - 1)
-        inside = (
-            (centres >= instrument.x[0]) & (centres <= instrument.x[-1]) & measured.fitted[experiment.order][nearest]
-        )
-        low, positions, high = (
-            np.interp(centres + side * widths / 2, instrument.x, experiment.x[experiment.order]) for side in (-1, 0, 1)
-        )
-        widths = widths if np.array_equal(instrument.x, experiment.x) else np.abs(high - low)
-        chosen = reached[inside]
-        if own_esds is None and observed[chosen].any():
-            r_bragg[component.name] = float(
-                100 * np.abs(observed - calculated)[chosen].sum() / np.abs(observed[chosen]).sum()
-            )
-        for line, position, width in zip(chosen, positions[inside], widths[inside], strict=True):
-            numbers = [
-                1 / lines.d_star.value[line],
-                position,
-                width,
-                calculated[line],
-                (calculated if component.extraction else observed)[line],
-            ]
-            esd = float(f"{own_esds[line] * factor[line]:.3g}") if own_esds is not None and len(own_esds) else ""
-            rows.append([component.name, *lines.hkl[line].tolist(), *(float(f"{one:.7g}") for one in numbers), esd])
+        peaks = experiment.instrument.peaks(values, lines)
+        profiles = experiment.profiles(values, lines)
+        area_per_weight = np.bincount(peaks.line, peaks.factor.value, len(lines))
+        calculated = lines.weight.value * area_per_weight
+        observed = calculated
+        shown, positions, widths = _fitted_peaks(experiment, peaks, profiles)
+        if not component.extraction:
+            fitted_part = np.maximum(profiles @ measured.fitted.astype(float), 1e-300)
+            observed = calculated * (profiles @ (ratio * measured.fitted)) / fitted_part
+            if observed[shown].any():
+                misfit = np.abs(observed - calculated)[shown].sum()
+                r_bragg[component.name] = float(100 * misfit / np.abs(observed[shown]).sum())
+        for line, position, width in zip(shown, positions, widths, strict=True):
+            esd = esds[line] * area_per_weight[line] if len(esds) else None
+            rows.append(_row(component.name, lines, line, [position, width, calculated[line], observed[line]], esd))
     return rows, r_bragg

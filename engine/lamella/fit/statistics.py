@@ -8,7 +8,10 @@ import numpy as np
 from lamella.instrument.observations import Observations
 
 _SINGULAR = 1e-11
-"""Eigenvalues of the normal matrix, scaled to a unit diagonal, below which a direction counts as undetermined."""
+"""Eigenvalues of the normal matrix, scaled to a unit diagonal, below which a direction counts as undetermined.
+
+Rounding in the matrix is about 1e-16 times its size, so an eigenvalue this large still has some true digits.
+"""
 
 
 @dataclass(frozen=True)
@@ -23,9 +26,10 @@ class Agreement:
 
     @classmethod
     def of(cls, pairs: Sequence[tuple[Observations, np.ndarray]], parameters: int) -> "Agreement":
-        observed = np.concatenate([one.y[one.fitted] for one, _ in pairs])
-        esd = np.concatenate([one.esd[one.fitted] for one, _ in pairs])
-        difference = observed - np.concatenate([calculated[one.fitted] for one, calculated in pairs])
+        """From each pattern's observations and calculated curve."""
+        observed = np.concatenate([measured.y[measured.fitted] for measured, _ in pairs])
+        esd = np.concatenate([measured.esd[measured.fitted] for measured, _ in pairs])
+        difference = observed - np.concatenate([calculated[measured.fitted] for measured, calculated in pairs])
         signal = np.sum((observed / esd) ** 2)
         rwp = 100 * np.sqrt(np.sum((difference / esd) ** 2) / signal)
         rexp = 100 * np.sqrt(max(len(observed) - parameters, 1) / signal)
@@ -73,5 +77,7 @@ class Covariance:
         groups: list[set[int]] = []
         for row in linked[np.diag(linked)]:
             group = set(map(int, np.flatnonzero(row)))
-            groups = [other for other in groups if not other & group] + [group.union(*(o for o in groups if o & group))]
+            touching = [other for other in groups if other & group]
+            groups = [other for other in groups if not other & group]
+            groups.append(group.union(*touching))
         return sorted(sorted(group) for group in groups)

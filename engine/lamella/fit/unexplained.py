@@ -6,12 +6,15 @@ import numpy as np
 import scipy
 
 LEAST_SIGNIFICANCE = 6.0
+"""In standard deviations. Noise passes 6 about once in 10⁹ tries, and a pattern offers about 10⁵."""
 _WIDTHS = (1, 2, 4, 8, 16, 32)
-"""The σ of the peaks that are looked for, in points."""
+"""The σ of the peaks that are looked for, in points. Steps of two lose at most a few per cent of significance."""
 _SHAPE_ERROR = 0.05
-"""Of a calculated peak's height: a bump this small on its flank may be only a wrong profile."""
+"""Of a calculated peak's height: a bump this small on its flank may be only a wrong profile. A judgement."""
 _FAINTEST = 1e-3
-"""Of the tallest peak. Data without noise would otherwise show every rounding error."""
+"""Of the tallest peak. Data without noise would otherwise show every rounding error. A judgement."""
+_SIGMA_PER_MEDIAN = 1.4826
+"""For a normal distribution, σ over the median of the absolute values."""
 
 
 @dataclass(frozen=True)
@@ -36,16 +39,17 @@ def unexplained_peaks(
     net = calculated - scipy.ndimage.grey_opening(calculated, size=max(len(x) // 15, 3))
     floor = _SHAPE_ERROR * net + _FAINTEST * np.ptp(observed[fitted]) if fitted.any() else net
     candidates = [
-        (significance, height, at, width)
+        (significance, height, point, width)
         for width in _WIDTHS
         if width <= max(len(x) / 250, 2)
-        for significance, height, at in _peaks_of_width(width, difference, calculated, esd, fitted, floor)
+        for significance, height, point in _peaks_of_width(width, difference, calculated, esd, fitted, floor)
     ]
-    taken, peaks = np.zeros(len(x), dtype=bool), []
-    for significance, height, at, width in sorted(candidates, reverse=True):
-        if not taken[max(at - width, 0) : at + width + 1].any():
-            taken[max(at - 2 * width, 0) : at + 2 * width + 1] = True
-            peaks.append(UnexplainedPeak(float(x[at]), significance, height))
+    taken = np.zeros(len(x), dtype=bool)
+    peaks = []
+    for significance, height, point, width in sorted(candidates, reverse=True):
+        if not taken[max(point - width, 0) : point + width + 1].any():
+            taken[max(point - 2 * width, 0) : point + 2 * width + 1] = True
+            peaks.append(UnexplainedPeak(float(x[point]), significance, height))
     return peaks
 
 
@@ -60,13 +64,14 @@ def _peaks_of_width(
 ) -> list[tuple[float, float, int]]:
     """The significance, height and index of each."""
     kernel = _kernel(width)
-    height, known = (scipy.ndimage.correlate1d(one, kernel, mode="nearest") for one in (difference, calculated))
+    height = scipy.ndimage.correlate1d(difference, kernel, mode="nearest")
+    known = scipy.ndimage.correlate1d(calculated, kernel, mode="nearest")
     noise = np.sqrt(scipy.ndimage.correlate1d(np.where(fitted, esd, 0.0) ** 2, kernel**2, mode="nearest"))
     whole = scipy.ndimage.minimum_filter1d(fitted.astype(int), 6 * width + 1, mode="constant") > 0
     if not whole.any():
         return []
     significance = np.divide(height, noise, out=np.zeros(len(height)), where=noise > 0)
-    significance /= max(1.4826 * float(np.median(np.abs(significance[whole]))), 1.0)
+    significance /= max(_SIGMA_PER_MEDIAN * float(np.median(np.abs(significance[whole]))), 1.0)
     # A narrow filter sees only a part of a wider calculated peak's height.
     wider = scipy.ndimage.correlate1d(calculated, _kernel(3 * width), mode="nearest")
     allowance = scipy.ndimage.maximum_filter1d(np.maximum(np.abs(known), wider) + floor, 4 * width + 1)
@@ -74,7 +79,5 @@ def _peaks_of_width(
     above = scipy.ndimage.gaussian_filter1d(difference, width) > 0.3 * height
     real = whole & above & (height > allowance) & (height + known > 0.5 * height)
     tops = np.flatnonzero(significance == scipy.ndimage.maximum_filter1d(significance, 2 * width + 1))
-    return [
-        (float(significance[at]), float(height[at]), int(at))
-        for at in tops[real[tops] & (significance[tops] >= LEAST_SIGNIFICANCE)]
-    ]
+    tops = tops[real[tops] & (significance[tops] >= LEAST_SIGNIFICANCE)]
+    return [(float(significance[top]), float(height[top]), int(top)) for top in tops]

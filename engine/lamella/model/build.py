@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lamella.crystallography.scattering import scatterer
+from lamella.crystallography.scattering import Radiation, scatterer
 from lamella.errors import InputError
 from lamella.formats.pattern import Axis
 from lamella.forward.experiment import Component, Experiment
@@ -18,7 +18,7 @@ from lamella.instrument.observations import Observations
 from lamella.instrument.schema import BackgroundSection, PatternSection
 from lamella.model.measurement import Measurement, measurement_of
 from lamella.model.model import Model
-from lamella.parameters.quantities import Fixed, Freedom, Stage, Values
+from lamella.parameters.quantities import Fixed, Freedom, Quantity, Stage, Values
 from lamella.parameters.registry import ParameterRole, Registry
 from lamella.parameters.scope import Scope
 from lamella.phases.base import Phase
@@ -39,7 +39,11 @@ class Setup:
     experiments: tuple[Experiment, ...]
 
     def doubts(self, values: Values) -> list[str]:
-        return [f"In {one.name}, {doubt}." for one in self.components for doubt in one.phase.doubts(values)]
+        return [
+            f"In {component.name}, {doubt}."
+            for component in self.components
+            for doubt in component.phase.doubts(values)
+        ]
 
 
 def build(model: Model, grid: Grid | None = None, axis: Axis | None = None) -> Setup:
@@ -48,46 +52,62 @@ def build(model: Model, grid: Grid | None = None, axis: Axis | None = None) -> S
     Raises InputError with all mistakes found.
     """
     section = model.section
-    registry = Registry(
-        section.parameters, model.locate, model.files, grid is None, getattr(section.analysis, "automatic", True)
-    )
+    automatic = getattr(section.analysis, "automatic", True)
+    registry = Registry(section.parameters, model.locate, model.files, fitting=grid is None, automatic=automatic)
     registry.warnings += model.warnings
-    components, measurements, experiments = [], [], []
-    particles = any(one.kind == "particle" for one in section.phases.values())
-    patterns = list(section.patterns.items()) or [("data", PatternSection())]
-    for name, pattern in patterns[:1] if grid else patterns:
-        with _collecting(registry):
-            scope = Scope(registry, ("patterns", name), name)
-            for stranger in sorted(pattern.scales.keys() - section.phases.keys()):
-                raise scope.error(f"there is no phase {stranger!r}", "scales", stranger)
-            measurements.append(measurement_of(pattern, scope, grid is None, particles, axis))
-    registry.real_space = any(one.section.function == "G(r)" for one in measurements)
-    calibrated = any(one.section.instrument.calibrated for one in measurements)
+
+    measurements = _measurements(model, registry, axis)
+    registry.real_space = any(measurement.section.function == "G(r)" for measurement in measurements)
+    calibrated = any(measurement.section.instrument.calibrated for measurement in measurements)
+
+    components = []
     for name, phase in section.phases.items():
         with _collecting(registry):
             components.append(_component(name, phase, registry, len(section.phases) > 1, calibrated))
-    anchor = max(measurements, key=lambda one: one.trust, default=None)
+
+    experiments = []
+    anchor = max(measurements, key=lambda measurement: measurement.trust, default=None)
     for measurement in measurements:
         with _collecting(registry):
             experiments.append(_experiment(measurement, components, grid, floating=measurement is not anchor))
-    for one in measurements:
-        if one.section.function and section.analysis.kind.endswith(("search", "identify")):
-            registry.report(f"a search needs Bragg peaks as measured, and not {one.section.function}", one.scope.path)
+
+    if section.analysis.kind.endswith(("search", "identify")):
+        for measurement in measurements:
+            if function := measurement.section.function:
+                registry.report(f"a search needs Bragg peaks as measured, and not {function}", measurement.scope.path)
     registry.finish()
     return Setup(model, registry, tuple(components), tuple(experiments))
 
 
 def build_phases(model: Model) -> tuple[dict[str, Phase], Registry]:
     """The phases alone, at their starting values. No pattern is read."""
-    registry, sections = (
-        Registry(model.section.parameters, model.locate, model.files, False, False),
-        model.section.phases,
-    )
+    registry = Registry(model.section.parameters, model.locate, model.files, fitting=False, automatic=False)
     registry.warnings += model.warnings
-    phases = {name: BUILDERS[one.kind](one, Scope(registry, ("phases", name), name)) for name, one in sections.items()}
+    phases = {
+        name: BUILDERS[section.kind](section, Scope(registry, ("phases", name), name))
+        for name, section in model.section.phases.items()
+    }
     if registry.problems:
         raise InputError.of(registry.problems)
     return phases, registry
+
+
+def _measurements(model: Model, registry: Registry, axis: Axis | None) -> list[Measurement]:
+    """All of them for a fit, and the first for a simulation."""
+    phases = model.section.phases
+    has_particles = any(phase.kind == "particle" for phase in phases.values())
+    patterns = list(model.section.patterns.items()) or [("data", PatternSection())]
+    if not registry.fitting:
+        patterns = patterns[:1]
+    measurements = []
+    for name, pattern in patterns:
+        with _collecting(registry):
+            scope = Scope(registry, ("patterns", name), name)
+            unknown = pattern.scales.keys() - phases.keys()
+            if unknown:
+                raise scope.error(f"there is no phase {min(unknown)!r}", "scales", min(unknown))
+            measurements.append(measurement_of(pattern, scope, registry.fitting, has_particles, axis))
+    return measurements
 
 
 @contextmanager
@@ -113,52 +133,66 @@ def _component(name: str, section: AnyPhaseSection, registry: Registry, several:
     return Component(name, section.kind, phase, broadening, uses, extraction)
 
 
-def _experiment(measurement: Measurement, components: list[Component], grid: Grid | None, floating: bool) -> Experiment:
-    section, scope, axis, observations = (
-        getattr(measurement, key) for key in ("section", "scope", "axis", "observations")
-    )
-    axis, x = grid(section, axis, observations) if grid else (axis, observations.x)
-    tallest = Peak(*observations.tallest_peak()) if observations and axis == measurement.axis else None
-    here = scope.child("instrument")
-    instrument: Instrument
-    if section.function:
-        instrument, backwards = build_reduction(section.instrument, here, section.function, x, components), False
-    else:
-        instrument, backwards = build_instrument(section.instrument, here, axis, x, tallest, floating)
-    if section.instrument.profile.kind == "none" and grid is None:
-        raise scope.error("a fit needs a peak shape; `none` serves only simulations", "instrument", "profile")
+def _check_scatterers(components: list[Component], radiation: Radiation, scope: Scope) -> None:
     for component in components:
         for species in component.phase.species:
             try:
-                warning = scatterer(species, instrument.radiation).warning
+                warning = scatterer(species, radiation).warning
             except ValueError as error:
                 raise InputError.of([scope.registry.locate(str(error), ("phases", component.name))]) from error
             if warning:
                 scope.warn(warning)
-    at = scope.child("scales", name="scale")
-    scales = {
-        one: Fixed(1.0) if one.extraction else at.number(one.name, section.scales.get(one.name), _SCALE, 1.0)
-        for one in components
-    }
-    # A background is written on the pattern's own axis, and means nothing on another.
+
+
+def _scales(section: PatternSection, components: list[Component], scope: Scope) -> dict[Component, Quantity]:
+    """Free intensities need no scale."""
+    scales_scope = scope.child("scales", name="scale")
+    scales: dict[Component, Quantity] = {}
+    for component in components:
+        if component.extraction:
+            scales[component] = Fixed(1.0)
+        else:
+            scales[component] = scales_scope.number(component.name, section.scales.get(component.name), _SCALE, 1.0)
+    return scales
+
+
+def _experiment(measurement: Measurement, components: list[Component], grid: Grid | None, floating: bool) -> Experiment:
+    """`floating` lets the pattern's calibration follow that of another."""
+    section = measurement.section
+    scope = measurement.scope
+    observations = measurement.observations
+    if grid:
+        axis, x = grid(section, measurement.axis, observations)
+    else:
+        assert observations is not None
+        axis = measurement.axis
+        x = observations.x
+    background_section = section.background
     if axis != measurement.axis:
-        section, observations = section.model_copy(update={"background": PatternSection().background}), None
-    if section.function and section.background == BackgroundSection():
-        section = section.model_copy(update={"background": BackgroundSection(chebyshev=0)})
-    background = build_background(section.background, scope, x, observations)
+        # The data and their background are on the pattern's own axis, and mean nothing on another.
+        observations = None
+        background_section = PatternSection().background
+    if section.function and background_section == BackgroundSection():
+        background_section = BackgroundSection(chebyshev=0)
+
+    tallest = Peak(*observations.tallest_peak()) if observations else None
+    instrument_scope = scope.child("instrument")
+    instrument: Instrument
+    if section.function:
+        instrument = build_reduction(section.instrument, instrument_scope, section.function, x, components)
+        backwards = False
+    else:
+        instrument, backwards = build_instrument(section.instrument, instrument_scope, axis, x, tallest, floating)
+    if section.instrument.profile.kind == "none" and grid is None:
+        raise scope.error("a fit needs a peak shape; `none` serves only simulations", "instrument", "profile")
+    _check_scatterers(components, instrument.radiation, scope)
+    scales = _scales(section, components, scope)
+    background = build_background(background_section, scope, x, observations)
+
     order = slice(None, None, -1 if backwards else None)
-    parts = (
-        scope.name,
-        axis,
-        x,
-        None if grid else observations,
-        section.instrument,
-        instrument,
-        order,
-        background,
-        scales,
-    )
+    fitted = None if grid else observations
+    shared = (scope.name, axis, x, fitted, section.instrument, instrument, order, background, scales)
     if not isinstance(instrument, Reduction):
-        return Experiment(*parts)
-    sources = {one: source_of(one, scope) for one in components}
-    return TotalExperiment(*parts, function=section.function, redundancy=instrument.redundancy, sources=sources)
+        return Experiment(*shared)
+    sources = {component: source_of(component, scope) for component in components}
+    return TotalExperiment(*shared, function=section.function, redundancy=instrument.redundancy, sources=sources)

@@ -15,8 +15,10 @@ from lamella.instrument.settings import complete
 from lamella.parameters.scope import Scope
 
 _FUNCTIONS = {".gr": "G(r)", ".sq": "S(Q)", ".fq": "F(Q)"}
-# A search builds its model many times.
-_read_again, _REMEMBERED_BYTES = lru_cache(maxsize=8)(read_pattern), 2**21
+_read_again = lru_cache(maxsize=8)(read_pattern)
+"""A search builds its model many times."""
+_REMEMBERED_BYTES = 2**21
+"""Larger files are read afresh, so that the cache holds at most 16 MB of them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +38,9 @@ class Measurement:
             return False, False, -1.0
         if is_flight(instrument, self.axis):
             return False, False, self.scope.peek("difc", instrument.difc) or 0.0
-        return (
-            True,
-            instrument.radiation in (None, "xray"),
-            float(instrument.wavelength2 is not None or isinstance(instrument.wavelength, str)),
-        )
+        is_xray = instrument.radiation in (None, "xray")
+        is_tube = instrument.wavelength2 is not None or isinstance(instrument.wavelength, str)
+        return True, is_xray, float(is_tube)
 
 
 def _read(section: PatternSection, scope: Scope, needed: bool) -> Pattern | None:
@@ -55,17 +55,35 @@ def _read(section: PatternSection, scope: Scope, needed: bool) -> Pattern | None
             raise
         scope.warn(f"The pattern {section.file} was not found, so nothing is taken from it.")
         return None
-    return (_read_again if len(content) < _REMEMBERED_BYTES else read_pattern)(content, section.file, section.bank)
+    read = _read_again if len(content) < _REMEMBERED_BYTES else read_pattern
+    return read(content, section.file, section.bank)
+
+
+def _stated_function(section: PatternSection, pattern: Pattern | None) -> str | None:
+    """By the model, by the file's header, or by the file's name."""
+    if section.function:
+        return section.function
+    if pattern and pattern.function:
+        return pattern.function
+    if section.axis in (None, "q", "r"):
+        return _FUNCTIONS.get((section.file or "").lower()[-3:])
+    return None
 
 
 def _function(section: PatternSection, axis: Axis, asked: Axis | None, particles: bool, scope: Scope) -> str | None:
-    bare = section.instrument.model_dump(exclude_defaults=True, warnings=False).keys() <= {"radiation", *TOTAL_KEYS}
+    """The function of total scattering that is to be calculated; None for a pattern as an instrument gives it."""
     function = section.function or ("G(r)" if axis == "r" else None)
     if function and axis != ("r" if function == "G(r)" else "q"):
         raise scope.error(f"{function} does not suit this pattern, whose axis is {axis}", "function")
     if function == "G(r)" and asked == "q":
         return "I(Q)"
-    return function or ("I(Q)" if particles and bare and (asked or axis) == "q" else None)
+    if function:
+        return function
+    given_keys = section.instrument.model_dump(exclude_defaults=True, warnings=False).keys()
+    has_no_instrument = given_keys <= {"radiation", *TOTAL_KEYS}
+    if particles and has_no_instrument and (asked or axis) == "q":
+        return "I(Q)"
+    return None
 
 
 def measurement_of(
@@ -78,17 +96,15 @@ def measurement_of(
     if particles and section.instrument.qmin is None and (instrument.qmin or 0) < USUAL_QMIN:
         # A file's qmin says where its transform began, but the small-angle scattering was taken for background.
         instrument = instrument.model_copy(update={"qmin": None})
-    of_file = pattern.axis if pattern else None
-    named = _FUNCTIONS.get((section.file or "").lower()[-3:]) if section.axis in (None, "q", "r") else None
-    section = section.model_copy(update={"function": section.function or (pattern and pattern.function) or named})
-    if of_file is None and section.function:
-        of_file = section.axis or ("r" if section.function == "G(r)" else "q")
-    axis, section = (
-        axis_of(instrument, section.axis, of_file, scope),
-        section.model_copy(update={"instrument": instrument}),
-    )
+    function = _stated_function(section, pattern)
+    file_axis = pattern.axis if pattern else None
+    if file_axis is None and function:
+        file_axis = section.axis or ("r" if function == "G(r)" else "q")
+    axis = axis_of(instrument, section.axis, file_axis, scope)
+    section = section.model_copy(update={"function": function, "instrument": instrument})
     section = section.model_copy(update={"function": _function(section, axis, asked, particles, scope)})
     for warning in pattern.warnings if pattern else ():
         if not (section.function and "zero or negative" in warning):
             scope.warn(f"{base_name(str(section.file))}: {warning}.")
-    return Measurement(section, scope, axis, Observations.select(pattern, section, scope) if pattern else None)
+    observations = Observations.select(pattern, section, scope) if pattern else None
+    return Measurement(section, scope, axis, observations)

@@ -49,24 +49,29 @@ class Model:
 
 
 def _locate(name: str, lines: Mapping[KeyPath, int], message: str, path: KeyPath) -> Problem:
-    line = next((lines[path[:length]] for length in range(len(path), 0, -1) if path[:length] in lines), None)
-    return Problem(message, name, line)
+    """At the line of the key, or of the nearest key above it that the file has."""
+    while path and path not in lines:
+        path = path[:-1]
+    return Problem(message, name, lines[path] if path else None)
 
 
 def _import(text: str, name: str, files: Files, fitted: bool) -> Imported | None:
     if _YAML_KEY.search(text):
         return None
+    phase_name = PureWindowsPath(name).stem or "phase"
     if xyz.recognises(text):
-        phases = {PureWindowsPath(name).stem or "phase": {"kind": "particle", "file": name}}
-        return Imported(
-            {"format": 1, "phases": phases, **({} if fitted else {"analysis": {"kind": "total-scattering"}})}
-        )
+        document = {"format": 1, "phases": {phase_name: {"kind": "particle", "file": name}}}
+        if not fitted:
+            document["analysis"] = {"kind": "total-scattering"}
+        return Imported(document)
     if isodistort.recognises(text):
         return isodistort.read(text, name, files)
     if _CIF_ATOMS.search(text):
-        phase = {"kind": "crystal", "file": name}
-        return Imported({"format": 1, "phases": {PureWindowsPath(name).stem or "phase": phase}})
-    return next((reader.read(text, name, files) for reader in (topas, faults, diffax) if reader.recognises(text)), None)
+        return Imported({"format": 1, "phases": {phase_name: {"kind": "crystal", "file": name}}})
+    for reader in (topas, faults, diffax):
+        if reader.recognises(text):
+            return reader.read(text, name, files)
+    return None
 
 
 def read_model(name: str, files: Files, data: str | None = None) -> Model:
@@ -76,7 +81,9 @@ def read_model(name: str, files: Files, data: str | None = None) -> Model:
     if imported is None:
         document, lines = parse_yaml(text, name)
     else:
-        document, lines, text = imported.document, imported.lines, dump_yaml(imported.document, imported.title)
+        document = imported.document
+        lines = imported.lines
+        text = dump_yaml(document, imported.title)
     section = validate(document, lambda message, path: _locate(name, lines, message, path))
     model = Model(name, text, section, files, lines, imported.warnings if imported else ())
     if data is None:

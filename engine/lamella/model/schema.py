@@ -17,6 +17,7 @@ from lamella.parameters.registry import Locate
 from lamella.phases.kinds import AnyPhaseSection
 
 FORMAT = 1
+"""Of the model file."""
 
 
 class ModelSection(Section):
@@ -47,34 +48,46 @@ def validate(document: Any, locate: Locate) -> ModelSection:
     return section
 
 
-def _problem(details: ErrorDetails, document: Any, locate: Locate) -> Problem:
-    path, node = [], document
-    for key in details["loc"]:  # pydantic adds the names of union members, which are not keys of the file
+def _path_in(document: Any, location: KeyPath) -> KeyPath:
+    """pydantic adds the names of union members, which are not keys of the file."""
+    path = []
+    node = document
+    for key in location:
         if (isinstance(node, dict) and key in node) or (isinstance(node, list) and key in range(len(node))):
             path.append(key)
             node = node[key]  # type: ignore[index]
-    last = details["loc"][-1] if details["loc"] else ""
-    place = describe(tuple(path))
+    return tuple(path)
+
+
+def _unknown_key(location: KeyPath, path: KeyPath) -> str:
+    key = location[-1]
+    valid = sorted(set(_keys_at(ModelSection, location[:-1])))
+    close = difflib.get_close_matches(str(key).lower(), valid, 1, 0.5)
+    hint = f"did you mean {close[0]!r}?" if close else f"the keys here are {', '.join(valid)}"
+    return f"unknown key {key!r} in {describe(path[:-1])}; {hint}"
+
+
+def _problem(details: ErrorDetails, document: Any, locate: Locate) -> Problem:
+    path = _path_in(document, details["loc"])
+    place = describe(path)
     if details["type"] == "extra_forbidden":
-        valid = sorted(set(_keys_at(ModelSection, details["loc"][:-1])))
-        close = difflib.get_close_matches(str(last).lower(), valid, 1, 0.5)
-        hint = f"did you mean {close[0]!r}?" if close else f"the keys here are {', '.join(valid)}"
-        message = f"unknown key {last!r} in {describe(tuple(path[:-1]))}; {hint}"
+        message = _unknown_key(details["loc"], path)
     elif details["type"] == "missing":
-        message = f"{place} needs {'another number' if isinstance(last, int) else f'the key {last!r}'}"
+        key = details["loc"][-1]
+        message = f"{place} needs another number" if isinstance(key, int) else f"{place} needs the key {key!r}"
     elif details["type"] == "union_tag_not_found" or details.get("ctx", {}).get("tag") == "None":
         message = f"{place} needs the key 'kind'"
     elif details["type"] == "union_tag_invalid":
         message = f"{place}: unknown kind {details['ctx']['tag']!r}; the kinds are {details['ctx']['expected_tags']}"
-        path.append("kind")
+        path = (*path, "kind")
     elif details["type"] in ("model_type", "model_attributes_type", "dict_type"):
         message = f"{place} should be a mapping of keys to values"
     else:
-        cause = (
-            details["msg"].removeprefix("Value error, ").replace("Input should", "should").replace("Tuple", "the list")
-        )
-        message = f"{place}: {cause.replace('valid tuple', 'list')}"
-    return locate(message, tuple(path))
+        cause = details["msg"].removeprefix("Value error, ")
+        for theirs, ours in (("Input should", "should"), ("Tuple", "the list"), ("valid tuple", "list")):
+            cause = cause.replace(theirs, ours)
+        message = f"{place}: {cause}"
+    return locate(message, path)
 
 
 def describe(path: KeyPath) -> str:
@@ -84,7 +97,8 @@ def describe(path: KeyPath) -> str:
 
 def _keys_at(annotation: Any, path: KeyPath) -> Iterator[str]:
     """The keys that the schema allows at a pydantic error location."""
-    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    origin = typing.get_origin(annotation)
+    arguments = typing.get_args(annotation)
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         fields = {field.alias or name: field.annotation for name, field in annotation.model_fields.items()}
         if path and path[0] in typing.get_args(fields.get("kind")):
@@ -96,7 +110,8 @@ def _keys_at(annotation: Any, path: KeyPath) -> Iterator[str]:
         elif annotation is Adjustable and len(path) == 1:
             yield from fields
     elif origin in (dict, list, tuple):
-        yield from _keys_at(arguments[-1], path[1:]) if path else ()
+        if path:
+            yield from _keys_at(arguments[-1], path[1:])
     else:
         for member in arguments[:1] if origin is Annotated else arguments:
             yield from _keys_at(member, path)

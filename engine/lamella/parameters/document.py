@@ -17,9 +17,13 @@ Changes = dict[KeyPath, Any]
 """New YAML data, by the place that is to hold it."""
 
 MAX_CHARACTERS = 2_000_000
+"""With the next two, a bound on what a model can cost a server to read. Judgements, far above any real model."""
 MAX_NODES = 500_000
+"""Of keys and list entries."""
 MAX_DEPTH = 30
+"""Of nesting."""
 _FLOW_WIDTH = 110
+"""A mapping of up to so many characters is written on one line, which with its key makes about 120."""
 _ADJUSTABLE = {"value", "min", "max", "refine"}
 
 
@@ -53,7 +57,12 @@ def parse_yaml(text: str, name: str) -> tuple[Any, dict[KeyPath, int]]:
     """The plain mappings, lists and scalars of a YAML text, and the line of each."""
     lines: dict[KeyPath, int] = {}
 
-    def plain(node: Any, path: KeyPath) -> Any:
+    def note_line(node: Any, key: Any, path: KeyPath) -> None:
+        """A node that YAML gives no place, such as a merged one, has its parent's line."""
+        places = getattr(getattr(node, "lc", None), "data", None) or {}
+        lines[path] = places[key][0] + 1 if key in places else lines.get(path[:-1]) or 1
+
+    def convert(node: Any, path: KeyPath) -> Any:
         line = lines.get(path)
         # Aliases are counted each time they are used, so a few lines cannot stand for millions of nodes.
         if len(lines) > MAX_NODES or len(path) > MAX_DEPTH:
@@ -61,25 +70,33 @@ def parse_yaml(text: str, name: str) -> tuple[Any, dict[KeyPath, int]]:
         if isinstance(node, TaggedScalar) or getattr(getattr(node, "tag", None), "suffix", None):
             raise InputError("YAML tags (words that begin with !) are not allowed in a model", name, line)
         if isinstance(node, Mapping):
-            places = getattr(getattr(node, "lc", None), "data", None) or {}
-            result = {}
+            mapping = {}
             for key in node:
-                if str(key) in result:
+                if str(key) in mapping:
                     raise InputError(f"the key {key} appears twice", name, line)
-                lines[(*path, str(key))] = places[key][0] + 1 if key in places else line or 1
-                result[str(key)] = plain(node[key], (*path, str(key)))
-            return result
+                note_line(node, key, (*path, str(key)))
+                mapping[str(key)] = convert(node[key], (*path, str(key)))
+            return mapping
         if isinstance(node, list):
-            places = getattr(getattr(node, "lc", None), "data", None) or {}
-            lines.update({(*path, at): places[at][0] + 1 if at in places else line or 1 for at in range(len(node))})
-            return [plain(item, (*path, at)) for at, item in enumerate(node)]
-        if isinstance(node, bool | ScalarBoolean):
-            return bool(node)
-        return next(
-            (kind(node) for kind in (int, float) if isinstance(node, kind)), None if node is None else str(node)
-        )
+            for index in range(len(node)):
+                note_line(node, index, (*path, index))
+            return [convert(item, (*path, index)) for index, item in enumerate(node)]
+        return _scalar(node)
 
-    return plain(_load(text, name), ()), lines
+    return convert(_load(text, name), ()), lines
+
+
+def _scalar(node: object) -> bool | int | float | str | None:
+    """Without the classes in which ruamel keeps a value's spelling."""
+    if node is None:
+        return None
+    if isinstance(node, bool | ScalarBoolean):
+        return bool(node)
+    if isinstance(node, int):
+        return int(node)
+    if isinstance(node, float):
+        return float(node)
+    return str(node)
 
 
 def _styled(value: Any) -> Any:
@@ -92,7 +109,10 @@ def _styled(value: Any) -> Any:
     else:
         node = CommentedSeq(_styled(item) for item in value)
         short = not any(isinstance(item, Mapping | list | tuple) for item in value)
-    node.fa.set_flow_style() if short else node.fa.set_block_style()
+    if short:
+        node.fa.set_flow_style()
+    else:
+        node.fa.set_block_style()
     return node
 
 
@@ -114,37 +134,43 @@ def edit_yaml(text: str, changes: Mapping[KeyPath, Any], removals: Collection[Ke
     tree = _load(text, "model")
     _unshare(tree, set())
     for path, value in changes.items():
-        node = tree
-        for key in path[:-1]:
-            key = _spelt(node, key)
-            if isinstance(node, Mapping) and not isinstance(node.get(key), Mapping | list):
-                node[key] = CommentedMap()  # type: ignore[index]
-            node = node[key]
-        key = _spelt(node, path[-1])
-        if isinstance(node, list) and key == len(node):
-            node.append(None)
-        present = node.get(key) if isinstance(node, Mapping) else node[key]
-        if (
-            isinstance(present, Mapping)
-            and isinstance(value, float | int)
-            and not isinstance(value, bool)
-            and path[-1] != "value"
-            and {*present} <= _ADJUSTABLE
-        ):
-            node, key = present, "value"
-        node[key] = _styled(value)
+        _assign(tree, path, value)
     for path in removals:
-        node = tree
-        for key in path[:-1]:
-            node = node[_spelt(node, key)] if isinstance(node, list) else node.get(_spelt(node, key)) or {}
-        if isinstance(node, list) or _spelt(node, path[-1]) in node:
-            del node[_spelt(node, path[-1])]
+        _remove(tree, path)
     return _text(tree)
+
+
+def _assign(node: Any, path: KeyPath, value: object) -> None:
+    for key in path[:-1]:
+        key = _spelt(node, key)
+        if isinstance(node, Mapping) and not isinstance(node.get(key), Mapping | list):
+            node[key] = CommentedMap()  # type: ignore[index]
+        node = node[key]
+    key = _spelt(node, path[-1])
+    if isinstance(node, list) and key == len(node):
+        node.append(None)
+    present = node.get(key) if isinstance(node, Mapping) else node[key]
+    is_adjustable = isinstance(present, Mapping) and set(present) <= _ADJUSTABLE and path[-1] != "value"
+    is_number = isinstance(value, float | int) and not isinstance(value, bool)
+    if is_adjustable and is_number:
+        node = present
+        key = "value"
+    node[key] = _styled(value)
+
+
+def _remove(node: Any, path: KeyPath) -> None:
+    for key in path[:-1]:
+        node = node[key] if isinstance(node, list) else node.get(_spelt(node, key)) or {}
+    key = _spelt(node, path[-1])
+    if isinstance(node, list) or key in node:
+        del node[key]
 
 
 def _spelt(node: Any, key: str | int) -> Any:
     """The key as the mapping has it: a layer called 1 is a number in YAML and text in the schema."""
-    return next((own for own in node if str(own) == key), key) if isinstance(node, Mapping) else key
+    if not isinstance(node, Mapping):
+        return key
+    return next((written for written in node if str(written) == key), key)
 
 
 def _unshare(node: Any, seen: set[int]) -> None:

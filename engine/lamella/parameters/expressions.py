@@ -15,7 +15,9 @@ from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 
 MAX_LENGTH = 2000
+"""In characters. A judgement, far above any expression written by hand."""
 MAX_DEPTH = 150
+"""Of operations. It keeps an evaluation well within Python's limit of 1000 calls."""
 
 Lookup = Callable[[str], Dual]
 
@@ -92,14 +94,16 @@ def _compile(node: ast.expr, text: str, names: set[str], depth: int) -> Callable
             positive = inner(operand)
             return lambda lookup: -positive(lookup)
         case ast.BinOp(op=sign) if type(sign) in _OPERATORS:
-            left, right, combine = inner(node.left), inner(node.right), _OPERATORS[type(sign)]
+            left = inner(node.left)
+            right = inner(node.right)
+            combine = _OPERATORS[type(sign)]
             return lambda lookup: combine(left(lookup), right(lookup))
         case ast.Call(func=ast.Name(id=name), keywords=[]):
             if name not in FUNCTIONS:
                 raise ExpressionError(f"there is no function {name!r}; use one of {', '.join(FUNCTIONS)}")
             count, function = FUNCTIONS[name]
             if len(node.args) != count:
-                raise ExpressionError(f"{name} takes {count} argument{'s' * (count > 1)}")
+                raise ExpressionError(f"{name} takes {count} {'arguments' if count > 1 else 'argument'}")
             arguments = [inner(argument) for argument in node.args]
             return lambda lookup: function(*(argument(lookup) for argument in arguments))
         case ast.Tuple():

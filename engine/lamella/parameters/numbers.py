@@ -74,9 +74,13 @@ def _number(value: Any) -> float | str | Adjustable:
 
 
 def one_or_two(value: Any) -> Any:
-    if isinstance(value, list | tuple) and len(value) != 2:
+    if value is None:
+        return None
+    if not isinstance(value, list | tuple):
+        return _number(value)
+    if len(value) != 2:
         raise ValueError("expected one number or two")
-    return tuple(map(_number, value)) if isinstance(value, list | tuple) else None if value is None else _number(value)
+    return tuple(map(_number, value))
 
 
 Number = Annotated[float | str | Adjustable, validated_by(_number)]

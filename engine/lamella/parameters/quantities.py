@@ -102,8 +102,10 @@ def array_of(quantities: Sequence[Quantity], *shape: int) -> Quantity:
 
     def evaluate(values: Values) -> Dual:
         part = dual.stack([quantities[index](values) for index in moving])
-        value, grad = base.copy(), np.zeros((len(part.columns), len(base)))
-        value[moving], grad[:, moving] = part.value, part.grad
+        value = base.copy()
+        value[moving] = part.value
+        grad = np.zeros((len(part.columns), len(base)))
+        grad[:, moving] = part.grad
         return Dual(value, part.columns, grad).reshape(*(shape or base.shape))
 
     return evaluate

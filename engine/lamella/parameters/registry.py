@@ -17,6 +17,9 @@ from lamella.parameters.quantities import Fixed, Freedom, KeyPath, Own, Paramete
 
 Locate = Callable[[str, KeyPath], Problem]
 _ROUNDING = 1e-9
+"""By which a value may pass its bound: refined values are written back to ten figures."""
+_DEEPEST_NESTING = 20
+"""Of parameters that are expressions in others. A judgement that bounds the depth of calls."""
 
 
 @dataclass(frozen=True)
@@ -113,13 +116,16 @@ class Registry:
 
     def start(self, free: bool = False) -> Values:
         """The starting values; with `free`, carrying derivatives by all that may be refined."""
-        movable = [index for index, entry in enumerate(self.parameters) if entry.freedom is not Freedom.FIXED]
-        return Values(np.array([entry.value for entry in self.parameters]), movable if free else ())
+        movable = [index for index, parameter in enumerate(self.parameters) if parameter.freedom is not Freedom.FIXED]
+        return Values(np.array([parameter.value for parameter in self.parameters]), movable if free else ())
 
     def add(self, parameter: Parameter) -> Own:
-        names, name, count = {entry.name for entry in self.parameters}, parameter.name, 1
-        while name in names:
-            name = f"{parameter.name}~{(count := count + 1)}"
+        taken = {other.name for other in self.parameters}
+        name = parameter.name
+        count = 1
+        while name in taken:
+            count += 1
+            name = f"{parameter.name}~{count}"
         self.parameters.append(replace(parameter, name=name))
         return Own(len(self.parameters) - 1)
 
@@ -148,15 +154,18 @@ class Registry:
             value = low
         else:
             self.check_range(name, value, low, high, path)
-        if number.refine is not None:
-            freedom = Freedom.MARKED if number.refine else Freedom.FIXED
-        else:
-            # Scale factors have no meaning outside one program, so even a manual plan finds them.
-            freedom = role.freedom if self.automatic or role.stage is Stage.SCALE else Freedom.FIXED
-        freedom = freedom if low < high else Freedom.FIXED
+        freedom = self._freedom(number, role) if low < high else Freedom.FIXED
         return self.add(
             Parameter(name, value, low, high, freedom, role.stage, role.power, role.spread, role.rivals, role.stride)
         )
+
+    def _freedom(self, number: Adjustable, role: ParameterRole) -> Freedom:
+        if number.refine is not None:
+            return Freedom.MARKED if number.refine else Freedom.FIXED
+        # Scale factors have no meaning outside one program, so even a manual plan finds them.
+        if self.automatic or role.stage is Stage.SCALE:
+            return role.freedom
+        return Freedom.FIXED
 
     def check_range(self, name: str, value: float, low: float, high: float, path: KeyPath) -> None:
         if not math.isfinite(value):
@@ -182,7 +191,8 @@ class Registry:
         self._placed |= indices
         if isinstance(quantity, Own):
             parameter = self.parameters[quantity.index]
-            low, high = max(parameter.low, role.low), min(parameter.high, role.high)
+            low = max(parameter.low, role.low)
+            high = min(parameter.high, role.high)
             power = role.power if parameter.power == 1 and low > 0 else parameter.power
             self.parameters[quantity.index] = replace(
                 parameter, low=low, high=high, power=power, spread=role.spread, stride=role.stride
@@ -206,7 +216,9 @@ class Registry:
         except ExpressionError as error:
             self.report(str(error), path)
             return None
-        for name in sorted(expression.names - self._numbers.keys()):
+        unknown = expression.names - self._numbers.keys()
+        if unknown:
+            name = min(unknown)
             close = difflib.get_close_matches(name, self._numbers, 1, 0.5)
             hint = f"did you mean {close[0]!r}?" if close else "define it under `parameters`"
             self.report(f"there is no parameter {name!r}; {hint}", path)
@@ -228,7 +240,7 @@ class Registry:
         unusable: tuple[Quantity, frozenset[int]] = (Fixed(1.0), frozenset())
         if name in self._named:
             return self._named[name]
-        if name in self._resolving or len(self._resolving) > 20:
+        if name in self._resolving or len(self._resolving) > _DEEPEST_NESTING:
             cause = "depend on each other in a circle" if name in self._resolving else "are nested too deeply"
             self.report(f"parameters {cause}: {' → '.join([*self._resolving, name])}", path)
             return unusable

@@ -48,12 +48,14 @@ class Scope:
         name: str | None = None,
     ) -> Quantity:
         """The quantity for the number written at `key`, or for `default` where none is written."""
-        registry, path, name = self.registry, (*self.path, key), f"{self.name}.{name or key}"
+        registry = self.registry
+        path = (*self.path, key)
+        name = f"{self.name}.{name or key}"
         if isinstance(number, str):
-            found = registry.expression(number, path)
-            if found is None:
+            parsed = registry.expression(number, path)
+            if parsed is None:
                 return Fixed(min(max(1.0, role.low), role.high))
-            quantity, indices = found
+            quantity, indices = parsed
             if indices:
                 registry.check_range(name, float(quantity(registry.start())), role.low, role.high, path)
                 registry.place(quantity, indices, role)
@@ -74,8 +76,8 @@ class Scope:
     def peek(self, key: str | int, number: Number | None) -> float | None:
         """The starting value of a number, without making a parameter of it."""
         if isinstance(number, str):
-            found = self.registry.expression(number, (*self.path, key))
-            return self.start(found[0]) if found else 1.0
+            parsed = self.registry.expression(number, (*self.path, key))
+            return self.start(parsed[0]) if parsed else 1.0
         return number.value if isinstance(number, Adjustable) else number
 
     def parameter(self, name: str, value: float, role: ParameterRole, even_if_manual: bool = False) -> Own:

@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
+from lamella.fit.curves import Curves
 from lamella.formats.cif.writer import block_name, loop, quoted
 from lamella.formats.notation import with_esd
+from lamella.numerics.estimate import Estimate
+from lamella.phases.description import AtomDescription
+from lamella.results.summary import FitSummary, PatternSummary, PhaseSummary, Summary
 
 _X_TAGS = {
     "two_theta": ("_pd_meas_2theta_scan", 1),
@@ -17,110 +20,114 @@ _X_TAGS = {
     "r": ("_lamella_pair_distance", 1),
     "d": ("_pd_proc_d_spacing", 1),
 }
-
-
+"""For each axis, its tag and the factor to the tag's unit."""
 _PROBES = {"xray": "x-ray", "neutron": "neutron", "electron": "electron"}
-
-
 _TENSOR = ("11", "22", "33", "23", "13", "12")
+ATOM_TAGS = [
+    f"_atom_site_{tag}"
+    for tag in ("label", "type_symbol", "fract_x", "fract_y", "fract_z", "occupancy", "B_iso_or_equiv")
+]
 
 
-Summary = Mapping[str, Any]
+def cell_tag(name: str) -> str:
+    if name == "volume":
+        return "_cell_volume"
+    return f"_cell_length_{name}" if name in ("a", "b", "c") else f"_cell_angle_{name}"
 
 
-def _number(entry: Mapping[str, float | None]) -> str:
-    value, esd = entry["value"], entry["esd"]
+def _number(estimate: Estimate) -> str:
+    if not estimate.esd:
+        return f"{estimate.value + 0.0:.8g}"
     # CIF puts an exponent before the bracket.
-    return re.sub(r"(\(\d+\))(e.*)", r"\2\1", with_esd(value, esd)) if esd else f"{(value or 0) + 0.0:.8g}"
+    return re.sub(r"(\(\d+\))(e.*)", r"\2\1", with_esd(estimate.value, estimate.esd))
 
 
-def _phase(index: int, phase: Summary) -> list[str]:
-    name = block_name("phase", index, phase["name"])
-    lines = [f"data_{name}", f"_pd_block_id {name}", f"_pd_phase_name {quoted(phase['name'])}"]
-    if "space_group" not in phase:
+def _atom_loops(atoms: Mapping[str, AtomDescription]) -> list[str]:
+    sites = []
+    tensors = []
+    for label, atom in atoms.items():
+        sites.append([quoted(label), atom.type, *map(_number, (atom.x, atom.y, atom.z, atom.occupancy, atom.b))])
+        tensor = [u for u in (atom.u11, atom.u22, atom.u33, atom.u23, atom.u13, atom.u12) if u is not None]
+        if tensor:
+            tensors.append([quoted(label), *map(_number, tensor)])
+    tensor_tags = ["_atom_site_aniso_label", *(f"_atom_site_aniso_U_{pair}" for pair in _TENSOR)]
+    return [*loop(ATOM_TAGS, sites), *loop(tensor_tags, tensors)]
+
+
+def _phase_block(index: int, phase: PhaseSummary) -> list[str]:
+    name = block_name("phase", index, phase.name)
+    lines = [f"data_{name}", f"_pd_block_id {name}", f"_pd_phase_name {quoted(phase.name)}"]
+    if phase.space_group is None:
         return [*lines, ""]
-    for key, entry in phase["cell"].items():
-        lines.append(
-            f"_cell_{'' if key == 'volume' else 'length_' if len(key) == 1 else 'angle_'}{key} {_number(entry)}"
-        )
-    if not phase["space_group"].startswith("a "):
-        lines.append(f"_space_group_name_H-M_alt {quoted(phase['space_group'])}")
-    lines += loop(["_space_group_symop_operation_xyz"], ([quoted(one)] for one in phase["operators"]))
-    atoms = phase.get("atoms", {})
-    tags = ["label", "type_symbol", "fract_x", "fract_y", "fract_z", "occupancy", "B_iso_or_equiv"]
-    lines += loop(
-        [f"_atom_site_{tag}" for tag in tags],
-        (
-            [quoted(label), atom["type"], *(_number(atom[key]) for key in ("x", "y", "z", "occupancy", "b"))]
-            for label, atom in atoms.items()
-        ),
-    )
-    lines += loop(
-        ["_atom_site_aniso_label", *(f"_atom_site_aniso_U_{pair}" for pair in _TENSOR)],
-        (
-            [quoted(label), *(_number(atom[f"u{pair}"]) for pair in _TENSOR)]
-            for label, atom in atoms.items()
-            if "u11" in atom
-        ),
-    )
+    for key, estimate in (phase.cell or {}).items():
+        lines.append(f"{cell_tag(key)} {_number(estimate)}")
+    has_symbol = not phase.space_group.startswith("a ")
+    if has_symbol:
+        lines.append(f"_space_group_name_H-M_alt {quoted(phase.space_group)}")
+    lines += loop(["_space_group_symop_operation_xyz"], ([quoted(operator)] for operator in phase.operators or ()))
+    lines += _atom_loops(phase.atoms or {})
     return [*lines, ""]
 
 
 def write_structures(summary: Summary) -> str:
     """A block for each phase with a space group; empty if there is none."""
-    return "\n".join(
-        line for index, one in enumerate(summary["phases"]) if "space_group" in one for line in _phase(index, one)
-    )
+    lines = []
+    for index, phase in enumerate(summary.phases):
+        if phase.space_group is not None:
+            lines += _phase_block(index, phase)
+    return "\n".join(lines)
 
 
-def _pattern(name: str, entry: Summary, curves: Any, phases: Sequence[Summary]) -> list[str]:
-    tag, per_unit = _X_TAGS[entry["axis"]]
-    lines = [f"data_{name}", f"_pd_block_id {name}", f"_diffrn_radiation_probe {_PROBES[entry['radiation']]}"]
-    spectrum = (
-        [str(at), f"{one:.8g}", f"{share:.4g}"] for at, (one, share) in enumerate(entry.get("wavelengths", ()), 1)
-    )
-    lines += loop([f"_diffrn_radiation_wavelength{end}" for end in ("_id", "", "_wt")], spectrum)
-    for key, factor in (("R_factor", "rp"), ("wR_factor", "rwp"), ("wR_expected", "rexp")):
-        lines.append(f"_pd_proc_ls_prof_{key} {entry[factor] / 100:.5f}")
-    shares = (
-        [
-            str(at + 1),
-            block_name("phase", at, one["name"]),
-            _number({"value": one["weight_percent"], "esd": one["weight_percent_esd"]})
-            if one["weight_percent"] is not None
-            else "?",
-        ]
-        for at, one in enumerate(phases)
-    )
-    lines += loop(["_pd_phase_id", "_pd_phase_block_id", "_pd_phase_mass_%"], shares)
-    table = np.column_stack(
-        [curves.x * per_unit, curves.observed, curves.fitted / curves.esd**2, curves.background, curves.calculated]
-    )
-    tags = [
-        tag,
-        "_pd_meas_intensity_total",
-        "_pd_proc_ls_weight",
-        "_pd_proc_intensity_bkg_calc",
-        "_pd_calc_intensity_total",
+def _weight(phase: PhaseSummary) -> str:
+    if phase.weight_percent is None:
+        return "?"
+    return _number(Estimate(value=phase.weight_percent, esd=phase.weight_percent_esd))
+
+
+def _points_loop(axis: str, curves: Curves) -> list[str]:
+    x_tag, per_unit = _X_TAGS[axis]
+    columns = {
+        x_tag: curves.x * per_unit,
+        "_pd_meas_intensity_total": curves.observed,
+        "_pd_proc_ls_weight": curves.fitted / curves.esd**2,
+        "_pd_proc_intensity_bkg_calc": curves.background,
+        "_pd_calc_intensity_total": curves.calculated,
+    }
+    table = np.column_stack(list(columns.values()))
+    return ["loop_", *columns, "%.10g %.9g %.7g %.7g %.7g\n" * len(table) % tuple(table.ravel().tolist())]
+
+
+def _pattern_block(name: str, pattern: PatternSummary, curves: Curves, phases: Sequence[PhaseSummary]) -> list[str]:
+    lines = [f"data_{name}", f"_pd_block_id {name}", f"_diffrn_radiation_probe {_PROBES[pattern.radiation]}"]
+    spectrum = [
+        [str(number), f"{wavelength:.8g}", f"{share:.4g}"]
+        for number, (wavelength, share) in enumerate(pattern.wavelengths or (), 1)
     ]
-    return [*lines, "loop_", *tags, "%.10g %.9g %.7g %.7g %.7g\n" * len(table) % tuple(table.ravel().tolist())]
+    lines += loop([f"_diffrn_radiation_wavelength{ending}" for ending in ("_id", "", "_wt")], spectrum)
+    for tag, percent in (("R_factor", pattern.rp), ("wR_factor", pattern.rwp), ("wR_expected", pattern.rexp)):
+        lines.append(f"_pd_proc_ls_prof_{tag} {percent / 100:.5f}")
+    weights = [
+        [str(index + 1), block_name("phase", index, phase.name), _weight(phase)] for index, phase in enumerate(phases)
+    ]
+    lines += loop(["_pd_phase_id", "_pd_phase_block_id", "_pd_phase_mass_%"], weights)
+    return [*lines, *_points_loop(pattern.axis, curves)]
 
 
-def write_refinement(summary: Summary, curves: Mapping[str, Any]) -> str:
+def write_refinement(summary: FitSummary, curves: Mapping[str, Curves]) -> str:
     """An overall block, and one for each phase and each pattern."""
     lines = [
         "data_overall",
-        f"_computing_structure_refinement {quoted('Lamella ' + summary['version'])}",
-        f"_refine_ls_number_parameters {len(summary['parameters'])}",
-        f"_refine_ls_goodness_of_fit_all {summary['gof']:.4f}",
+        f"_computing_structure_refinement {quoted('Lamella ' + summary.version)}",
+        f"_refine_ls_number_parameters {len(summary.parameters)}",
+        f"_refine_ls_goodness_of_fit_all {summary.gof:.4f}",
     ]
     # No dictionary has items for stacking faults, so all parameters are listed under names of our own.
-    listed = {**summary["parameters"], **summary["derived"]}
-    lines += loop(
-        ["_lamella_parameter_name", "_lamella_parameter_value"],
-        ([quoted(name), _number(one)] for name, one in listed.items()),
-    )
-    lines += ["", *(line for index, one in enumerate(summary["phases"]) for line in _phase(index, one))]
-    for index, (name, entry) in enumerate(summary["patterns"].items()):
-        lines += _pattern(block_name("pattern", index, name) + "_data", entry, curves[name], summary["phases"])
+    estimates = {**summary.parameters, **summary.derived}
+    rows = ([quoted(name), _number(estimate)] for name, estimate in estimates.items())
+    lines += loop(["_lamella_parameter_name", "_lamella_parameter_value"], rows)
+    lines.append("")
+    for index, phase in enumerate(summary.phases):
+        lines += _phase_block(index, phase)
+    for index, (name, pattern) in enumerate(summary.patterns.items()):
+        lines += _pattern_block(block_name("pattern", index, name) + "_data", pattern, curves[name], summary.phases)
     return "\n".join(lines)

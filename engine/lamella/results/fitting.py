@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from lamella.fit.curves import Curves
+from lamella.fit.doubts import fit_warnings
 from lamella.fit.estimates import Estimates
 from lamella.fit.plan import refine
 from lamella.fit.progress import Report
@@ -108,7 +109,7 @@ def _summary(setup: Setup, estimates: Estimates, patterns: Mapping[str, PatternS
         seconds=0.0,
         converged=estimates.converged,
         warnings=[
-            *estimates.warnings(),
+            *fit_warnings(estimates),
             *missed_peak_warnings(patterns),
             *setup.doubts(values.without_derivatives()),
             *registry.warnings,

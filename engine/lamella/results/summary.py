@@ -11,6 +11,7 @@ from lamella.numerics.records import read_within, record
 from lamella.phases.description import Microstructure, PhaseDescription
 
 RESULT_FORMAT = 1
+"""Of the result's folder."""
 
 
 @record

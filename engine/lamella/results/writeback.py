@@ -16,54 +16,59 @@ Refined = float | list[float]
 _OF_THE_SAMPLE = ("file", "bank", "displacement", "displacement_across", "absorption", "transparency")
 
 
-def _rounded(value: Any) -> Any:
-    return [_rounded(one) for one in value] if isinstance(value, list) else float(f"{value:.10g}")
+def _rounded(value: float) -> float:
+    return float(f"{value:.10g}")
 
 
-def refined_keys(setup: Setup, values: Values) -> dict[KeyPath, Any]:
+def refined_keys(setup: Setup, values: Values) -> dict[KeyPath, Refined]:
     """The new content of each key that the fit has changed."""
-    changes: dict[KeyPath, Any] = {}
-    for setting in setup.registry.settings:
-        quantity = setting.quantity(values)
+    changes: dict[KeyPath, Refined] = {}
+    for key in setup.registry.settings:
+        quantity = key.quantity(values)
         if not quantity.grad.any():
             continue
         if quantity.value.ndim == 1:
-            quantity = quantity[: np.flatnonzero(quantity.grad.any(axis=0)).max() + 1]
-        changes[setting.path] = _rounded(quantity.value.tolist())
-        if isinstance(setting.quantity, Own):
-            parameter = setup.registry.parameters[setting.quantity.index]
-            changes[setting.path] = float(min(max(changes[setting.path], parameter.low), parameter.high))
+            last_refined = np.flatnonzero(quantity.grad.any(axis=0)).max()
+            changes[key.path] = [_rounded(value) for value in quantity.value[: last_refined + 1].tolist()]
+        elif isinstance(key.quantity, Own):
+            parameter = setup.registry.parameters[key.quantity.index]
+            changes[key.path] = float(min(max(_rounded(float(quantity)), parameter.low), parameter.high))
+        else:
+            changes[key.path] = _rounded(float(quantity))
     return changes
 
 
 def calibration_text(setup: Setup, experiment: Experiment, changes: Mapping[KeyPath, Refined], values: Values) -> str:
     """The instrument as refined, less what belongs to this sample, for `instrument: {file: …}` in another model."""
+    registry = setup.registry
     root: KeyPath = ("patterns", experiment.name, "instrument")
-    current = {setting.path: setting.quantity for setting in setup.registry.settings if setting.path[:3] == root}
+    quantities = {key.path: key.quantity for key in registry.settings if key.path[:3] == root}
+    profile_terms = [path for path in quantities if path[3] == "profile"]
 
-    def plain(node: Any, path: KeyPath) -> Any:
+    def as_yaml(node: object, path: KeyPath) -> Any:
         if path in changes:
             return changes[path]
         if isinstance(node, Section) and not isinstance(node, Adjustable):
-            keys = [key for key in type(node).model_fields if key not in _OF_THE_SAMPLE]
-            found = {key: plain(getattr(node, key), (*path, key)) for key in keys}
-            return {key: value for key, value in found.items() if value is not None}
+            names = [name for name in type(node).model_fields if name not in _OF_THE_SAMPLE]
+            members = {name: as_yaml(getattr(node, name), (*path, name)) for name in names}
+            return {name: member for name, member in members.items() if member is not None}
         if isinstance(node, list):
-            return [plain(one, (*path, at)) for at, one in enumerate(node)]
-        if isinstance(node, Adjustable) or (node is None and path[3] == "profile" and path in current):
-            return _rounded(float(current[path](values))) if path in current else getattr(node, "value", None)
-        if (
-            isinstance(node, str)
-            and setup.registry.is_expression(node)
-            and (parsed := setup.registry.expression(node, path))
-        ):
-            return _rounded(float(parsed[0](values)))
+            return [as_yaml(member, (*path, index)) for index, member in enumerate(node)]
+        if isinstance(node, Adjustable) and path not in quantities:
+            return node.value
+        if isinstance(node, Adjustable) or (node is None and path in profile_terms):
+            return _rounded(float(quantities[path](values)))
+        if isinstance(node, str) and registry.is_expression(node):
+            parsed = registry.expression(node, path)
+            if parsed:
+                return _rounded(float(parsed[0](values)))
         return node
 
-    keys = {**plain(experiment.settings, root), "calibrated": True}
-    if any(path[3] == "profile" and path[4].startswith("sigma") for path in current):  # type: ignore[union-attr]
-        keys["profile"] = {path[4]: plain(None, path) for path in current if path[3] == "profile"} | {
-            key: value for key, value in keys["profile"].items() if key != "kind"
-        }
+    keys = {**as_yaml(experiment.settings, root), "calibrated": True}
+    is_time_of_flight = any(str(path[4]).startswith("sigma") for path in profile_terms)
+    if is_time_of_flight:
+        guessed = {path[4]: as_yaml(None, path) for path in profile_terms}
+        given = {name: value for name, value in keys["profile"].items() if name != "kind"}
+        keys["profile"] = guessed | given
     title = "The instrument as refined. It is a calibration only if the sample was a standard with sharp peaks."
     return dump_yaml({"format": 1, "instrument": keys}, title)

@@ -1,0 +1,125 @@
+"""Reasons not to trust a finished fit, as sentences."""
+
+import numpy as np
+
+from lamella.fit.estimates import Estimates, is_unasked_width
+from lamella.fit.statistics import Agreement
+from lamella.forward.experiment import Experiment
+from lamella.parameters.quantities import Freedom, Parameter, Stage
+
+_STRONG_CORRELATION = 0.98
+"""It widens both esds fivefold: 1/√(1 − r²)."""
+_USUAL_RADIUS = 240.0
+"""In mm, of a laboratory goniometer."""
+_FAR_OFF = 0.015
+"""A displacement over the radius. A judgement: 3.6 mm on the usual goniometer, more than a holder allows."""
+_HOPELESS_RWP = 35
+"""In per cent. A judgement."""
+_POOR_FITS = ((5.0, 5), (2.5, 15))
+"""A GOF and an Rwp that mark a poor fit when both are passed. A judgement: high counts raise GOF alone."""
+_ZERO_PROBABILITY = 1e-7
+"""What a constraint's rounding leaves of 0."""
+
+
+def fit_warnings(estimates: Estimates) -> list[str]:
+    warnings = [
+        *_unsettled(estimates),
+        *_singular(estimates),
+        *_limited(estimates),
+        *_displaced(estimates),
+        *_correlated(estimates),
+    ]
+    for experiment, calculated in zip(estimates.setup.experiments, estimates.calculated, strict=True):
+        warnings += _poor(estimates, experiment, calculated)
+    return warnings
+
+
+def _unsettled(estimates: Estimates) -> list[str]:
+    if estimates.converged:
+        return []
+    variances = np.diag(estimates.covariance.matrix)
+    shifts = np.abs(estimates.fit.minimum.remaining) / np.sqrt(np.maximum(variances, 1e-300))
+    shifts[variances == 0] = 0
+    largest = [place for place in np.argsort(-shifts)[:4] if shifts[place] >= shifts.max() / 3]
+    names = ", ".join(estimates.parameters[place].name for place in largest)
+    return [f"The fit did not converge; the best state is kept. Still moving: {names}."]
+
+
+def _singular(estimates: Estimates) -> list[str]:
+    groups = [[estimates.parameters[place].name for place in group] for group in estimates.covariance.tangles()]
+    warnings = []
+    idle = [group[0] for group in groups if len(group) == 1]
+    if idle:
+        warnings.append(f"The pattern does not depend on {', '.join(idle)}, so the fit says nothing there.")
+    for group in groups:
+        if len(group) > 1:
+            names = ", ".join(group)
+            warnings.append(
+                f"The fit is singular: {names} cannot be told apart and have no esds. Fix or tie one of them."
+            )
+    return warnings
+
+
+def _limited(estimates: Estimates) -> list[str]:
+    warnings = []
+    free = estimates.fit.objective.free
+    for parameter, index, stopped in zip(estimates.parameters, free, estimates.at_bound, strict=True):
+        if stopped and not is_unasked_width(parameter):
+            limit = float(estimates.values[index])
+            warnings.append(f"{parameter.name} stopped at its limit, {limit:.6g}; its esd is only a guide.")
+    for derived in estimates.setup.registry.derived:
+        quantity = derived.quantity(estimates.values)
+        if derived.name.endswith(".p") and quantity.grad.any() and float(quantity) < _ZERO_PROBABILITY:
+            warnings.append(f"The probability {derived.name} stopped at 0.")
+    return warnings
+
+
+def _displaced(estimates: Estimates) -> list[str]:
+    """A specimen far off its place and a swollen cell can imitate each other in a poor fit."""
+    refined = zip(estimates.parameters, estimates.fit.objective.free, strict=True)
+    values = {parameter.name: estimates.values.vector[index] for parameter, index in refined}
+    warnings = []
+    for experiment in estimates.setup.experiments:
+        name = f"{experiment.name}.displacement"
+        radius = experiment.settings.radius or _USUAL_RADIUS
+        if name in values and abs(values[name]) > _FAR_OFF * radius:
+            warnings.append(f"{name} is {values[name]:.3g} mm, which no aligned specimen has; do not trust the cells.")
+    return warnings
+
+
+def _correlated(estimates: Estimates) -> list[str]:
+    def is_quoted(parameter: Parameter) -> bool:
+        # Terms of a width polynomial are always correlated, and nobody reads them one by one.
+        return parameter.freedom is Freedom.MARKED and parameter.stage > Stage.WIDTH
+
+    warnings = [
+        f"{first.name} and {second.name} are strongly correlated ({r:+.3f}), so neither is well determined alone."
+        for first, second, r in estimates.correlations(_STRONG_CORRELATION)
+        if is_quoted(first) or is_quoted(second)
+    ]
+    return warnings[:3]
+
+
+def _poor(estimates: Estimates, experiment: Experiment, calculated: np.ndarray) -> list[str]:
+    measured = experiment.measured
+    agreement = Agreement.of([(measured, calculated)], len(estimates.parameters))
+
+    def beyond_noise(curve: np.ndarray) -> float:
+        return float(np.sum(((measured.y - curve) * measured.inverse_esd) ** 2)) - agreement.points
+
+    misses_half = beyond_noise(calculated) > 0.5 * beyond_noise(experiment.background(estimates.values).value)
+    is_hopeless = agreement.rwp > _HOPELESS_RWP
+    # The esds of S(Q), F(Q) and G(r) are only nominal, so their GOF says little.
+    has_true_esds = experiment.function in (None, "I(Q)")
+    is_above_noise = agreement.gof > 1.3
+    if (is_hopeless and not has_true_esds) or (is_above_noise and (misses_half or is_hopeless)):
+        return [
+            f"The model explains little of the pattern {experiment.name}, so do not trust the refined values. "
+            "Check the wavelength, the cell and the phases."
+        ]
+    if has_true_esds and any(agreement.gof > gof and agreement.rwp > rwp for gof, rwp in _POOR_FITS):
+        return [
+            f"The misfit of {experiment.name} is {agreement.gof:.1f} times the noise. The model misses "
+            "something, so the true uncertainties are larger than the esds."
+        ]
+    return []
