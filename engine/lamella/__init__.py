@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from lamella.examples.catalogue import Example, examples
 
 if TYPE_CHECKING:
+    from lamella.analyses.result_schema import result_schema
     from lamella.analyses.runner import check, run
     from lamella.client import Client
     from lamella.errors import InputError, Problem, ServerError
@@ -56,6 +57,7 @@ __all__ = [
     "read_model",
     "read_pattern",
     "read_patterns",
+    "result_schema",
     "run",
     "shared_library",
     "simulate",
@@ -63,6 +65,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "analyses.result_schema": ("result_schema",),
     "analyses.runner": ("check", "run"),
     "fit.curves": ("Curves",),
     "results.result": ("Result",),

@@ -16,7 +16,7 @@ Record = TypeVar("Record")
 _SCALARS = frozenset({float, int, str, bool, type(None)})
 
 
-def _key(field_name: str) -> str:
+def key_of(field_name: str) -> str:
     return field_name.removesuffix("_")
 
 
@@ -32,7 +32,7 @@ def record(cls: type[Record]) -> type[Record]:
 @cache
 def _layout(cls: type) -> list[tuple[str, str, bool]]:
     """For each field: its name, its key, and whether None is written."""
-    return [(field.name, _key(field.name), field.default is not None) for field in dataclasses.fields(cls)]
+    return [(field.name, key_of(field.name), field.default is not None) for field in dataclasses.fields(cls)]
 
 
 def plain(value: object) -> Any:
@@ -86,4 +86,4 @@ def fields_of(value: object) -> dict[str, Any]:
 def columns_of(records: Sequence[object], names: Sequence[str]) -> list[list[object]]:
     """A table: the keys of the named fields, then a row for each record."""
     rows = [[getattr(row, name) for name in names] for row in records]
-    return [[_key(name) for name in names], *rows]
+    return [[key_of(name) for name in names], *rows]

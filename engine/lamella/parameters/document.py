@@ -141,8 +141,8 @@ def edit_yaml(text: str, changes: Mapping[KeyPath, Any], removals: Collection[Ke
 
 
 def _assign(node: Any, path: KeyPath, value: object) -> None:
-    for key in path[:-1]:
-        key = _spelt(node, key)
+    for step in path[:-1]:
+        key = _spelt(node, step)
         if isinstance(node, Mapping) and not isinstance(node.get(key), Mapping | list):
             node[key] = CommentedMap()  # type: ignore[index]
         node = node[key]
@@ -159,8 +159,9 @@ def _assign(node: Any, path: KeyPath, value: object) -> None:
 
 
 def _remove(node: Any, path: KeyPath) -> None:
-    for key in path[:-1]:
-        node = node[key] if isinstance(node, list) else node.get(_spelt(node, key)) or {}
+    for step in path[:-1]:
+        key = _spelt(node, step)
+        node = node[key] if isinstance(node, list) else node.get(key) or {}
     key = _spelt(node, path[-1])
     if isinstance(node, list) or key in node:
         del node[key]

@@ -43,7 +43,7 @@ class Simulate(UndividedAnalysis[SimulateOutcome]):
         pattern = calculate(setup)
         shared = summary_without_fit("simulate", pattern.warnings)
         return SimulateOutcome(
-            summary=SimulateSummary(**fields_of(shared), axis=pattern.axis),
+            summary=SimulateSummary(**fields_of(shared), axis=setup.experiments[0].axis),
             model=model.text,
             inputs=inputs_of(setup.registry),
             patterns={},

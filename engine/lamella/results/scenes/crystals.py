@@ -37,7 +37,8 @@ def _cartesian_axes(metric: Dual) -> np.ndarray:
 def _atom_vectors(vectors: np.ndarray, longest: float) -> list[AtomVector]:
     """Those that are not zero, scaled alike."""
     vectors = (vectors * longest / max(np.linalg.norm(vectors, axis=1).max(), 1e-12)).round(3)
-    return [(atom, *vectors[atom].tolist()) for atom in np.flatnonzero(vectors.any(axis=1)).tolist()]
+    atoms = np.flatnonzero(vectors.any(axis=1))
+    return [(atom, dx, dy, dz) for atom, (dx, dy, dz) in zip(atoms.tolist(), vectors[atoms].tolist(), strict=True)]
 
 
 def _supercell(cell: Supercell, fractions: np.ndarray, axes: np.ndarray) -> tuple[Scene, np.ndarray]:
