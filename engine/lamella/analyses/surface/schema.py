@@ -8,14 +8,17 @@ from pydantic import AfterValidator, Field, StrictBool
 from lamella.parameters.numbers import Constant, Name, Section
 
 MOST_POINTS = 4096
+"""A judgement: each point is a refinement. It allows 64 values on each of two axes, or 4 on each of six."""
 Span = tuple[Constant, Constant, Annotated[int, Field(strict=True)]]
+"""Start, stop and number of points."""
 
 
-def _grid(axes: dict[str, Span]) -> dict[str, Span]:
+def _checked_axes(axes: dict[str, Span]) -> dict[str, Span]:
     for name, (start, stop, points) in axes.items():
         if points < 2 or start >= stop:
             raise ValueError(f"{name} needs [start, stop, points], with start below stop and at least 2 points")
-    if (count := math.prod(span[2] for span in axes.values())) > MOST_POINTS:
+    count = math.prod(points for _, _, points in axes.values())
+    if count > MOST_POINTS:
         raise ValueError(f"the grid has {count:,} points, and may have {MOST_POINTS:,}")
     return axes
 
@@ -24,7 +27,7 @@ class SurfaceSection(Section):
     """Rwp over a grid of parameters, with the rest refined at each point."""
 
     kind: Literal["surface"]
-    axes: Annotated[dict[Name, Span], Field(min_length=1, max_length=6), AfterValidator(_grid)]
+    axes: Annotated[dict[Name, Span], Field(min_length=1, max_length=6), AfterValidator(_checked_axes)]
     """Start, stop and number of points for each parameter, such as {"pa": [0, 0.1, 8], "pb": [0, 0.1, 8]}."""
     optimiser: Literal["none", "downhill", "least-squares"] = "none"
     """Also seeks the minimum from random starts, and draws the paths on the surface."""
