@@ -28,8 +28,12 @@ _POOR_LAW = 3.0
 @record
 class SeriesItem:
     step: int
-    text: str | None = None
-    """The refined model to start from, in a chained series."""
+
+
+@record
+class ChainedItem(SeriesItem):
+    text: str | None
+    """The refined model to start from; None until a fit has converged."""
 
 
 def _step_model(model: Model, index: int, text: str | None) -> Model:
@@ -88,7 +92,7 @@ def _table(series: SeriesFits) -> str:
     return csv_text([header, *rows])
 
 
-class Series(Analysis[SeriesItem, FitOutcome | Failure]):
+class Series(Analysis[SeriesItem | ChainedItem, FitOutcome | Failure]):
     part = SeriesPart
 
     def check(self, model: Model) -> None:
@@ -109,11 +113,12 @@ class Series(Analysis[SeriesItem, FitOutcome | Failure]):
             return [SeriesItem(step=index) for index in range(self.size(model))]
         # A fit that went astray must not take the later ones with it.
         sound = [outcome for outcome in outcomes if isinstance(outcome, FitOutcome) and outcome.summary.converged]
-        return [SeriesItem(step=len(outcomes), text=sound[-1].model if sound else None)]
+        return [ChainedItem(step=len(outcomes), text=sound[-1].model if sound else None)]
 
     def work(self, model: Model, item: SeriesItem, progress: Report) -> FitOutcome | Failure:
+        text = item.text if isinstance(item, ChainedItem) else None
         try:
-            return fit_once(_step_model(model, item.step, item.text), progress)
+            return fit_once(_step_model(model, item.step, text), progress)
         except InputError as error:
             return Failure(error=str(error))
 
