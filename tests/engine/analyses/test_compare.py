@@ -24,7 +24,8 @@ def data():
 
 
 def model(data, models):
-    own, other = document(0.6), document(0.6)
+    own = document(0.6)
+    other = document(0.6)
     own["patterns"]["lab"]["range"] = [39, 79]
     other["phases"]["diamond"]["mean_thickness"] = free(800)
     own["analysis"] = {"kind": "compare", "automatic": False, "models": models}
@@ -61,8 +62,8 @@ def test_another_file_is_fitted_to_the_same_points_and_can_be_run_from_the_resul
 def test_a_small_lead_does_not_decide_when_the_misfit_is_correlated():
     first = FittedModel("first", 9000.0, 5, 1000, 1000, frozenset(), 3.0)
     second = replace(first, name="second", chi_squared=9200.0)
-    assert verdict([first, second], [])["decided"]
-    assert "cannot decide" in verdict([replace(first, independent_points=50), second], [])["verdict"]
+    assert verdict([first, second], []).decided
+    assert "cannot decide" in verdict([replace(first, independent_points=50), second], []).verdict
 
 
 def test_two_runs_get_the_same_test_as_the_analysis(result, tmp_path):
@@ -74,10 +75,11 @@ def test_two_runs_get_the_same_test_as_the_analysis(result, tmp_path):
 
 
 def test_the_pages_show_the_verdict_and_keep_names_as_text(result):
-    page, live = result_html(result), live_html("compare", None, [{"name": "<b>", "rwp": 1.0}])
+    page = result_html(result)
+    live = live_html("compare", None, [{"name": "<b>", "rwp": 1.0}])
     assert "Mean distance between faults" in page
     assert "data-verdict" in page
-    assert all("&lt;b&gt;" in one and "<b>" not in one for one in (page, live))
+    assert all("&lt;b&gt;" in html and "<b>" not in html for html in (page, live))
 
 
 @pytest.mark.parametrize(

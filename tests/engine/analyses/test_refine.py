@@ -37,13 +37,15 @@ def test_the_example_finds_its_probability_with_no_warning(example):
     assert result.summary["warnings"] == []
     assert result.summary["phases"][0]["formula"] == "C"
     assert result.summary["phases"][0]["density"] == pytest.approx(3.52, abs=0.01)
-    assert [one.fraction for one in reports] == sorted(one.fraction for one in reports)
+    assert [report.fraction for report in reports] == sorted(report.fraction for report in reports)
     assert reports[-1].fraction == 1
 
 
 def test_agreement_factors_follow_their_definitions(example):
-    summary, curves = example[0].summary, example[0].curves["lab"]
-    y, difference = curves.observed, curves.observed - curves.calculated
+    summary = example[0].summary
+    curves = example[0].curves["lab"]
+    y = curves.observed
+    difference = curves.observed - curves.calculated
     assert summary["rwp"] == pytest.approx(100 * np.sqrt(np.sum(difference**2 / y) / y.sum()))
     assert summary["rp"] == pytest.approx(100 * np.abs(difference).sum() / y.sum())
     assert summary["rexp"] == pytest.approx(100 * np.sqrt((len(y) - len(summary["parameters"])) / y.sum()))
@@ -149,4 +151,4 @@ def test_a_distant_probability_does_not_trap_the_cell_or_the_widths(start, true)
 
 
 def test_a_right_fit_to_few_counts_raises_no_doubt():
-    assert not any("trust" in one for one in fit(diamond(), counts(truth(), 1, 100, 5)).summary["warnings"])
+    assert not any("trust" in warning for warning in fit(diamond(), counts(truth(), 1, 100, 5)).summary["warnings"])

@@ -25,9 +25,10 @@ def result(data):
 
 def test_repeats_are_the_plain_fits_with_successive_seeds(data, result):
     plain = [fit(document({"kind": "refine"}, seed=seed), data).summary for seed in (5, 6, 7)]
-    rwp, repeats = [one["rwp"] for one in plain], result.summary["repeats"]
-    rates = [one["phases"][0]["generated"]["parameters"]["pa"]["generated"] for one in plain]
-    cells = [one["parameters"]["diamond.cell.a"]["value"] for one in plain]
+    rwp = [summary["rwp"] for summary in plain]
+    repeats = result.summary["repeats"]
+    rates = [summary["phases"][0]["generated"]["parameters"]["pa"]["generated"] for summary in plain]
+    cells = [summary["parameters"]["diamond.cell.a"]["value"] for summary in plain]
     assert repeats["rwp"] == pytest.approx({"mean": np.mean(rwp), "sd": np.std(rwp, ddof=1)})
     assert repeats["generated"]["pa"]["sd"] == pytest.approx(np.std(rates, ddof=1))
     assert repeats["parameters"]["diamond.cell.a"]["sd"] == pytest.approx(np.std(cells, ddof=1))

@@ -34,7 +34,7 @@ def data():
 
 
 def bonds(result, kind):
-    return [one["value"] for one in result.summary["phases"][0][kind] if one["atoms"][kind == "angles"] == "S"]
+    return [bond["value"] for bond in result.summary["phases"][0][kind] if bond["atoms"][kind == "angles"] == "S"]
 
 
 def table(result):
@@ -45,8 +45,9 @@ def test_distances_and_their_esds_follow_from_the_coordinates():
     atoms = {"Ti": {"type": "Ti", "x": 0, "y": 0, "z": 0}, "O": {"type": "O", "x": 0.305, "y": 0.305, "z": 0}}
     document = anglesite(space_group=136, cell={"a": 4.59, "c": 2.96}, atoms=atoms, refine=["coordinates"])
     [phase] = fit(document, counts(lamella.simulate(model_of(document), SPAN))).summary["phases"]
-    x, a = phase["atoms"]["O"]["x"], phase["cell"]["a"]["value"]
-    equatorial, apical = (one for one in phase["distances"] if one["atoms"] == ["Ti", "O"])
+    x = phase["atoms"]["O"]["x"]
+    a = phase["cell"]["a"]["value"]
+    equatorial, apical = (bond for bond in phase["distances"] if bond["atoms"] == ["Ti", "O"])
     assert (equatorial["count"], apical["count"]) == (4, 2)
     assert [apical["value"], apical["esd"]] == pytest.approx(
         [np.sqrt(2) * a * x[key] for key in ("value", "esd")], rel=0.01
@@ -69,7 +70,7 @@ def test_a_rigid_body_on_a_mirror_moves_back_whole_and_runs_again(data):
     document = anglesite((0.015, 0, -0.02), rigid_bodies={"SO4": {"atoms": list(SULFATE)}})
     result = fit(document, data)
     assert {name for name in result.summary["parameters"] if "SO4" in name} == {
-        f"p.SO4.{one}" for one in ("move_x", "move_z", "turn_y")
+        f"p.SO4.{motion}" for motion in ("move_x", "move_z", "turn_y")
     }
     atoms = result.summary["phases"][0]["atoms"]
     assert np.array([[atoms[label][axis]["value"] for axis in "xyz"] for label in SULFATE]) == pytest.approx(
@@ -86,7 +87,8 @@ def test_a_rigid_body_keeps_its_shape_under_any_turn_and_change_of_cell():
     }
     model = model_of(anglesite(space_group="P1", cell=cell, rigid_bodies=body))
     setup = prepare(model)
-    phase, values = setup.components[0].phase, setup.registry.start()
+    phase = setup.components[0].phase
+    values = setup.registry.start()
 
     def shape():
         cartesian = phase.atoms.positions(values).value[1:] @ phase.lattice.directions(values).axes.T
@@ -110,11 +112,12 @@ def test_free_intensities_find_the_cell_and_the_intensities_of_the_structure(dat
         "space_group": "Pnma",
         "cell": {"a": 8.485, "b": 5.397, "c": 6.964},
     }
-    result, rietveld = fit(document, data), fit(anglesite(), data)
+    result = fit(document, data)
+    rietveld = fit(anglesite(), data)
     assert {key: result.summary["phases"][0]["cell"][key]["value"] for key in CELL} == pytest.approx(CELL, abs=3e-4)
     assert result.summary["gof"] < 1.05
     assert result.summary["phases"][0]["weight_percent"] is None
-    strongest = [max(table(one)[:12], key=lambda row: float(row["calculated"])) for one in (result, rietveld)]
+    strongest = [max(table(fitted)[:12], key=lambda row: float(row["calculated"])) for fitted in (result, rietveld)]
     assert float(strongest[0]["calculated"]) == pytest.approx(float(strongest[1]["calculated"]), rel=0.01)
     assert float(strongest[0]["esd"]) < 0.02 * float(strongest[0]["calculated"])
 
@@ -178,5 +181,5 @@ def test_hydrogen_is_no_anion_in_a_hydroxide_and_hides_no_bond():
     phase = bonding("P -3 m 1", {"a": 3.592, "c": 4.906}, atoms)
     assert phase["bond_valence_sums"].keys() == {"Ca"}
     assert phase["bond_valence_sums"]["Ca"]["value"] == pytest.approx(2, abs=0.1)
-    assert {tuple(one["atoms"]) for one in phase["distances"]} >= {("O", "Ca"), ("O", "H")}
-    assert ("Ca", "H") not in {tuple(one["atoms"]) for one in phase["distances"]}
+    assert {tuple(bond["atoms"]) for bond in phase["distances"]} >= {("O", "Ca"), ("O", "H")}
+    assert ("Ca", "H") not in {tuple(bond["atoms"]) for bond in phase["distances"]}

@@ -24,7 +24,8 @@ def table(result, name):
 
 
 def direct_sum(sequence, h, k, l_values):
-    origin, amplitude = np.zeros(3), 0
+    origin = np.zeros(3)
+    amplitude = 0
     for below, layer in zip([None, *sequence], sequence, strict=False):
         sign = 1 if layer == "A" else -1
         if below:
@@ -42,7 +43,8 @@ def assert_same(found, expected):
 
 def test_a_section_is_the_mean_direct_sum_over_every_possible_stack():
     result = section({"plane": "h0l", "reach": 1, "points": 1501}, thickness=5)
-    (l_values, *found), expected = table(result, "section.csv"), 0
+    l_values, *found = table(result, "section.csv")
+    expected = 0
     for sequence in itertools.product("AB", repeat=5):
         chance = np.prod([0.7 if a == b else 0.3 for a, b in itertools.pairwise(sequence)]) / 2
         expected = expected + chance * np.array([direct_sum(sequence, h, 0, l_values) for h in (-1, 0, 1)])

@@ -16,7 +16,8 @@ def region(size, low=-np.inf, high=np.inf, constraints=None):
 @given(st.integers(0, 10_000))
 def test_bounded_linear_problems_agree_with_scipy(seed):
     random = np.random.default_rng(seed)
-    matrix, target = random.normal(size=(30, 6)) * 10.0 ** random.uniform(-2, 2, 6), random.normal(size=30) * 5
+    matrix = random.normal(size=(30, 6)) * 10.0 ** random.uniform(-2, 2, 6)
+    target = random.normal(size=30) * 5
     found = minimise(
         lambda x: Quadratic.of(matrix @ x - target, matrix.T), np.zeros(6), region(6, -0.3, 0.5), 1e-12, 50
     )

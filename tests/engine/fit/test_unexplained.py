@@ -19,7 +19,7 @@ CALCULATED = 300 + peak(30, 50_000) + peak(55, 20_000)
 
 def found(truth, fitted=EVERYWHERE, seed=0):
     observed = np.random.default_rng(seed).poisson(truth).astype(float)
-    return [one.position for one in unexplained_peaks(X, observed, CALCULATED, np.sqrt(observed), fitted)]
+    return [peak.position for peak in unexplained_peaks(X, observed, CALCULATED, np.sqrt(observed), fitted)]
 
 
 def test_noise_alone_has_no_peaks():

@@ -81,7 +81,7 @@ def test_an_edit_keeps_comments_and_bounds():
 def test_an_edit_through_an_alias_changes_one_place():
     text = TEXT.replace("shift: [0, 0]", "shift: &none [0, 0]", 1).replace("shift: [0, 0]", "shift: *none")
     edited = model_of(text, DATA).edited({("phases", "diamond", "transitions", 1, "shift", 0): 0.5})
-    assert [one.shift[0] for one in edited.section.phases["diamond"].transitions[1:3]] == [0.5, 0]
+    assert [transition.shift[0] for transition in edited.section.phases["diamond"].transitions[1:3]] == [0.5, 0]
 
 
 def test_a_closed_set_of_files_never_reaches_the_disk(tmp_path):

@@ -5,6 +5,7 @@ import pytest
 
 import lamella
 from lamella.model.build import build
+from lamella.numerics.records import plain
 from lamella.results.scenes import model_scenes, phase_scenes
 from support.toolkit import diamond, model_of
 
@@ -19,7 +20,7 @@ def bond_lengths(scene):
 
 
 def stack(document):
-    return model_scenes(model_of(document))["diamond"]["stack"]
+    return plain(model_scenes(model_of(document))["diamond"]["stack"])
 
 
 @pytest.mark.parametrize("pa", [1.0, 0.7, 0.0])
@@ -51,9 +52,10 @@ def test_an_explicit_sequence_is_drawn_as_written():
 
 def test_rutile_has_nine_whole_octahedra_in_its_cell():
     model = lamella.read_model("model.yaml", lamella.NamedFiles(lamella.examples()["rutile-corundum"].files()))
-    scenes, setup = model_scenes(model), build(model)
-    scene = json.loads(json.dumps(scenes["rutile"]["structure"], allow_nan=False))
-    titanium = [at for at, atom in enumerate(scene["atoms"]) if atom[0] == "Ti"]
+    scenes = model_scenes(model)
+    setup = build(model)
+    scene = json.loads(json.dumps(plain(scenes["rutile"]["structure"]), allow_nan=False))
+    titanium = [index for index, atom in enumerate(scene["atoms"]) if atom[0] == "Ti"]
     assert np.bincount(np.ravel(scene["bonds"]))[titanium].tolist() == [6] * 9
     assert bond_lengths(scene) == pytest.approx(1.96, abs=0.04)
     assert len(scene["cell"]) == 12
