@@ -4,12 +4,20 @@ A smooth stretch is stored once in a wide cell and a sharp feature in a leaf, so
 addition needs and not what the finest grid would. At the end all cells are read at the leaves' Gauss points.
 """
 
+import math
+
 import numpy as np
 
 from lamella.numerics.kernels import inline, kernel
 
 ORDER = 8
+"""The terms of a series, and the Gauss points of a cell. `_eight` and `_dot` are written out for this number.
+
+A judgement: a higher order allows wider cells, but costs more in every leaf.
+"""
 POINTS, WEIGHTS = np.polynomial.legendre.leggauss(ORDER)
+_POINTS_AT_ONCE = 256
+"""A table of the polynomials at this many points is 16 kB, which fits a processor's first cache."""
 
 
 @inline
@@ -24,7 +32,9 @@ class DensityTree:
         self.edges = edges
         leaves = len(edges) - 1
         self.top = (leaves - 1).bit_length()
-        self._offsets = np.cumsum([0] + [-(-leaves >> level) for level in range(self.top + 1)])
+        """The level of the root. The leaves are level 0."""
+        cells_by_level = [math.ceil(leaves / 2**level) for level in range(self.top + 1)]
+        self._offsets = np.cumsum([0, *cells_by_level])
         self._series = np.zeros((self._offsets[-1], rows, ORDER))
         self._used = np.zeros(self._offsets[-1], dtype=np.bool_)
 
@@ -61,26 +71,33 @@ def _add(
     weights: np.ndarray,
     rows: np.ndarray,
 ) -> None:
-    table, moments = np.empty((ORDER, ORDER)), np.empty((ORDER, ORDER))
+    """Projects the masses on each cell's polynomials. `series` is (cells, rows, ORDER), level after level."""
+    legendre = np.empty((ORDER, ORDER))
+    moments = np.empty((ORDER, ORDER))
     for panel in range(len(cells)):
-        low, high = cell_bounds(edges, cells[panel, 0], cells[panel, 1])
-        cell, first, per_length = offsets[cells[panel, 0]] + cells[panel, 1], panel * ORDER, 1 / (high - low)
+        level = cells[panel, 0]
+        index = cells[panel, 1]
+        low, high = cell_bounds(edges, level, index)
+        cell = offsets[level] + index
+        first = panel * ORDER
+        per_length = 1 / (high - low)
         used[cell] = True
         for point in range(ORDER):
-            table[1, point] = (2 * places[first + point] - low - high) * per_length
-        _fill_legendre(table)
+            legendre[1, point] = (2 * places[first + point] - low - high) * per_length
+        _fill_legendre(legendre)
         for n in range(ORDER):
             for point in range(ORDER):
-                moments[n, point] = table[n, point] * weights[first + point] * ((2 * n + 1) * per_length)
+                moments[n, point] = legendre[n, point] * weights[first + point] * ((2 * n + 1) * per_length)
         for row in range(len(rows)):
-            a = _eight(rows[row], first)
+            samples = _eight(rows[row], first)
             for n in range(ORDER):
-                series[cell, row, n] += _dot(a, moments[n])
+                series[cell, row, n] += _dot(samples, moments[n])
 
 
 @inline
-def _eight(line: np.ndarray, at: int) -> tuple[float, ...]:
-    part = line[at : at + ORDER]
+def _eight(row: np.ndarray, start: int) -> tuple[float, ...]:
+    """A tuple can stay in registers, where an array would be read again after every write."""
+    part = row[start : start + ORDER]
     return part[0], part[1], part[2], part[3], part[4], part[5], part[6], part[7]
 
 
@@ -89,36 +106,48 @@ def _dot(a: tuple[float, ...], b: np.ndarray) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4] + a[5] * b[5] + a[6] * b[6] + a[7] * b[7]
 
 
+@inline
+def _fill_weighted_legendre(table: np.ndarray, places: np.ndarray, sizes: np.ndarray, low: float, high: float) -> None:
+    """table[n, point] = size·P_n(t), where t runs from −1 at `low` to 1 at `high`."""
+    for point in range(len(places)):
+        t = (2 * places[point] - low - high) / (high - low)
+        previous = 0.0
+        current = sizes[point]
+        for n in range(ORDER):
+            table[n, point] = current
+            following = (2 * n + 1) / (n + 1) * t * current - n / (n + 1) * previous
+            previous = current
+            current = following
+
+
 @kernel
 def _read(
     series: np.ndarray, used: np.ndarray, offsets: np.ndarray, edges: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     leaves = len(edges) - 1
-    places, sizes = np.empty(leaves * ORDER), np.empty(leaves * ORDER)
+    places = np.empty(leaves * ORDER)
+    sizes = np.empty(leaves * ORDER)
     for leaf in range(leaves):
-        half = (edges[leaf + 1] - edges[leaf]) / 2
+        half_width = (edges[leaf + 1] - edges[leaf]) / 2
         for point in range(ORDER):
-            places[leaf * ORDER + point] = edges[leaf] + half * (1 + POINTS[point])
-            sizes[leaf * ORDER + point] = half * WEIGHTS[point]
+            places[leaf * ORDER + point] = edges[leaf] + half_width * (1 + POINTS[point])
+            sizes[leaf * ORDER + point] = half_width * WEIGHTS[point]
     weights = np.zeros((series.shape[1], len(places)))
-    table = np.empty((ORDER, 256))
+    legendre = np.empty((ORDER, _POINTS_AT_ONCE))
     for level in range(len(offsets) - 1):
         for index in range(offsets[level + 1] - offsets[level]):
-            if not used[offsets[level] + index]:
+            cell = offsets[level] + index
+            if not used[cell]:
                 continue
             low, high = cell_bounds(edges, level, index)
+            first = (index << level) * ORDER
             end = min((index + 1) << level, leaves) * ORDER
-            for start in range((index << level) * ORDER, end, table.shape[1]):
-                stop = min(start + table.shape[1], end)
-                here, size = places[start:stop], sizes[start:stop]
-                for point in range(len(here)):
-                    t = (2 * here[point] - low - high) / (high - low)
-                    before, now = 0.0, size[point]
-                    for n in range(ORDER):
-                        table[n, point] = now
-                        before, now = now, (2 * n + 1) / (n + 1) * t * now - n / (n + 1) * before
+            for start in range(first, end, _POINTS_AT_ONCE):
+                stop = min(start + _POINTS_AT_ONCE, end)
+                _fill_weighted_legendre(legendre, places[start:stop], sizes[start:stop], low, high)
                 for row in range(len(weights)):
-                    a, target = _eight(series[offsets[level] + index, row], 0), weights[row, start:stop]
+                    coefficients = _eight(series[cell, row], 0)
+                    target = weights[row, start:stop]
                     for point in range(len(target)):
-                        target[point] += _dot(a, table[:, point])
+                        target[point] += _dot(coefficients, legendre[:, point])
     return places, weights

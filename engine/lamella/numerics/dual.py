@@ -5,23 +5,28 @@ A correction or a peak width is written once, as a formula on Duals, and its ana
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 Columns = tuple[int, ...]
+"""Indices of free parameters, rising strictly."""
+
+Operand: TypeAlias = "Dual | ArrayLike"
+"""A plain number or array counts as a constant."""
 
 
 class Dual:
     """`value` of any shape, and `grad[k]` of that shape: the derivative by the free parameter `columns[k]`.
 
-    Columns rise strictly. Parameters that are not listed have derivative zero.
+    Parameters that are not listed have derivative zero.
     """
 
     __slots__ = ("columns", "grad", "value")
     __array_ufunc__ = None  # so that ndarray * Dual comes here
 
-    def __init__(self, value: Any, columns: Columns = (), grad: np.ndarray | None = None) -> None:
+    def __init__(self, value: ArrayLike, columns: Columns = (), grad: np.ndarray | None = None) -> None:
         self.value: np.ndarray = np.asarray(value, dtype=float)
         self.columns = columns
         self.grad: np.ndarray = np.empty((0, *self.value.shape)) if grad is None else grad
@@ -68,54 +73,58 @@ class Dual:
     def __neg__(self) -> "Dual":
         return Dual(-self.value, self.columns, -self.grad)
 
-    def __add__(self, other: Any) -> "Dual":
+    def __add__(self, other: Operand) -> "Dual":
         other = lift(other)
         return chain(self.value + other.value, (self, 1.0), (other, 1.0))
 
     __radd__ = __add__
 
-    def __sub__(self, other: Any) -> "Dual":
+    def __sub__(self, other: Operand) -> "Dual":
         other = lift(other)
         return chain(self.value - other.value, (self, 1.0), (other, -1.0))
 
-    def __rsub__(self, other: Any) -> "Dual":
+    def __rsub__(self, other: Operand) -> "Dual":
         return lift(other) - self
 
-    def __mul__(self, other: Any) -> "Dual":
+    def __mul__(self, other: Operand) -> "Dual":
         other = lift(other)
         return chain(self.value * other.value, (self, other.value), (other, self.value))
 
     __rmul__ = __mul__
 
-    def __truediv__(self, other: Any) -> "Dual":
+    def __truediv__(self, other: Operand) -> "Dual":
         other = lift(other)
         value = self.value / other.value
         if not other.columns:
             return chain(value, (self, 1 / other.value)) if self.columns else Dual(value)
         return chain(value, (self, 1 / other.value), (other, -value / other.value))
 
-    def __rtruediv__(self, other: Any) -> "Dual":
+    def __rtruediv__(self, other: Operand) -> "Dual":
         return lift(other) / self
 
-    def __pow__(self, other: Any) -> "Dual":
+    def __pow__(self, other: "Dual | float") -> "Dual":
         if isinstance(other, Dual) and other.columns:
             return exp(other * log(self))
         power = float(other)
         value = self.value**power
-        return chain(value, (self, power * self.value ** (power - 1))) if self.columns and power else Dual(value)
+        if not self.columns or power == 0:
+            return Dual(value)
+        return chain(value, (self, power * self.value ** (power - 1)))
 
     def __matmul__(self, matrix: np.ndarray) -> "Dual":
         return self.linear(lambda array: array @ matrix)
 
 
-def lift(value: Any) -> Dual:
+def lift(value: Operand) -> Dual:
     return value if isinstance(value, Dual) else Dual(value)
 
 
 def union(*columns: Columns) -> Columns:
     distinct = {part for part in columns if part}
-    if len(distinct) < 2:
-        return distinct.pop() if distinct else ()
+    if not distinct:
+        return ()
+    if len(distinct) == 1:
+        return distinct.pop()
     return tuple(sorted(set().union(*distinct)))
 
 
@@ -125,7 +134,7 @@ def rows_in(columns: Columns, among: Columns) -> np.ndarray:
     return np.searchsorted(among, columns).astype(np.int64)
 
 
-def chain(value: Any, *partials: tuple[Dual, Any]) -> Dual:
+def chain(value: ArrayLike, *partials: tuple[Dual, np.ndarray | float]) -> Dual:
     """The Dual of an elementwise function, from its value and (argument, partial derivative) pairs."""
     value = np.asarray(value, dtype=float)
     active = [(argument, slope) for argument, slope in partials if argument.columns]
@@ -134,13 +143,15 @@ def chain(value: Any, *partials: tuple[Dual, Any]) -> Dual:
     columns = union(*(argument.columns for argument, _ in active))
     shape = (len(columns), *value.shape)
     grad = None
+    # The term with the most columns comes first, as it can usually hold the sum, which saves an array of zeros.
     for argument, slope in sorted(active, key=lambda pair: -len(pair[0].columns)):
         padding = (1,) * (value.ndim - argument.value.ndim)
         term = argument.grad.reshape(len(argument.columns), *padding, *argument.value.shape) * slope
         if grad is None and term.shape == shape:
             grad = term
             continue
-        grad = np.zeros(shape) if grad is None else grad
+        if grad is None:
+            grad = np.zeros(shape)
         if argument.columns == columns:
             grad += term
         else:
@@ -148,7 +159,7 @@ def chain(value: Any, *partials: tuple[Dual, Any]) -> Dual:
     return Dual(value, columns, grad)
 
 
-def stack(parts: Sequence[Any]) -> Dual:
+def stack(parts: Sequence[Operand]) -> Dual:
     """Joins Duals or numbers of one shape along a new first axis."""
     value = np.array([part.value if isinstance(part, Dual) else part for part in parts], dtype=float)
     active = [(index, part) for index, part in enumerate(parts) if isinstance(part, Dual) and part.columns]
@@ -178,21 +189,27 @@ def total(parts: Sequence[Dual]) -> Dual:
     return Dual(sum(part.value for part in parts), columns, grad)
 
 
-def where(condition: Any, first: Any, second: Any) -> Dual:
-    first, second, chosen = lift(first), lift(second), np.asarray(condition, dtype=float)
-    return chain(np.where(condition, first.value, second.value), (first, chosen), (second, 1 - chosen))
+def where(condition: ArrayLike, first: Operand, second: Operand) -> Dual:
+    first = lift(first)
+    second = lift(second)
+    is_first = np.asarray(condition, dtype=float)
+    return chain(np.where(condition, first.value, second.value), (first, is_first), (second, 1 - is_first))
 
 
-def maximum(first: Any, second: Any) -> Dual:
+def maximum(first: Operand, second: Operand) -> Dual:
     return where(lift(first).value >= lift(second).value, first, second)
 
 
-def minimum(first: Any, second: Any) -> Dual:
+def minimum(first: Operand, second: Operand) -> Dual:
     return where(lift(first).value <= lift(second).value, first, second)
 
 
-def _elementwise(function: Callable[..., Any], slope: Callable[..., Any]) -> Callable[[Any], Dual]:
-    def apply(argument: Any) -> Dual:
+def _elementwise(
+    function: Callable[[np.ndarray], np.ndarray], slope: Callable[[np.ndarray, np.ndarray], np.ndarray]
+) -> Callable[[Operand], Dual]:
+    """Extends a function to Duals. `slope` gives its derivative from its argument and its value."""
+
+    def apply(argument: Operand) -> Dual:
         argument = lift(argument)
         value = function(argument.value)
         return chain(value, (argument, slope(argument.value, value))) if argument.columns else Dual(value)
@@ -200,7 +217,7 @@ def _elementwise(function: Callable[..., Any], slope: Callable[..., Any]) -> Cal
     return apply
 
 
-sqrt = _elementwise(np.sqrt, lambda _, root: 0.5 / np.maximum(root, 1e-150))
+sqrt = _elementwise(np.sqrt, lambda _, root: 0.5 / np.maximum(root, 1e-150))  # the slope stays finite at zero
 exp = _elementwise(np.exp, lambda _, value: value)
 log = _elementwise(np.log, lambda x, _: 1 / x)
 sin = _elementwise(np.sin, lambda x, _: np.cos(x))

@@ -14,8 +14,16 @@ from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Everything but the assumption that no NaN or infinity occurs, which would hide a diverged fit.
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+"""All of LLVM's liberties but the assumption that no NaN or infinity occurs, which would hide a diverged fit."""
+_LN_2 = 0.6931471805599453
+"""ln 2, rounded to a double."""
+_PER_LN_2 = 1.4426950408889634
+"""1 / ln 2, rounded to a double."""
+_EXPONENT_BIAS = 1023
+"""Of an IEEE 754 double."""
+_MANTISSA_BITS = 52
+"""Of an IEEE 754 double."""
 
 
 def kernel(function: Function) -> Function:
@@ -30,6 +38,8 @@ def inline(function: Function) -> Function:
 
 @intrinsic
 def _from_bits(context: Any, bits: Any) -> Any:
+    """The double with the bits of an int64."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bitcast(arguments[0], context.get_value_type(numba.float64))
 
@@ -38,23 +48,28 @@ def _from_bits(context: Any, bits: Any) -> Any:
 
 @inline
 def fast_exp(x: float) -> float:
-    """exp(x) to a relative 3e-13, with x clipped to ±300."""
+    """exp(x) to a relative 3e-13, with x clipped to ±300.
+
+    With x = twos·ln 2 + r, it is 2**twos times the Taylor series of exp(r).
+    """
     x = min(max(x, -300.0), 300.0)
-    twos = np.rint(x * 1.4426950408889634)
-    r = x - twos * 0.6931471805599453
+    twos = np.rint(x * _PER_LN_2)
+    r = x - twos * _LN_2
     series = 1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r * (1 / 3628800))))
     series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * series)))))
-    return series * _from_bits((np.int64(np.int32(twos)) + 1023) << 52)  # type: ignore[call-arg]
+    power_bits = (np.int64(np.int32(twos)) + _EXPONENT_BIAS) << _MANTISSA_BITS
+    return series * _from_bits(power_bits)  # type: ignore[call-arg]
 
 
 @inline
 def cos_sin_turns(turns: float) -> tuple[float, float]:
-    """cos and sin of 2π·turns to 1e-13, from Taylor series at a quarter of the angle."""
+    """cos and sin of 2π·turns to 1e-13, from Taylor series at x, a quarter of the angle, with u = x²."""
     x = (turns - np.rint(turns)) * (math.pi / 2)
     u = x * x
     sine = 1 / 362880 + u * (-1 / 39916800 + u * (1 / 6227020800))
     sine = x * (1 + u * (-1 / 6 + u * (1 / 120 + u * (-1 / 5040 + u * sine))))
     cosine = 1 / 40320 + u * (-1 / 3628800 + u * (1 / 479001600 + u * (-1 / 87178291200)))
     cosine = 1 + u * (-1 / 2 + u * (1 / 24 + u * (-1 / 720 + u * cosine)))
-    cosine, sine = 1 - 2 * sine * sine, 2 * sine * cosine
-    return 1 - 2 * sine * sine, 2 * sine * cosine
+    half_cosine = 1 - 2 * sine * sine
+    half_sine = 2 * sine * cosine
+    return 1 - 2 * half_sine * half_sine, 2 * half_sine * half_cosine

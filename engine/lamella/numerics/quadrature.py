@@ -9,12 +9,15 @@ def gauss_rule(values: np.ndarray, weights: np.ndarray, order: int) -> tuple[np.
 
     The Lanczos recurrence gives the Jacobi matrix, whose eigenvalues are the nodes (Golub and Welsch).
     """
-    vectors, diagonal, beside = [np.sqrt(weights / weights.sum())], [], []
+    vectors = [np.sqrt(weights / weights.sum())]
+    diagonal = []
+    off_diagonal = []
     for _ in range(order):
         following = values * vectors[-1]
         diagonal.append(following @ vectors[-1])
-        following -= np.array(vectors).T @ (np.array(vectors) @ following)
-        beside.append(np.linalg.norm(following))
-        vectors.append(following / beside[-1])
-    nodes, eigenvectors = scipy.linalg.eigh_tridiagonal(np.array(diagonal), np.array(beside[:-1]))
+        earlier = np.array(vectors)
+        following -= earlier.T @ (earlier @ following)
+        off_diagonal.append(np.linalg.norm(following))
+        vectors.append(following / off_diagonal[-1])
+    nodes, eigenvectors = scipy.linalg.eigh_tridiagonal(np.array(diagonal), np.array(off_diagonal[:-1]))
     return nodes, eigenvectors[0] ** 2

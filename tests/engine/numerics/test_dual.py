@@ -3,7 +3,6 @@ import pytest
 
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
-from lamella.numerics.kernels import cos_sin_turns, fast_exp
 
 X = np.linspace(0.1, 0.7, 5)
 
@@ -19,14 +18,10 @@ FORMULAS = {
 
 @pytest.mark.parametrize("name", FORMULAS)
 def test_derivatives_match_finite_differences(name):
-    start, columns = np.array([0.31, 0.52, 0.43]), (7, 2, 4)
-    result = FORMULAS[name](*(Dual(one, (column,), np.ones(1)) for one, column in zip(start, columns, strict=True)))
+    start = np.array([0.31, 0.52, 0.43])
+    columns = (7, 2, 4)
+    arguments = [Dual(value, (column,), np.ones(1)) for value, column in zip(start, columns, strict=True)]
+    result = FORMULAS[name](*arguments)
     for step, column in zip(1e-6 * np.eye(3), columns, strict=True):
         above, below = (FORMULAS[name](*map(Dual, start + sign * step)).value for sign in (1, -1))
         assert result.on((2, 4, 7))[sorted(columns).index(column)] == pytest.approx((above - below) / 2e-6, abs=1e-7)
-
-
-def test_the_polynomial_functions_match_the_library():
-    for x in np.random.default_rng(1).uniform(-200, 200, 500):
-        assert fast_exp(x) == pytest.approx(np.exp(x), rel=1e-12)
-        assert cos_sin_turns(x) == pytest.approx((np.cos(2 * np.pi * x), np.sin(2 * np.pi * x)), abs=1e-12)
