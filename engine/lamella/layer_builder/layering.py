@@ -2,29 +2,40 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from lamella.crystallography.formula import formula
 from lamella.crystallography.scattering import Species
 from lamella.crystallography.structure import Site
+from lamella.layer_builder.description import LayerDescription, LayeringDescription, WrittenAtom
 
 SAME_PLACE = 1e-4
 """In Å. It is small, so that treating two slabs as one never changes the pattern."""
+_DECIMALS = 7
+"""Of lengths and coordinates in a model file. A judgement: finer than any CIF, and coarser than rounding errors."""
+_B_DECIMALS = 5
+"""Of B in Å². A judgement too."""
+ROUNDING = 1e-9
+"""What rounding may leave of a fractional coordinate that lies on a boundary."""
+
+PlaneCell = tuple[float, float, float]
+"""a and b in Å, and γ in degrees."""
 
 
 def rounded(value: float) -> float:
-    return round(float(value), 7) + 0.0
+    return round(float(value), _DECIMALS) + 0.0  # adding zero turns −0.0 into 0.0
 
 
 def wrapped(fractions: np.ndarray) -> np.ndarray:
     """Fractional coordinates brought into (−1/2, 1/2]."""
-    return fractions - np.ceil(fractions - 0.5 - 1e-9)
+    return fractions - np.ceil(fractions - 0.5 - ROUNDING)
 
 
 @dataclass(frozen=True, eq=False)
 class Slab:
+    """The atoms between two cuts."""
+
     sites: tuple[Site, ...]
     """For each atom, the site that it is an image of."""
     positions: np.ndarray
@@ -42,7 +53,7 @@ class Slab:
         return formula(amounts)
 
     @property
-    def summit(self) -> np.ndarray:
+    def highest_atom(self) -> np.ndarray:
         """The x and y of the first of the highest atoms."""
         z = self.positions[:, 2]
         return self.positions[np.argmax(z > z.max() - SAME_PLACE), :2]
@@ -55,41 +66,57 @@ class Slab:
         """Both slabs as one, with the other's origin at `vector`."""
         return Slab(self.sites + other.sites, np.vstack([self.positions, other.positions + vector]))
 
-    def offset_from(self, other: "Slab", cell: tuple[float, float, float]) -> np.ndarray | None:
+    def offset_from(self, other: "Slab", cell: PlaneCell) -> np.ndarray | None:
         """The in-plane translation that brings `other` onto this slab, if there is one."""
         if len(self.sites) != len(other.sites):
             return None
         codes: dict[tuple[Species, float, float], int] = {}
-        mine, theirs = (
-            np.array([codes.setdefault((one.species, one.occupancy, one.b), len(codes)) for one in slab.sites])
-            for slab in (self, other)
-        )
-        alike = (mine[:, None] == theirs) & (np.abs(self.positions[:, 2:] - other.positions[:, 2]) < SAME_PLACE)
-        rows, columns = np.nonzero(alike)
-        differences = wrapped(self.positions[rows, :2] - other.positions[columns, :2])
-        for offset in sorted(differences[rows == 0], key=lambda one: float(one @ one)):
-            met = (np.abs(wrapped(differences - offset)) * cell[:2] < SAME_PLACE).all(axis=1)
-            if len(set(rows[met])) == len(set(columns[met])) == len(mine):
+        kinds = self._atom_kinds(codes)
+        other_kinds = other._atom_kinds(codes)
+        same_height = np.abs(self.positions[:, 2:] - other.positions[:, 2]) < SAME_PLACE
+        atoms, other_atoms = np.nonzero((kinds[:, None] == other_kinds) & same_height)
+        differences = wrapped(self.positions[atoms, :2] - other.positions[other_atoms, :2])
+        # Any such translation brings some atom onto the first one. The shortest is preferred.
+        for offset in sorted(differences[atoms == 0], key=lambda vector: float(vector @ vector)):
+            coincide = (np.abs(wrapped(differences - offset)) * cell[:2] < SAME_PLACE).all(axis=1)
+            if len(set(atoms[coincide])) == len(set(other_atoms[coincide])) == len(self.sites):
                 return np.asarray(offset)
         return None
 
-    def atoms(self) -> list[dict[str, Any]]:
+    def _atom_kinds(self, codes: dict[tuple[Species, float, float], int]) -> np.ndarray:
+        """A number for each atom that is equal for atoms which scatter alike. New kinds are added to `codes`."""
+        return np.array([codes.setdefault((site.species, site.occupancy, site.b), len(codes)) for site in self.sites])
+
+    def atoms(self) -> list[WrittenAtom]:
         """As in a model file. Images of one site are numbered, since a label names a parameter."""
-        atoms: list[dict[str, Any]] = []
+        atoms = []
         labels: set[str] = set()
         for site, (x, y, z) in zip(self.sites, self.positions, strict=True):
             label = unused(site.label, labels)
             labels.add(label)
-            place = {"x": rounded(rounded(x) % 1), "y": rounded(rounded(y) % 1), "z": rounded(z)}
-            atoms.append({"type": str(site.species), "label": label, **place, "b": round(site.b, 5)})
+            atom = WrittenAtom(
+                type=str(site.species),
+                label=label,
+                x=_within_cell(x),
+                y=_within_cell(y),
+                z=rounded(z),
+                b=round(site.b, _B_DECIMALS),
+            )
             if site.occupancy != 1:
-                atoms[-1]["occupancy"] = site.occupancy
+                atom["occupancy"] = site.occupancy
+            atoms.append(atom)
         return atoms
+
+
+def _within_cell(fraction: float) -> float:
+    """In [0, 1). It is rounded first too, so that a hair below zero becomes 0 and not 1."""
+    return rounded(rounded(fraction) % 1)
 
 
 def unused(name: str, taken: set[str]) -> str:
     """The name, or the first of name_2, name_3, … that is free."""
-    candidate, count = name, 1
+    candidate = name
+    count = 1
     while candidate in taken:
         count += 1
         candidate = f"{name}_{count}"
@@ -105,14 +132,24 @@ class Layer:
     sense: int = 1
     """−1 where this layer and the next are a half-turned copy of an earlier pair, as in hcp. Faults turn with it."""
 
+    def describe(self) -> LayerDescription:
+        x, y, height = self.step
+        return {
+            "name": self.name,
+            "formula": self.slab.formula,
+            "thickness": rounded(self.slab.thickness),
+            "shift": [rounded(x), rounded(y)],
+            "height": rounded(height),
+            "atoms": self.slab.atoms(),
+        }
+
 
 @dataclass(frozen=True, eq=False)
 class Layering:
     """The layers of one repeat, from the bottom up. The first follows the last."""
 
     name: str
-    cell: tuple[float, float, float]
-    """a and b in Å, and γ in degrees."""
+    cell: PlaneCell
     layers: tuple[Layer, ...]
     height: float
     """The lattice's repeat along the normal, in Å. Cuts and gaps lie between 0 and this."""
@@ -120,26 +157,17 @@ class Layering:
     gaps: tuple[tuple[float, float], ...]
     """The middle and the width of each gap between planes of atoms, the widest first."""
     axes: str
+    """a and b as directions in the crystal, for a reader."""
     warnings: tuple[str, ...] = ()
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> LayeringDescription:
         return {
             "name": self.name,
             "cell": dict(zip(("a", "b", "gamma"), self.cell, strict=True)),
             "height": rounded(self.height),
             "cuts": [rounded(cut) for cut in self.cuts],
-            "gaps": [{"at": rounded(at), "width": rounded(width)} for at, width in self.gaps],
-            "layers": [
-                {
-                    "name": layer.name,
-                    "formula": layer.slab.formula,
-                    "thickness": rounded(layer.slab.thickness),
-                    "shift": [rounded(one) for one in layer.step[:2]],
-                    "height": rounded(layer.step[2]),
-                    "atoms": layer.slab.atoms(),
-                }
-                for layer in self.layers
-            ],
+            "gaps": [{"at": rounded(middle), "width": rounded(width)} for middle, width in self.gaps],
+            "layers": [layer.describe() for layer in self.layers],
             "axes": self.axes,
             "warnings": list(self.warnings),
         }

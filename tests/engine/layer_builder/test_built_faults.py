@@ -29,7 +29,10 @@ def crystal_of(template):
     """A CIF with other axes or another origin where there is one above, or else the template's own figures."""
     if template.name in CRYSTALS:
         return CRYSTALS[template.name]
-    atoms = [(label.rstrip("0123456789"), *at[:3], template.b, (*at, 1)[3]) for label, at in template.sites.items()]
+    atoms = []
+    for label, (x, y, z, *rest) in template.sites.items():
+        occupancy = rest[0] if rest else 1
+        atoms.append((label.rstrip("0123456789"), x, y, z, template.b, occupancy))
     return cif(template.group, template.cell, atoms).replace(b"equiv\n", b"equiv\n_atom_site_occupancy\n")
 
 
@@ -43,11 +46,13 @@ def nearest_contact(phase, step):
     a, b, gamma = phase["cell"].values()
     axes = np.array([[a, 0, 0], [b * np.cos(np.radians(gamma)), b * np.sin(np.radians(gamma)), 0], [0, 0, 1]])
     layers = phase["layers"]
-    below, above = (
-        np.array([[atom[key] for key in "xyz"] for atom in layers[layers[name].get("like", name)]["atoms"]])
-        for name in (step["from"], step["to"])
-    )
-    apart = above[:, None] - below + [*(constant_value(str(one)) for one in step["shift"]), step["height"]]
+
+    def positions(name):
+        owner = layers[name].get("like", name)
+        return np.array([[atom[key] for key in "xyz"] for atom in layers[owner]["atoms"]])
+
+    shift = [constant_value(str(component)) for component in step["shift"]]
+    apart = positions(step["to"])[:, None] - positions(step["from"]) + [*shift, step["height"]]
     return min(
         np.linalg.norm((apart + np.array([i, j, 0])) @ axes, axis=2).min() for i, j in product(range(-2, 3), repeat=2)
     )
@@ -138,7 +143,8 @@ def test_a_bad_fault_is_refused_with_its_cause(fault, cause):
 
 
 def test_the_command_writes_a_model_that_can_be_simulated(tmp_path):
-    source, output = tmp_path / "copper.cif", tmp_path / "model.yaml"
+    source = tmp_path / "copper.cif"
+    output = tmp_path / "model.yaml"
     source.write_bytes(COPPER)
     options = ["--plane", "1", "1", "1", "--fault", "slip:1/3,2/3:p=0.2:both", "--fault", "twin", "-o", str(output)]
     assert CliRunner().invoke(app, ["layers", str(source), *options]).exit_code == 0

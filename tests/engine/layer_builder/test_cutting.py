@@ -49,10 +49,10 @@ planes = st.just((0, 0, 1)) | st.tuples(*[st.integers(-2, 2)] * 3).filter(any)
 
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(crystals(), planes, st.booleans())
-def test_an_unfaulted_stack_gives_the_crystals_pattern_on_the_same_scale(content, plane, own_cuts):
+def test_an_unfaulted_stack_gives_the_crystals_pattern_on_the_same_scale(content, plane, chosen_cuts):
     layering = cut_layers(content, "it.cif", plane)
-    if own_cuts:
-        layering = cut_layers(content, "it.cif", plane, [at for at, _ in layering.gaps[-3:]])
+    if chosen_cuts:
+        layering = cut_layers(content, "it.cif", plane, [middle for middle, _ in layering.gaps[-3:]])
     assert misfit(crystal_pattern(content), stack_pattern(**build_stack(layering))) < 2e-3
 
 
@@ -68,8 +68,8 @@ def test_an_unfaulted_stack_has_the_crystals_weight_fraction_in_a_fitted_mixture
     for phase in (phases["it"], stack):
         model = document({**phases, "it": phase}) | {"analysis": {"kind": "refine", "automatic": False}}
         model["patterns"]["lab"]["background"] = {"points": [[8, 100], [80, 100]]}
-        found = fit(model, data, files).summary["phases"][0]
-        shares.append(found["weight_percent"])
+        summary = fit(model, data, files).summary
+        shares.append(summary["phases"][0]["weight_percent"])
     assert shares[0] > 0
     assert shares[1] == pytest.approx(shares[0], rel=2e-3)
 
@@ -83,24 +83,25 @@ def test_an_unfaulted_stack_has_the_crystals_weight_fraction_in_a_fitted_mixture
     ],
 )
 def test_centring_gives_the_smallest_repeat_and_only_001_keeps_the_files_axes(plane, lengths, gamma, height):
-    found = cut_layers(COPPER, "copper.cif", plane).describe()
-    assert list(found["cell"].values()) == pytest.approx([*(3.61496 * np.array(lengths)), gamma])
-    assert found["height"] == pytest.approx(3.61496 * height)
-    assert [layer["formula"] for layer in found["layers"]] == ["Cu"]
+    description = cut_layers(COPPER, "copper.cif", plane).describe()
+    assert list(description["cell"].values()) == pytest.approx([*(3.61496 * np.array(lengths)), gamma])
+    assert description["height"] == pytest.approx(3.61496 * height)
+    assert [layer["formula"] for layer in description["layers"]] == ["Cu"]
 
 
 def test_layers_that_are_translates_are_one_even_where_the_file_hides_the_symmetry():
     atoms = [("Cu", 0, 0, 0, 1), ("Cu", 0.5, 0.5, 0, 1), ("Cu", 0.5, 0, 0.5, 1), ("Cu", 0, 0.5, 0.5, 1)]
     layering = cut_layers(cif("P 1", cubic(3.6), atoms), "it.cif")
-    assert (len(layering.cuts), len(layering.layers)) == (2, 1)
+    assert len(layering.cuts) == 2
+    assert len(layering.layers) == 1
     assert build_stack("hcp", [])["phase"]["layers"]["B"] == {"like": "A"}
 
 
 def test_a_layer_that_straddles_the_cells_floor_is_kept_whole():
     content = cif("P -3 m 1", hexagonal(3.1, 5), [("Mg", 0, 0, 0, 1), ("O", 1 / 3, 2 / 3, 0.2, 1)])
-    found = cut_layers(content, "it.cif").describe()
-    assert found["cuts"] == [2.5]
-    assert sorted(atom["z"] for atom in found["layers"][0]["atoms"]) == [-1, 0, 1]
+    description = cut_layers(content, "it.cif").describe()
+    assert description["cuts"] == [2.5]
+    assert sorted(atom["z"] for atom in description["layers"][0]["atoms"]) == [-1, 0, 1]
 
 
 def test_anisotropic_displacements_become_the_equivalent_b():
