@@ -19,7 +19,8 @@ def binned_like_diffax(model, x, monkeypatch, profile=None):
     """DIFFaX labels a bin by its lower edge, and starts each rod's bins at that rod's own onset."""
     if profile:
         model = model.edited({("patterns", "powder", "instrument", "profile"): profile})
-    step, total = x[1] - x[0], np.zeros(len(x))
+    step = x[1] - x[0]
+    total = np.zeros(len(x))
     for index in itertools.count():
         onsets = []
 

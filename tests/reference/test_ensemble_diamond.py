@@ -22,9 +22,9 @@ def test_200_stacks_of_200_layers_fit_to_0_6_per_cent_whatever_the_seed(referenc
 
 def test_the_misfit_falls_with_the_number_of_layers_as_in_table_1(reference):
     shapes = [(1, 200), (1, 5000), (200, 200), (5000, 200)]
-    found = [np.mean([misfit(reference, *shape, seed) for seed in range(2)]) for shape in shapes]
-    assert found == sorted(found, reverse=True)
-    assert found[-1] <= 0.46
+    misfits = [np.mean([misfit(reference, *shape, seed) for seed in range(2)]) for shape in shapes]
+    assert misfits == sorted(misfits, reverse=True)
+    assert misfits[-1] <= 0.46
 
 
 def test_smoothing_lets_short_stacks_stand_for_long_ones(reference):

@@ -19,14 +19,15 @@ def generated_pa(q, seeds, balanced=False):
         settings = {"structures": 100, "layers": 192, "q": q, "balanced": balanced, "seed": seed}
         document["phases"]["oxyselenide"].update(method="ensemble", ensemble=settings)
         phase, state, setup = parts(document, (2, 3, 0.1))
-        found = phase.method.rates(setup.registry.start(), state, phase.probabilities, phase.layer_names)
-        rates.append(found["parameters"]["pa"]["generated"])
+        generated = phase.method.rates(setup.registry.start(), state, phase.probabilities, phase.layer_names)
+        rates.append(generated.parameters["pa"].generated)
     return np.array(rates)
 
 
 def test_q_narrows_the_spread_of_the_generated_pa():
     """Without q the count is binomial. With it, Table 3 has 0.01101 and a spread of 0.00025."""
-    narrow, wide = generated_pa(0.5, 25), generated_pa(None, 25)
+    narrow = generated_pa(0.5, 25)
+    wide = generated_pa(None, 25)
     assert wide.std(ddof=1) == pytest.approx(np.sqrt(0.011 * 0.989 / 19_200), rel=0.35)
     assert narrow.std(ddof=1) == pytest.approx(0.00025, rel=0.35)
     assert narrow.std(ddof=1) < wide.std(ddof=1) / 2
@@ -40,11 +41,13 @@ def test_balanced_stacks_are_nearer_still_to_the_asked_pa():
 def two_heights(angles, **settings):
     """Table 2 and Fig. 4 with steps of 5 and 6 Å along c. `angles` are α and β."""
     document = diamond(method="ensemble", ensemble=settings, cell={"a": 3, "b": 4, "gamma": 95}, mean_thickness=1e7)
-    phase, instrument = document["phases"]["diamond"], document["patterns"]["lab"]["instrument"]
+    phase = document["phases"]["diamond"]
+    instrument = document["patterns"]["lab"]["instrument"]
     steps = [("A", "A", 0.7, 2, 1), ("A", "B", 0.3, 0, 0), ("B", "A", 0.3, 2, 0), ("B", "B", 0.7, 2, 2)]
     alpha, beta, gamma = np.cos(np.radians([*angles, 95]))
     in_plane = np.linalg.solve([[1, gamma], [gamma, 1]], [beta, alpha])
-    (dx, dy), dz = in_plane / (3, 4), np.sqrt(1 - in_plane @ (beta, alpha))  # 1 Å along c
+    dx, dy = in_plane / (3, 4)
+    dz = np.sqrt(1 - in_plane @ (beta, alpha))
     length = {"A": 5, "B": 6}
     phase["transitions"] = [
         {
@@ -74,7 +77,7 @@ def misfits(angles, settings, seed=1):
         model_of(two_heights(angles, layers=2000, smoothing=0, seed=100 + seed)), (10, 150, 0.01)
     )
     data = columns(pattern.x, 1e5 * pattern.y / pattern.y.max())
-    return [fit(two_heights(angles, **one, seed=seed), data).summary["rwp"] for one in settings]
+    return [fit(two_heights(angles, **ensemble, seed=seed), data).summary["rwp"] for ensemble in settings]
 
 
 def test_with_unequal_heights_smoothing_lets_200_layers_stand_for_2000():

@@ -48,11 +48,11 @@ def test_li2pto3_without_fixed_patterns_beats_faults_on_the_same_points_and_weig
 
 
 def test_li2pto3_has_the_faults_of_the_recorded_fit_and_the_cell_of_platinum_metal(platinate):
-    found = platinate.summary["parameters"]
-    assert found["p_1_2"]["value"] == pytest.approx(0.639, abs=0.05)
-    assert found["platinum.cell.a"]["value"] == pytest.approx(3.924, abs=0.003)
-    assert found["powder.scale.platinum"]["value"] > 10 * found["powder.scale.platinum"]["esd"]
-    assert found["stack.texture.march"]["esd"] > 0
+    parameters = platinate.summary["parameters"]
+    assert parameters["p_1_2"]["value"] == pytest.approx(0.639, abs=0.05)
+    assert parameters["platinum.cell.a"]["value"] == pytest.approx(3.924, abs=0.003)
+    assert parameters["powder.scale.platinum"]["value"] > 10 * parameters["powder.scale.platinum"]["esd"]
+    assert parameters["stack.texture.march"]["esd"] > 0
 
 
 def test_under_one_model_kga1_has_over_ten_times_the_faults_of_keokuk_kaolinite(folder):
@@ -64,7 +64,8 @@ def test_under_one_model_kga1_has_over_ten_times_the_faults_of_keokuk_kaolinite(
 
 
 def test_li3sccl6_fits_better_with_faults_than_without(folder, chloride):
-    unfaulted, p = converged(li3sccl6(folder, [])), chloride["parameters"]["p"]
+    unfaulted = converged(li3sccl6(folder, []))
+    p = chloride["parameters"]["p"]
     assert 0 < 10 * p["esd"] < p["value"]
     assert chloride["rwp"] < 0.8 * unfaulted["rwp"]
     for summary in (chloride, unfaulted):
@@ -73,7 +74,8 @@ def test_li3sccl6_fits_better_with_faults_than_without(folder, chloride):
 
 
 def test_the_fault_probability_of_li3sccl6_does_not_depend_on_its_start(folder, chloride):
-    p, again = chloride["parameters"]["p"], converged(li3sccl6(folder, BOTH_THIRDS, start=0.4))["parameters"]["p"]
+    p = chloride["parameters"]["p"]
+    again = converged(li3sccl6(folder, BOTH_THIRDS, start=0.4))["parameters"]["p"]
     assert again["value"] == pytest.approx(p["value"], abs=p["esd"])
 
 

@@ -17,7 +17,8 @@ def _held(value):
 
 def li2pto3(folder, texture=True):
     """The FAULTS input, with metallic Pt and a refined background in place of its two precalculated patterns."""
-    instrument, stack = ("patterns", "powder", "instrument"), ("phases", "stack")
+    instrument = ("patterns", "powder", "instrument")
+    stack = ("phases", "stack")
     platinum = {
         "kind": "crystal",
         "space_group": "Fm-3m",
@@ -48,9 +49,8 @@ def kaolinite(folder, pattern, slip="1/3", both=False):
     """One model and one range for both samples: the CIF's layer, with slips by a fraction of b or with none."""
     folder = folder / "kaolinite"
     layering = lamella.cut_layers((folder / "kaolinite.cif").read_bytes(), "kaolinite.cif")
-    built = lamella.build_stack(
-        layering, [{"kind": "slip", "shift": [0, slip], "p": 0.1, "both": both}] if slip else []
-    )
+    faults = [{"kind": "slip", "shift": [0, slip], "p": 0.1, "both": both}] if slip else []
+    built = lamella.build_stack(layering, faults)
     lab = {"file": pattern, "range": [10, 70], "instrument": {"wavelength": "CuKa"}, "background": {"chebyshev": 4}}
     document = {
         "parameters": built["parameters"],
@@ -67,7 +67,8 @@ def li3sccl6(folder, slips, start=0.1, ordered_part=False):
     """
     folder = folder / "li3sccl6"
     a, b, c, beta = SCANDIUM_CELL.values()
-    lean, height = c * math.cos(math.radians(beta)) / a, c * math.sin(math.radians(beta))
+    lean = c * math.cos(math.radians(beta)) / a
+    height = c * math.sin(math.radians(beta))
     atoms = [
         {
             "type": row["Element"],
@@ -81,8 +82,9 @@ def li3sccl6(folder, slips, start=0.1, ordered_part=False):
     ]
     parameters = {"a": free(a), "b": free(b), "height": free(height), "lean": free(lean)}
     parameters |= {"b_Sc": free(1.5, min=0), "b_Cl": free(2, min=0)}
-    steps = [("1 - p" if slips else 1, 0), *((f"p / {len(slips)}", slip) for slip in slips)]
+    steps = [(1, 0)]
     if slips:
+        steps = [("1 - p", 0), *((f"p / {len(slips)}", slip) for slip in slips)]
         parameters["p"] = free(start, min=0, max=1)
     stack = {
         "kind": "stack",

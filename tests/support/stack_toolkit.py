@@ -20,6 +20,7 @@ def uneven(mark=lambda value: value, **keys):
 
 
 def parts(document, span=(10, 100, 0.02)):
+    """The first phase, its state at the start, and the whole setup."""
     setup = prepare(model_of(document), span)
     phase = setup.components[0].phase
     return phase, phase.state(setup.registry.start()), setup
@@ -27,14 +28,16 @@ def parts(document, span=(10, 100, 0.02)):
 
 def atom_sum(state, radiation, steps, point):
     """F of one stack, atom by atom (eq. 1)."""
-    layout, (h, k, z) = state.layout, point
+    layout = state.layout
+    h, k, z = point
     s_squared = (state.metric.value @ [h * h, k * k, h * k] + z * z) / 4
-    origin, total = np.zeros(3), 0
+    origin = np.zeros(3)
+    total = 0
     for step in steps:
         for atom in np.flatnonzero(layout.atom_motif == layout.layer_motif[layout.source[step]]):
             *place, b, occupancy = state.atoms.value[atom]
-            one = scatterer(layout.species[layout.atom_species[atom]], radiation)
-            factor = occupancy * (one.a @ np.exp(-one.b * s_squared) + one.constant) * np.exp(-b * s_squared)
+            form = scatterer(layout.species[layout.atom_species[atom]], radiation)
+            factor = occupancy * (form.a @ np.exp(-form.b * s_squared) + form.constant) * np.exp(-b * s_squared)
             total += factor * np.exp(2j * np.pi * np.dot(origin + place, point))
         origin += state.vectors.value[step]
     return total

@@ -21,15 +21,21 @@ class Amplitudes:
     """(motifs, points), complex."""
     state: StackState
     points: np.ndarray
+    """(3, points): h, k and z."""
     table: FactorTable
     s_squared: np.ndarray
+    """(points,) (sinθ/λ)² in Å⁻²."""
     factors: np.ndarray
+    """(species, points): the real part of f."""
     slopes: np.ndarray
+    """(species, points): its derivative by s²."""
 
     @classmethod
     def at(cls, state: StackState, table: FactorTable, points: np.ndarray) -> "Amplitudes":
         """`points` is (3, points): h, k and z. A few thousand at a time stay in the processor's cache."""
-        layout, (h, k, z), metric = state.layout, points, state.metric.value
+        layout = state.layout
+        h, k, z = points
+        metric = state.metric.value
         s_squared = (metric[0] * h * h + metric[1] * k * k + metric[2] * h * k + z * z) / 4
         factors, slopes = table.at(s_squared)
         amplitudes = np.zeros((layout.motifs, len(z)), dtype=complex)
@@ -45,41 +51,69 @@ class Amplitudes:
         `response` is (motifs, points). This is eq. 9 of Coelho, Evans and Lewis (2016). Where the points
         themselves move, `stretch` holds the derivatives of ln z.
         """
-        state, layout = self.state, self.state.layout
-        stretch = np.zeros(len(columns)) if stretch is None else stretch
-        if state.atoms.columns or state.metric.columns or stretch.any():
-            atoms = (state.atoms.value, layout.atom_species, layout.atom_motif)
-            factors = (self.factors, self.slopes, self.table.constant)
-            gradients = self._gradients(columns, stretch)
-            _add_derivatives(rows, response, self.points, self.s_squared, *atoms, *factors, *gradients)
+        if stretch is None:
+            stretch = np.zeros(len(columns))
+        if self.state.atoms.columns or self.state.metric.columns or stretch.any():
+            self._add_for_atoms(rows, response, slice(None), *self._gradients(columns, stretch))
 
     def derivatives(self, columns: Columns, stretch: np.ndarray) -> np.ndarray:
         """(columns, motifs, points): dF itself."""
-        state, layout = self.state, self.state.layout
-        parts = np.zeros((2, layout.motifs, len(columns), len(self.s_squared)))
-        by_atom, by_metric = self._gradients(columns, stretch)
-        for part, factor in zip(parts, (0.5 + 0j, -0.5j), strict=True):
-            common = (np.full(self.of_motif.shape, factor), self.points, self.s_squared)
-            for motif in range(layout.motifs if columns else 0):
-                own = np.flatnonzero(layout.atom_motif == motif)
-                atoms = (state.atoms.value[own], layout.atom_species[own], layout.atom_motif[own])
-                factors = (self.factors, self.slopes, self.table.constant)
-                _add_derivatives(part[motif], *common, *atoms, *factors, by_atom.take(own, axis=1), by_metric)
-        return (parts[0] + 1j * parts[1]).transpose(1, 0, 2)
+        layout = self.state.layout
+        real, imaginary = np.zeros((2, layout.motifs, len(columns), len(self.s_squared)))
+        if columns:
+            atom_gradient, metric_gradient = self._gradients(columns, stretch)
+            # 2·Re(response·dF) is Re dF for a response of 1/2, and Im dF for one of −i/2.
+            for part, factor in ((real, 0.5 + 0j), (imaginary, -0.5j)):
+                response = np.full(self.of_motif.shape, factor)
+                for motif in range(layout.motifs):
+                    atoms = np.flatnonzero(layout.atom_motif == motif)
+                    motif_gradient = atom_gradient.take(atoms, axis=1)
+                    self._add_for_atoms(part[motif], response, atoms, motif_gradient, metric_gradient)
+        return (real + 1j * imaginary).transpose(1, 0, 2)
 
     def _gradients(self, columns: Columns, stretch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of the atoms, (columns, atoms, 5), and of the factors of h², k², hk and z² in d*², (columns, 4).
+
+        A stretch of z changes an atom's phase as the same stretch of its height would.
+        """
         atoms = self.state.atoms
-        return (
-            atoms.on(columns) + stretch[:, None, None] * atoms.value * [0, 0, 1, 0, 0],
-            np.column_stack([self.state.metric.on(columns), 2 * stretch]),
+        atom_gradient = atoms.on(columns) + stretch[:, None, None] * atoms.value * [0, 0, 1, 0, 0]
+        metric_gradient = np.column_stack([self.state.metric.on(columns), 2 * stretch])
+        return atom_gradient, metric_gradient
+
+    def _add_for_atoms(
+        self,
+        rows: np.ndarray,
+        response: np.ndarray,
+        atoms: np.ndarray | slice,
+        atom_gradient: np.ndarray,
+        metric_gradient: np.ndarray,
+    ) -> None:
+        """`atom_gradient` is that of the chosen `atoms` alone."""
+        layout = self.state.layout
+        _add_derivatives(
+            rows,
+            response,
+            self.points,
+            self.s_squared,
+            self.state.atoms.value[atoms],
+            layout.atom_species[atoms],
+            layout.atom_motif[atoms],
+            self.factors,
+            self.slopes,
+            self.table.constant,
+            atom_gradient,
+            metric_gradient,
         )
 
 
 @inline
 def _wave(atom: tuple[float, float, float, float], h: float, k: float, z: float, s_squared: float) -> complex:
-    cosine, sine = cos_sin_turns(h * atom[0] + k * atom[1] + z * atom[2])
-    decay = fast_exp(-atom[3] * s_squared)
-    return complex(decay * cosine, decay * sine)
+    """exp(−B s²)·exp(2πi(hx + ky + z·height)) for an atom (x, y, height, B)."""
+    x, y, height, b = atom
+    cosine, sine = cos_sin_turns(h * x + k * y + z * height)
+    debye_waller = fast_exp(-b * s_squared)
+    return complex(debye_waller * cosine, debye_waller * sine)
 
 
 @kernel
@@ -93,13 +127,17 @@ def _add_atoms(
     factors: np.ndarray,
     constants: np.ndarray,
 ) -> None:
-    h, k, z = points[0], points[1], points[2]
+    h = points[0]
+    k = points[1]
+    z = points[2]
     for index in range(len(atoms)):
-        atom, occupancy = (atoms[index, 0], atoms[index, 1], atoms[index, 2], atoms[index, 3]), atoms[index, 4]
-        total, factor, imaginary = amplitudes[motifs[index]], factors[species[index]], constants[species[index]].imag
+        x, y, height, b, occupancy = atoms[index]
+        total = amplitudes[motifs[index]]
+        factor = factors[species[index]]
+        absorption = constants[species[index]].imag
         for point in range(len(z)):
-            strength = complex(occupancy * factor[point], occupancy * imaginary)
-            total[point] += strength * _wave(atom, h[point], k[point], z[point], s_squared[point])
+            strength = complex(occupancy * factor[point], occupancy * absorption)
+            total[point] += strength * _wave((x, y, height, b), h[point], k[point], z[point], s_squared[point])
 
 
 @kernel
@@ -117,31 +155,40 @@ def _add_derivatives(
     atom_gradient: np.ndarray,
     metric_gradient: np.ndarray,
 ) -> None:
-    h, k, z = points[0], points[1], points[2]
-    real, imaginary, by_s_squared = np.empty(len(z)), np.empty(len(z)), np.zeros(len(z))
+    """Each atom's term in 2·Σ response·F is found once, and then serves every column."""
+    h = points[0]
+    k = points[1]
+    z = points[2]
+    real = np.empty(len(z))
+    imaginary = np.empty(len(z))
+    by_s_squared = np.zeros(len(z))
     cell_moves = np.any(metric_gradient)
     for index in range(len(atoms)):
         if not (cell_moves or np.any(atom_gradient[:, index])):
             continue
-        atom, occupancy = (atoms[index, 0], atoms[index, 1], atoms[index, 2], atoms[index, 3]), atoms[index, 4]
-        weight, factor, slope = response[motifs[index]], factors[species[index]], slopes[species[index]]
+        x, y, height, b, occupancy = atoms[index]
+        weight = response[motifs[index]]
+        factor = factors[species[index]]
+        slope = slopes[species[index]]
         absorption = constants[species[index]].imag
         for point in range(len(z)):
-            bare = weight[point] * _wave(atom, h[point], k[point], z[point], s_squared[point])
-            term = bare * complex(factor[point], absorption)
-            real[point], imaginary[point] = 2 * term.real, 2 * term.imag
-            by_s_squared[point] += 2 * occupancy * (bare.real * slope[point] - atom[3] * term.real)
+            wave = weight[point] * _wave((x, y, height, b), h[point], k[point], z[point], s_squared[point])
+            term = wave * complex(factor[point], absorption)
+            real[point] = 2 * term.real
+            imaginary[point] = 2 * term.imag
+            by_s_squared[point] += 2 * occupancy * (wave.real * slope[point] - b * term.real)
         for column in range(len(rows)):
-            dx, dy, dz, db, dn = atom_gradient[column, index]
-            if dx != 0 or dy != 0 or dz != 0 or db != 0 or dn != 0:
+            dx, dy, dz, db, d_occupancy = atom_gradient[column, index]
+            if dx != 0 or dy != 0 or dz != 0 or db != 0 or d_occupancy != 0:
                 row = rows[column]
                 for point in range(len(z)):
                     turn = _TWO_PI * occupancy * (h[point] * dx + k[point] * dy + z[point] * dz)
-                    row[point] += real[point] * (dn - occupancy * db * s_squared[point]) - imaginary[point] * turn
+                    growth = d_occupancy - occupancy * db * s_squared[point]
+                    row[point] += real[point] * growth - imaginary[point] * turn
     for column in range(len(rows)):
-        d0, d1, d2, d3 = metric_gradient[column]
-        if d0 != 0 or d1 != 0 or d2 != 0 or d3 != 0:
+        d_hh, d_kk, d_hk, d_zz = metric_gradient[column]
+        if d_hh != 0 or d_kk != 0 or d_hk != 0 or d_zz != 0:
             row = rows[column]
             for point in range(len(z)):
-                change = (d0 * h[point] + d2 * k[point]) * h[point] + d1 * k[point] ** 2 + d3 * z[point] ** 2
+                change = (d_hh * h[point] + d_hk * k[point]) * h[point] + d_kk * k[point] ** 2 + d_zz * z[point] ** 2
                 row[point] += by_s_squared[point] * change / 4

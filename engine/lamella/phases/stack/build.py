@@ -1,8 +1,6 @@
 """Builds a stack phase from its section of the model file."""
 
-import difflib
-from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -13,71 +11,116 @@ from lamella.parameters.quantities import Fixed, Freedom, Quantity, Stage, Value
 from lamella.parameters.registry import ParameterRole, is_literal
 from lamella.parameters.scope import Scope
 from lamella.phases.stack.methods import build_width, with_ensemble, with_sequence, with_sequence_file
-from lamella.phases.stack.phase import Exact, StackPhase
+from lamella.phases.stack.phase import ExactMethod, StackPhase
 from lamella.phases.stack.probabilities import build_row
-from lamella.phases.stack.schema import LayerCell, StackSection
-from lamella.phases.stack.state import Layout
+from lamella.phases.stack.schema import LayerCell, StackSection, Uncertainty
+from lamella.phases.stack.state import SPREAD_MATRIX, Layout, transition_names
+from lamella.phases.stack.uploaded import unknown_layer
 from lamella.phases.texture import MARCH
 
 DEFAULT_MEAN_THICKNESS = 1000.0
+"""In layers. An infinite stack needs some damping, or its sharp peaks would be poles. The value is a judgement."""
+_LEAST_MEAN_HEIGHT = 0.01
+"""In Å. The intensity is divided by the mean height; this is far below any real spacing."""
+_SPECIAL_ANGLES = (60, 90, 120)
+"""The values of γ that the symmetry of a plane lattice can fix."""
+_ANGLE = ParameterRole(Stage.CELL, low=5.0, high=175.0)
 _LENGTH = ParameterRole(Stage.CELL, Freedom.AUTOMATIC, low=0.5, high=1000.0)
 _HEIGHT = ParameterRole(Stage.CELL, low=0.0, high=1000.0)
 _MEAN_THICKNESS = ParameterRole(Stage.WIDTH, low=1.0, high=1e7, power=-1)
-_SPREAD_KEYS = ("b11", "b22", "b33", "b12", "b13", "b23")
+_ATOM_ROLES = {
+    "x": ParameterRole(),
+    "y": ParameterRole(),
+    "z": ParameterRole(low=-1e3, high=1e3),
+    "b": ParameterRole(low=-50),
+    "occupancy": ParameterRole(low=0),
+}
+"""In the order of the columns of `StackState.atoms`."""
+_DIAGONAL_KEYS = ("b11", "b22", "b33")
+_CROSS_KEYS = {"b12": ("b11", "b22"), "b13": ("b11", "b33"), "b23": ("b22", "b33")}
+"""Each cross term of an uncertainty, with the diagonal terms that bound it."""
+_SPREAD_KEYS = (*_DIAGONAL_KEYS, *_CROSS_KEYS)
+_VARIANCE_ROUNDING = 1e-6
+"""A variance may be negative by this share of the largest term. A judgement that allows for rounded input."""
 _UNIFORM_SPREAD = 20.0
 """A Gaussian offset with this β is a cell wide. Modulo the cell it is uniform to exp(−β), which is 2e-9."""
 
 
+@dataclass(frozen=True, eq=False)
+class _LayerAtoms:
+    """The atoms of all motifs, with the copies that a centre of symmetry adds. See `Layout` and `StackState`."""
+
+    species: tuple[Species, ...]
+    atom_species: np.ndarray
+    atom_motif: np.ndarray
+    numbers: Quantity
+
+
 def build_stack(section: StackSection, scope: Scope) -> StackPhase:
-    names = list(section.layers)
-    steps = _step_scopes(section, scope)
-    source = np.array(
-        [_index(names, one.source, at, "from") for one, at in zip(section.transitions, steps, strict=True)]
-    )
-    target = np.array([_index(names, one.to, at, "to") for one, at in zip(section.transitions, steps, strict=True)])
+    step_scopes = _step_scopes(section, scope)
+    source, target = _step_ends(section, step_scopes)
     cell = _cell(section.cell, scope.child("cell", name="cell"))
     layer_motif = _motifs(section, scope)
-    species, atom_species, atom_motif, atoms = _atoms(section, scope, layer_motif)
-    thickness = section.thickness if isinstance(section.thickness, int) else 0
-    layout = Layout(species, atom_species, atom_motif, layer_motif, source, target, thickness, section.rods == "00l")
-    explicit, mean_thickness = bool(section.sequence or section.sequences), None
-    if section.mean_thickness is not None or not (thickness or explicit):
-        mean_thickness = scope.number("mean_thickness", section.mean_thickness, _MEAN_THICKNESS, DEFAULT_MEAN_THICKNESS)
-    phase = StackPhase(
-        layout,
-        cell,
-        atoms,
-        array_of([Fixed(0.0)] * len(steps) if explicit else _probabilities(section, scope, steps)),
-        _vectors(section, scope, steps),
-        _uncertainties(section, steps),
-        mean_thickness,
-        None,
-        Exact(),
-        build_width(section, scope),
-        tuple(names),
-        _march(section, scope),
-        _random_shifts(section),
+    atoms = _atoms(section, scope, layer_motif)
+    layout = Layout(
+        species=atoms.species,
+        atom_species=atoms.atom_species,
+        atom_motif=atoms.atom_motif,
+        layer_motif=layer_motif,
+        source=source,
+        target=target,
+        thickness=section.thickness if isinstance(section.thickness, int) else 0,
+        only_00l=section.rods == "00l",
     )
-    if section.sequences:
-        phase = with_sequence_file(phase, section, scope, section.sequences.file)
-    elif section.sequence:
-        layers = [_index(names, name, scope, "sequence", index) for index, name in enumerate(section.sequence)]
-        phase = with_sequence(phase, section, scope, layers)
-    elif section.method == "ensemble" and not scope.registry.problems:
-        phase = with_ensemble(phase, section, scope)
-    if explicit or section.method != "ensemble":
+    is_explicit = bool(section.sequence or section.sequences)
+    is_finite = is_explicit or layout.thickness > 0
+    mean_thickness = None
+    if section.mean_thickness is not None or not is_finite:
+        mean_thickness = scope.number("mean_thickness", section.mean_thickness, _MEAN_THICKNESS, DEFAULT_MEAN_THICKNESS)
+    probabilities = [Fixed(0.0)] * len(step_scopes) if is_explicit else _probabilities(section, scope, step_scopes)
+    phase = StackPhase(
+        layout=layout,
+        cell=cell,
+        atoms=atoms.numbers,
+        probabilities=array_of(probabilities),
+        vectors=_vectors(section, scope, step_scopes),
+        uncertainty=_uncertainties(section, step_scopes),
+        mean_thickness=mean_thickness,
+        counted=None,
+        method=ExactMethod(),
+        width=build_width(section, scope),
+        layer_names=tuple(section.layers),
+        march=_march(section, scope),
+        random_shifts=_random_shifts(section),
+    )
+    phase = _with_method(phase, section, scope)
+    if is_explicit or section.method != "ensemble":
         for key in ("fixed_composition", "correlation_length"):
             if getattr(section.ensemble, key):
                 scope.warn(f"`{key}` is not used: it applies to the stacks that `method: ensemble` generates.")
-    if not scope.registry.problems and float(phase.state(scope.registry.start()).mean_height) < 0.01:
+    if not scope.registry.problems and float(phase.state(scope.registry.start()).mean_height) < _LEAST_MEAN_HEIGHT:
         raise scope.error("the stack has no height: the transitions that occur all have height 0", "transitions")
+    return phase
+
+
+def _with_method(phase: StackPhase, section: StackSection, scope: Scope) -> StackPhase:
+    if section.sequences:
+        return with_sequence_file(phase, section, scope, section.sequences.file)
+    if section.sequence:
+        names = list(section.layers)
+        layers = [_layer_type(names, name, scope, "sequence", index) for index, name in enumerate(section.sequence)]
+        return with_sequence(phase, section, scope, layers)
+    if section.method == "ensemble" and not scope.registry.problems:
+        return with_ensemble(phase, section, scope)
     return phase
 
 
 def _random_shifts(section: StackSection) -> np.ndarray | None:
     terms = np.zeros((len(section.transitions), len(_SPREAD_KEYS)))
-    terms[:, :2] = [[axis in (one.random_shift or "") for axis in "ab"] for one in section.transitions]
-    return terms * _UNIFORM_SPREAD if terms.any() else None
+    for index, transition in enumerate(section.transitions):
+        for axis in transition.random_shift or "":
+            terms[index, "ab".index(axis)] = _UNIFORM_SPREAD
+    return terms if terms.any() else None
 
 
 def _march(section: StackSection, scope: Scope) -> Quantity | None:
@@ -90,39 +133,39 @@ def _march(section: StackSection, scope: Scope) -> Quantity | None:
     return scope.child("texture", name="texture").number("march", section.texture.march, MARCH, 1.0)
 
 
-def _index(names: list[str], name: str, scope: Scope, *keys: str | int) -> int:
+def _layer_type(names: list[str], name: str, scope: Scope, *keys: str | int) -> int:
+    """The index of a name that is written at `keys`."""
     if name not in names:
-        close = difflib.get_close_matches(name, names, 1)
-        hint = f"did you mean {close[0]!r}?" if close else f"the layers are {', '.join(names)}"
-        raise scope.error(f"there is no layer {name!r}; {hint}", *keys)
+        raise scope.error(unknown_layer(name, names), *keys)
     return names.index(name)
 
 
 def _step_scopes(section: StackSection, scope: Scope) -> list[Scope]:
-    seen: Counter[str] = Counter()
-    scopes = []
-    for index, transition in enumerate(section.transitions):
-        name = f"{transition.source}>{transition.to}"
-        seen[name] += 1
-        scopes.append(scope.child("transitions", index, name=name + (f"({seen[name]})" if seen[name] > 1 else "")))
-    return scopes
+    names = transition_names((transition.source, transition.to) for transition in section.transitions)
+    return [scope.child("transitions", index, name=name) for index, name in enumerate(names)]
+
+
+def _step_ends(section: StackSection, step_scopes: list[Scope]) -> tuple[np.ndarray, np.ndarray]:
+    """The layer types below and above each transition."""
+    names = list(section.layers)
+    steps = list(zip(section.transitions, step_scopes, strict=True))
+    source = [_layer_type(names, transition.source, scope, "from") for transition, scope in steps]
+    target = [_layer_type(names, transition.to, scope, "to") for transition, scope in steps]
+    return np.array(source), np.array(target)
 
 
 def _cell(cell: LayerCell, scope: Scope) -> Quantity:
     """The automatic plan keeps the symmetry it is given: a = b, and γ of 60°, 90° or 120°."""
     a = scope.number("a", cell.a, _LENGTH)
-    pinned = replace(_LENGTH, freedom=Freedom.FIXED)
-    if (
-        scope.registry.automatic
-        and is_literal(cell.b)
-        and scope.start(scope.number("b", cell.b, pinned)) == scope.start(a)
-    ):
-        b = scope.tie("b", a)
-    else:
-        b = scope.number("b", cell.b, _LENGTH)
-    angle = ParameterRole(Stage.CELL, low=5.0, high=175.0)
-    special = is_literal(cell.gamma) and scope.start(scope.number("gamma", cell.gamma, angle)) in (60, 90, 120)
-    gamma = scope.number("gamma", cell.gamma, angle if special else replace(angle, freedom=Freedom.AUTOMATIC))
+    b_follows_a = False
+    if scope.registry.automatic and is_literal(cell.b):
+        written_b = scope.number("b", cell.b, replace(_LENGTH, freedom=Freedom.FIXED))
+        b_follows_a = scope.start(written_b) == scope.start(a)
+    b = scope.tie("b", a) if b_follows_a else scope.number("b", cell.b, _LENGTH)
+
+    is_special = is_literal(cell.gamma) and scope.start(scope.number("gamma", cell.gamma, _ANGLE)) in _SPECIAL_ANGLES
+    gamma_role = _ANGLE if is_special else replace(_ANGLE, freedom=Freedom.AUTOMATIC)
+    gamma = scope.number("gamma", cell.gamma, gamma_role)
     return array_of([a, b, gamma])
 
 
@@ -132,118 +175,132 @@ def _motifs(section: StackSection, scope: Scope) -> np.ndarray:
     owners = [name for name, layer in section.layers.items() if layer.like is None]
     motifs = []
     for name, layer in section.layers.items():
-        here = scope.child("layers", name)
+        layer_scope = scope.child("layers", name)
         if (layer.like is None) == (layer.atoms is None):
-            raise here.error(f"layer {name} needs either `atoms` or `like`")
+            raise layer_scope.error(f"layer {name} needs either `atoms` or `like`")
         if layer.like is not None and layer.centrosymmetric:
-            raise here.error("`centrosymmetric` belongs to the layer that lists the atoms", "centrosymmetric")
+            raise layer_scope.error("`centrosymmetric` belongs to the layer that lists the atoms", "centrosymmetric")
         owner = name
-        for _ in names:
+        for _ in names:  # a longer chain of `like` is a circle
             like = section.layers[owner].like
-            owner = owner if like is None else names[_index(names, like, scope, "layers", owner, "like")]
+            if like is None:
+                break
+            owner = names[_layer_type(names, like, scope, "layers", owner, "like")]
         if owner not in owners:
-            raise here.error(f"layer {name} is `like` a circle of layers, none of which has atoms", "like")
+            raise layer_scope.error(f"layer {name} is `like` a circle of layers, none of which has atoms", "like")
         motifs.append(owners.index(owner))
     return np.array(motifs)
 
 
-def _atoms(
-    section: StackSection, scope: Scope, layer_motif: np.ndarray
-) -> tuple[tuple[Species, ...], np.ndarray, np.ndarray, Quantity]:
-    species: dict[Species, int] = {}
-    kinds, motifs, signs, numbers, rows = [], [], [], [], []
-    roles = {
-        "x": ParameterRole(),
-        "y": ParameterRole(),
-        "z": ParameterRole(low=-1e3, high=1e3),
-        "b": ParameterRole(low=-50),
-        "occupancy": ParameterRole(low=0),
-    }
+def _atoms(section: StackSection, scope: Scope, layer_motif: np.ndarray) -> _LayerAtoms:
+    species_indices: dict[Species, int] = {}
+    numbers: list[Quantity] = []
+    atom_species = []
+    atom_motif = []
+    written_rows = []
+    signs = []
     for motif, (name, layer) in zip(layer_motif, section.layers.items(), strict=True):
         for index, atom in enumerate(layer.atoms or ()):
             try:
-                kind = Species.parse(atom.type)
+                species = Species.parse(atom.type)
             except ValueError as error:
                 raise scope.error(str(error), "layers", name, "atoms", index, "type") from error
-            here = scope.child(
-                "layers", name, "atoms", index, name=f"{name}.{atom.label or f'{kind.symbol}{index + 1}'}"
-            )
-            numbers += [here.number(key, getattr(atom, key), role) for key, role in roles.items()]
+            label = atom.label or f"{species.symbol}{index + 1}"
+            atom_scope = scope.child("layers", name, "atoms", index, name=f"{name}.{label}")
+            written_row = len(numbers) // len(_ATOM_ROLES)
+            numbers += [atom_scope.number(key, getattr(atom, key), role) for key, role in _ATOM_ROLES.items()]
             for sign in (1, -1) if layer.centrosymmetric else (1,):
-                kinds.append(species.setdefault(kind, len(species)))
-                motifs.append(motif)
+                atom_species.append(species_indices.setdefault(species, len(species_indices)))
+                atom_motif.append(motif)
+                written_rows.append(written_row)
                 signs.append([sign, sign, sign, 1, 1])
-                rows.append(len(numbers) // len(roles) - 1)
     if not numbers:
         raise scope.error("no layer has any atoms", "layers")
-    listed, copies, inversion = array_of(numbers, -1, len(roles)), np.array(rows), np.array(signs, dtype=float)
-    return tuple(species), np.array(kinds), np.array(motifs), lambda values: listed(values)[copies] * inversion
+    written = array_of(numbers, -1, len(_ATOM_ROLES))
+    copies = np.array(written_rows)
+    inversion = np.array(signs, dtype=float)
+    return _LayerAtoms(
+        species=tuple(species_indices),
+        atom_species=np.array(atom_species),
+        atom_motif=np.array(atom_motif),
+        numbers=lambda values: written(values)[copies] * inversion,
+    )
 
 
-def _probabilities(section: StackSection, scope: Scope, steps: list[Scope]) -> list[Quantity]:
-    found: dict[int, Quantity] = {}
+def _probabilities(section: StackSection, scope: Scope, step_scopes: list[Scope]) -> list[Quantity]:
+    probabilities: dict[int, Quantity] = {}
     for layer in section.layers:
         indices = [index for index, transition in enumerate(section.transitions) if transition.source == layer]
         if not indices:
             raise scope.error(f"no transition leads from layer {layer}", "transitions")
-        row = build_row(layer, [section.transitions[index] for index in indices], [steps[index] for index in indices])
-        found.update(zip(indices, row, strict=True))
-    return [found[index] for index in range(len(steps))]
+        transitions = [section.transitions[index] for index in indices]
+        row = build_row(layer, transitions, [step_scopes[index] for index in indices])
+        probabilities.update(zip(indices, row, strict=True))
+    return [probabilities[index] for index in range(len(step_scopes))]
 
 
-def _vectors(section: StackSection, scope: Scope, steps: list[Scope]) -> Quantity:
+def _multiple(quantity: Quantity, ratio: float) -> Quantity:
+    if ratio == 1:
+        return quantity
+    return lambda values: quantity(values) * ratio
+
+
+def _vectors(section: StackSection, scope: Scope, step_scopes: list[Scope]) -> Quantity:
     """Heights written as plain numbers are the stack's c axis: the automatic plan stretches them all together."""
     numbers: list[Quantity] = []
-    first: tuple[Quantity, float] | None = None
-
-    def stretched(by: Quantity, ratio: float) -> Quantity:
-        return by if ratio == 1 else lambda values: by(values) * ratio
-
-    for transition, here in zip(section.transitions, steps, strict=True):
-        shift = here.child("shift")
-        numbers += [shift.number(axis, transition.shift[axis], name=f"shift_{'xy'[axis]}") for axis in (0, 1)]
-        height = here.number("height", transition.height, _HEIGHT)
-        if scope.registry.automatic and is_literal(transition.height) and (value := here.start(height)) > 0:
-            role = replace(_HEIGHT, freedom=Freedom.AUTOMATIC, low=value / 2)
-            first = first or (scope.parameter("height", value, role), value)
-            height = stretched(first[0], value / first[1])
-            here.write("height", height)
-            if value != first[1]:
-                here.derive("height", height)
-        numbers.append(height)
+    first_height: Quantity | None = None
+    first_start = 0.0
+    for transition, step_scope in zip(section.transitions, step_scopes, strict=True):
+        shift_scope = step_scope.child("shift")
+        shift_x = shift_scope.number(0, transition.shift[0], name="shift_x")
+        shift_y = shift_scope.number(1, transition.shift[1], name="shift_y")
+        height = step_scope.number("height", transition.height, _HEIGHT)
+        if scope.registry.automatic and is_literal(transition.height) and step_scope.start(height) > 0:
+            start = step_scope.start(height)
+            if first_height is None:
+                role = replace(_HEIGHT, freedom=Freedom.AUTOMATIC, low=start / 2)
+                first_height = scope.parameter("height", start, role)
+                first_start = start
+            height = _multiple(first_height, start / first_start)
+            step_scope.write("height", height)
+            if start != first_start:
+                step_scope.derive("height", height)
+        numbers += [shift_x, shift_y, height]
     return array_of(numbers, -1, 3)
 
 
-def _lowest_variance(terms: Quantity, values: Values) -> Dual:
-    tensor = terms(values)[np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])]
-    direction = np.linalg.eigh(tensor.value)[1][:, 0]
-    return ((tensor @ direction) * direction).sum()
-
-
-def _uncertainties(section: StackSection, steps: list[Scope]) -> Quantity:
+def _uncertainties(section: StackSection, step_scopes: list[Scope]) -> Quantity:
     numbers = []
-    for transition, step in zip(section.transitions, steps, strict=True):
-        here = step.child("uncertainty")
-        terms = [
-            here.number(
-                key,
-                getattr(transition.uncertainty, key),
-                ParameterRole(low=0.0) if key[1] == key[2] else ParameterRole(),
-            )
-            for key in _SPREAD_KEYS
-        ]
-        lowest = partial(_lowest_variance, array_of(terms))
-        if here.start(lowest) < -1e-6 * max(1.0, *map(here.start, terms)):
-            raise here.error(
-                "the uncertainty is no possible spread: its cross terms are too large for b11, b22 and b33"
-            )
-        moving = np.count_nonzero(array_of(terms)(here.registry.start(free=True)).grad, axis=0) > 0
-        for key in (key for key, moves in zip(_SPREAD_KEYS[3:], moving[3:], strict=True) if moves):
-            if not all(here.start(terms[int(axis) - 1]) > 0 for axis in key[1:]):
-                raise here.error(
-                    f"{key} can be refined only from positive values of b{key[1] * 2} and b{key[2] * 2}", key
-                )
-        if moving.any() and any(moving[3:] | np.array([here.start(term) != 0 for term in terms[3:]])):
-            here.registry.constraints.append(lowest)
-        numbers += terms
+    for transition, step_scope in zip(section.transitions, step_scopes, strict=True):
+        numbers += _uncertainty(transition.uncertainty, step_scope.child("uncertainty"))
     return array_of(numbers, -1, len(_SPREAD_KEYS))
+
+
+def _uncertainty(section: Uncertainty, scope: Scope) -> list[Quantity]:
+    """The six terms of one transition, which must start and stay a positive semi-definite tensor."""
+    terms = {}
+    for key in _SPREAD_KEYS:
+        role = ParameterRole(low=0.0) if key in _DIAGONAL_KEYS else ParameterRole()
+        terms[key] = scope.number(key, getattr(section, key), role)
+    tensor = array_of(list(terms.values()))
+    starts = {key: scope.start(term) for key, term in terms.items()}
+    lowest_variance = partial(_lowest_variance, tensor)
+    if scope.start(lowest_variance) < -_VARIANCE_ROUNDING * max(1.0, *starts.values()):
+        raise scope.error("the uncertainty is no possible spread: its cross terms are too large for b11, b22 and b33")
+
+    gradient = tensor(scope.registry.start(free=True)).grad
+    refined = [key for index, key in enumerate(_SPREAD_KEYS) if gradient[:, index].any()]
+    for key, (first, second) in _CROSS_KEYS.items():
+        if key in refined and not (starts[first] > 0 and starts[second] > 0):
+            raise scope.error(f"{key} can be refined only from positive values of {first} and {second}", key)
+    has_cross_terms = any(key in refined or starts[key] != 0 for key in _CROSS_KEYS)
+    if refined and has_cross_terms:
+        scope.registry.constraints.append(lowest_variance)
+    return list(terms.values())
+
+
+def _lowest_variance(terms: Quantity, values: Values) -> Dual:
+    """The lowest eigenvalue, written as a quadratic form so that it has derivatives."""
+    tensor = terms(values)[SPREAD_MATRIX]
+    direction = np.linalg.eigh(tensor.value).eigenvectors[:, 0]
+    return ((tensor @ direction) * direction).sum()

@@ -5,7 +5,7 @@ import numpy as np
 from lamella.crystallography.scattering import FactorTable
 from lamella.instrument.lines import Lines
 from lamella.numerics.density_tree import ORDER, DensityTree
-from lamella.numerics.dual import Dual, union
+from lamella.numerics.dual import Columns, Dual, union
 from lamella.phases.stack.intensity import Intensity, batch_size, intensity_rows
 from lamella.phases.stack.panels import plan_panels, sample_panels
 from lamella.phases.stack.rods import Rods
@@ -16,33 +16,43 @@ def integrate_rods(
     state: StackState, table: FactorTable, rods: Rods, edges: np.ndarray, intensity: Intensity = intensity_rows
 ) -> Lines:
     """Nodes in d* with the weights Σ_rods ∫ I dz, for peaks as wide as the spacing of `edges`."""
-    columns, moving = state.columns, state.metric.columns
+    columns = state.columns
+    cell_columns = state.metric.columns
     if state.texture is not None:
         columns = union(columns, state.texture(Dual(np.ones(1)), Dual(np.ones(1))).columns)
-    tree = DensityTree(edges, 1 + len(columns) + len(moving))
+    # The rows are the intensity, its derivatives, and its product with each derivative of d*.
+    tree = DensityTree(edges, 1 + len(columns) + len(cell_columns))
     plans = [plan_panels(state, rod, edges, tree.top) for rod in zip(rods.h, rods.k, rods.side, strict=True)]
     panels = np.concatenate([*plans, np.empty((0, 4))])
     rod_of_panel = np.repeat(np.arange(len(rods)), [len(plan) for plan in plans])
-    distance = state.in_plane_squared(rods.h, rods.k)
-    geometry = np.column_stack([rods.h, rods.k, rods.side, rods.multiplicity, distance.value])
+    distance_squared = state.in_plane_squared(rods.h, rods.k)
+    geometry = np.column_stack([rods.h, rods.k, rods.side, rods.multiplicity, distance_squared.value])
     cells = panels[:, :2].astype(np.int64)
-    size = batch_size(state) // ORDER
-    for start in range(0, len(panels), size):
-        batch = slice(start, start + size)
+    panels_at_once = batch_size(state) // ORDER
+    for start in range(0, len(panels), panels_at_once):
+        batch = slice(start, start + panels_at_once)
         points, d_star, weights = sample_panels(panels[batch], geometry[rod_of_panel[batch]], edges)
+        rod_of_point = rod_of_panel[batch].repeat(ORDER)
         rows = intensity(state, table, points)
         if state.texture is not None:
-            pole_density = state.texture(Dual(np.abs(points[2])), distance[rod_of_panel[batch].repeat(ORDER)])
+            pole_density = state.texture(Dual(np.abs(points[2])), distance_squared[rod_of_point])
             textured = Dual(rows[0], state.columns, rows[1:]) * pole_density
             rows = np.vstack([textured.value, textured.on(columns)])
-        if moving:
+        if cell_columns:
             # A change of cell carries each sample to another d*. These rows hold intensity × that velocity.
-            velocity = distance.grad[:, rod_of_panel[batch]].repeat(ORDER, axis=1)
+            velocity = distance_squared.grad[:, rod_of_panel[batch]].repeat(ORDER, axis=1)
             rows = np.vstack([rows, velocity * (rows[0] / (2 * d_star))])
         tree.add(cells[batch], d_star, weights, rows)
-    places, totals = tree.nodes()
+    return _lines(tree, columns, cell_columns)
+
+
+def _lines(tree: DensityTree, columns: Columns, cell_columns: Columns) -> Lines:
+    d_star, totals = tree.nodes()
     if not totals[0].all():
         kept = np.flatnonzero(totals[0])
-        places, totals = places[kept], totals[:, kept]
-    weight = Dual(totals[0], columns, totals[1 : 1 + len(columns)])
-    return Lines(Dual(places, moving, totals[1 + len(columns) :] / totals[0]), weight)
+        d_star = d_star[kept]
+        totals = totals[:, kept]
+    weight = totals[0]
+    weight_gradient = totals[1 : 1 + len(columns)]
+    d_star_gradient = totals[1 + len(columns) :] / weight
+    return Lines(Dual(d_star, cell_columns, d_star_gradient), Dual(weight, columns, weight_gradient))

@@ -5,26 +5,31 @@ import numpy as np
 from lamella.numerics.dual import Dual
 from lamella.numerics.estimate import Estimator
 from lamella.phases.stack.description import FaultStatistics, StackLength
-from lamella.phases.stack.state import Layout, StackState
+from lamella.phases.stack.state import Layout, SequenceShares, StackState
 
 _NEVER = 1e-7
 """A lower rate means less than one fault in millimetres of stack, and is what rounding leaves of none."""
+_TIE_BREAK = 1e-9
+"""Added to the weight of a step that keeps the layer type: above rounding, and below any real difference."""
 
 
 def fault_steps(layout: Layout, weights: np.ndarray) -> np.ndarray:
     """(transitions,) True for all but the likeliest from each layer. Of equals, one that keeps the type is regular."""
-    order = np.lexsort((-(weights + 1e-9 * (layout.source == layout.target)), layout.source))
-    faults = np.ones(len(weights), dtype=bool)
-    faults[order[np.unique(layout.source[order], return_index=True)[1]]] = False
-    return faults
+    preference = weights + _TIE_BREAK * (layout.source == layout.target)
+    order = np.lexsort((-preference, layout.source))
+    _, first_of_layer = np.unique(layout.source[order], return_index=True)
+    is_fault = np.ones(len(weights), dtype=bool)
+    is_fault[order[first_of_layer]] = False
+    return is_fault
 
 
 def _coherent_layers(state: StackState) -> Dual | None:
     """Each step breaks the stack with the chance 1 − damping, so T layers make 1 + (T − 1)·chance pieces."""
-    loss, thickness = 1 - state.damping, state.layout.mean_length or state.layout.thickness
+    chance = 1 - state.damping
+    thickness = state.layout.mean_length or state.layout.thickness
     if thickness:
-        return thickness / (1 + loss * (thickness - 1))
-    return 1 / loss if float(loss) > 0 else None
+        return thickness / (1 + chance * (thickness - 1))
+    return 1 / chance if float(chance) > 0 else None
 
 
 def _length(layers: Dual | None, mean_height: Dual, estimate: Estimator) -> StackLength | None:
@@ -38,14 +43,16 @@ def _length(layers: Dual | None, mean_height: Dual, estimate: Estimator) -> Stac
     return StackLength(layers=count, angstroms=estimate(height))
 
 
-def fault_statistics(
-    state: StackState, counted: tuple[np.ndarray, np.ndarray] | None, estimate: Estimator
-) -> FaultStatistics:
-    """`counted` holds the shares of the layer types and transitions of an explicit sequence."""
+def fault_statistics(state: StackState, counted: SequenceShares | None, estimate: Estimator) -> FaultStatistics:
+    """`counted` takes the place of the probabilities where the sequences are explicit."""
     layout = state.layout
-    traffic = state.fractions[layout.source] * state.probabilities if counted is None else Dual(counted[1])
-    weights = state.probabilities.value if counted is None else counted[1]
-    rate = (traffic * fault_steps(layout, weights).astype(float)).sum()
+    if counted is None:
+        step_shares = state.fractions[layout.source] * state.probabilities
+        is_fault = fault_steps(layout, state.probabilities.value)
+    else:
+        step_shares = Dual(counted.of_transitions)
+        is_fault = fault_steps(layout, counted.of_transitions)
+    rate = (step_shares * is_fault.astype(float)).sum()
     spacing = 1 / rate if float(rate) > _NEVER else None
     return FaultStatistics(
         rate=estimate(rate),

@@ -10,38 +10,88 @@ import numpy as np
 
 from lamella.errors import InputError
 from lamella.numerics.density_tree import ORDER, POINTS, WEIGHTS, cell_bounds
-from lamella.numerics.kernels import cos_sin_turns, kernel
-from lamella.phases.stack.state import StackState
+from lamella.numerics.kernels import cos_sin_turns, inline, kernel
+from lamella.phases.stack.state import ATOM_Z, StackState
 
 MAX_PANELS = 4_000_000
+"""On one rod. A judgement that bounds the time and memory: their list is then 128 MB."""
 _TWO_PI = 2 * math.pi
-# Half-widths as fractions of the distance to a pole. A panel wider than a peak is interpolated, which eight points
-# then do to 5e-4 beside the pole; a narrower one is only integrated, which they do to 1e-4 on the wider panel.
-_POLE_INTERPOLATED, _POLE_INTEGRATED = 1 / 1.5, 1 / 1.2
-# Half-widths in radians of the fastest oscillation, for the same errors.
-_WAVE_INTERPOLATED, _WAVE_INTEGRATED = 2.5, 5.5
+_POLE_INTERPOLATED = 1 / 1.5
+"""The half_width-width of a panel wider than a peak, as a fraction of the distance to a pole.
+
+Such a panel is interpolated, which eight points then do to 5e-4 beside the pole.
+"""
+_POLE_INTEGRATED = 1 / 1.2
+"""The same for a panel narrower than a peak. It is only integrated, which eight points then do to 1e-4."""
+_WAVE_INTERPOLATED = 2.5
+"""The half_width-width in radians of the fastest oscillation, for the same error of interpolation."""
+_WAVE_INTEGRATED = 5.5
+"""Likewise, for the same error of integration."""
 _FORM_FACTOR_HALF_WIDTH = 0.15
+"""In Å⁻¹: the most for any panel. A judgement of the distance over which form factors and B terms stay smooth."""
+_LEAST_HALF_WIDTH = 1e-12
+"""In Å⁻¹. It ends the halving near the limit of rounding, should a pole lie on the rod itself."""
+_LEAST_EXTENT = 0.1
+"""In Å. It keeps the period of a flat, single layer finite, and is too small to limit any panel."""
 
 
 def plan_panels(state: StackState, rod: tuple[float, float, float], edges: np.ndarray, top: int) -> np.ndarray:
-    """(panels, 4) for the half rod (h, k, side): the level and index of a cell of the tree, and a stretch of z.
+    """(panels, 4) for the half_width rod (h, k, side): the level and index of a cell of the tree, and a stretch of z.
 
     The stretch is empty where the panel is the whole cell, sampled at its Gauss points in d*.
     """
-    layout, heights = state.layout, state.atoms.value[:, 2]
-    step = float(state.vectors.value[:, 2].max())
-    extent = (np.ptp(heights) if len(heights) else 0.0) + step * (layout.thickness - 1 if layout.thickness else 1)
-    g0, g1, g2 = state.metric.value
-    distance = math.sqrt(g0 * rod[0] ** 2 + g1 * rod[1] ** 2 + g2 * rod[0] * rod[1])
+    layout = state.layout
+    h, k, side = rod
+    g_hh, g_kk, g_hk = state.metric.value
+    distance = math.sqrt(g_hh * h**2 + g_kk * k**2 + g_hk * h * k)
+    z_per_radian = 1 / (_TWO_PI * max(_extent(state), _LEAST_EXTENT))
     strengths = state.probabilities.value * float(state.damping)
     chain = (strengths, state.vectors.value, state.spread.value, layout.source, layout.target)
     size = 0 if layout.thickness else layout.layer_types
-    panels = _plan(*rod, distance, edges, top, 1 / (_TWO_PI * max(extent, 0.1)), *chain, size)
+    panels = _plan(h, k, side, distance, edges, top, z_per_radian, *chain, size)
     if len(panels) >= MAX_PANELS:
         raise InputError(
-            "a rod of this stack has too much fine structure to integrate; reduce its thickness or heights"
+            "a rod of this stack has too much is_fine structure to integrate; reduce its thickness or heights"
         )
     return panels
+
+
+def _extent(state: StackState) -> float:
+    """The height in Å that sets the fastest oscillation: of a finite stack, or of two neighbours in an infinite one."""
+    atom_heights = state.atoms.value[:, ATOM_Z]
+    layer_thickness = np.ptp(atom_heights) if len(atom_heights) else 0.0
+    tallest_step = float(state.vectors.value[:, 2].max())
+    steps = state.layout.thickness - 1 if state.layout.thickness else 1
+    return layer_thickness + tallest_step * steps
+
+
+@inline
+def _invert(matrix: np.ndarray) -> None:
+    """Gauss-Jordan inversion in place. The matrix is diagonally dominant, so it needs no pivoting."""
+    size = len(matrix)
+    for pivot in range(size):
+        value = matrix[pivot, pivot]
+        inverse = value.conjugate() * (1 / (value.real**2 + value.imag**2))
+        matrix[pivot, pivot] = 1
+        for j in range(size):
+            matrix[pivot, j] *= inverse
+        for i in range(size):
+            factor = matrix[i, pivot]
+            if i != pivot and factor != 0:
+                matrix[i, pivot] = 0
+                for j in range(size):
+                    matrix[i, j] -= factor * matrix[pivot, j]
+
+
+@inline
+def _row_sum_norm(matrix: np.ndarray) -> float:
+    norm = 0.0
+    for i in range(len(matrix)):
+        total = 0.0
+        for j in range(len(matrix)):
+            total += math.sqrt(matrix[i, j].real ** 2 + matrix[i, j].imag ** 2)
+        norm = max(norm, total)
+    return norm
 
 
 @kernel
@@ -56,39 +106,28 @@ def _pole_distance(
     target: np.ndarray,
     matrix: np.ndarray,
 ) -> float:
-    """A radius about z within which the Neumann series for (1 − T)⁻¹ converges."""
-    size = len(matrix)
+    """A radius about z within which the Neumann series for (1 − T)⁻¹ converges. `matrix` is room to work in.
+
+    Within a radius r, T changes by at most strongest·(exp(fastest·r) − 1), which must stay below 1/‖(1 − T)⁻¹‖.
+    """
     matrix[:] = 0
-    fastest, strongest = 1e-3, 1e-9
+    # Both start above zero, as they are divided by.
+    fastest = 1e-3
+    strongest = 1e-9
     for transition in range(len(strengths)):
-        beta, vector = spread[transition], vectors[transition]
+        beta = spread[transition]
+        vector = vectors[transition]
         exponent = h * (beta[0] * h + beta[3] * k + beta[4] * z) + k * (beta[1] * k + beta[5] * z) + beta[2] * z * z
         survival = math.exp(-exponent) if exponent > 0 else 1.0
         cosine, sine = cos_sin_turns(h * vector[0] + k * vector[1] + z * vector[2])
         matrix[source[transition], target[transition]] -= strengths[transition] * survival * complex(cosine, sine)
         fading = abs(2 * beta[2] * z + beta[4] * h + beta[5] * k) + math.sqrt(abs(beta[2]))
-        fastest, strongest = max(fastest, _TWO_PI * abs(vector[2]) + fading), max(strongest, survival)
-    for i in range(size):
+        fastest = max(fastest, _TWO_PI * abs(vector[2]) + fading)
+        strongest = max(strongest, survival)
+    for i in range(len(matrix)):
         matrix[i, i] += 1
-    for pivot in range(size):  # Gauss-Jordan inversion in place
-        value = matrix[pivot, pivot]
-        inverse = value.conjugate() * (1 / (value.real**2 + value.imag**2))
-        matrix[pivot, pivot] = 1
-        for j in range(size):
-            matrix[pivot, j] *= inverse
-        for i in range(size):
-            factor = matrix[i, pivot]
-            if i != pivot and factor != 0:
-                matrix[i, pivot] = 0
-                for j in range(size):
-                    matrix[i, j] -= factor * matrix[pivot, j]
-    norm = 0.0
-    for i in range(size):
-        total = 0.0
-        for j in range(size):
-            total += math.sqrt(matrix[i, j].real ** 2 + matrix[i, j].imag ** 2)
-        norm = max(norm, total)
-    return math.log1p(1 / (norm * strongest)) / fastest
+    _invert(matrix)
+    return math.log1p(1 / (_row_sum_norm(matrix) * strongest)) / fastest
 
 
 @kernel
@@ -99,7 +138,7 @@ def _plan(
     distance: float,
     edges: np.ndarray,
     top: int,
-    per_radian: float,
+    z_per_radian: float,
     strengths: np.ndarray,
     vectors: np.ndarray,
     spread: np.ndarray,
@@ -107,37 +146,44 @@ def _plan(
     target: np.ndarray,
     size: int,
 ) -> np.ndarray:
-    """`size` is the number of layer types, or 0 for a finite stack, which has no poles."""
+    """Goes down the tree until a cell is fine enough, and within a leaf goes on halving the stretch of z.
+
+    `distance` is that of the rod from the origin. `size` is the number of layer types, or 0 for a finite stack, which
+    has no poles.
+    """
     matrix = np.empty((size, size), dtype=np.complex128)
-    panels = [(0.0, 0.0, 0.0, 0.0) for _ in range(0)]
+    panels = [(0.0, 0.0, 0.0, 0.0) for _ in range(0)]  # empty, and of a type that numba can infer
     pending = [(top, 0, 0.0, 0.0)]
     while len(pending) > 0 and len(panels) < MAX_PANELS:
         level, index, start, stop = pending.pop()
-        whole_cell = start == stop
         low, high = cell_bounds(edges, level, index)
         if high <= distance:
             continue
-        if whole_cell:
-            start, stop = math.sqrt(max(low * low - distance * distance, 0.0)), math.sqrt(high**2 - distance**2)
-        half = (stop - start) / 2
+        if start == stop:  # the whole cell
+            start = math.sqrt(max(low * low - distance * distance, 0.0))
+            stop = math.sqrt(high**2 - distance**2)
+        half_width = (stop - start) / 2
         if level > 0:
             # z has a square-root singularity in d* where the rod begins, and a cell must keep clear of that too.
-            fine = low - distance >= (high - low) / 2 and half <= _WAVE_INTERPOLATED * per_radian
+            is_fine = low - distance >= (high - low) / 2 and half_width <= _WAVE_INTERPOLATED * z_per_radian
         else:
-            fine = half <= _WAVE_INTEGRATED * per_radian
-        fine = fine and half <= _FORM_FACTOR_HALF_WIDTH
-        if fine and size and half > 1e-12:
-            radius = _pole_distance(h, k, side * (start + half), strengths, vectors, spread, source, target, matrix)
-            fine = not half > radius * (_POLE_INTERPOLATED if level > 0 else _POLE_INTEGRATED)
-        if fine:
+            is_fine = half_width <= _WAVE_INTEGRATED * z_per_radian
+        is_fine = is_fine and half_width <= _FORM_FACTOR_HALF_WIDTH
+        if is_fine and size > 0 and half_width > _LEAST_HALF_WIDTH:
+            middle = side * (start + half_width)
+            radius = _pole_distance(h, k, middle, strengths, vectors, spread, source, target, matrix)
+            widest = radius * (_POLE_INTERPOLATED if level > 0 else _POLE_INTEGRATED)
+            is_fine = not half_width > widest  # so that a NaN ends the halving
+        if is_fine:
             panels.append((float(level), float(index), start, stop if level == 0 else start))
         elif level > 0:
-            if (2 * index + 1) << (level - 1) < len(edges) - 1:
+            first_leaf_of_upper_half = (2 * index + 1) << (level - 1)
+            if first_leaf_of_upper_half < len(edges) - 1:
                 pending.append((level - 1, 2 * index + 1, 0.0, 0.0))
             pending.append((level - 1, 2 * index, 0.0, 0.0))
         else:
-            pending.append((0, index, start + half, stop))
-            pending.append((0, index, start, start + half))
+            pending.append((0, index, start + half_width, stop))
+            pending.append((0, index, start, start + half_width))
     result = np.empty((len(panels), 4))
     for row, panel in enumerate(panels):
         result[row, 0], result[row, 1], result[row, 2], result[row, 3] = panel
@@ -151,17 +197,28 @@ def sample_panels(panels: np.ndarray, rods: np.ndarray, edges: np.ndarray) -> tu
     `rods` is (panels, 5): h, k, side, multiplicity and squared distance of each panel's rod.
     """
     points = np.empty((3, len(panels) * ORDER))
-    d_star, weights = np.empty(points.shape[1]), np.empty(points.shape[1])
+    d_star = np.empty(points.shape[1])
+    weights = np.empty(points.shape[1])
     for panel in range(len(panels)):
-        h, k, side, multiplicity, squared = rods[panel]
-        level, start, stop = int(panels[panel, 0]), panels[panel, 2], panels[panel, 3]
-        if level > 0:
-            start, stop = cell_bounds(edges, level, int(panels[panel, 1]))
-        half = (stop - start) / 2
+        h, k, side, multiplicity, distance_squared = rods[panel]
+        level, index, start, stop = panels[panel]
+        is_whole_cell = level > 0
+        if is_whole_cell:
+            start, stop = cell_bounds(edges, int(level), int(index))
+        half_width = (stop - start) / 2
         for point in range(ORDER):
-            at, place = panel * ORDER + point, start + half * (1 + POINTS[point])
-            z = math.sqrt(place * place - squared) if level > 0 else place
-            d_star[at] = place if level > 0 else math.sqrt(place * place + squared)
-            weights[at] = multiplicity * half * WEIGHTS[point] * (place / z if level > 0 else 1.0)
-            points[0, at], points[1, at], points[2, at] = h, k, side * z
+            sample = panel * ORDER + point
+            place = start + half_width * (1 + POINTS[point])
+            if is_whole_cell:  # the place is a value of d*
+                z = math.sqrt(place * place - distance_squared)
+                d_star[sample] = place
+                dz_by_place = place / z
+            else:
+                z = place
+                d_star[sample] = math.sqrt(place * place + distance_squared)
+                dz_by_place = 1.0
+            weights[sample] = multiplicity * half_width * WEIGHTS[point] * dz_by_place
+            points[0, sample] = h
+            points[1, sample] = k
+            points[2, sample] = side * z
     return points, d_star, weights

@@ -15,13 +15,16 @@ from lamella.numerics.estimate import Estimator
 from lamella.parameters.quantities import Quantity, Values
 from lamella.phases.base import Contents
 from lamella.phases.description import PhaseDescription
-from lamella.phases.stack.ensemble.method import Ensemble
+from lamella.phases.stack.ensemble.method import EnsembleMethod
 from lamella.phases.stack.exact import integrate_rods
 from lamella.phases.stack.fault_statistics import fault_statistics
 from lamella.phases.stack.probabilities import layer_fractions, normalised
 from lamella.phases.stack.rods import Rods, all_rods, distinct_rods
-from lamella.phases.stack.state import Layout, StackState
+from lamella.phases.stack.state import ATOM_B, ATOM_OCCUPANCY, Layout, SequenceShares, StackState
 from lamella.phases.texture import march_dollase
+
+_FULL_OCCUPANCY = 1 + 1e-6
+"""An occupancy that rounding has left a little above 1 is not doubted."""
 
 
 class StackingMethod(Protocol):
@@ -38,7 +41,7 @@ class StackingMethod(Protocol):
     def doubts(self) -> list[str]: ...
 
 
-class Width(Protocol):
+class WidthModel(Protocol):
     """A way to broaden the rods of layers with a finite width."""
 
     @property
@@ -51,7 +54,9 @@ class Width(Protocol):
     ) -> Lines: ...
 
 
-class Exact:
+class ExactMethod:
+    """The average over all sequences of a Markov chain."""
+
     def rods(self, state: StackState, table: FactorTable, d_star_max: float) -> Rods:
         return distinct_rods(state, table, d_star_max)
 
@@ -73,17 +78,20 @@ class StackPhase:
     cell: Quantity
     """a, b and γ in degrees."""
     atoms: Quantity
+    """This and the next two have the shapes that they have in `StackState`."""
     probabilities: Quantity
     vectors: Quantity
     uncertainty: Quantity
     """(transitions, 6): B11, B22, B33, B12, B13, B23."""
     mean_thickness: Quantity | None
-    counted: tuple[np.ndarray, np.ndarray] | None
-    """For an explicit sequence, the share of each layer type and of each transition in it."""
+    """In layers."""
+    counted: SequenceShares | None
+    """Only where the sequences are explicit."""
     method: StackingMethod
-    width: Width | None
+    width: WidthModel | None
     layer_names: tuple[str, ...]
     march: Quantity | None
+    """The March-Dollase ratio about the normal to the layers."""
     random_shifts: np.ndarray | None = None
     """(transitions, 6): terms of the spread that stand for uniformly random offsets."""
 
@@ -92,33 +100,51 @@ class StackPhase:
         return self.layout.species
 
     def state(self, values: Values) -> StackState:
-        layout, cell = self.layout, self.cell(values)
+        layout = self.layout
+        cell = self.cell(values)
         gamma = cell[2] * (np.pi / 180)
         area = cell[0] * cell[1] * dual.sin(gamma)
-        a_star, b_star = cell[1] / area, cell[0] / area
+        a_star = cell[1] / area
+        b_star = cell[0] / area
         metric = dual.stack([a_star**2, b_star**2, -2 * a_star * b_star * dual.cos(gamma)])
-        spread = self.uncertainty(values)
-        if spread.columns or spread.value.any():
-            spread = spread * dual.stack([a_star**2, b_star**2, 1, 2 * a_star * b_star, 2 * a_star, 2 * b_star]) / 4
-        if self.random_shifts is not None:
-            spread = spread + self.random_shifts
         vectors = self.vectors(values)
         probabilities = self.probabilities(values)
         if self.counted is None:
             probabilities = normalised(probabilities, layout.source)
             fractions = layer_fractions(probabilities, layout.source, layout.target, layout.layer_types)
-            traffic = fractions[layout.source] * probabilities
+            step_shares = fractions[layout.source] * probabilities
         else:
-            fractions, traffic = Dual(self.counted[0]), Dual(self.counted[1])
-        damping = 1 - 1 / self.mean_thickness(values) if self.mean_thickness else Dual(1.0)
-        mean_height = (traffic * vectors[:, 2]).sum()
-        atoms = self.atoms(values)
-        return StackState(layout, metric, area, atoms, probabilities, vectors, spread, fractions, mean_height, damping)
+            fractions = Dual(self.counted.of_layer_types)
+            step_shares = Dual(self.counted.of_transitions)
+        return StackState(
+            layout=layout,
+            metric=metric,
+            area=area,
+            atoms=self.atoms(values),
+            probabilities=probabilities,
+            vectors=vectors,
+            spread=self._spread(values, a_star, b_star),
+            fractions=fractions,
+            mean_height=(step_shares * vectors[:, 2]).sum(),
+            damping=1 - 1 / self.mean_thickness(values) if self.mean_thickness else Dual(1.0),
+        )
+
+    def _spread(self, values: Values, a_star: Dual, b_star: Dual) -> Dual:
+        """(transitions, 6): the β terms of `StackState.spread`, from the B terms in Å²."""
+        spread = self.uncertainty(values)
+        if spread.columns or spread.value.any():
+            spread = spread * dual.stack([a_star**2, b_star**2, 1, 2 * a_star * b_star, 2 * a_star, 2 * b_star]) / 4
+        if self.random_shifts is not None:
+            spread = spread + self.random_shifts
+        return spread
 
     def lines(self, values: Values, window: Window) -> Lines:
         state = self.state(values)
         table = FactorTable.of(self.layout.species, window.radiation)
-        rods = (self.method.rods if self.width is None or self.width.is_round else all_rods)(state, table, window.high)
+        if self.width is None or self.width.is_round:
+            rods = self.method.rods(state, table, window.high)
+        else:
+            rods = all_rods(state, table, window.high)
         if self.march is not None:
             state = replace(state, texture=partial(_pole_density, self.march(values), window))
         if self.width is None:
@@ -129,18 +155,20 @@ class StackPhase:
         return replace(lines, weight=lines.weight / (state.area**2 * state.mean_height))
 
     def contents(self, values: Values) -> Contents:
-        state, layout = self.state(values), self.layout
-        of_motif = state.fractions @ np.eye(layout.motifs)[layout.layer_motif]
-        amounts = (of_motif[layout.atom_motif] * state.atoms[:, 4]) @ np.eye(len(layout.species))[layout.atom_species]
-        return Contents(
-            {one: amounts[index] for index, one in enumerate(layout.species)}, state.area * state.mean_height
-        )
+        """Of one cell of the mean layer."""
+        state = self.state(values)
+        layout = self.layout
+        motif_fractions = state.fractions @ np.eye(layout.motifs)[layout.layer_motif]
+        atom_amounts = motif_fractions[layout.atom_motif] * state.atoms[:, ATOM_OCCUPANCY]
+        species_amounts = atom_amounts @ np.eye(len(layout.species))[layout.atom_species]
+        amounts = {species: species_amounts[index] for index, species in enumerate(layout.species)}
+        return Contents(amounts, state.area * state.mean_height)
 
     def describe(self, values: Values, estimate: Estimator) -> PhaseDescription:
         state = self.state(values)
         cell = self.cell(values)
         generated = None
-        if isinstance(self.method, Ensemble):
+        if isinstance(self.method, EnsembleMethod):
             generated = self.method.rates(values, state, self.probabilities, self.layer_names)
         return PhaseDescription(
             cell={name: estimate(cell[index]) for index, name in enumerate(("a", "b", "gamma"))},
@@ -152,9 +180,10 @@ class StackPhase:
 
     def doubts(self, values: Values) -> list[str]:
         atoms = self.atoms(values).value
-        doubts = ["an atom has a negative displacement parameter B"] if (atoms[:, 3] < 0).any() else []
-        return (
-            doubts
-            + self.method.doubts()
-            + (["an atom has an occupancy above 1"] if (atoms[:, 4] > 1 + 1e-6).any() else [])
-        )
+        doubts = []
+        if (atoms[:, ATOM_B] < 0).any():
+            doubts.append("an atom has a negative displacement parameter B")
+        doubts += self.method.doubts()
+        if (atoms[:, ATOM_OCCUPANCY] > _FULL_OCCUPANCY).any():
+            doubts.append("an atom has an occupancy above 1")
+        return doubts

@@ -6,29 +6,34 @@ Matrices are (rows, columns, points), so that loops run along the points. Given 
 returns χ and S with d(cᵀψ) = χᵀ dF + Σ S_ij dT_ij, from which every derivative follows at no further solve.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from lamella.numerics.kernels import kernel
 
-Waves = tuple[np.ndarray, np.ndarray | None, np.ndarray | None]
+MeanWaves = tuple[np.ndarray, np.ndarray | None, np.ndarray | None]
 """ψ and χ as (layer types, points), and S as (transitions, points)."""
 
 
 def infinite_stack(
     steps: np.ndarray, source: np.ndarray, target: np.ndarray, amplitudes: np.ndarray, left: np.ndarray | None
-) -> Waves:
+) -> MeanWaves:
     """`steps` is (transitions, points): the term that each transition adds to T."""
     factors, filled = _factorise(steps, source, target, len(amplitudes))
-    waves = _solve(factors, filled, amplitudes.copy(), False)
+    waves = _solve(factors, filled, amplitudes.copy(), transposed=False)
     if left is None:
         return waves, None, None
-    adjoint = _solve(factors, filled, left.copy(), True)
+    adjoint = _solve(factors, filled, left.copy(), transposed=True)
     return waves, adjoint, adjoint[source] * waves[target]
 
 
 @kernel
 def _factorise(steps: np.ndarray, source: np.ndarray, target: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """LU of 1 − T with the diagonal inverted. The matrix is diagonally dominant, so it needs no pivoting."""
+    """LU of 1 − T with the diagonal inverted. The matrix is diagonally dominant, so it needs no pivoting.
+
+    With it comes `filled` (size, size), which is False where an element is zero at every point.
+    """
     points = steps.shape[1]
     matrix = np.zeros((size, size, points), dtype=np.complex128)
     filled = np.zeros((size, size), dtype=np.bool_)
@@ -36,7 +41,8 @@ def _factorise(steps: np.ndarray, source: np.ndarray, target: np.ndarray, size: 
         matrix[i, i] = 1
         filled[i, i] = True
     for transition in range(len(source)):
-        entry, step = matrix[source[transition], target[transition]], steps[transition]
+        entry = matrix[source[transition], target[transition]]
+        step = steps[transition]
         filled[source[transition], target[transition]] = True
         for point in range(points):
             entry[point] -= step[point]
@@ -58,6 +64,7 @@ def _factorise(steps: np.ndarray, source: np.ndarray, target: np.ndarray, size: 
 
 @kernel
 def _solve(factors: np.ndarray, filled: np.ndarray, vector: np.ndarray, transposed: bool) -> np.ndarray:
+    """Solves with 1 − T or its transpose, in place in `vector` (size, points)."""
     size = len(vector)
     for i in range(size):
         for j in range(i):
@@ -89,18 +96,46 @@ def _subtract_product(target: np.ndarray, first: np.ndarray, second: np.ndarray)
 
 
 @kernel
-def _product(first: np.ndarray, second: np.ndarray, turn_first: bool, turn_second: bool) -> np.ndarray:
+def _product(first: np.ndarray, second: np.ndarray, transpose_first: bool, transpose_second: bool) -> np.ndarray:
     """The matrix product at each point, with either factor transposed."""
-    rows, inner = (first.shape[1], first.shape[0]) if turn_first else (first.shape[0], first.shape[1])
-    result = np.zeros((rows, second.shape[0 if turn_second else 1], first.shape[2]), dtype=np.complex128)
+    rows = first.shape[1] if transpose_first else first.shape[0]
+    inner = first.shape[0] if transpose_first else first.shape[1]
+    columns = second.shape[0] if transpose_second else second.shape[1]
+    result = np.zeros((rows, columns, first.shape[2]), dtype=np.complex128)
     for i in range(rows):
-        for j in range(result.shape[1]):
+        for j in range(columns):
             total = result[i, j]
             for m in range(inner):
-                a, b = first[m, i] if turn_first else first[i, m], second[j, m] if turn_second else second[m, j]
+                left = first[m, i] if transpose_first else first[i, m]
+                right = second[j, m] if transpose_second else second[m, j]
                 for point in range(len(total)):
-                    total[point] += a[point] * b[point]
+                    total[point] += left[point] * right[point]
     return result
+
+
+@dataclass(frozen=True, eq=False)
+class _PartialSums:
+    """The sums for a stack of m layers. Vectors are matrices of one column."""
+
+    layers: int
+    power: np.ndarray
+    """Tᵐ"""
+    plain: np.ndarray
+    """Σ_{n<m} TⁿF"""
+    weighted: np.ndarray
+    """Σ_{n<m} (m − n) TⁿF"""
+
+    def doubled(self) -> "_PartialSums":
+        return _PartialSums(
+            layers=2 * self.layers,
+            power=_apply(self.power, self.power),
+            plain=self.plain + _apply(self.power, self.plain),
+            weighted=self.weighted + self.layers * self.plain + _apply(self.power, self.weighted),
+        )
+
+    def with_another_layer(self, transfer: np.ndarray, amplitudes: np.ndarray) -> "_PartialSums":
+        plain = amplitudes + _apply(transfer, self.plain)
+        return _PartialSums(self.layers + 1, _apply(transfer, self.power), plain, self.weighted + plain)
 
 
 def finite_stack(
@@ -110,47 +145,64 @@ def finite_stack(
     target: np.ndarray,
     amplitudes: np.ndarray,
     left: np.ndarray | None,
-) -> Waves:
-    """Sums by doubling: the closed form divides by (1 − T)², which vanishes at every sharp peak.
-
-    For m layers it carries P = Tᵐ, a = Σ_{n<m} TⁿF and b = Σ_{n<m} (m − n) TⁿF, and then retraces its steps.
-    """
+) -> MeanWaves:
+    """Sums by doubling: the closed form divides by (1 − T)², which vanishes at every sharp peak."""
     size = len(amplitudes)
     transfer = np.zeros((size, size, steps.shape[1]), dtype=complex)
     for step, i, j in zip(steps, source, target, strict=True):
         transfer[i, j] += step
-    f = amplitudes.reshape(size, 1, -1)
-    m, p, a, b = 1, transfer, f, f
+    column = amplitudes.reshape(size, 1, -1)
+    sums = _PartialSums(1, transfer, column, column)
     history = []
-    for digit in f"{layers:b}"[1:]:
-        history.append((True, m, p, a, b))
-        m, p, a, b = 2 * m, _apply(p, p), a + _apply(p, a), b + m * a + _apply(p, b)
-        if digit == "1":
-            history.append((False, m, p, a, b))
-            a = f + _apply(transfer, a)
-            m, p, b = m + 1, _apply(transfer, p), b + a
-    waves = b[:, 0] / layers
+    for binary_digit in f"{layers:b}"[1:]:
+        history.append((sums, True))
+        sums = sums.doubled()
+        if binary_digit == "1":
+            history.append((sums, False))
+            sums = sums.with_another_layer(transfer, column)
+    waves = sums.weighted[:, 0] / layers
     if left is None:
         return waves, None, None
-    by_b = left.reshape(f.shape) / layers
-    by_a, by_f, by_p, by_transfer = np.zeros_like(f), np.zeros_like(f), np.zeros_like(p), np.zeros_like(p)
-    for doubled, m, p, a, b in reversed(history):
-        if doubled:
-            by_p = _outer(by_b, b) + _outer(by_a, a) + _outer(by_p, p) + _back(p, by_p)
-            by_a, by_b = by_a + _back(p, by_a) + m * by_b, by_b + _back(p, by_b)
+    by_amplitudes, by_transfer = _retrace(history, transfer, left.reshape(column.shape) / layers)
+    return waves, by_amplitudes[:, 0], by_transfer[source, target]
+
+
+def _retrace(
+    history: list[tuple[_PartialSums, bool]], transfer: np.ndarray, by_weighted: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The derivatives by F and by T, from that by the last weighted sum (reverse-mode differentiation).
+
+    `history` holds the sums before each step, and whether that step doubled them.
+    """
+    by_plain = np.zeros(by_weighted.shape, dtype=complex)
+    by_amplitudes = np.zeros_like(by_plain)
+    by_power = np.zeros_like(transfer)
+    by_transfer = np.zeros_like(transfer)
+    for sums, was_doubled in reversed(history):
+        if was_doubled:
+            by_power = (
+                _outer(by_weighted, sums.weighted)
+                + _outer(by_plain, sums.plain)
+                + _outer(by_power, sums.power)
+                + _apply_transposed(sums.power, by_power)
+            )
+            by_plain = by_plain + _apply_transposed(sums.power, by_plain) + sums.layers * by_weighted
+            by_weighted = by_weighted + _apply_transposed(sums.power, by_weighted)
         else:
-            by_a = by_a + by_b
-            by_f += by_a
-            by_transfer += _outer(by_a, a) + _outer(by_p, p)
-            by_a, by_p = _back(transfer, by_a), _back(transfer, by_p)
-    return waves, (by_f + by_a + by_b)[:, 0], (by_transfer + by_p)[source, target]
+            by_plain = by_plain + by_weighted
+            by_amplitudes += by_plain
+            by_transfer += _outer(by_plain, sums.plain) + _outer(by_power, sums.power)
+            by_plain = _apply_transposed(transfer, by_plain)
+            by_power = _apply_transposed(transfer, by_power)
+    # For one layer the power is T, and both sums are F.
+    return by_amplitudes + by_plain + by_weighted, by_transfer + by_power
 
 
 def _apply(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
     return _product(matrix, vector, False, False)
 
 
-def _back(matrix: np.ndarray, other: np.ndarray) -> np.ndarray:
+def _apply_transposed(matrix: np.ndarray, other: np.ndarray) -> np.ndarray:
     return _product(matrix, other, True, False)
 
 

@@ -1,6 +1,6 @@
 """The keys of a stack phase."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, StrictBool
 
@@ -9,10 +9,13 @@ from lamella.phases.schema import PhaseSection
 
 Count = Annotated[int, Field(ge=1, le=100_000, strict=True)]
 MAX_THICKNESS = 5000
+"""In layers. A judgement: the time for a finite stack grows with its thickness, and `mean_thickness` serves beyond."""
 
 
-def _thickness(value: Any) -> int | str:
-    if value == "infinite" or (type(value) is int and 1 <= value <= MAX_THICKNESS):
+def _thickness(value: object) -> int | str:
+    if value == "infinite":
+        return "infinite"
+    if type(value) is int and 1 <= value <= MAX_THICKNESS:
         return value
     raise ValueError(f"expected `infinite` or a whole number of layers up to {MAX_THICKNESS}; see also mean_thickness")
 

@@ -22,13 +22,21 @@ from lamella.phases.stack.rods import Rods, distinct_rods
 from lamella.phases.stack.state import Layout, StackState
 
 _POINTS_AT_ONCE = 32
-_U, _V, _P = 0, 1, 2
+"""A judgement: enough to fill vector instructions, and few enough for thousands of blocks to stay in the cache."""
+_U = 0
+"""A block is three rows of an array. This one holds u."""
+_V = 1
+"""The row of v."""
+_P = 2
+"""The row of p."""
 
 
 @dataclass(frozen=True, eq=False)
 class Explicit:
+    """The sum over given stacks, each isolated from the others."""
+
     motifs: np.ndarray
-    """Of the first blocks: each transition's lower layer with the step above it, and then the top layers."""
+    """Of the first blocks, the leaves: each transition's lower layer with the step above it, then the top layers."""
     pairs: np.ndarray
     """(joins, 2): the blocks that make each further one."""
     uses: np.ndarray
@@ -41,7 +49,8 @@ class Explicit:
         """Each stack is its transitions from the bottom up, and its last layer's type."""
         tops = sorted({top for _, top in stacks})
         motifs = layout.layer_motif[[*layout.source, *tops]]
-        joins, uses = dict[tuple[int, int], int](), Counter[int]()
+        joins: dict[tuple[int, int], int] = {}
+        uses: Counter[int] = Counter()
         for steps, top in stacks:
             blocks = [*steps, len(layout.source) + tops.index(top)]
             uses.update(blocks)
@@ -49,7 +58,8 @@ class Explicit:
                 pairs = zip(blocks[::2], blocks[1::2], strict=False)
                 joined = [joins.setdefault(pair, len(motifs) + len(joins)) for pair in pairs]
                 uses.update(joined)
-                blocks = joined + blocks[2 * len(joined) :]
+                unpaired = blocks[2 * len(joined) :]
+                blocks = joined + unpaired
         layers = sum(len(steps) + 1 for steps, _ in stacks)
         counts = np.array([uses[block] for block in range(len(motifs) + len(joins))], dtype=float)
         return cls(motifs, np.array(list(joins), dtype=np.int64).reshape(-1, 2), counts, layers)
@@ -64,13 +74,18 @@ class Explicit:
         return integrate_rods(state, table, rods, window.edges, self.intensity_rows)
 
     def intensity_rows(self, state: StackState, table: FactorTable, points: np.ndarray) -> np.ndarray:
-        amplitudes, columns = Amplitudes.at(state, table, points), state.columns
+        """(1 + columns, points): I at points (h, k, z), then its derivatives. f and p are (leaves, points)."""
+        amplitudes = Amplitudes.at(state, table, points)
+        columns = state.columns
         phases = step_phases(points, state.vectors.value, state.spread.value)
         strengths = state.damping.broadcast(len(phases))
-        f, uses = amplitudes.of_motif[self.motifs], self.uses[: len(self.motifs), None]
-        p = np.vstack([phases * float(state.damping), np.ones((len(f) - len(phases), phases.shape[1]))])
+        f = amplitudes.of_motif[self.motifs]
+        uses = self.uses[: len(self.motifs), None]
+        above_tops = np.ones((len(f) - len(phases), phases.shape[1]))
+        p = np.vstack([phases * float(state.damping), above_tops])
         leaves = np.array([f, f.conj() * p, p])
-        cross, by_leaf = _join(np.stack([leaves.real, leaves.imag], axis=1), self.pairs, self.uses, bool(columns))
+        leaf_parts = np.stack([leaves.real, leaves.imag], axis=1)
+        cross, by_leaf = _join(leaf_parts, self.pairs, self.uses, bool(columns))
         rows = np.zeros((1 + len(columns), len(cross)))
         rows[0] = 2 * cross + (uses * (f.real**2 + f.imag**2)).sum(axis=0)
         if columns:
@@ -79,78 +94,104 @@ class Explicit:
             by_step = (by_p + by_v * f.conj())[: len(phases)]
             add_step_derivatives(rows[1:], points, by_step, phases, strengths.value, *gradients)
             by_f = by_u + (by_v * p + uses * f).conj()
-            amplitudes.add_derivatives(rows[1:], columns, np.eye(state.layout.motifs)[:, self.motifs] @ by_f)
+            by_motif = np.eye(state.layout.motifs)[:, self.motifs] @ by_f
+            amplitudes.add_derivatives(rows[1:], columns, by_motif)
         return rows / self.layers
 
 
-@inline
-def _add_product(target: np.ndarray, at: int, first: np.ndarray, one: int, second: np.ndarray, other: int) -> None:
-    """Row `at` += row `one` × row `other`. A row is its real parts and then its imaginary ones, which vectorises."""
-    for n in range(_POINTS_AT_ONCE):
-        a, b, c, d = first[one, 0, n], first[one, 1, n], second[other, 0, n], second[other, 1, n]
-        target[at, 0, n] += a * c - b * d
-        target[at, 1, n] += a * d + b * c
-
-
-@inline
-def _add_scaled(target: np.ndarray, at: int, factor: float, source: np.ndarray, row: int) -> None:
-    for n in range(_POINTS_AT_ONCE):
-        target[at, 0, n] += factor * source[row, 0, n]
-        target[at, 1, n] += factor * source[row, 1, n]
-
-
 @kernel
-def _join(leaves: np.ndarray, pairs: np.ndarray, uses: np.ndarray, backwards: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Re Σ v₁u₂ over all joins, and that sum's derivatives by `leaves`: (u v p, real imaginary, leaves, points)."""
-    count, points = leaves.shape[2:]
-    total, by_leaf = np.zeros(points), np.zeros_like(leaves)
-    blocks, slopes = np.zeros((3 * len(uses), 2, _POINTS_AT_ONCE)), np.zeros((3 * len(uses), 2, _POINTS_AT_ONCE))
+def _join(
+    leaves: np.ndarray, pairs: np.ndarray, uses: np.ndarray, differentiate: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Re Σ v₁u₂ over all joins, and that sum's derivatives by `leaves`: (u v p, real imaginary, leaves, points).
+
+    A row of `blocks` or `slopes` is its real parts and then its imaginary ones, which vectorises.
+    """
+    leaf_count, points = leaves.shape[2:]
+    total = np.zeros(points)
+    by_leaf = np.zeros_like(leaves)
+    blocks = np.zeros((3 * len(uses), 2, _POINTS_AT_ONCE))
+    slopes = np.zeros((3 * len(uses), 2, _POINTS_AT_ONCE))
     sums = np.empty(_POINTS_AT_ONCE)
     for start in range(0, points, _POINTS_AT_ONCE):
         size = min(_POINTS_AT_ONCE, points - start)
-        for row in range(3 * count):
+        for row in range(3 * leaf_count):
             for part in range(2):
-                for n in range(size):
-                    blocks[row, part, n] = leaves[row % 3, part, row // 3, start + n]
+                for point in range(size):
+                    blocks[row, part, point] = leaves[row % 3, part, row // 3, start + point]
         sums[:] = 0
         for join in range(len(pairs)):
-            low, high, times = 3 * pairs[join, 0], 3 * pairs[join, 1], uses[count + join]
-            _combine(blocks[low : low + 3], blocks[high : high + 3], blocks[3 * (count + join) :], times, sums)
+            low = 3 * pairs[join, 0]
+            high = 3 * pairs[join, 1]
+            joined = 3 * (leaf_count + join)
+            _combine(blocks[low : low + 3], blocks[high : high + 3], blocks[joined:], uses[leaf_count + join], sums)
         total[start : start + size] = sums[:size]
-        if not backwards:
+        if not differentiate:
             continue
         slopes[:] = 0
         for join in range(len(pairs) - 1, -1, -1):
-            low, high, block = 3 * pairs[join, 0], 3 * pairs[join, 1], 3 * (count + join)
-            _add_scaled(slopes, low + _U, 1.0, slopes, block + _U)
-            _add_scaled(slopes, high + _V, 1.0, slopes, block + _V)
-            _add_scaled(slopes, low + _V, uses[count + join], blocks, high + _U)
-            _add_scaled(slopes, high + _U, uses[count + join], blocks, low + _V)
-            for result, lower, upper in ((_U, _P, _U), (_V, _V, _P), (_P, _P, _P)):
-                _add_product(slopes, low + lower, slopes, block + result, blocks, high + upper)
-                _add_product(slopes, high + upper, slopes, block + result, blocks, low + lower)
-        for row in range(3 * count):
+            low = 3 * pairs[join, 0]
+            high = 3 * pairs[join, 1]
+            joined = 3 * (leaf_count + join)
+            _pass_slopes_down(slopes, blocks, low, high, joined, uses[leaf_count + join])
+        for row in range(3 * leaf_count):
             for part in range(2):
-                for n in range(size):
-                    by_leaf[row % 3, part, row // 3, start + n] = slopes[row, part, n]
+                for point in range(size):
+                    by_leaf[row % 3, part, row // 3, start + point] = slopes[row, part, point]
     return total, by_leaf
 
 
 @inline
-def _at(block: np.ndarray, row: int, n: int) -> complex:
-    return complex(block[row, 0, n], block[row, 1, n])
+def _element(block: np.ndarray, row: int, point: int) -> complex:
+    return complex(block[row, 0, point], block[row, 1, point])
 
 
 @inline
-def _combine(low: np.ndarray, high: np.ndarray, block: np.ndarray, times: float, sums: np.ndarray) -> None:
-    for n in range(_POINTS_AT_ONCE):
-        u = _at(low, _U, n) + _at(low, _P, n) * _at(high, _U, n)
-        block[_U, 0, n], block[_U, 1, n] = u.real, u.imag
-    for n in range(_POINTS_AT_ONCE):
-        v = _at(low, _V, n) * _at(high, _P, n) + _at(high, _V, n)
-        block[_V, 0, n], block[_V, 1, n] = v.real, v.imag
-    for n in range(_POINTS_AT_ONCE):
-        p = _at(low, _P, n) * _at(high, _P, n)
-        block[_P, 0, n], block[_P, 1, n] = p.real, p.imag
-    for n in range(_POINTS_AT_ONCE):
-        sums[n] += times * (_at(low, _V, n) * _at(high, _U, n)).real
+def _combine(low: np.ndarray, high: np.ndarray, joined: np.ndarray, times: float, sums: np.ndarray) -> None:
+    """Fills the block `joined`, and adds the term of a join that occurs so many `times` to `sums`."""
+    for point in range(_POINTS_AT_ONCE):
+        u = _element(low, _U, point) + _element(low, _P, point) * _element(high, _U, point)
+        joined[_U, 0, point] = u.real
+        joined[_U, 1, point] = u.imag
+    for point in range(_POINTS_AT_ONCE):
+        v = _element(low, _V, point) * _element(high, _P, point) + _element(high, _V, point)
+        joined[_V, 0, point] = v.real
+        joined[_V, 1, point] = v.imag
+    for point in range(_POINTS_AT_ONCE):
+        p = _element(low, _P, point) * _element(high, _P, point)
+        joined[_P, 0, point] = p.real
+        joined[_P, 1, point] = p.imag
+    for point in range(_POINTS_AT_ONCE):
+        sums[point] += times * (_element(low, _V, point) * _element(high, _U, point)).real
+
+
+@inline
+def _pass_slopes_down(slopes: np.ndarray, blocks: np.ndarray, low: int, high: int, joined: int, times: float) -> None:
+    """The chain rule for `_combine`. `low`, `high` and `joined` are the first rows of the three blocks."""
+    _add_scaled(slopes, low + _U, 1.0, slopes, joined + _U)
+    _add_scaled(slopes, high + _V, 1.0, slopes, joined + _V)
+    _add_scaled(slopes, low + _V, times, blocks, high + _U)
+    _add_scaled(slopes, high + _U, times, blocks, low + _V)
+    for result, lower, upper in ((_U, _P, _U), (_V, _V, _P), (_P, _P, _P)):  # the products p₁u₂, v₁p₂ and p₁p₂
+        _add_product(slopes, low + lower, slopes, joined + result, blocks, high + upper)
+        _add_product(slopes, high + upper, slopes, joined + result, blocks, low + lower)
+
+
+@inline
+def _add_product(
+    target: np.ndarray, row: int, first: np.ndarray, first_row: int, second: np.ndarray, second_row: int
+) -> None:
+    for point in range(_POINTS_AT_ONCE):
+        first_real = first[first_row, 0, point]
+        first_imaginary = first[first_row, 1, point]
+        second_real = second[second_row, 0, point]
+        second_imaginary = second[second_row, 1, point]
+        target[row, 0, point] += first_real * second_real - first_imaginary * second_imaginary
+        target[row, 1, point] += first_real * second_imaginary + first_imaginary * second_real
+
+
+@inline
+def _add_scaled(target: np.ndarray, row: int, factor: float, source: np.ndarray, source_row: int) -> None:
+    for point in range(_POINTS_AT_ONCE):
+        target[row, 0, point] += factor * source[source_row, 0, point]
+        target[row, 1, point] += factor * source[source_row, 1, point]

@@ -10,6 +10,15 @@ import numpy as np
 from lamella.crystallography.scattering import Species
 from lamella.numerics.dual import Columns, Dual, union
 
+ATOM_Z = 2
+"""The column of `StackState.atoms` with the height."""
+ATOM_B = 3
+"""The column with the displacement parameter."""
+ATOM_OCCUPANCY = 4
+"""The column with the occupancy."""
+SPREAD_MATRIX = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
+"""Indexes six terms in the order 11, 22, 33, 12, 13, 23 as a symmetric matrix."""
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -19,9 +28,9 @@ class Layout:
     atom_species: np.ndarray
     """(atoms,) index into `species`."""
     atom_motif: np.ndarray
-    """(atoms,)"""
+    """(atoms,) the motif that each belongs to."""
     layer_motif: np.ndarray
-    """(layer types,)"""
+    """(layer types,) the motif of each."""
     source: np.ndarray
     """(transitions,) the layer type below."""
     target: np.ndarray
@@ -39,6 +48,14 @@ class Layout:
     @cached_property
     def motifs(self) -> int:
         return int(self.layer_motif.max()) + 1
+
+
+@dataclass(frozen=True, eq=False)
+class SequenceShares:
+    """How often things occur in explicit sequences. Each array sums to 1."""
+
+    of_layer_types: np.ndarray
+    of_transitions: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +78,7 @@ class StackState:
     fractions: Dual
     """(layer types,) the share of each in the stack."""
     mean_height: Dual
+    """Of a step, in Å."""
     damping: Dual
     """What is left of the correlation after one step."""
     texture: Callable[[Dual, Dual], Dual] | None = None

@@ -17,7 +17,8 @@ def drawn(pa=0.7, **settings):
 def test_generated_sequences_are_chains_whose_counts_obey_q(seed, balanced):
     settings = {"structures": 50, "layers": 300, "seed": seed, "balanced": balanced}
     phase, state, _ = parts(diamond(0.7, method="ensemble", ensemble=settings))
-    steps, layout = phase.method.stacks(state).steps, state.layout
+    steps = phase.method.stacks(state).steps
+    layout = state.layout
     expected = np.array([0.35, 0.15, 0.15, 0.35]) * 15_000
     assert (layout.target[steps[:, :-1]] == layout.source[steps[:, 1:]]).all()
     assert (abs(np.bincount(steps.ravel()) - expected) < 0.5 * np.sqrt(expected)).all()
@@ -49,7 +50,8 @@ def test_a_transition_of_probability_zero_is_never_drawn():
 def test_a_constraint_that_cannot_be_met_ends_with_a_warning():
     """One stack of two perfect twins stays one twin, and never holds half of each."""
     document = diamond(1.0, method="ensemble", ensemble={"structures": 1})
-    assert any("as closely as q asks" in one for one in lamella.simulate(model_of(document), (40, 50, 0.05)).warnings)
+    pattern = lamella.simulate(model_of(document), (40, 50, 0.05))
+    assert any("as closely as q asks" in warning for warning in pattern.warnings)
 
 
 def pair_errors(pa, distances, **settings):
@@ -58,15 +60,17 @@ def pair_errors(pa, distances, **settings):
     for seed in range(8):
         steps, state = drawn(pa, seed=seed, **settings)
         phases = np.exp(2j * np.pi * state.vectors.value[:, 0])
-        matrix, waves = (state.probabilities.value * phases).reshape(2, 2), np.cumprod(phases[steps], axis=1)
-        errors.append(
-            [np.mean(waves[:, m:] / waves[:, :-m]) - np.linalg.matrix_power(matrix, m).sum() / 2 for m in distances]
-        )
+        matrix = (state.probabilities.value * phases).reshape(2, 2)
+        waves = np.cumprod(phases[steps], axis=1)
+        generated = [np.mean(waves[:, distance:] / waves[:, :-distance]) for distance in distances]
+        expected = [np.linalg.matrix_power(matrix, distance).sum() / 2 for distance in distances]
+        errors.append(np.subtract(generated, expected))
     return np.array(errors)
 
 
 def test_balancing_at_least_halves_the_noise_in_pairs_within_its_reach():
-    plain, balanced = (pair_errors(0.7, range(2, REACH, 3), balanced=one) for one in (False, True))
+    plain = pair_errors(0.7, range(2, REACH, 3), balanced=False)
+    balanced = pair_errors(0.7, range(2, REACH, 3), balanced=True)
     assert np.linalg.norm(balanced) < np.linalg.norm(plain) / 2
 
 

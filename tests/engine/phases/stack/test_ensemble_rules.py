@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import lamella
+from lamella.numerics.estimate import exact
 from support.stack_toolkit import parts
 from support.toolkit import diamond, free, model_of, r_factor
 
@@ -36,9 +37,10 @@ def test_every_stack_has_the_fixed_composition_and_the_counts_still_obey_q():
 
 def test_stacks_of_fixed_composition_occur_with_their_conditional_probabilities():
     layers, _ = drawn(alloy(structures=20_000, layers=4, q=None, fixed_composition=True))
-    allowed = [one for one in itertools.product((0, 1), repeat=4) if sum(one) == 2]
-    odds = np.array([np.prod([0.7 if a == b else 0.3 for a, b in itertools.pairwise(one)]) for one in allowed])
-    assert [(layers == one).all(axis=1).mean() for one in allowed] == pytest.approx(odds / odds.sum(), abs=0.01)
+    allowed = [sequence for sequence in itertools.product((0, 1), repeat=4) if sum(sequence) == 2]
+    odds = np.where(np.diff(allowed) == 0, 0.7, 0.3).prod(axis=1)
+    frequencies = [(layers == sequence).all(axis=1).mean() for sequence in allowed]
+    assert frequencies == pytest.approx(odds / odds.sum(), abs=0.01)
 
 
 def test_a_composition_that_no_stack_has_is_refused():
@@ -68,7 +70,7 @@ def test_the_pattern_follows_a_correlation_length_that_is_a_parameter():
     _, _, setup = parts(document, (40, 60, 0.05))
     values = setup.registry.start()
     plain = setup.experiments[0].calculate(values).value
-    values.vector[[one.name for one in setup.registry.parameters].index("xi")] = 20
+    values.vector[[parameter.name for parameter in setup.registry.parameters].index("xi")] = 20
     written = lamella.simulate(model_of(alloy(0.9, structures=40, correlation_length=20)), (40, 60, 0.05)).y
     assert setup.experiments[0].calculate(values).value == pytest.approx(written)
     assert r_factor(plain, written) > 2
@@ -76,9 +78,8 @@ def test_the_pattern_follows_a_correlation_length_that_is_a_parameter():
 
 @pytest.mark.parametrize("key", [{"correlation_length": 5}, {"fixed_composition": True}])
 def test_the_exact_method_says_that_it_ignores_these_rules(key):
-    assert any(
-        "is not used" in one for one in lamella.simulate(model_of(diamond(ensemble=key)), (40, 45, 0.1)).warnings
-    )
+    pattern = lamella.simulate(model_of(diamond(ensemble=key)), (40, 45, 0.1))
+    assert any("is not used" in warning for warning in pattern.warnings)
 
 
 @pytest.mark.parametrize(
@@ -86,15 +87,17 @@ def test_the_exact_method_says_that_it_ignores_these_rules(key):
 )
 def test_a_random_shift_is_the_average_over_a_grid_of_shifts(axes, method, limit):
     """No rod in the range has an index of 4, so four steps along an axis cancel as a continuum does."""
-    random, listed = diamond(0.7, method=method), diamond(0.7)
+    random = diamond(0.7, method=method)
+    listed = diamond(0.7)
     random["phases"]["diamond"]["transitions"][1]["random_shift"] = axes
     transitions = listed["phases"]["diamond"]["transitions"]
-    fault, grid = transitions.pop(1), list(itertools.product(range(4), range(4 if "b" in axes else 1)))
+    fault = transitions.pop(1)
+    grid = list(itertools.product(range(4), range(4 if "b" in axes else 1)))
     transitions += [{**fault, "p": 0.3 / len(grid), "shift": [x / 4, y / 4]} for x, y in grid]
-    found, expected, plain = (
-        lamella.simulate(model_of(one), (30, 100, 0.05)).y for one in (random, listed, diamond(0.7))
+    shifted, expected, plain = (
+        lamella.simulate(model_of(document), (30, 100, 0.05)).y for document in (random, listed, diamond(0.7))
     )
-    assert r_factor(expected, found) < limit < r_factor(expected, plain) / 3
+    assert r_factor(expected, shifted) < limit < r_factor(expected, plain) / 3
 
 
 def test_the_reported_rates_are_those_counted_in_the_stacks():
@@ -102,8 +105,11 @@ def test_the_reported_rates_are_those_counted_in_the_stacks():
     document["parameters"]["pa"] = free(0.7)
     phase, _, setup = parts(document)
     layers, above = drawn(document)
-    found = phase.describe(setup.registry.start(), lambda one: {"value": float(one), "esd": None})["generated"]
-    assert found["parameters"] == {"pa": pytest.approx({"asked": 0.7, "generated": (layers == above).mean()})}
-    assert found["fault_rate"] == pytest.approx({"asked": 0.3, "generated": (layers != above).mean()})
-    assert found["transitions"]["A>B"]["generated"] == pytest.approx(above[layers == 0].mean())
-    assert found["layer_fractions"]["B"]["generated"] == pytest.approx(layers.mean())
+    rates = phase.describe(setup.registry.start(), exact).generated
+    assert list(rates.parameters) == ["pa"]
+    assert rates.parameters["pa"].asked == pytest.approx(0.7)
+    assert rates.parameters["pa"].generated == pytest.approx((layers == above).mean())
+    assert rates.fault_rate.asked == pytest.approx(0.3)
+    assert rates.fault_rate.generated == pytest.approx((layers != above).mean())
+    assert rates.transitions["A>B"].generated == pytest.approx(above[layers == 0].mean())
+    assert rates.layer_fractions["B"].generated == pytest.approx(layers.mean())

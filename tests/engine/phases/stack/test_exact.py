@@ -51,14 +51,15 @@ def state_of(document):
 
 
 def slow_amplitudes(state, point):
-    (h, k, z), layout = point, state.layout
+    h, k, z = point
+    layout = state.layout
     s_squared = (state.metric.value @ [h * h, k * k, h * k] + z * z) / 4
     amplitudes = np.zeros(layout.motifs, dtype=complex)
     for (*place, b, occupancy), kind, motif in zip(
         state.atoms.value, layout.atom_species, layout.atom_motif, strict=True
     ):
-        one = scatterer(layout.species[kind], COPPER)
-        factor = one.a @ np.exp(-one.b * s_squared) + one.constant
+        form = scatterer(layout.species[kind], COPPER)
+        factor = form.a @ np.exp(-form.b * s_squared) + form.constant
         amplitudes[motif] += occupancy * factor * np.exp(2j * np.pi * np.dot(place, point) - b * s_squared)
     return amplitudes[layout.layer_motif]
 
@@ -67,7 +68,8 @@ def slow_amplitudes(state, point):
 def test_a_finite_stack_equals_the_mean_over_every_possible_sequence(layers):
     state, table = state_of(random_stack(layers, 2, thickness=layers))
     point = np.array([1.0, -2.0, 0.3137])
-    amplitudes, p = slow_amplitudes(state, point), state.probabilities.value.reshape(2, 2)
+    amplitudes = slow_amplitudes(state, point)
+    p = state.probabilities.value.reshape(2, 2)
     phases = np.exp(2j * np.pi * state.vectors.value @ point).reshape(2, 2)
     first = np.array([p[1, 0], p[0, 1]]) / (p[1, 0] + p[0, 1])
     mean = 0.0
@@ -82,7 +84,8 @@ def test_a_finite_stack_equals_the_mean_over_every_possible_sequence(layers):
 def test_an_infinite_stack_equals_the_series_over_neighbours(seed, types):
     state, table = state_of(random_stack(seed, types, mean_thickness=10))
     point = np.array([seed % 3, seed % 2 - 1, seed / 1500])
-    f, g = slow_amplitudes(state, point), state.fractions.value
+    f = slow_amplitudes(state, point)
+    g = state.fractions.value
     transfer = (0.9 * state.probabilities.value * np.exp(2j * np.pi * state.vectors.value @ point)).reshape(types, -1)
     series = sum(2 * ((g * f.conj()) @ np.linalg.matrix_power(transfer, n) @ f).real for n in range(1, 250))
     assert g @ state.probabilities.value.reshape(types, -1) == pytest.approx(g)
@@ -96,7 +99,8 @@ def test_an_infinite_stack_equals_the_series_over_neighbours(seed, types):
 )
 def test_adaptive_panels_agree_with_dense_uniform_sampling(document):
     state, table = state_of(document)
-    rods, edges = all_rods(state, table, 0.62), np.linspace(0.1, 0.62, 131)
+    rods = all_rods(state, table, 0.62)
+    edges = np.linspace(0.1, 0.62, 131)
     centres = np.linspace(0.13, 0.59, 300)
 
     def blurred(d_star, weight):
@@ -105,7 +109,8 @@ def test_adaptive_panels_agree_with_dense_uniform_sampling(document):
         return np.exp(-4 * np.log(2) * ((centres[:, None] - (bins[1:] + bins[:-1]) / 2) / 0.004) ** 2) @ binned
 
     z = (np.arange(60_000) + 0.5) * 0.62 / 60_000
-    d_star, weight = [], []
+    d_star = []
+    weight = []
     for h, k, side in zip(rods.h, rods.k, rods.side, strict=True):
         weight.append(intensity_rows(state, table, np.array([0 * z + h, 0 * z + k, side * z]))[0] * 0.62 / 60_000)
         d_star.append(np.sqrt(state.metric.value @ [h * h, k * k, h * k] + z * z))
@@ -118,7 +123,8 @@ def test_adaptive_panels_agree_with_dense_uniform_sampling(document):
 def test_symmetric_rods_are_merged_and_others_are_not():
     for document, expected in ((diamond(0.7), 3), (random_stack(1, 2), None)):
         state, table = state_of(document)
-        every, distinct = all_rods(state, table, 0.85), distinct_rods(state, table, 0.85)
+        every = all_rods(state, table, 0.85)
+        distinct = distinct_rods(state, table, 0.85)
         assert len(distinct) == (expected or len(every))
         assert distinct.multiplicity.sum() == every.multiplicity.sum()
 
@@ -144,7 +150,8 @@ def test_a_parameter_that_breaks_the_symmetry_gets_its_true_derivative():
 
 
 def test_layers_that_are_alike_and_split_transitions_change_nothing():
-    plain, split = diamond(0.7), diamond(0.7)
+    plain = diamond(0.7)
+    split = diamond(0.7)
     phase = split["phases"]["diamond"]
     phase["layers"]["C"] = {"like": "A"}
     first, second = phase["transitions"][:2]

@@ -11,10 +11,11 @@ def slipping(row, parameters=None):
     shifts = [[0, 0], ["1/3", "2/3"], [0.5, 0]]
     document = diamond(layers={"A": {"atoms": [{"type": "Ni", "b": 0.5}]}})
     document["parameters"] = parameters or {}
-    document["phases"]["diamond"]["transitions"] = [
-        {"from": "A", "to": "A", "shift": shift, "height": 3.0, **({} if p is None else {"p": p})}
-        for p, shift in zip(row, shifts, strict=True)
-    ]
+    transitions = [{"from": "A", "to": "A", "shift": shift, "height": 3.0} for shift in shifts]
+    for transition, p in zip(transitions, row, strict=True):
+        if p is not None:
+            transition["p"] = p
+    document["phases"]["diamond"]["transitions"] = transitions
     return document
 
 
@@ -31,7 +32,9 @@ def measured(row):
     ],
 )
 def test_rows_sum_to_one_and_stay_positive_at_every_step_of_a_fit(row, parameters, monkeypatch):
-    data, seen, original = measured([0.8, 0.2, 0.0]), [], StackPhase.state
+    data = measured([0.8, 0.2, 0.0])
+    seen = []
+    original = StackPhase.state
 
     def watched(self, values):
         seen.append(self.probabilities(values).value)
@@ -46,9 +49,8 @@ def test_rows_sum_to_one_and_stay_positive_at_every_step_of_a_fit(row, parameter
 
 def test_plain_numbers_share_what_one_refined_probability_leaves():
     result = fit(slipping([free(0.4), 0.4, 0.2]), measured([0.7, 0.2, 0.1]))
-    assert [one["value"] for name, one in result.summary["derived"].items() if name.endswith(".p")] == pytest.approx(
-        [0.2, 0.1], abs=0.005
-    )
+    derived = [entry["value"] for name, entry in result.summary["derived"].items() if name.endswith(".p")]
+    assert derived == pytest.approx([0.2, 0.1], abs=0.005)
     lamella.check(model_of(result.model_text, dict(result.inputs)))
 
 

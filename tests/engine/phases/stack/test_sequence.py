@@ -17,26 +17,28 @@ def test_an_explicit_sequence_equals_a_sum_over_its_atoms():
         ["AA", "AB", "BA", "BB"].index(low + high) for low, high in zip(SEQUENCE, [*SEQUENCE[1:], "A"], strict=True)
     ]
     points = np.array([[1, 0, 2.0], [0, 0, -1], [0.137, 0.48, -0.3]])
-    found = phase.method.intensity_rows(state, FactorTable.of(phase.species, radiation), points)[0]
-    assert found == pytest.approx(
+    intensities = phase.method.intensity_rows(state, FactorTable.of(phase.species, radiation), points)[0]
+    assert intensities == pytest.approx(
         [abs(atom_sum(state, radiation, steps, point)) ** 2 / len(steps) for point in points.T]
     )
 
 
 def test_a_sequence_of_one_layer_type_is_a_perfect_finite_stack():
-    explicit, markov = diamond(sequence=["A"] * 30), diamond(1.0, thickness=30)
-    patterns = [lamella.simulate(model_of(one), (20, 120, 0.02)).y for one in (explicit, markov)]
+    explicit = diamond(sequence=["A"] * 30)
+    markov = diamond(1.0, thickness=30)
+    patterns = [lamella.simulate(model_of(document), (20, 120, 0.02)).y for document in (explicit, markov)]
     assert patterns[0] == pytest.approx(patterns[1], abs=1e-4 * patterns[1].max())
 
 
 @pytest.mark.parametrize("mean_thickness", [3, 40])
 def test_a_mean_thickness_damps_a_sequence_as_it_does_a_chain(mean_thickness):
-    explicit, markov = diamond(sequence=["A"] * 27), diamond(1.0, thickness=27)
+    explicit = diamond(sequence=["A"] * 27)
+    markov = diamond(1.0, thickness=27)
     for document in (explicit, markov):
         document["phases"]["diamond"]["mean_thickness"] = mean_thickness
         for transition in document["phases"]["diamond"]["transitions"]:
             transition["uncertainty"] = {"b11": 0.3, "b22": 0.3, "b12": 0.15, "b33": 0.2}
-    patterns = [lamella.simulate(model_of(one), (20, 120, 0.02)).y for one in (explicit, markov)]
+    patterns = [lamella.simulate(model_of(document), (20, 120, 0.02)).y for document in (explicit, markov)]
     assert patterns[0] == pytest.approx(patterns[1], abs=1e-4 * patterns[1].max())
 
 

@@ -14,13 +14,15 @@ SPAN = (30, 80, 0.05)
 def test_the_intensity_is_the_sum_over_the_atoms_of_each_stack_per_layer():
     text = b"# three stacks\nA B B A A\n\nB,A|B  # short\nA\n"
     setup = prepare(model_of(uneven(sequences=FILE), {"stacks.txt": text}), SPAN)
-    phase, values = setup.components[0].phase, setup.registry.start()
-    state, radiation = phase.state(values), setup.experiments[0].window(values, setup.components[0]).radiation
+    phase = setup.components[0].phase
+    values = setup.registry.start()
+    state = phase.state(values)
+    radiation = setup.experiments[0].window(values, setup.components[0]).radiation
     points = np.array([[0, 0, 0.31], [1, 0, 0.17], [1, -2, -0.4]])
-    found = phase.method.intensity_rows(state, FactorTable.of(phase.species, radiation), points.T.copy())[0]
+    intensities = phase.method.intensity_rows(state, FactorTable.of(phase.species, radiation), points.T.copy())[0]
     stacks = ([1, 3, 2, 0, 0], [2, 1, 3], [0])
     expected = [sum(abs(atom_sum(state, radiation, steps, point)) ** 2 for steps in stacks) / 9 for point in points]
-    assert found == pytest.approx(expected, rel=1e-6)
+    assert intensities == pytest.approx(expected, rel=1e-6)
 
 
 @pytest.mark.parametrize("method", ["exact", "ensemble"])
@@ -33,7 +35,7 @@ def test_generated_stacks_written_to_a_file_give_the_same_supercell_and_the_file
     generating = diamond(0.7, method="ensemble", mean_thickness=1000)
     phase, state, _ = parts(generating)
     layers = state.layout.source[phase.method.stacks(state).steps]
-    files = {"stacks.txt": "\n".join(" ".join("AB"[one] for one in row) for row in layers).encode()}
+    files = {"stacks.txt": "\n".join(" ".join("AB"[layer] for layer in row) for row in layers).encode()}
     document = diamond(sequences=FILE, method="ensemble", mean_thickness=1000)
     expected = lamella.simulate(model_of(generating), SPAN)
     assert lamella.simulate(model_of(document, files), SPAN).y == pytest.approx(expected.y, rel=1e-6)

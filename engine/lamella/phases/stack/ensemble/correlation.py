@@ -8,11 +8,19 @@ import scipy.fft
 
 from lamella.numerics.kernels import cos_sin_turns, fast_exp, kernel
 
-# The "exponential of semicircle" window of Barnett, Magland and af Klinteberg, SIAM J. Sci. Comput. 41 (2019) C479,
-# which with these figures is good to about 1e-7. A wide window pays, as there are far fewer layers than grid nodes.
-_WINDOW, _OVERSAMPLING = 12, 1.25
+_WINDOW = 12
+"""The grid nodes under the window that spreads a layer. A wide one pays, as there are far fewer layers than nodes."""
+_OVERSAMPLING = 1.25
+"""Grid nodes for each reflection. With that window the result is good to about 1e-7."""
 _SHARPNESS = 0.97 * math.pi * (1 - 0.5 / _OVERSAMPLING) * _WINDOW
+"""β of the window exp(β(√(1 − t²) − 1)), the "exponential of semicircle".
+
+It is that of Barnett, Magland and af Klinteberg, SIAM J. Sci. Comput. 41 (2019) C479.
+"""
 _BATCH_BYTES = 2**21
+"""Of the grids that are transformed at once. A judgement of what stays in the processor's cache."""
+_REAL_PHASE = 1e-9
+"""In half turns: what rounding may leave of a phase that is a whole number of them."""
 
 
 def correlate(
@@ -27,17 +35,21 @@ def correlate(
     channels, structures = weights.shape[:2]
     grid = size if on_grid else scipy.fft.next_fast_len(math.ceil(_OVERSAMPLING * size))
     # Where every phase is ±1, as on 00l or with shifts of a half, V(−l) is the conjugate of V(l).
-    real = bool(np.abs(2 * turns - np.rint(2 * turns)).max() < 1e-9)
+    is_real = bool(np.abs(2 * turns - np.rint(2 * turns)).max() < _REAL_PHASE)
     total = np.zeros((channels, motifs, motifs, size), dtype=complex)
-    batch = max(1, _BATCH_BYTES // (16 * grid * motifs * channels))
-    buffer = np.empty((batch, channels, motifs, grid), dtype=complex)
-    rising, falling = (size // 2 + 1, 0) if real else ((size + 1) // 2, size // 2)
-    for start in range(0, structures, batch):
-        part, spread = slice(start, start + batch), buffer[: structures - start]
-        _spread(spread, turns[part], zeta[part] * grid, motif[part], np.ascontiguousarray(weights[:, part]), on_grid)
-        transforms = scipy.fft.rfft(spread.real) if real else scipy.fft.ifft(spread, norm="forward", overwrite_x=True)
+    bytes_per_structure = total.itemsize * grid * motifs * channels
+    batch_size = max(1, _BATCH_BYTES // bytes_per_structure)
+    buffer = np.empty((batch_size, channels, motifs, grid), dtype=complex)
+    # How many of the values of l from 0 upwards, and from −1 downwards, come from the transform.
+    rising = size // 2 + 1 if is_real else (size + 1) // 2
+    falling = 0 if is_real else size // 2
+    for start in range(0, structures, batch_size):
+        batch = slice(start, start + batch_size)
+        waves = buffer[: structures - start]
+        _spread(waves, turns[batch], zeta[batch] * grid, motif[batch], np.ascontiguousarray(weights[:, batch]), on_grid)
+        transforms = scipy.fft.rfft(waves.real) if is_real else scipy.fft.ifft(waves, norm="forward", overwrite_x=True)
         _accumulate(total, transforms, rising, falling)
-    if real:  # rfft has the opposite sign in its exponent
+    if is_real:  # rfft has the opposite sign in its exponent
         total[..., rising:] = total[..., size - rising : 0 : -1]
         np.conjugate(total[..., :rising], out=total[..., :rising])
     for i in range(motifs):
@@ -48,6 +60,7 @@ def correlate(
 
 @lru_cache(maxsize=4)
 def _window_transform(size: int, grid: int) -> np.ndarray:
+    """(size,) the factor that the window puts on each l, by Gauss quadrature."""
     offsets, sizes = np.polynomial.legendre.leggauss(4 * _WINDOW)
     window = np.exp(_SHARPNESS * (np.sqrt(1 - offsets**2) - 1)) * sizes * _WINDOW / 2
     return np.cos(np.pi * _WINDOW * size / grid * np.outer(scipy.fft.fftfreq(size), offsets)) @ window
@@ -60,7 +73,8 @@ def _spread(
     """Fills `result` (structures, channels, motifs, grid) with each layer's wave, at its place on the grid."""
     result.reshape(-1)[:] = 0
     grid = result.shape[3]
-    waves, window = np.empty(turns.shape[1], dtype=np.complex128), np.ones(1 if on_grid else _WINDOW)
+    waves = np.empty(turns.shape[1], dtype=np.complex128)
+    window = np.ones(1 if on_grid else _WINDOW)
     for structure in range(len(turns)):
         for layer in range(len(waves)):
             cosine, sine = cos_sin_turns(turns[structure, layer])
@@ -83,12 +97,16 @@ def _spread(
 @kernel
 def _accumulate(total: np.ndarray, transforms: np.ndarray, rising: int, falling: int) -> None:
     """Adds the first `rising` and last `falling` points. The first channel is Hermitian, so half of it is left out."""
-    size, grid = total.shape[3], transforms.shape[3]
+    size = total.shape[3]
+    grid = transforms.shape[3]
     for channel in range(len(total)):
         for i in range(total.shape[1]):
-            for j in range(0 if channel else i, total.shape[2]):
+            first_j = i if channel == 0 else 0
+            for j in range(first_j, total.shape[2]):
                 for structure in range(len(transforms)):
-                    entry, v, w = total[channel, i, j], transforms[structure, 0, i], transforms[structure, channel, j]
+                    entry = total[channel, i, j]
+                    v = transforms[structure, 0, i]
+                    w = transforms[structure, channel, j]
                     _add_product(entry[:rising], v[:rising], w[:rising])
                     _add_product(entry[size - falling :], v[grid - falling :], w[grid - falling :])
 

@@ -14,11 +14,19 @@ from lamella.numerics.kernels import kernel
 from lamella.phases.stack.state import Layout
 
 _LENGTHS_TABULATED = 20
+"""Beyond this many correlation lengths the chance of a fault is constant to exp(−20), which is 2e-9."""
+_LEAST_RATE = 1e-12
+"""Stands for no faults at all, as the rate is divided by. No ensemble is large enough to hold one at this rate."""
 
 
 def likeliest_steps(layout: Layout, probabilities: np.ndarray) -> np.ndarray:
     """(layer types,) the transition that is no fault."""
-    return np.where(layout.source == np.arange(layout.layer_types)[:, None], probabilities, -1).argmax(axis=1)
+    return np.where(_leads_from(layout), probabilities, -1).argmax(axis=1)
+
+
+def _leads_from(layout: Layout) -> np.ndarray:
+    """(layer types, transitions), True where the transition starts at that type."""
+    return layout.source == np.arange(layout.layer_types)[:, None]
 
 
 def _survival(hazards: np.ndarray) -> np.ndarray:
@@ -29,21 +37,31 @@ def _survival(hazards: np.ndarray) -> np.ndarray:
 
 
 def _hazards(rate: float, length: float) -> np.ndarray:
-    shape = -np.expm1(-np.arange(1, math.ceil(_LENGTHS_TABULATED * length) + 2) / length)
+    """The chance of a fault 1, 2, … layers above the last, for a mean `rate` and a correlation `length`."""
+    distances = np.arange(1, math.ceil(_LENGTHS_TABULATED * length) + 2)
+    recovery = -np.expm1(-distances / length)
 
-    def surplus(log_gain: float) -> float:
-        return float(_survival(np.minimum(math.exp(log_gain) * shape, 1)).sum() * rate - 1)
+    def hazards(log_gain: float) -> np.ndarray:
+        return np.minimum(math.exp(log_gain) * recovery, 1)
 
-    return np.minimum(math.exp(scipy.optimize.brentq(surplus, math.log(rate / 2), math.log(2 / shape[0]))) * shape, 1)
+    def excess_spacing(log_gain: float) -> float:
+        return float(_survival(hazards(log_gain)).sum() * rate - 1)
+
+    # The first gain gives under half the rate, and the second a fault at every step.
+    return hazards(scipy.optimize.brentq(excess_spacing, math.log(rate / 2), math.log(2 / recovery[0])))
 
 
 class SpacedWalk:
+    """Draws stacks as `markov_walk` does, for a correlation `length` in layers."""
+
     def __init__(self, layout: Layout, probabilities: np.ndarray, length: float) -> None:
-        self._usual, self._target = likeliest_steps(layout, probabilities), layout.target
-        faults = np.where(layout.source == np.arange(layout.layer_types)[:, None], probabilities, 0.0)
-        faults[np.arange(layout.layer_types), self._usual] = 0
-        rate = max(float(faults.sum(axis=1).max()), 1e-12)
-        self._hazards, self._cumulative = _hazards(rate, length), np.cumsum(faults, axis=1) / rate
+        self._usual = likeliest_steps(layout, probabilities)
+        self._target = layout.target
+        fault_probabilities = np.where(_leads_from(layout), probabilities, 0.0)
+        fault_probabilities[np.arange(layout.layer_types), self._usual] = 0
+        rate = max(float(fault_probabilities.sum(axis=1).max()), _LEAST_RATE)
+        self._hazards = _hazards(rate, length)
+        self._cumulative = np.cumsum(fault_probabilities, axis=1) / rate
 
     def __call__(self, bottoms: np.ndarray, layers: int, random: np.random.Generator) -> np.ndarray:
         """(structures, layers) transitions. A stack begins at a random distance above a fault."""
@@ -63,15 +81,20 @@ def _walk(
     usual: np.ndarray,
     target: np.ndarray,
 ) -> np.ndarray:
+    """An age is the number of steps since a stack could last fault. `cumulative` is (layer types, transitions)."""
     steps = np.empty(draws.shape, dtype=np.int64)
     for structure in range(len(draws)):
-        layer, age = bottoms[structure], ages[structure]
+        layer = bottoms[structure]
+        age = ages[structure]
         for index in range(draws.shape[1]):
-            step, draw, hazard = usual[layer], draws[structure, index], hazards[age]
+            step = usual[layer]
+            draw = draws[structure, index]
+            hazard = hazards[age]
             age = 0 if draw < hazard else min(age + 1, len(hazards) - 1)
             if draw < hazard * cumulative[layer, -1]:
                 step = 0
                 while draw >= hazard * cumulative[layer, step]:
                     step += 1
-            steps[structure, index], layer = step, target[step]
+            steps[structure, index] = step
+            layer = target[step]
     return steps
