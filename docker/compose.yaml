@@ -1,4 +1,4 @@
-# Put LAMELLA_URL and POSTGRES_PASSWORD in docker/.env. See docs/lab-server.md.
+# Put LAMELLA_URL and POSTGRES_PASSWORD in docker/.env. See docs/guides/lab-server.md.
 name: lamella
 
 x-lamella: &lamella

@@ -1,4 +1,4 @@
-"""Runs the benchmarks and prints the table of docs/performance.md.
+"""Runs the benchmarks and prints the table of docs/reference/performance.md.
 
 python tests/benchmarks/run.py [NAME ...] [--diffax EXECUTABLE]
 """

@@ -1,11 +1,11 @@
-"""Writes docs/model-keys.md from the schema: python tests/release/model_keys.py"""
+"""Writes docs/reference/model-keys.md from the schema: python tests/release/model_keys.py"""
 
 import json
 from pathlib import Path
 
 from lamella.model.schema import ModelSection
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "model-keys.md"
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "reference" / "model-keys.md"
 SCHEMA = ModelSection.model_json_schema()
 HEAD = """# The keys of a model
 

@@ -1,4 +1,4 @@
-"""Every example in the manual works as written. Those of the API are in tests/browser/test_client.py."""
+"""Every example in the manual works as written. Those of the API are in tests/system/browser/test_client.py."""
 
 import re
 import shlex
@@ -108,4 +108,4 @@ def test_links_lead_to_a_page_and_a_heading_and_the_readme_lists_the_page(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings], name
-    assert page == PAGES[0] or f"(docs/{page.name})" in PAGES[0].read_text(encoding="utf-8")
+    assert page == PAGES[0] or f"(docs/{page.parent.name}/{page.name})" in PAGES[0].read_text(encoding="utf-8")
