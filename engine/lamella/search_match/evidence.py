@@ -1,72 +1,103 @@
 """The test that ends a search: do a phase's peaks match the data better than peaks put down at random would?
 
-Data and phase pass through one filter for peaks. At each peak of the phase the data's answer is either the phase's own,
-give or take, or a draw from the answers at other places nearby. The log of that likelihood ratio is summed. So a chance
-hit counts for little in a pattern with many unexplained peaks, and a peak that is missing counts against the phase.
+Data and phase pass through one filter for peaks. At each peak of the phase the filtered data are either the phase's
+own height, give or take, or a draw from their heights at other places nearby. The log of that likelihood ratio is
+summed. So a chance hit counts for little in a pattern with many unexplained peaks, and a peak that is missing counts
+against the phase.
 """
 
 import numpy as np
 from scipy import ndimage
 
 from lamella.numerics.kernels import fast_exp, kernel
-from lamella.search_match.candidate import SCALE, Guess
+from lamella.search_match.candidate import Guess
 from lamella.search_match.fitting import Remainder
-from lamella.search_match.pattern import MODEL_ERROR
+from lamella.search_match.pattern import FOUR_LN2, MODEL_ERROR
 
-_HEIGHT_ERROR, _NEARBY, _MOST_PEAKS = 0.2, 0.3, 60
+_HEIGHT_ERROR = 0.2
+"""Relative. A judgement: a larger one forgives texture and a different composition, and wrong entries too."""
+_NEARBY = 0.3
+"""The σ in u of the places that a peak is compared with. A judgement: enough of them, yet about as crowded."""
+_MOST_PEAKS = 60
+"""The tallest. A judgement: further ones take time and decide nothing."""
+_PEAK_SEPARATION = 1.5
+"""In FWHM. A judgement: closer peaks share their nodes, and so are not separate evidence."""
 
 
 def evidence(remainder: Remainder, guess: Guess) -> float:
     """In nats."""
-    trace = remainder.trace
-    curve = guess.x[SCALE] * guess.draw(trace, remainder.shared, False)[0]
-    widths = np.hypot(guess.widths(trace.u, trace.optics), np.ptp(trace.optics.emission[0]))
-    widths = np.maximum(widths, 2 * np.gradient(trace.u).clip(max=trace.width(trace.u)))
-    misfit = MODEL_ERROR * ndimage.maximum_filter1d(remainder.settled, 3)
-    seen, expected = _filtered(trace.u, widths, np.array([trace.y - remainder.settled, curve]), trace.noise, misfit)
-    peaks, taken = list[int](), np.zeros(len(seen), dtype=bool)
-    tops = np.flatnonzero((expected == ndimage.maximum_filter1d(expected, 3)) & (expected > 1))
-    for top in tops[np.argsort(-expected[tops])]:
-        if not taken[top] and len(peaks) < _MOST_PEAKS:
+    pattern = remainder.pattern
+    widths = np.hypot(guess.widths(pattern.u, pattern.response), pattern.response.doublet_split)
+    node_spacing = np.gradient(pattern.u).clip(max=pattern.width(pattern.u))
+    widths = np.maximum(widths, 2 * node_spacing)
+    misfit = MODEL_ERROR * ndimage.maximum_filter1d(remainder.accepted_curve, 3)
+    curves = np.array([pattern.y - remainder.accepted_curve, guess.curve(pattern, remainder.shared)])
+    observed, expected = _filtered(pattern.u, widths, curves, pattern.variance, misfit)
+    peaks = _separate_peaks(pattern.u, expected, widths)
+    return float(_log_ratios(pattern.u, observed, expected, peaks).sum())
+
+
+def _separate_peaks(u: np.ndarray, heights: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """The nodes of those that exceed their uncertainty, the tallest first."""
+    tops = np.flatnonzero((heights == ndimage.maximum_filter1d(heights, 3)) & (heights > 1))
+    peaks: list[int] = []
+    is_covered = np.zeros(len(u), dtype=bool)
+    for top in tops[np.argsort(-heights[tops])]:
+        if not is_covered[top] and len(peaks) < _MOST_PEAKS:
             peaks.append(top)
-            taken |= np.abs(trace.u - trace.u[top]) < 1.5 * widths[top]
-    return float(_ratios(trace.u, seen, expected, np.array(peaks, dtype=np.int64)).sum())
+            is_covered |= np.abs(u - u[top]) < _PEAK_SEPARATION * widths[top]
+    return np.array(peaks, dtype=np.int64)
 
 
 @kernel
 def _filtered(
-    u: np.ndarray, widths: np.ndarray, curves: np.ndarray, noise: np.ndarray, misfit: np.ndarray
+    u: np.ndarray, widths: np.ndarray, curves: np.ndarray, variances: np.ndarray, misfit: np.ndarray
 ) -> np.ndarray:
-    """The height of a peak on a level background at each node, over its uncertainty."""
-    output, bell = np.zeros(curves.shape), np.empty(len(u))
-    for at in range(len(u)):
-        first, last = np.searchsorted(u, u[at] - 2 * widths[at]), np.searchsorted(u, u[at] + 2 * widths[at])
-        mean = variance = doubt = 0.0
-        for point in range(first, last):
-            bell[point] = fast_exp(-2.7726 * ((u[point] - u[at]) / widths[at]) ** 2)
-            mean += bell[point] / (last - first)
-        for point in range(first, last):
-            weight = bell[point] - mean
-            variance += weight * weight * noise[point]
-            doubt += abs(weight) * misfit[point]
+    """For each of the (curves, nodes): the height of a peak on a level background there, over its uncertainty.
+
+    That has the noise, and half of the worst that the `misfit` of the accepted phases could do.
+    """
+    output = np.zeros(curves.shape)
+    gaussian = np.empty(len(u))
+    for centre in range(len(u)):
+        first = np.searchsorted(u, u[centre] - 2 * widths[centre])
+        last = np.searchsorted(u, u[centre] + 2 * widths[centre])
+        mean = 0.0
+        for node in range(first, last):
+            gaussian[node] = fast_exp(-FOUR_LN2 * ((u[node] - u[centre]) / widths[centre]) ** 2)
+            mean += gaussian[node] / (last - first)
+        variance = 0.0
+        worst_misfit = 0.0
+        for node in range(first, last):
+            weight = gaussian[node] - mean
+            variance += weight * weight * variances[node]
+            worst_misfit += abs(weight) * misfit[node]
             for row in range(len(curves)):
-                output[row, at] += weight * curves[row, point]
-        output[:, at] /= np.sqrt(variance + 0.25 * doubt * doubt) + 1e-300
+                output[row, centre] += weight * curves[row, node]
+        output[:, centre] /= np.sqrt(variance + 0.25 * worst_misfit * worst_misfit) + 1e-300
     return output
 
 
 @kernel
-def _ratios(u: np.ndarray, seen: np.ndarray, expected: np.ndarray, peaks: np.ndarray) -> np.ndarray:
-    """Both densities are sums of Student's t with five degrees of freedom, one for each node."""
+def _log_ratios(u: np.ndarray, observed: np.ndarray, expected: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+    """For each peak, ln of the density of its observed height with the phase present over that with it absent.
+
+    Both densities are sums of Student's t with five degrees of freedom, one for each node. The scale of each is half
+    an esd, and in quadrature the error of the heights.
+    """
     ratios = np.empty(len(peaks))
     for index, peak in enumerate(peaks):
-        present = absent = 1e-300
-        for at in range(len(u)):
-            near = fast_exp(-0.5 * ((u[at] - u[peak]) / _NEARBY) ** 2)
-            rest = seen[at] - expected[at]
-            spread = 0.25 + _HEIGHT_ERROR**2 * (expected[peak] ** 2 + rest * rest)
-            present += near / np.sqrt(spread) / (1 + (seen[peak] - expected[peak] - rest) ** 2 / (5 * spread)) ** 3
-            spread = 0.25 + (_HEIGHT_ERROR * seen[at]) ** 2
-            absent += near / np.sqrt(spread) / (1 + (seen[peak] - seen[at]) ** 2 / (5 * spread)) ** 3
+        present = 1e-300
+        absent = 1e-300
+        for node in range(len(u)):
+            weight = fast_exp(-0.5 * ((u[node] - u[peak]) / _NEARBY) ** 2)
+            unexplained = observed[node] - expected[node]
+            variance = 0.25 + _HEIGHT_ERROR**2 * (expected[peak] ** 2 + unexplained * unexplained)
+            deviation = observed[peak] - expected[peak] - unexplained
+            present += weight / np.sqrt(variance) / (1 + deviation**2 / (5 * variance)) ** 3
+
+            variance = 0.25 + (_HEIGHT_ERROR * observed[node]) ** 2
+            deviation = observed[peak] - observed[node]
+            absent += weight / np.sqrt(variance) / (1 + deviation**2 / (5 * variance)) ** 3
         ratios[index] = np.log(present / absent)
     return ratios

@@ -1,231 +1,235 @@
 """The cycles of a search: screen the library, refine a short list, and add one phase; then review them all."""
 
-import math
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from lamella.search_match.candidate import SCALE, SHAPE, SHARED, SHIFT, SIZE, SIZE_GAUSS, STRAIN, CandidatePhase, Guess
-from lamella.search_match.evidence import evidence
-from lamella.search_match.fitting import UNIT, Fitted, Remainder, surprise
-from lamella.search_match.library.crystal import Crystal
+from lamella.search_match.candidate import Guess, total_scale
+from lamella.search_match.fitting import QuickFit, Remainder
 from lamella.search_match.library.entry import LibraryEntry
-from lamella.search_match.pattern import SearchPattern
-from lamella.search_match.screen import screen
-from lamella.search_match.trials import CandidateTrials
+from lamella.search_match.parameters import SHARED
+from lamella.search_match.pattern import SearchPatterns
+from lamella.search_match.scores import (
+    SAME_PATTERN,
+    CompoundPrior,
+    chance_evidence,
+    cosine,
+    is_duplicate,
+    misfit,
+    net_evidence,
+    observed_unit,
+)
+from lamella.search_match.shortlist import FilteredLibrary, Shortlister
+from lamella.search_match.trials import FINE_STEPS, CandidateTrials
 
-_SHORTLIST, _CLOSE_LOOKS, _RIVALS = 30, 8, 30
-"""So many get three steps for each sharpness, a close look in a cycle, and a close look in a review."""
-_SAME_PATTERN = 0.9
-"""The cosine between two patterns that are duplicates."""
 _ALIKE = 5.0
-"""In nats: entries that fit within this of the best cannot be told apart."""
-_CELL_SPREAD = 0.004
-_TRUSTED = 0.6
-"""The share of χ² that an entry taken on trust may leave."""
+"""In nats: entries that fit within this of the best cannot be told apart. A judgement, of odds of 150 to 1."""
+_PROVISIONAL_CHI_SQUARED = 0.6
+"""The share of χ² that an entry may leave and yet be added without evidence. A judgement: one of two like phases that
+hide each other leaves about half."""
+
+# These are judgements, which trade time against an entry that is never looked at closely.
+_CLOSE_FITS = 8
+"""In a cycle."""
+_CLOSE_FITS_PER_PATTERN = 2
+"""Of those, for entries whose patterns are duplicates."""
+_MOST_RIVALS = 30
+"""The close fits in the review of one phase."""
+_RIVAL_GAIN = 0.7
+"""Of the greatest gain in χ². An entry that gains less in three steps is no rival."""
+_TESTED_LIKES = 3
+"""A phase stays if one of so many of its likes has the evidence."""
+_MOST_ROUNDS = 3
+"""Of adding phases and reviewing them."""
 
 
 @dataclass(frozen=True)
-class FilteredLibrary:
-    """The entries that passed the filters."""
-
-    cards: Sequence[LibraryEntry]
-    lines: np.ndarray
-    crystal: Callable[[int], Crystal]
-
-
-@dataclass(frozen=True)
-class Settings:
+class MatchSettings:
     tolerance: float
     """Of ln d*."""
-    most: int
+    most_phases: int
     least_share: float
-    """The paper's f_S0."""
+    """f_S0 of Lutterotti et al.: a phase with less of both volume and mass is dropped."""
     size: float | None
     """To start from, in Å; by default what the narrower peaks suggest."""
 
 
 @dataclass(frozen=True)
-class Match:
+class PhaseMatch:
     guess: Guess
-    evidence: float = 0.0
-    merit: float = 0.0
+    evidence: float
+    """In nats."""
+    merit: float
     alike: tuple[LibraryEntry, ...] = ()
 
 
-def _cosine(first: np.ndarray, second: np.ndarray) -> float:
-    return float(first @ second / (np.sqrt((first @ first) * (second @ second)) + 1e-300))
+class _Contender(NamedTuple):
+    """One entry after the three steps, and after its close fit."""
+
+    quick: QuickFit
+    close: QuickFit
 
 
-class Search:
-    def __init__(self, traces: Sequence[SearchPattern], shelf: FilteredLibrary, settings: Settings) -> None:
-        self.traces, self.shelf, self.settings = traces, shelf, settings
-        self.matches, self.shared, self.refinements = list[Match](), np.zeros(SHARED), 0
-        self.threshold = math.log(max(len(shelf.cards), 1000)) + 1
-        """The evidence that one entry of so many may reach by chance."""
-        self._candidates: dict[int, CandidatePhase] = {}
-        self._spent: set[LibraryEntry] = set()
-        self._copies = Counter((one.elements, one.space_group) for one in shelf.cards if one.ambient)
-
-    def start(self, entry: int, shift: float, broadening: float = 1.0) -> Guess:
-        optics, x = self.traces[0].optics, np.zeros(SHAPE)
-        if entry not in self._candidates:
-            self._candidates[entry] = CandidatePhase.of(self.shelf.cards[entry], self.shelf.crystal(entry), optics)
-        usual = 0.4 * float(optics.peak_width(np.log(0.4))) * (broadening - 1 / optics.sharpest)
-        x[SHIFT], x[SIZE] = shift, 2 / math.pi / self.settings.size if self.settings.size else usual
-        return Guess(self._candidates[entry], x)
-
-    def forget(self) -> None:
-        """Frees the reflections of all that were tried."""
-        self._candidates.clear()
-
-    def bench(self, settled: Sequence[Guess]) -> CandidateTrials:
-        remainders = {trace: Remainder.of(trace, settled, self.shared) for trace in dict.fromkeys(self.traces)}
-        return CandidateTrials(settled, *(remainders[trace] for trace in self.traces))
-
-    def _shortlist(self, bench: CandidateTrials, variety: bool) -> list[Guess]:
-        """With `variety`, a structure that the library holds many times takes only a few of the places."""
-        chosen, cards = dict[int, Guess](), self.shelf.cards
-        levels = dict.fromkeys([(bench.middle, 1.0), (bench.fine, 1.0), (bench.coarse, 1.0), (bench.coarse, 2.5)])
-        for remainder, broadening in levels:
-            gains, shifts = screen(remainder, self.shelf.lines, self.settings.tolerance, broadening)
-            gains *= 1 - 0.1 * (shifts / self.settings.tolerance) ** 2
-            families, count = Counter[tuple[str, int]](), 0
-            for entry in np.argsort(-gains, kind="stable")[: 20 * _SHORTLIST].tolist():
-                family = cards[entry].space_group, round((math.log(cards[entry].volume) - 3 * shifts[entry]) / 0.03)
-                if gains[entry] <= 0 or count >= _SHORTLIST * (1 if broadening == 1 else 0.3):
-                    break
-                if not variety or (families[family] < 3 and cards[entry] not in self._spent):
-                    families[family] += 1
-                    count += 1
-                    if entry not in chosen:
-                        ratio = np.median(remainder.trace.width(bench.fine.trace.u) / self._widths)
-                        chosen[entry] = self.start(entry, shifts[entry], broadening * ratio if broadening > 1 else 1)
-        return list(chosen.values())
-
-    @property
-    def _widths(self) -> np.ndarray:
-        return self.traces[0].width(self.traces[0].u)
-
-    def ranked(self, bench: CandidateTrials, variety: bool) -> list[Fitted]:
-        guesses = self._shortlist(bench, variety)
-        self.refinements += len(guesses)
-        return sorted(filter(None, map(bench.three_steps, guesses)), key=lambda one: -bench.merit(one))
-
-    def _is_duplicate(self, guess: Guess, settled: Sequence[Guess]) -> bool:
-        """Whether its pattern is that of a settled phase, once both have the same widths."""
-        trace, widths = self.traces[1], [SIZE, SIZE_GAUSS, STRAIN]
-        for other in settled:
-            wider = dict(zip(widths, np.maximum(guess.x, 0)[widths].clip(other.x[widths]), strict=True))
-            first, second = (one.having(wider).draw(trace, self.shared, False)[0] for one in (guess, other))
-            if _cosine(first * np.sqrt(trace.weights), second * np.sqrt(trace.weights)) > _SAME_PATTERN:
-                return True
-        return False
-
-    def _misfit(self, found: Fitted, unit: float) -> float:
-        """In nats: the fit, and how far the entry had to be changed for it."""
-        guess = found.guess
-        volume = 2 * math.log1p((guess.x[SHIFT] / _CELL_SPREAD) ** 2 / 3)
-        return found.chi_squared / (2 * unit) + volume + surprise(guess) + 4.0 * bool(guess.axis)
-
-    def _rarity(self, card: LibraryEntry) -> float:
-        """In nats. Simple compounds at room conditions, of which the library has many copies, are the usual ones."""
-        copies = self._copies[card.elements, card.space_group]
-        return 2.0 * (not card.ambient) + 1.0 * len(card.elements.split()) - math.log(min(max(copies, 1), 3))
-
-    def _support(self, bench: CandidateTrials, found: Fitted) -> float:
-        """The evidence, less what its free numbers could have found by chance."""
-        guess = found.guess
-        freedom = 0.7 * (len(guess.x) - SHAPE) + 2.0 * bool(guess.axis)
-        return evidence(replace(bench.fine, shared=found.shared), guess) - freedom - surprise(guess)
-
-    def _unit(self, tried: Sequence[Fitted]) -> float:
-        """The χ² of one deviation: more than usual where even the best leaves a misfit under its own peaks."""
-        best = min(tried, key=lambda one: one.chi_squared)
-        under = np.minimum(best.curve**2, 25.0)
-        return UNIT * max(float(under @ np.minimum(best.residuals**2, 25.0) / (under.sum() + 1e-300)), 0.5)
-
-    def _settle(self, matches: Sequence[Match], shared: np.ndarray) -> None:
-        """Refines all together, and drops those that all but vanish."""
-        self.matches, self.shared = list(matches), shared
-        if matches:
-            everything = Remainder.of(self.traces[0], (), shared)
-            found = everything.fit([one.guess for one in matches], 8, shared=range(SHARED))
-            self.matches = [replace(one, guess=new) for one, new in zip(matches, found.guesses, strict=True)]
-            self.shared = found.shared
-        volume, mass = sum(one.x[SCALE] for one in self.guesses), sum(one.mass for one in self.guesses)
-        least = self.settings.least_share
-        kept = [one for one in self.matches if one.guess.x[SCALE] > least * volume or one.guess.mass > least * mass]
-        if len(kept) < len(matches):
-            self._settle(kept, self.shared)
+class PhaseSearch:
+    def __init__(self, patterns: SearchPatterns, library: FilteredLibrary, settings: MatchSettings) -> None:
+        self.patterns = patterns
+        self.library = library
+        self.settings = settings
+        self.shortlister = Shortlister(library, patterns.fine.response, settings.tolerance, settings.size)
+        self.threshold = chance_evidence(len(library.entries))
+        self.matches: list[PhaseMatch] = []
+        self.shared = np.zeros(SHARED)
+        self.refinements = 0
+        """How many entries have had the three steps."""
+        self._used: set[LibraryEntry] = set()
+        """Entries that were added, or that duplicate one that was. Only a review tries them again."""
+        self._compound_prior = CompoundPrior(library.entries)
 
     @property
     def guesses(self) -> list[Guess]:
-        return [one.guess for one in self.matches]
-
-    def add_one(self, on_trust: bool = True) -> bool:
-        """Broad peaks of two phases can hide each other from the test. So with `on_trust`, an entry that fails it but
-        explains much is added if a second one then passes; the review tests the first again."""
-        bench, looked = self.bench(self.guesses), list[Fitted]()
-        for found in self.ranked(bench, True):
-            if len(looked) == _CLOSE_LOOKS:
-                break
-            if self._is_duplicate(found.guess, bench.settled):
-                self._spent.add(found.guess.candidate.card)
-            elif sum(_cosine(found.curve, one.curve) > _SAME_PATTERN for one in looked) < 2:
-                looked.append(found)
-        tried = [bench.closely(one.guess) for one in looked]
-        pairs = sorted(zip(tried, looked, strict=True), key=lambda pair: self._misfit(pair[0], UNIT))
-        for found, quick in pairs:
-            support = self._support(bench, found)
-            if support > self.threshold and not self._is_duplicate(found.guess, bench.settled):
-                self._spent.add(found.guess.candidate.card)
-                self._settle([*self.matches, Match(found.guess, support, bench.merit(quick))], found.shared)
-                return True
-        room = len(self.matches) + 2 <= self.settings.most
-        if on_trust and room and pairs and pairs[0][0].chi_squared < _TRUSTED * bench.fine.chi_squared:
-            (found, quick), before = pairs[0], (self.matches, self.shared)
-            self._settle([*self.matches, Match(found.guess, 0.0, bench.merit(quick))], found.shared)
-            if self.add_one(on_trust=False):
-                return True
-            self.matches, self.shared = before
-        return False
-
-    def review(self, index: int) -> bool:
-        """Chooses one phase anew beside all the others, and finds its likes. True if it proved to be wrong."""
-        old, others = self.matches[index], [*self.matches[:index], *self.matches[index + 1 :]]
-        bench = self.bench([one.guess for one in others])
-        ranked = [one for one in self.ranked(bench, False) if one.guess.candidate is not old.guess.candidate]
-        own = bench.closely(old.guess)
-        gain = bench.middle.chi_squared - min((one.chi_squared for one in ranked), default=0)
-        near = [one for one in ranked if bench.middle.chi_squared - one.chi_squared > 0.7 * gain][:_RIVALS]
-        tried = [own, *(bench.closely(one.guess) for one in near if not self._is_duplicate(one.guess, bench.settled))]
-        unit = self._unit(tried)
-        tried.sort(key=lambda one: self._misfit(one, unit))
-        alike = [one for one in tried if self._misfit(one, unit) < self._misfit(tried[0], unit) + _ALIKE]
-        alike.sort(key=lambda one: self._misfit(one, unit) + self._rarity(one.guess.candidate.card))
-        support = max(self._support(bench, one) for one in alike[:3])
-        if support <= self.threshold:
-            self._settle(others, self.shared)
-            return True
-        new = Match(alike[0].guess, support, old.merit, tuple(one.guess.candidate.card for one in alike[1:]))
-        self._settle([*others[:index], new, *others[index:]], alike[0].shared)
-        return _cosine(own.curve, alike[0].curve) < _SAME_PATTERN or len(self.matches) <= len(others)
+        return [match.guess for match in self.matches]
 
     def run(self, report: Callable[[str], None]) -> None:
-        for _ in range(3):
-            for _ in range(2 * self.settings.most):
-                report(f"looking for phase {len(self.matches) + 1}")
-                if len(self.matches) >= self.settings.most or not self.add_one():
-                    break
-            changed = False
-            for index in reversed(range(len(self.matches))):
-                if index < len(self.matches):
-                    report(f"comparing {self.matches[index].guess.candidate.card.name} with its rivals")
-                    changed |= self.review(index)
+        """Leaves the `matches`, the heaviest first."""
+        for _ in range(_MOST_ROUNDS):
+            self._add_phases(report)
+            changed = self._review_phases(report)
             if not changed:
                 break
-        self.forget()
-        self.matches.sort(key=lambda one: -one.guess.mass)
+        self.shortlister.forget()
+        self.matches.sort(key=lambda match: -match.guess.mass)
+
+    def trials_beside(self, accepted: Sequence[Guess]) -> CandidateTrials:
+        distinct = dict.fromkeys(self.patterns)
+        remainders = {pattern: Remainder.of(pattern, accepted, self.shared) for pattern in distinct}
+        fine, middle, coarse = (remainders[pattern] for pattern in self.patterns)
+        return CandidateTrials(accepted, fine, middle, coarse)
+
+    bench = trials_beside  # TRANSITION
+    forget = property(lambda self: self.shortlister.forget)  # TRANSITION
+
+    def ranked(self, trials: CandidateTrials, new_only: bool) -> list[QuickFit]:
+        """The short list after the three steps, by merit. `new_only` leaves out used entries and most copies."""
+        guesses = self.shortlister.shortlist(trials, varied=new_only, excluded=self._used if new_only else ())
+        self.refinements += len(guesses)
+        fits = [fit for fit in map(trials.three_steps, guesses) if fit is not None]
+        return sorted(fits, key=lambda fit: -trials.merit(fit))
+
+    def _accept(self, matches: Sequence[PhaseMatch], shared: np.ndarray) -> None:
+        """Refines all together, and drops those that all but vanish."""
+        self.matches = list(matches)
+        self.shared = shared
+        if not matches:
+            return
+        whole_pattern = Remainder.of(self.patterns.fine, (), shared)
+        fit = whole_pattern.fit(self.guesses, FINE_STEPS, free_shared=range(SHARED))
+        self.matches = [replace(match, guess=guess) for match, guess in zip(matches, fit.guesses, strict=True)]
+        self.shared = fit.shared
+        least_scale = self.settings.least_share * total_scale(fit.guesses)
+        least_mass = self.settings.least_share * sum(guess.mass for guess in fit.guesses)
+        kept = [match for match in self.matches if match.guess.scale > least_scale or match.guess.mass > least_mass]
+        if len(kept) < len(matches):
+            self._accept(kept, self.shared)
+
+    def _add_phases(self, report: Callable[[str], None]) -> None:
+        most = self.settings.most_phases
+        for _ in range(2 * most):  # a phase that is added may make another vanish
+            report(f"looking for phase {len(self.matches) + 1}")
+            if len(self.matches) >= most or not self._add_phase():
+                break
+
+    def _contenders(self, trials: CandidateTrials) -> list[_Contender]:
+        """The leaders of the three steps, in the order of their close fits."""
+        leaders: list[QuickFit] = []
+        for fit in self.ranked(trials, new_only=True):
+            if len(leaders) == _CLOSE_FITS:
+                break
+            if is_duplicate(fit.guess, trials):
+                self._used.add(fit.guess.entry)
+                continue
+            copies = sum(cosine(fit.curve, leader.curve) > SAME_PATTERN for leader in leaders)
+            if copies < _CLOSE_FITS_PER_PATTERN:
+                leaders.append(fit)
+        contenders = [_Contender(leader, trials.close_fit(leader.guess)) for leader in leaders]
+        return sorted(contenders, key=lambda contender: misfit(contender.close))
+
+    def _add(self, contender: _Contender, evidence: float, trials: CandidateTrials) -> None:
+        match = PhaseMatch(contender.close.guess, evidence, trials.merit(contender.quick))
+        self._accept([*self.matches, match], contender.close.shared)
+
+    def _add_phase(self, may_pair: bool = True) -> bool:
+        """False if no entry has the evidence."""
+        trials = self.trials_beside(self.guesses)
+        contenders = self._contenders(trials)
+        for contender in contenders:
+            evidence = net_evidence(trials, contender.close)
+            if evidence > self.threshold and not is_duplicate(contender.close.guess, trials):
+                self._used.add(contender.close.guess.entry)
+                self._add(contender, evidence, trials)
+                return True
+        return may_pair and bool(contenders) and self._add_pair(contenders[0], trials)
+
+    def _add_pair(self, first: _Contender, trials: CandidateTrials) -> bool:
+        """Broad peaks of two phases can hide each other from the test.
+
+        So an entry that fails it but explains much is added if a second one then passes. The review tests it again.
+        """
+        has_room = len(self.matches) + 2 <= self.settings.most_phases
+        explains_much = first.close.chi_squared < _PROVISIONAL_CHI_SQUARED * trials.fine.chi_squared
+        if not (has_room and explains_much):
+            return False
+        matches_before = self.matches
+        shared_before = self.shared
+        self._add(first, 0.0, trials)
+        if self._add_phase(may_pair=False):
+            return True
+        self.matches = matches_before
+        self.shared = shared_before
+        return False
+
+    def _review_phases(self, report: Callable[[str], None]) -> bool:
+        """True if any proved to be wrong."""
+        changed = False
+        for index in reversed(range(len(self.matches))):
+            if index < len(self.matches):  # a review may drop several
+                report(f"comparing {self.matches[index].guess.entry.name} with its rivals")
+                changed |= self._review(index)
+        return changed
+
+    def _review(self, index: int) -> bool:
+        """Chooses one phase anew beside all the others, and finds its likes. True if it proved to be wrong."""
+        match = self.matches[index]
+        earlier = self.matches[:index]
+        later = self.matches[index + 1 :]
+        others = [*earlier, *later]
+        trials = self.trials_beside([other.guess for other in others])
+        rivals = self._rivals(match.guess, trials)
+        refitted = trials.close_fit(match.guess)
+        alike = self._indistinguishable([refitted, *rivals])
+        evidence = max(net_evidence(trials, fit) for fit in alike[:_TESTED_LIKES])
+        if evidence <= self.threshold:
+            self._accept(others, self.shared)
+            return True
+        winner, *likes = alike
+        chosen = PhaseMatch(winner.guess, evidence, match.merit, tuple(fit.guess.entry for fit in likes))
+        self._accept([*earlier, chosen, *later], winner.shared)
+        lost_a_phase = len(self.matches) <= len(others)
+        return cosine(refitted.curve, winner.curve) < SAME_PATTERN or lost_a_phase
+
+    def _rivals(self, guess: Guess, trials: CandidateTrials) -> list[QuickFit]:
+        """The close fits of the other entries that could take its place."""
+        fits = [fit for fit in self.ranked(trials, new_only=False) if fit.guess.candidate is not guess.candidate]
+        gains = [trials.middle.chi_squared - fit.chi_squared for fit in fits]
+        least_gain = _RIVAL_GAIN * max(gains, default=0)
+        near = [fit.guess for fit, gain in zip(fits, gains, strict=True) if gain > least_gain]
+        return [trials.close_fit(rival) for rival in near[:_MOST_RIVALS] if not is_duplicate(rival, trials)]
+
+    def _indistinguishable(self, fits: Sequence[QuickFit]) -> list[QuickFit]:
+        """Those that fit as well as the best, the likeliest first."""
+        unit = observed_unit(fits)
+        by_misfit = sorted(fits, key=lambda fit: misfit(fit, unit))
+        limit = misfit(by_misfit[0], unit) + _ALIKE
+        alike = [fit for fit in by_misfit if misfit(fit, unit) < limit]
+        return sorted(alike, key=lambda fit: misfit(fit, unit) + self._compound_prior.cost(fit.guess.entry))

@@ -1,136 +1,137 @@
-"""What a search found, as plain data and as a model for the ordinary refinement."""
+"""What a search has found, as records and curves."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 
-from lamella.crystallography.cell import NAMES, Lattice
+from lamella.analyses.identify.summary import (
+    AmorphousHalo,
+    EntryDescription,
+    MatchedPhase,
+    MatchingGlimpse,
+    PhaseSoFar,
+)
 from lamella.fit.curves import Curves
 from lamella.fit.glimpse import thinned
-from lamella.formats.cif.structure import read_structure
-from lamella.formats.cif.syntax import read_blocks
-from lamella.formats.text import decode
-from lamella.forward.experiment import Experiment
 from lamella.model.build import Setup
-from lamella.parameters.quantities import KeyPath
-from lamella.results.result import RESERVED_NAMES, unused_name
-from lamella.search_match.amorphous import Halo, halo_in
-from lamella.search_match.candidate import MARCH, SCALE, SHIFT, Guess
-from lamella.search_match.library.crystal import B_RANGE
+from lamella.numerics.records import fields_of
+from lamella.search_match.amorphous import halo_in
+from lamella.search_match.candidate import total_scale
 from lamella.search_match.library.entry import LibraryEntry
-from lamella.search_match.library.index import Library
-from lamella.search_match.search import Match, Search
-from lamella.search_match.trials import size_of, strain_of
+from lamella.search_match.parameters import SHIFT
+from lamella.search_match.search import PhaseMatch, PhaseSearch
 
 _LARGEST_SIZE = 5000.0
-"""In Å. The broadening by larger crystallites is lost in that of the instrument."""
-_B_SHARE = 0.03
-"""A phase with more of the intensity gets a B of its own."""
+"""In Å. A judgement: the broadening by larger crystallites is lost in that of the instrument."""
+_LONGEST_NAME = 40
+"""A choice that leaves room for the names of a phase's parameters."""
 
 
-def _entry(card: LibraryEntry) -> dict[str, Any]:
-    return {key: value for key, value in asdict(card).items() if key not in ("volume", "elements")}
-
-
-def phase_names(matches: Sequence[Match]) -> list[str]:
+def phase_names(matches: Sequence[PhaseMatch]) -> list[str]:
+    """For a model: no two alike, and fit to be part of a parameter's name."""
     names: list[str] = []
     for match in matches:
-        stem = re.sub(r"\W+", "_", match.guess.candidate.card.name).strip("_")[:40] or "phase"
-        names.append(next(name for n in range(1, 99) if (name := stem + f"_{n}" * (n > 1)) not in names))
+        stem = re.sub(r"\W+", "_", match.guess.entry.name).strip("_")[:_LONGEST_NAME] or "phase"
+        name = stem
+        number = 1
+        while name in names:
+            number += 1
+            name = f"{stem}_{number}"
+        names.append(name)
     return names
 
 
-def described(search: Search) -> list[dict[str, Any]]:
-    volume, mass = sum(one.x[SCALE] for one in search.guesses), sum(one.mass for one in search.guesses)
+def _description(entry: LibraryEntry) -> EntryDescription:
+    return EntryDescription(
+        file=entry.file,
+        block=entry.block,
+        name=entry.name,
+        formula=entry.formula,
+        space_group=entry.space_group,
+        density=entry.density,
+        category=entry.category,
+        ambient=int(entry.ambient),
+        citation=entry.citation,
+    )
+
+
+def matched_phases(search: PhaseSearch) -> list[MatchedPhase]:
+    volume = total_scale(search.guesses)
+    mass = sum(guess.mass for guess in search.guesses)
+    phases = []
+    for name, match in zip(phase_names(search.matches), search.matches, strict=True):
+        guess = match.guess
+        phase = MatchedPhase(
+            phase=name,
+            **fields_of(_description(guess.entry)),
+            weight_percent=100 * guess.mass / mass,
+            volume_percent=100 * guess.scale / volume,
+            cell_change=float(np.expm1(-guess.parameters[SHIFT])),
+            size=guess.size if guess.size < _LARGEST_SIZE else None,
+            strain=guess.microstrain,
+            texture_axis=list(guess.texture_axis) if guess.texture_axis else None,
+            evidence=match.evidence,
+            merit=match.merit,
+            alike=[_description(entry) for entry in match.alike],
+        )
+        phases.append(phase)
+    return phases
+
+
+def phase_curves(search: PhaseSearch) -> list[np.ndarray]:
+    """Of each match, on the nodes of the finest search pattern."""
+    return [guess.curve(search.patterns.fine, search.shared) for guess in search.guesses]
+
+
+def _all_peaks(search: PhaseSearch) -> np.ndarray:
+    return sum(phase_curves(search), np.zeros(len(search.patterns.fine.u)))
+
+
+def on_measured_axis(setup: Setup, u: np.ndarray) -> np.ndarray:
+    """From ln d* to 2θ, or whatever else the pattern was measured over."""
+    experiment = setup.experiments[0]
+    measured_u = np.log(experiment.d_star(setup.registry.start()))
+    rising = np.argsort(measured_u)
+    return np.asarray(np.interp(u, measured_u[rising], experiment.x[rising]))
+
+
+def phases_so_far(search: PhaseSearch) -> list[PhaseSoFar]:
     return [
-        {
-            "phase": name,
-            **_entry(one.guess.candidate.card),
-            "weight_percent": 100 * one.guess.mass / mass,
-            "volume_percent": float(100 * one.guess.x[SCALE] / volume),
-            "cell_change": float(np.expm1(-one.guess.x[SHIFT])),
-            "size": size if (size := size_of(one.guess)) < _LARGEST_SIZE else None,
-            "strain": strain_of(one.guess),
-            "texture_axis": one.guess.axis and list(one.guess.axis),
-            "evidence": one.evidence,
-            "merit": one.merit,
-            "alike": [_entry(card) for card in one.alike],
-        }
-        for name, one in zip(phase_names(search.matches), search.matches, strict=True)
+        PhaseSoFar(
+            phase=match.phase,
+            name=match.name,
+            formula=match.formula,
+            space_group=match.space_group,
+            weight_percent=match.weight_percent,
+        )
+        for match in matched_phases(search)
     ]
 
 
-def _curves(search: Search) -> list[np.ndarray]:
-    return [one.x[SCALE] * one.draw(search.traces[0], search.shared, False)[0] for one in search.guesses]
+def search_glimpse(setup: Setup, search: PhaseSearch) -> MatchingGlimpse:
+    pattern = search.patterns.fine
+    peaks = _all_peaks(search)
+    calculated = peaks + pattern.background_under(peaks)
+    x = on_measured_axis(setup, pattern.u)
+    rising = np.argsort(x)
+    curves = thinned(setup.experiments[0], x[rising], pattern.y[rising], calculated[rising])
+    return MatchingGlimpse(patterns=[curves], phases=phases_so_far(search))
 
 
-def _on_axis(setup: Setup, u: np.ndarray) -> np.ndarray:
-    experiment = setup.experiments[0]
-    places = np.log(experiment.d_star(setup.registry.start()))
-    return np.interp(u, np.sort(places), experiment.x[np.argsort(places)])
+def amorphous_halo(search: PhaseSearch) -> AmorphousHalo | None:
+    halo = halo_in(search.patterns.fine, _all_peaks(search))
+    if halo is None:
+        return None
+    return AmorphousHalo(d=1 / halo.d_star, d_star=halo.d_star, width=halo.width, share=halo.share)
 
 
-def search_glimpse(setup: Setup, search: Search) -> dict[str, Any]:
-    trace, peaks = search.traces[0], sum(_curves(search), np.zeros(len(search.traces[0].u)))
-    x = _on_axis(setup, trace.u)
-    curves = (one[np.argsort(x)] for one in (x, trace.y, peaks + trace.background_under(peaks)))
-    keys = ("phase", "name", "formula", "space_group", "weight_percent")
-    phases = [{key: one[key] for key in keys} for one in described(search)]
-    return {"patterns": [thinned(setup.experiments[0], *curves)], "phases": phases}
-
-
-def halo_of(search: Search) -> Halo | None:
-    return halo_in(search.traces[0], sum(_curves(search), np.zeros(len(search.traces[0].u))))
-
-
-def background_alone(setup: Setup, search: Search) -> Curves:
+def background_alone(setup: Setup, search: PhaseSearch) -> Curves:
     """Outside the range of the search, the points count as excluded."""
-    experiment, trace = setup.experiments[0], search.traces[0]
-    data, u = experiment.measured, np.log(experiment.d_star(setup.registry.start()))
-    level = np.interp(u, trace.u, trace.background_under(0 * trace.y))
-    inside = data.fitted & (u >= trace.u[0]) & (u <= trace.u[-1])
-    return Curves(experiment.axis, data.x, data.y, data.esd, level, level, inside, {})
-
-
-def _phase(guess: Guess, file: str, content: bytes, b: str | None, experiment: Experiment) -> tuple[Any, float]:
-    """The section, and the least addition to B that keeps every B positive."""
-    card, cell = guess.candidate.card, guess.cell
-    structure = read_structure(content, file, f"data_{card.block}")
-    section: dict[str, Any] = {"kind": "crystal", "file": file}
-    if len(read_blocks(decode(content, file), file)) > 1:
-        section["block"] = f"data_{card.block}"
-    section["cell"] = {NAMES[at]: round(float(cell[at]), 5) for at in Lattice.of(structure.group).free}
-    if guess.axis:
-        flat = experiment.settings.difc is None and experiment.settings.geometry != "debye-scherrer"
-        flat = flat and experiment.instrument.radiation.kind == "xray"
-        march = float(np.exp(guess.x[MARCH] * (1 if flat else -1)))
-        section["texture"] = {"axis": list(guess.axis), "march": round(march, 3)}
-    values = {site.label: round(float(np.clip(site.b, *B_RANGE)), 3) for site in structure.sites}
-    section["atoms"] = {label: {"b": f"{value} + {b}" if b else value} for label, value in values.items()}
-    return section, -min(values.values())
-
-
-def refinement_of(setup: Setup, search: Search, library: Library) -> tuple[dict[KeyPath, Any], dict[str, bytes]]:
-    """The changes that make the model a refinement of the phases found, and their CIFs."""
-    experiment, names = setup.experiments[0], phase_names(search.matches)
-    changes: dict[KeyPath, Any] = {("analysis",): {"kind": "refine"}}
-    files, areas = dict[str, bytes](), np.array([curve.sum() for curve in _curves(search)])
-    taken = [*RESERVED_NAMES, *(name for name, _ in setup.registry.inputs.values())]
-    for at, (name, guess) in enumerate(zip(names, search.guesses, strict=True)):
-        file = unused_name(f"{name}.cif", [*taken, *files])
-        files[file] = library.cif(guess.candidate.card.file)
-        b = f"b_{name if name.isascii() else at + 1}" if areas[at] > _B_SHARE * areas.sum() else None
-        while b and (b in setup.model.section.parameters or ("parameters", b) in changes):
-            b += "_"
-        changes["phases", name], least = _phase(guess, file, files[file], b, experiment)
-        if b:
-            changes["parameters", b] = {"value": 0.0, "min": least, "max": 5.0, "refine": True}
-    halo = halo_of(search)
-    if halo and "background" not in setup.model.section.patterns[experiment.name].model_fields_set:
-        low, middle, high = _on_axis(setup, np.log(halo.d_star + halo.width * np.array([-0.5, 0, 0.5]))).tolist()
-        hump = {"position": float(f"{middle:.4g}"), "width": float(f"{abs(high - low):.3g}")}
-        changes["patterns", experiment.name, "background"] = {"humps": [hump]}
-    return changes, files
+    experiment = setup.experiments[0]
+    measured = experiment.measured
+    pattern = search.patterns.fine
+    u = np.log(experiment.d_star(setup.registry.start()))
+    background = np.interp(u, pattern.u, pattern.background_under(np.zeros(len(pattern.u))))
+    searched = measured.fitted & (u >= pattern.u[0]) & (u <= pattern.u[-1])
+    return Curves(experiment.axis, measured.x, measured.y, measured.esd, background, background, searched, {})

@@ -1,12 +1,9 @@
 """The keys of a search-match."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from lamella.formats.text import to_number
-from lamella.parameters.document import dump_yaml
 from lamella.parameters.numbers import Constant, Name, Section
 
 Weight = Annotated[Constant, Field(ge=0, le=1000)]
@@ -36,14 +33,3 @@ class IdentifySection(Section):
     """A phase with a smaller share of both volume and mass is dropped."""
     most: Annotated[int, Field(ge=1, le=30, strict=True)] = 10
     """The most phases to find."""
-
-
-def identify_text(pattern: str, instrument: Mapping[str, Any], keys: Mapping[str, Any]) -> str:
-    """The model of a search, from options that are given as text or left empty."""
-    settings: dict[str, Any] = {key: str(value) for key, value in instrument.items() if value}
-    if (number := to_number(settings.get("wavelength", ""))) is not None:
-        settings["wavelength"] = number
-    analysis = {"kind": "identify", **{key: value for key, value in keys.items() if value}}
-    return dump_yaml(
-        {"format": 1, "patterns": {"data": {"file": pattern, "instrument": settings}}, "analysis": analysis}
-    )

@@ -1,7 +1,8 @@
 """What a library says of one structure, and the checks that the structure must pass."""
 
 import re
-from collections import Counter
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,23 +11,48 @@ from lamella.crystallography.formula import formula
 from lamella.crystallography.structure import Structure
 from lamella.formats.cif.syntax import Block
 
+# The limits are judgements, which trade a sound file that is rejected against a faulty one that is searched.
 _FORMULA_SLACK = 0.12
 """The share of the atoms other than hydrogen that may differ between the cell and the formula."""
-_DENSITY_SLACK, _DENSITIES = 0.2, (0.02, 30.0)
-_ROOM_KELVIN, _ROOM_GPA = (250.0, 330.0), 0.1
-_GPA = {"gpa": 1.0, "mpa": 1e-3, "kb": 0.1, "kbar": 0.1, "mbar": 100.0}
+_DENSITY_SLACK = 0.2
+"""Relative. A wrong origin or a missing centring is mostly off by a factor of two."""
+_LEAST_DENSITY = 0.02
+"""In g/cm³: below that of solid hydrogen."""
+_MOST_DENSITY = 30.0
+"""In g/cm³: above that of osmium."""
+_MOST_OCCUPANCY = 1.1
+"""A refined one may exceed 1 a little."""
+_ROOM_KELVIN = (250.0, 330.0)
+"""Within this, a cell is mostly within 0.1 % of that at room temperature."""
+_ROOM_GPA = 0.1
+"""Likewise."""
+
+_GPA_PER_UNIT = {"gpa": 1.0, "mpa": 1e-3, "kb": 0.1, "kbar": 0.1, "mbar": 100.0}
+"""In the titles of papers on high pressure, Mbar is a megabar."""
+_GPA_PER_KPA = 1e-6
+"""A CIF's pressure is in kPa."""
 _NUMBER = r"(\d+\.?\d*|\.\d+)"
+_FORMULA_TOKEN = re.compile(rf"([(\[])|([A-Z][a-z]?|[)\]]){_NUMBER}?")
+_TEMPERATURE = re.compile(r"T ?= ?(-? ?\d+\.?\d*) ?(?:deg\w* ?|°)?([CK])\b")
+_PRESSURE = re.compile(rf"(?i)P ?= ?{_NUMBER} ?(GPa|MPa|kbar|kb|Mbar)\b")
+
+Composition = Mapping[str, float]
+"""The amount of each element."""
 
 
 @dataclass(frozen=True)
 class LibraryEntry:
+    """The fields are columns of a library, in this order."""
+
     file: str
     block: str
     name: str
     formula: str
     space_group: str
     volume: float
+    """Of the cell, in Å³."""
     density: float
+    """In g/cm³."""
     elements: str
     """With spaces between them."""
     category: str
@@ -36,89 +62,133 @@ class LibraryEntry:
     citation: str
 
 
-def stated_amounts(text: str) -> Counter[str]:
-    """From a formula such as (Mg1.5 Fe.5) Si O4 (O H)2."""
-    levels = [Counter[str]()]
-    for opening, symbol, number in re.findall(rf"([(\[])|([A-Z][a-z]?|[)\]]){_NUMBER}?", text):
+def stated_amounts(text: str) -> Composition:
+    """From a formula such as (Mg1.5 Fe.5) Si O4 (O H)2. D counts as H, and a bracket left open as closed."""
+    open_groups = [defaultdict[str, float](float)]
+    for opening, symbol, number in _FORMULA_TOKEN.findall(text):
+        count = float(number or 1)
         if opening:
-            levels.append(Counter())
+            open_groups.append(defaultdict(float))
         elif symbol not in ")]":
-            levels[-1]["H" if symbol == "D" else symbol] += float(number or 1)  # type: ignore[assignment]
-        elif len(levels) > 1:
-            for element, amount in levels.pop().items():
-                levels[-1][element] += amount * float(number or 1)  # type: ignore[assignment]
-    return sum(levels, Counter())
+            open_groups[-1]["H" if symbol == "D" else symbol] += count
+        elif len(open_groups) > 1:
+            for element, amount in open_groups.pop().items():
+                open_groups[-1][element] += amount * count
+    totals = defaultdict[str, float](float)
+    for group in open_groups:
+        for element, amount in group.items():
+            if amount > 0:
+                totals[element] += amount
+    return dict(totals)
 
 
-def _check(block: Block, structure: Structure, amounts: Counter[str], stated: Counter[str]) -> None:
-    if not structure.sites or not sum(amounts.values()) > 0:
+def _cell_amounts(structure: Structure) -> Composition:
+    amounts = defaultdict[str, float](float)
+    for species, amount in structure.amounts.items():
+        amounts[species.element] += amount
+    return dict(amounts)
+
+
+def _check_atoms(block: Block, structure: Structure, in_cell: Composition) -> None:
+    if not structure.sites or not sum(in_cell.values()) > 0:
         raise block.error("it has no atoms")
     for site in structure.sites:
-        if not 0 <= site.occupancy <= 1.1:
+        if not 0 <= site.occupancy <= _MOST_OCCUPANCY:
             raise block.error(f"the occupancy of {site.label} is {site.occupancy:g}")
-    density = structure.density
-    if not _DENSITIES[0] < density < _DENSITIES[1]:
+
+
+def _check_density(block: Block, density: float) -> None:
+    if not _LEAST_DENSITY < density < _MOST_DENSITY:
         raise block.error(f"its atoms give an impossible density of {density:.3g} g/cm³")
-    given = block.remark("_exptl_crystal_density_diffrn")
-    if given and abs(density / given - 1) > _DENSITY_SLACK:
-        raise block.error(f"its atoms and symmetry give a density of {density:.3g} g/cm³, and it states {given:g}")
-    heavy = sorted((amounts.keys() | stated.keys()) - {"H"})
-    ours, theirs = (np.array([one[element] for element in heavy], dtype=float) for one in (amounts, stated))
-    if ours.any() and theirs.any() and np.abs(ours / ours.sum() - theirs / theirs.sum()).sum() > 2 * _FORMULA_SLACK:
-        said = block.text("_chemical_formula_sum")[:80]
-        raise block.error(f"its cell holds {formula(structure.amounts)}, and its formula is {said}")
+    stated = block.remark("_exptl_crystal_density_diffrn")
+    if stated and abs(density / stated - 1) > _DENSITY_SLACK:
+        raise block.error(f"its atoms and symmetry give a density of {density:.3g} g/cm³, and it states {stated:g}")
+
+
+def _check_formula(block: Block, structure: Structure, in_cell: Composition, stated: Composition) -> None:
+    elements = sorted((in_cell.keys() | stated.keys()) - {"H"})
+    cell_amounts = np.array([in_cell.get(element, 0.0) for element in elements])
+    formula_amounts = np.array([stated.get(element, 0.0) for element in elements])
+    if not (cell_amounts.any() and formula_amounts.any()):
+        return
+    differences = cell_amounts / cell_amounts.sum() - formula_amounts / formula_amounts.sum()
+    if np.abs(differences).sum() > 2 * _FORMULA_SLACK:  # an atom of the wrong element counts twice
+        written = block.text("_chemical_formula_sum")[:80]
+        raise block.error(f"its cell holds {formula(structure.amounts)}, and its formula is {written}")
+
+
+def _temperatures(block: Block, title: str) -> list[float]:
+    """All that the file mentions, in K."""
+    temperatures = []
+    for number, unit in _TEMPERATURE.findall(title):
+        value = float(number.replace(" ", ""))
+        temperatures.append(value + 273.15 if unit == "C" else value)
+    if stated := block.remark("_diffrn_ambient_temperature", "_cell_measurement_temperature"):
+        temperatures.append(stated)
+    return temperatures
+
+
+def _pressures(block: Block, title: str) -> list[float]:
+    """All that the file mentions, in GPa."""
+    pressures = [float(number) * _GPA_PER_UNIT[unit.lower()] for number, unit in _PRESSURE.findall(title)]
+    if stated := block.remark("_diffrn_ambient_pressure"):
+        pressures.append(stated * _GPA_PER_KPA)
+    return pressures
 
 
 def _is_ambient(block: Block) -> bool:
     title = block.text("_publ_section_title")[:2000]
-    kelvin = [
-        float(number.replace(" ", "")) + (unit == "C") * 273.15
-        for number, unit in re.findall(r"T ?= ?(-? ?\d+\.?\d*) ?(?:deg\w* ?|°)?([CK])\b", title)
-    ]
-    gpa = [
-        float(number) * _GPA[unit.lower()]
-        for number, unit in re.findall(rf"(?i)P ?= ?{_NUMBER} ?(GPa|MPa|kbar|kb|Mbar)\b", title)
-    ]
-    if found := block.remark("_diffrn_ambient_temperature", "_cell_measurement_temperature"):
-        kelvin.append(found)
-    if found := block.remark("_diffrn_ambient_pressure"):
-        gpa.append(found * 1e-6)
-    return all(_ROOM_KELVIN[0] <= one <= _ROOM_KELVIN[1] for one in kelvin) and max(gpa, default=0) <= _ROOM_GPA
+    coldest, warmest = _ROOM_KELVIN
+    temperatures = _temperatures(block, title)
+    pressure = max(_pressures(block, title), default=0)
+    return all(coldest <= temperature <= warmest for temperature in temperatures) and pressure <= _ROOM_GPA
 
 
 def _citation(block: Block) -> str:
-    authors = block.texts("_publ_author_name") if "_publ_author_name" not in block.repeated else []
+    authors = [] if "_publ_author_name" in block.repeated else block.texts("_publ_author_name")
+    first_author = authors[0] if authors else ""
+    year = block.text("_journal_year")
     parts = [
-        (authors[0] + " et al." * (len(authors) > 1)) if authors else "",
+        f"{first_author} et al." if len(authors) > 1 else first_author,
         block.text("_journal_name_full"),
         block.text("_journal_volume"),
-        f"({block.text('_journal_year')})" if block.text("_journal_year") else "",
+        f"({year})" if year else "",
         block.text("_journal_page_first"),
     ]
-    return (" ".join(filter(None, parts)) or block.text("_publ_section_references"))[:200]
+    citation = " ".join(part for part in parts if part) or block.text("_publ_section_references")
+    return citation[:200]
 
 
-def card_of(block: Block, structure: Structure) -> LibraryEntry:
-    """Raises InputError with the reason for a rejection."""
-    amounts, stated = Counter[str](), stated_amounts(block.text("_chemical_formula_sum"))
-    for species, amount in structure.amounts.items():
-        amounts[species.element] += amount  # type: ignore[assignment]
-    _check(block, structure, amounts, stated)
-    every = amounts | stated
+def _category(mineral_name: str, elements: set[str], amounts: Composition) -> str:
+    if mineral_name:
+        return "mineral"
     # Carbonates, oxalates and carbides have too much oxygen or no hydrogen.
-    organic = every["C"] > 0 and every["H"] > 0 and (stated or amounts)["O"] < 2 * (stated or amounts)["C"]
-    mineral, held = block.text("_chemical_name_mineral"), formula(structure.amounts)
-    name = mineral or block.text("_chemical_name_common", "_pd_phase_name") or held
+    if {"C", "H"} <= elements and amounts.get("O", 0) < 2 * amounts.get("C", 0):
+        return "organic"
+    return "inorganic"
+
+
+def entry_of(block: Block, structure: Structure) -> LibraryEntry:
+    """Raises InputError with the reason for a rejection."""
+    stated = stated_amounts(block.text("_chemical_formula_sum"))
+    in_cell = _cell_amounts(structure)
+    _check_atoms(block, structure, in_cell)
+    _check_density(block, structure.density)
+    _check_formula(block, structure, in_cell, stated)
+    elements = {element for element, amount in in_cell.items() if amount > 0} | stated.keys()
+    cell_formula = formula(structure.amounts)
+    mineral_name = block.text("_chemical_name_mineral")
+    name = mineral_name or block.text("_chemical_name_common", "_pd_phase_name") or cell_formula
     return LibraryEntry(
-        block.file,
-        block.name,
-        "".join(filter(str.isprintable, name))[:60],
-        held,
-        structure.group.name,
-        float(np.linalg.det(structure.axes)),
-        structure.density,
-        " ".join(sorted(every)),
-        "mineral" if mineral else "organic" if organic else "inorganic",
-        _is_ambient(block),
-        _citation(block),
+        file=block.file,
+        block=block.name,
+        name="".join(filter(str.isprintable, name))[:60],
+        formula=cell_formula,
+        space_group=structure.group.name,
+        volume=float(np.linalg.det(structure.axes)),
+        density=structure.density,
+        elements=" ".join(sorted(elements)),
+        category=_category(mineral_name, elements, stated or in_cell),
+        ambient=_is_ambient(block),
+        citation=_citation(block),
     )

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import astuple, dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,24 +15,32 @@ from lamella.errors import InputError
 from lamella.formats.cif.structure import structure_of
 from lamella.formats.cif.syntax import read_blocks
 from lamella.formats.text import decode
-from lamella.search_match.library.crystal import KEY_LINES, RADIATIONS, Crystal
-from lamella.search_match.library.entry import LibraryEntry, card_of
+from lamella.search_match.library.crystal import KEY_LINES, RADIATIONS, ReducedCrystal
+from lamella.search_match.library.entry import LibraryEntry, entry_of
 
 LIBRARY_FORMAT = 1
+"""Of the tables and of what their columns hold."""
 _APPLICATION = 0x4C414D4C
-_CARD = ", ".join(one.name for one in fields(LibraryEntry))
+"""SQLite's mark of whose file it is: LAML in ASCII."""
+_ENTRY_COLUMNS = ", ".join(column.name for column in fields(LibraryEntry))
 _TABLES = f"""
     BEGIN IMMEDIATE;
     CREATE TABLE IF NOT EXISTS files (file TEXT PRIMARY KEY, digest TEXT, rejected TEXT, text BLOB);
     CREATE TABLE IF NOT EXISTS entries (
-        id INTEGER PRIMARY KEY AUTOINCREMENT, {_CARD}, xray, neutron, electron, head, operators, sites);
+        id INTEGER PRIMARY KEY AUTOINCREMENT, {_ENTRY_COLUMNS}, xray, neutron, electron, head, operators, sites);
     CREATE INDEX IF NOT EXISTS entries_by_file ON entries (file);
     CREATE TABLE IF NOT EXISTS facts (key TEXT PRIMARY KEY, value TEXT);
     PRAGMA application_id = {_APPLICATION};
     PRAGMA user_version = {LIBRARY_FORMAT};
     COMMIT;
 """
-_BATCH, _PATIENCE = 200, 120
+_FILES_PER_COMMIT = 200
+"""A judgement, which trades the time of the commits against the work that an interruption loses."""
+_LOCK_TIMEOUT = 120
+"""In seconds. A judgement: far longer than a commit or a copy takes."""
+
+_EntryRow = tuple[str | float | bytes, ...]
+"""The columns of `entries` after its id."""
 
 
 @dataclass
@@ -46,19 +54,48 @@ class Changes:
     """The reason, by file."""
 
 
-def _rows(name: str, content: bytes) -> list[tuple[Any, ...]]:
+@dataclass(frozen=True)
+class _IndexedFile:
+    name: str
+    digest: str
+    rejection: str | None
+    compressed: bytes | None
+    entries: list[_EntryRow]
+
+
+class Catalogue(NamedTuple):
+    """Every entry of a library, in the order of their files."""
+
+    numbers: list[int]
+    """For `crystal_at`."""
+    entries: list[LibraryEntry]
+    key_lines: np.ndarray
+    """(entries, 2, KEY_LINES): ln d* and weight."""
+
+
+def _entry_rows(name: str, content: bytes) -> list[_EntryRow]:
     """One for each structure in a CIF."""
-    blocks = [one for one in read_blocks(decode(content, name), name) if one.first("_atom_site_fract_x")]
+    blocks = [block for block in read_blocks(decode(content, name), name) if block.first("_atom_site_fract_x")]
     if not blocks:
         raise InputError("it holds no atoms with fractional coordinates")
-    if len({one.name.casefold() for one in blocks}) < len(blocks):
+    if len({block.name.casefold() for block in blocks}) < len(blocks):
         raise InputError("two of its structures have the same block name")
     rows = []
     for block in blocks:
         structure = structure_of(block)
-        card, crystal = card_of(block, structure), Crystal.of(structure)
-        rows.append((*astuple(card), *crystal.key_lines(), *crystal.packed()))
+        entry = entry_of(block, structure)
+        crystal = ReducedCrystal.of(structure)
+        rows.append((*astuple(entry), *crystal.key_lines(), *crystal.packed()))
     return rows
+
+
+def _indexed_file(name: str, digest: str, content: bytes) -> _IndexedFile:
+    try:
+        return _IndexedFile(name, digest, None, zlib.compress(content), _entry_rows(name, content))
+    except InputError as error:
+        problem = error.problems[0]
+        reason = f"line {problem.line}: {problem.message}" if problem.line else problem.message
+        return _IndexedFile(name, digest, reason, None, [])
 
 
 class Library:
@@ -67,13 +104,14 @@ class Library:
     def __init__(self, path: str | Path | None = None) -> None:
         self._name = Path(path).name if path else "the library"
         with self._guarded():
-            self._base = sqlite3.connect(path or ":memory:", _PATIENCE, check_same_thread=False)
-            marks = [self._base.execute(f"PRAGMA {key}").fetchone()[0] for key in ("application_id", "user_version")]
-            if not self._base.execute("SELECT 1 FROM sqlite_master").fetchone():
-                self._base.executescript(_TABLES)
-            elif marks[0] != _APPLICATION:
+            self._database = sqlite3.connect(path or ":memory:", _LOCK_TIMEOUT, check_same_thread=False)
+            [application] = self._database.execute("PRAGMA application_id").fetchone()
+            [version] = self._database.execute("PRAGMA user_version").fetchone()
+            if not self._database.execute("SELECT 1 FROM sqlite_master").fetchone():
+                self._database.executescript(_TABLES)
+            elif application != _APPLICATION:
                 raise InputError("this database is not a library of Lamella", self._name)
-            elif marks[1] > LIBRARY_FORMAT:
+            elif version > LIBRARY_FORMAT:
                 raise InputError("this library needs a newer release of Lamella", self._name)
 
     @contextmanager
@@ -83,17 +121,19 @@ class Library:
         except sqlite3.Error as error:
             raise InputError(f"the library cannot be used: {error}", self._name) from error
 
-    def _all(self, query: str, *values: Any) -> list[Any]:
+    def _all(self, query: str, *values: str | int) -> list[Any]:
         with self._guarded():
-            return self._base.execute(query, values).fetchall()
+            return self._database.execute(query, values).fetchall()
 
-    def _one(self, query: str, value: Any) -> Any:
-        if not (rows := self._all(query, value)):
+    def _known_row(self, query: str, key: str | int) -> Any:
+        """One that was there when the search began."""
+        rows = self._all(query, key)
+        if not rows:
             raise InputError("the library was changed during the search; run it again", self._name)
         return rows[0]
 
     def close(self) -> None:
-        self._base.close()
+        self._database.close()
 
     def __len__(self) -> int:
         return int(self._all("SELECT count(*) FROM entries")[0][0])
@@ -105,7 +145,7 @@ class Library:
     def save(self, path: str | Path) -> None:
         """Writes a whole copy, even during an update."""
         with self._guarded(), closing(sqlite3.connect(path)) as copy:
-            self._base.backup(copy)
+            self._database.backup(copy)
 
     def rejects(self) -> dict[str, str]:
         """The reason for each file that was left out."""
@@ -125,60 +165,75 @@ class Library:
 
         What was done before an interruption is kept.
         """
-        changes, known = Changes(), dict(self._all("SELECT file, digest FROM files"))
-        waiting: dict[str, tuple[tuple[Any, ...], list[tuple[Any, ...]]]] = {}
+        changes = Changes()
+        unseen_digests = dict(self._all("SELECT file, digest FROM files"))
+        waiting: dict[str, _IndexedFile] = {}
         try:
-            for done, (name, content) in enumerate(cifs):
+            for done, (name, content) in enumerate(cifs, 1):
                 digest = hashlib.sha256(content).hexdigest()
-                if known.pop(name, None) == digest:
+                if unseen_digests.pop(name, None) == digest:
                     changes.unchanged += 1
                     continue
-                try:
-                    waiting[name] = (name, digest, None, zlib.compress(content)), _rows(name, content)
+                file = _indexed_file(name, digest, content)
+                waiting[name] = file
+                if file.rejection is None:
                     changes.added += 1
-                except InputError as error:
-                    line = error.problems[0].line
-                    changes.rejected[name] = f"line {line}: " * bool(line) + error.problems[0].message
-                    waiting[name] = (name, digest, changes.rejected[name], None), []
-                if len(waiting) == _BATCH:
-                    self._store([waiting.pop(one) for one in list(waiting)], ())
-                    progress(done + 1)
+                else:
+                    changes.rejected[name] = file.rejection
+                if len(waiting) == _FILES_PER_COMMIT:
+                    batch = list(waiting.values())
+                    waiting.clear()  # first, so that a batch that cannot be stored is not tried twice
+                    self._store(batch)
+                    progress(done)
         finally:
-            self._store(list(waiting.values()), ())
-        self._store([], known if prune else ())
-        changes.removed = len(known) * prune
+            self._store(list(waiting.values()))
+        if prune:
+            with self._guarded(), self._database:
+                self._delete(list(unseen_digests))
+            changes.removed = len(unseen_digests)
         return changes
 
-    def _store(self, files: list[tuple[tuple[Any, ...], list[tuple[Any, ...]]]], gone: Iterable[str]) -> None:
-        with self._guarded(), self._base:
-            for table in ("entries", "files"):
-                names = ([name] for name in (*gone, *(head[0] for head, _ in files)))
-                self._base.executemany(f"DELETE FROM {table} WHERE file = ?", names)
-            self._base.executemany("INSERT INTO files VALUES (?, ?, ?, ?)", (head for head, _ in files))
-            slots = ", ?" * (len(fields(LibraryEntry)) + len(RADIATIONS) + 3)
-            self._base.executemany(f"INSERT INTO entries VALUES (NULL{slots})", (r for _, rows in files for r in rows))
+    def _delete(self, names: list[str]) -> None:
+        for table in ("entries", "files"):
+            self._database.executemany(f"DELETE FROM {table} WHERE file = ?", [[name] for name in names])
+
+    def _store(self, files: list[_IndexedFile]) -> None:
+        """In one transaction, in place of any of the same names."""
+        file_rows = [(file.name, file.digest, file.rejection, file.compressed) for file in files]
+        entry_rows = [row for file in files for row in file.entries]
+        slots = ", ?" * (len(fields(LibraryEntry)) + len(RADIATIONS) + 3)  # with head, operators and sites
+        with self._guarded(), self._database:
+            self._delete([file.name for file in files])
+            self._database.executemany("INSERT INTO files VALUES (?, ?, ?, ?)", file_rows)
+            self._database.executemany(f"INSERT INTO entries VALUES (NULL{slots})", entry_rows)
 
     def cif(self, file: str) -> bytes:
         """A file as it was added."""
-        return zlib.decompress(self._one("SELECT text FROM files WHERE file = ? AND text IS NOT NULL", file)[0])
+        [compressed] = self._known_row("SELECT text FROM files WHERE file = ? AND text IS NOT NULL", file)
+        return zlib.decompress(compressed)
 
 
-def follow(library: Library, source: str, cifs: Iterable[tuple[str, bytes]], progress: Callable[[int], None]) -> None:
-    """Makes it hold just these CIFs, unless it last followed the same `source`, which is their fingerprint."""
-    if library._all("SELECT value FROM facts WHERE key = 'source'") != [(source,)]:
-        library.update(cifs, True, progress)
-        with library._guarded(), library._base:
-            library._base.execute("INSERT OR REPLACE INTO facts VALUES ('source', ?)", [source])
+# What follows is for the engine alone, and so is kept out of the public class.
 
 
-def catalogue(library: Library, radiation: str) -> tuple[list[int], list[LibraryEntry], np.ndarray]:
-    """Every entry in the order of its file: its number, its card and its key lines."""
-    column = next(one.kind for one in RADIATIONS if one.kind == radiation)
-    rows = library._all(f"SELECT id, {column}, {_CARD} FROM entries")
-    rows.sort(key=lambda row: row[2:4])
-    lines = np.frombuffer(b"".join(row[1] for row in rows), "<f4").reshape(-1, 2, KEY_LINES)
-    return [row[0] for row in rows], [LibraryEntry(*row[2:]) for row in rows], lines
+def synchronise(
+    library: Library, fingerprint: str, cifs: Iterable[tuple[str, bytes]], progress: Callable[[int], None]
+) -> None:
+    """Makes it hold just these CIFs, unless it was last given some with the same `fingerprint`."""
+    if library._all("SELECT value FROM facts WHERE key = 'source'") != [(fingerprint,)]:
+        library.update(cifs, prune=True, progress=progress)
+        with library._guarded(), library._database:
+            library._database.execute("INSERT OR REPLACE INTO facts VALUES ('source', ?)", [fingerprint])
 
 
-def crystal_at(library: Library, number: int) -> Crystal:
-    return Crystal.unpacked(*library._one("SELECT head, operators, sites FROM entries WHERE id = ?", number))
+def catalogue(library: Library, radiation: str) -> Catalogue:
+    column = next(known.kind for known in RADIATIONS if known.kind == radiation)
+    rows = library._all(f"SELECT id, {column}, {_ENTRY_COLUMNS} FROM entries")
+    rows.sort(key=lambda row: row[2:4])  # by file and block
+    key_lines = np.frombuffer(b"".join(row[1] for row in rows), "<f4").reshape(-1, 2, KEY_LINES)
+    return Catalogue([row[0] for row in rows], [LibraryEntry(*row[2:]) for row in rows], key_lines)
+
+
+def crystal_at(library: Library, number: int) -> ReducedCrystal:
+    head, operators, sites = library._known_row("SELECT head, operators, sites FROM entries WHERE id = ?", number)
+    return ReducedCrystal.unpacked(head, operators, sites)

@@ -11,13 +11,14 @@ from filelock import FileLock
 
 from lamella.errors import InputError
 from lamella.files import LIBRARY_SUFFIX, Files, folder_of, home_folder
-from lamella.search_match.library.index import Library, follow
-from lamella.search_match.library.sources import Named, cifs_at, cifs_in, folder_files, is_cif
+from lamella.search_match.library.index import Library, synchronise
+from lamella.search_match.library.sources import NamedCif, cifs_at, cifs_in, folder_files, is_cif
 from lamella.search_match.library.starter import starter_cifs
 
 STARTER = "starter"
 _NAME = re.compile(r"[a-z0-9][a-z0-9_-]{0,59}")
 _KEPT_INDEXES = 12
+"""The last used. A judgement, which trades disk space against indexing an archive again."""
 
 Opener = Callable[[Callable[[int], None]], Library]
 """Indexes what is new, and reports how many files that has come to."""
@@ -29,10 +30,8 @@ def libraries_folder() -> Path:
 
 def library_names() -> list[str]:
     """The starter library, and those that everyone on this computer or server shares."""
-    return [
-        STARTER,
-        *sorted(one.stem for one in libraries_folder().glob(f"*{LIBRARY_SUFFIX}") if _NAME.fullmatch(one.stem)),
-    ]
+    stems = [path.stem for path in libraries_folder().glob(f"*{LIBRARY_SUFFIX}")]
+    return [STARTER, *sorted(stem for stem in stems if _NAME.fullmatch(stem))]
 
 
 def shared_path(name: str) -> Path:
@@ -41,7 +40,7 @@ def shared_path(name: str) -> Path:
     return libraries_folder() / (name + LIBRARY_SUFFIX)
 
 
-def _in_memory(cifs: Iterable[Named]) -> Library:
+def _in_memory(cifs: Iterable[NamedCif]) -> Library:
     library = Library()
     library.update(cifs)
     return library
@@ -63,23 +62,30 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _indexed(key: str, source: str, cifs: Iterable[Named], progress: Callable[[int], None]) -> Library:
+def _indexed(key: str, fingerprint: str, cifs: Iterable[NamedCif], progress: Callable[[int], None]) -> Library:
+    """The kept index that `key` names. The CIFs are read only if their `fingerprint` has changed."""
     folder = libraries_folder() / "indexes"
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / (key[:32] + LIBRARY_SUFFIX)
     with FileLock(path.with_suffix(".lock")):
         library = Library(path)
-        follow(library, source, cifs, progress)
+        synchronise(library, fingerprint, cifs, progress)
         path.touch()
     with suppress(OSError):  # another search may be clearing up too
-        for old in sorted(folder.glob(f"*{LIBRARY_SUFFIX}"), key=lambda one: -one.stat().st_mtime)[_KEPT_INDEXES:]:
+        newest_first = sorted(folder.glob(f"*{LIBRARY_SUFFIX}"), key=lambda index: -index.stat().st_mtime)
+        for old in newest_first[_KEPT_INDEXES:]:
             old.unlink()
     return library
 
 
 def _of_folder(folder: Path, progress: Callable[[int], None]) -> Library:
-    listing = [(str(one), (facts := one.stat()).st_size, facts.st_mtime_ns) for one in folder_files(folder)]
-    return _indexed(_digest(bytes(folder.resolve())), _digest(ascii(listing).encode()), cifs_at(folder), progress)
+    listing = []
+    for path in folder_files(folder):
+        status = path.stat()
+        listing.append((str(path), status.st_size, status.st_mtime_ns))
+    key = _digest(bytes(folder.resolve()))
+    fingerprint = _digest(ascii(listing).encode())
+    return _indexed(key, fingerprint, cifs_at(folder), progress)
 
 
 def find_library(name: str, files: Files) -> Opener:

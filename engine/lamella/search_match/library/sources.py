@@ -8,11 +8,20 @@ import zlib
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from lamella.errors import InputError
 from lamella.files import base_name
 
-MAX_CIF_BYTES, MAX_UNPACKED_BYTES, MAX_MEMBERS = 32 * 2**20, 8 * 2**30, 1_000_000
+# These three bound what a hostile archive can cost. They are judgements, each well above what a real library needs.
+MAX_CIF_BYTES = 32 * 2**20
+"""Room for a CIF that carries its reflections."""
+MAX_UNPACKED_BYTES = 8 * 2**30
+"""Of all the members of an archive."""
+MAX_MEMBERS = 1_000_000
+"""A hundred times the reference library."""
+_ZIP_SIGNATURES = (b"PK\3\4", b"PK\5\6")
+"""That of a member's header, and that of the end record, with which an empty archive begins."""
 _DAMAGED = (
     tarfile.TarError,
     zipfile.BadZipFile,
@@ -24,7 +33,14 @@ _DAMAGED = (
     UnicodeError,
 )
 
-Named = tuple[str, bytes]
+NamedCif = tuple[str, bytes]
+
+
+class _ArchiveMember(NamedTuple):
+    name: str
+    size: int
+    content: bytes | None
+    """Read only for a CIF of ordinary size."""
 
 
 def is_cif(name: str) -> bool:
@@ -33,7 +49,7 @@ def is_cif(name: str) -> bool:
 
 
 def _printable(name: str) -> str:
-    return "".join(one if one.isprintable() else ascii(one)[1:-1] for one in name)
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in name)
 
 
 def folder_files(folder: Path) -> list[Path]:
@@ -59,51 +75,57 @@ def _whole_listing(tar: tarfile.TarFile, name: str) -> list[tarfile.TarInfo]:
     return members
 
 
-def _members(content: bytes, name: str) -> Iterator[tuple[str, int, bytes | None]]:
-    """Each member's name and size, and its content if it is a CIF of ordinary size."""
-    if content.startswith((b"PK\3\4", b"PK\5\6")):
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            for info in archive.infolist():
-                if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                    raise InputError("this archive is packed by a method other than deflate", name)
-                with archive.open(info) as stream:
-                    wanted = is_cif(info.filename) and info.file_size <= MAX_CIF_BYTES
-                    yield info.filename, info.file_size, stream.read(info.file_size) if wanted else None
-        return
+def _zip_members(content: bytes, name: str) -> Iterator[_ArchiveMember]:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        for info in archive.infolist():
+            if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise InputError("this archive is packed by a method other than deflate", name)
+            with archive.open(info) as stream:
+                is_wanted = is_cif(info.filename) and info.file_size <= MAX_CIF_BYTES
+                yield _ArchiveMember(info.filename, info.file_size, stream.read(info.file_size) if is_wanted else None)
+
+
+def _tar_members(content: bytes, name: str) -> Iterator[_ArchiveMember]:
     with tarfile.open(fileobj=io.BytesIO(content)) as tar:
-        for member in _whole_listing(tar, name):
-            inside = member.isfile() and is_cif(member.name) and member.size <= MAX_CIF_BYTES
-            found = tar.extractfile(member) if inside else None
-            yield member.name.removeprefix("./"), member.size, found.read() if found else None
+        for info in _whole_listing(tar, name):
+            is_wanted = info.isfile() and is_cif(info.name) and info.size <= MAX_CIF_BYTES
+            stream = tar.extractfile(info) if is_wanted else None
+            yield _ArchiveMember(info.name.removeprefix("./"), info.size, stream.read() if stream else None)
 
 
-def cifs_in(content: bytes, name: str) -> Iterator[Named]:
+def cifs_in(content: bytes, name: str) -> Iterator[NamedCif]:
     """Of a zip or tar archive, or of a single CIF."""
     if is_cif(name):
         yield _printable(base_name(name)), content
         return
-    total, seen = 0, Counter[str]()
+    members = _zip_members if content.startswith(_ZIP_SIGNATURES) else _tar_members
+    unpacked_bytes = 0
+    occurrences = Counter[str]()
     try:
-        for count, (member, size, text) in enumerate(_members(content, name)):
-            total += size
-            if total > MAX_UNPACKED_BYTES or count >= MAX_MEMBERS:
+        for index, member in enumerate(members(content, name)):
+            unpacked_bytes += member.size
+            if unpacked_bytes > MAX_UNPACKED_BYTES or index >= MAX_MEMBERS:
                 raise _too_large(name)
-            if is_cif(member) and size > MAX_CIF_BYTES:
-                raise InputError(f"{_printable(member)} is larger than {MAX_CIF_BYTES >> 20} MB", name)
-            if text is not None:
-                seen[member] += 1
-                yield _printable(member) + f" ({seen[member]})" * (seen[member] > 1), text
+            if is_cif(member.name) and member.size > MAX_CIF_BYTES:
+                raise InputError(f"{_printable(member.name)} is larger than {MAX_CIF_BYTES >> 20} MB", name)
+            if member.content is None:
+                continue
+            occurrences[member.name] += 1
+            unique_name = _printable(member.name)
+            if occurrences[member.name] > 1:
+                unique_name += f" ({occurrences[member.name]})"
+            yield unique_name, member.content
     except _DAMAGED as error:
         raise InputError("this is not a whole zip or tar archive of CIFs", name) from error
 
 
-def cifs_at(path: str | Path) -> Iterator[Named]:
+def cifs_at(path: str | Path) -> Iterator[NamedCif]:
     """The name and content of each CIF in a folder with its subfolders, in an archive, or of one CIF."""
     path = Path(path)
     try:
         if path.is_dir():
-            for one in folder_files(path):
-                yield _printable(one.relative_to(path).as_posix()), one.read_bytes()
+            for file in folder_files(path):
+                yield _printable(file.relative_to(path).as_posix()), file.read_bytes()
         else:
             yield from cifs_in(path.read_bytes(), path.name)
     except OSError as error:
