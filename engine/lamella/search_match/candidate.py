@@ -13,7 +13,7 @@ from lamella.search_match.drawing import VOIGT_LINEAR, VOIGT_SQUARED, draw_phase
 from lamella.search_match.instrument_response import InstrumentResponse
 from lamella.search_match.library.crystal import ReducedCrystal
 from lamella.search_match.library.entry import LibraryEntry
-from lamella.search_match.parameters import B, MARCH, PHASE_LIMITS, SCALE, SHAPE, SHIFT, SIZE, SIZE_GAUSS, STRAIN
+from lamella.search_match.parameters import MARCH, PHASE_LIMITS, SCALE, SHAPE, SHIFT, SIZE, SIZE_GAUSS, STRAIN, B
 from lamella.search_match.pattern import SearchPattern
 
 # These four are judgements, which trade the time of drawing a pattern against its faintest features.

@@ -96,7 +96,9 @@ def _nominal_response(experiment: Experiment, values: Values) -> InstrumentRespo
     is_seen = areas > 0
 
     def mean_of_each_line(variable: Dual) -> np.ndarray:
-        return np.asarray(np.bincount(peaks.line, peaks.factor.value * variable.value, _PROBES)[is_seen] / areas[is_seen])
+        return np.asarray(
+            np.bincount(peaks.line, peaks.factor.value * variable.value, _PROBES)[is_seen] / areas[is_seen]
+        )
 
     centres, fwhm, eta = map(mean_of_each_line, peaks.variables[:3])
     u = np.log(probes.value[is_seen])

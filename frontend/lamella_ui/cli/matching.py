@@ -22,7 +22,7 @@ def identify(
 ) -> None:
     """Name and weigh the phases in a pattern."""
     import lamella
-    from lamella.analyses.identify.schema import identify_text
+    from lamella.analyses.identify.model_text import identify_text
     from lamella.files import OverlaidFiles
 
     with mistakes_reported():

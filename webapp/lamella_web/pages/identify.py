@@ -6,7 +6,7 @@ from django.views.decorators.http import require_http_methods
 
 import lamella
 from lamella import InputError
-from lamella.analyses.identify.schema import identify_text
+from lamella.analyses.identify.model_text import identify_text
 from lamella.crystallography.wavelengths import K_ALPHA
 from lamella.results.result import unused_name
 from lamella_ui.components.periodic_table import periodic_table
