@@ -113,3 +113,21 @@ def hamilton_test(simple: Rival, rich: Rival, points: int, independent: int, tri
         cautious_p_value=cautious,
         significant=cautious < SIGNIFICANCE,
     )
+
+
+def correlated_variance(misfit: np.ndarray, points: int) -> float:
+    """What one needless parameter takes from χ²: χ² over the N·(1 − ρ)/(1 + ρ) independent points.
+
+    `misfit` holds weighted residuals, of which `points` are fitted. Unlike `independent_points` it allows for any
+    positive ρ, up to 0.95: a judgement, that no more than about forty neighbours err together.
+    """
+    correlation = np.clip(misfit[1:] @ misfit[:-1] / (misfit @ misfit), 0, 0.95)
+    return float(misfit @ misfit / points * (1 + correlation) / (1 - correlation))
+
+
+def chance_gain(variance: float, tried: int) -> float:
+    """The fall in χ² that the best of so many needless models may bring from noise alone.
+
+    The largest of n squared normal deviates is about 2·ln n, and 9 more is a margin of three esds.
+    """
+    return variance * (9 + 2 * math.log(tried))
