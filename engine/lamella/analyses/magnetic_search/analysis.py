@@ -1,124 +1,120 @@
 """The search in three batches: the nuclear fit, a ranking for each k, and full refinements of the leading models."""
 
-import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from lamella.analyses.magnetic_search.propagation import periods, proposals
-from lamella.analyses.magnetic_search.ranking import Ranking, carrier_sites, price
+from lamella.analyses.magnetic_search.choice import CandidateScores
+from lamella.analyses.magnetic_search.parent import carrier_sites, is_neutron, nuclear_model, parent_name, parent_of
+from lamella.analyses.magnetic_search.propagation import IndexablePeak, periods, proposals
+from lamella.analyses.magnetic_search.ranking import IrrepRanker
+from lamella.analyses.magnetic_search.result import magnetic_result
 from lamella.analyses.magnetic_search.schema import MagneticSearchSection
+from lamella.analyses.magnetic_search.stages import (
+    MagneticItem,
+    MagneticSearchItem,
+    MagneticSearchOutcome,
+    NuclearFit,
+    NuclearItem,
+    RankingItem,
+    RankingOutcome,
+)
+from lamella.analyses.magnetic_search.summary import MagneticSearchPart, PropagationVector
+from lamella.analyses.protocol import Analysis, section_of
 from lamella.errors import InputError
 from lamella.fit.estimates import Estimates
 from lamella.fit.plan import refine
-from lamella.fit.progress import Progress
-from lamella.formats.csv_writer import csv_text
-from lamella.forward.experiment import Component
+from lamella.fit.progress import Progress, Report
 from lamella.model.build import Setup, build
 from lamella.model.model import Model
-from lamella.parameters.quantities import KeyPath
+from lamella.numerics.records import fields_of, plain
+from lamella.parameters.quantities import KeyPath, Values
 from lamella.parameters.scope import Scope
 from lamella.phases.crystal.magnetism.build import form_factors
-from lamella.phases.crystal.phase import CrystalPhase
-from lamella.results.old_outcome import Outcome, fit_once, outcome_of, result_of
+from lamella.results.fitting import fit_once, outcome_of
+from lamella.results.outcome import FitOutcome
 from lamella.results.result import Result
+from lamella.results.summary import FitSummary
 
-_ITERATIONS, _PROPOSALS, _REFINED, _PEAKS = 100, 3, 3, 8
+_ITERATIONS = 100
+"""In each stage of the nuclear fit: the default of a refinement."""
+_MOST_PROPOSALS = 3
+"""Of k, besides zero. A judgement: each costs a whole ranking."""
+_MOST_PEAKS = 8
+"""The clearest are indexed. A judgement: weaker ones are as often an impurity's."""
 _LOWEST_D = 1.8
-"""In Å. A magnetic peak is seldom strong below it."""
-_REACH_FOR_B, _SAME_FIT = 1.0, 1e-3
-_LEAST_SHARE = 0.02
-"""Of χ². Moments that explain less may be fitting an impurity or a poor peak shape."""
+"""In Å. A judgement: the form factor seldom leaves a magnetic peak strong below it."""
 
 
-def _section(model: Model) -> MagneticSearchSection:
-    assert isinstance(model.section.analysis, MagneticSearchSection)
-    return model.section.analysis
+def _peaks_to_index(setup: Setup, summary: FitSummary, values: Values) -> list[IndexablePeak]:
+    component, _ = parent_of(setup)
+    peaks = []
+    for experiment in filter(is_neutron, setup.experiments):
+        window = experiment.window(values, component)
+        for peak in summary.patterns[experiment.name].unexplained:
+            if peak.d > _LOWEST_D:
+                width = float(window.resolution(np.array(1 / peak.d)))
+                peaks.append(IndexablePeak(peak.significance, 1 / peak.d, width))
+    return sorted(peaks, reverse=True)[:_MOST_PEAKS]
 
 
-def _parent_name(model: Model) -> str:
-    crystals = [name for name, phase in model.section.phases.items() if phase.kind == "crystal"]
-    name = _section(model).phase or (crystals[0] if len(crystals) == 1 else None)
-    if name not in crystals:
-        message = f"`phase` must name the parent, one of the crystal phases: {', '.join(crystals) or 'there are none'}"
-        raise InputError.of([model.locate(message, ("analysis", "phase"))])
-    return str(name)
-
-
-def _parent(setup: Setup) -> tuple[Component, CrystalPhase]:
-    [component] = [one for one in setup.components if one.name == _parent_name(setup.model)]
-    assert isinstance(component.phase, CrystalPhase)
-    return component, component.phase
-
-
-def _nuclear_model(model: Model) -> Model:
-    """Unless the parent says what to refine: its coordinates, and its B if the data reach far enough to tell them."""
-    name = _parent_name(model)
-    if "refine" in model.section.phases[name].model_fields_set:
-        return model
-    setup = build(model)
-    reach = max(one.d_star(setup.registry.start())[one.measured.fitted].max() for one in setup.experiments)
-    return model.edited({("phases", name, "refine"): ["coordinates", *["b"] * bool(reach > _REACH_FOR_B)]})
-
-
-def _nuclear(model: Model, progress: Callable[[Progress], None]) -> Outcome:
-    setup, section = build(_nuclear_model(model)), _section(model)
+def _nuclear_fit(model: Model, progress: Report) -> NuclearFit:
+    setup = build(nuclear_model(model))
     estimates = Estimates(refine(setup, progress, _ITERATIONS))
-    outcome, plain, peaks = outcome_of(setup, estimates), estimates.values.without_derivatives(), []
-    component, phase = _parent(setup)
-    for experiment in (one for one in setup.experiments if one.instrument.radiation.kind == "neutron"):
-        window = experiment.window(plain, component)
-        for peak in outcome["summary"]["patterns"][experiment.name]["unexplained"]:
-            if peak["d"] > _LOWEST_D:
-                peaks.append((peak["significance"], 1 / peak["d"], float(window.resolution(np.array(1 / peak["d"])))))
-    weights, d_star, widths = np.reshape(sorted(peaks, reverse=True)[:_PEAKS], (-1, 3)).T
-    parent = phase.refined_structure(plain)
-    return {**outcome, "k": [list(section.k)] if section.k else proposals(parent, d_star, widths, weights, _PROPOSALS)}
+    outcome = outcome_of(setup, estimates)
+    given = section_of(model, MagneticSearchSection).k
+    vectors: Sequence[PropagationVector]
+    if given:
+        vectors = [list(given)]
+    else:
+        values = estimates.values.without_derivatives()
+        _, phase = parent_of(setup)
+        peaks = _peaks_to_index(setup, outcome.summary, values)
+        vectors = proposals(phase.refined_structure(values), peaks, _MOST_PROPOSALS)
+    return NuclearFit(**fields_of(outcome), k=vectors)
 
 
-def _scored(rankings: list[Outcome]) -> tuple[list[dict[str, Any]], float, bool]:
-    """All candidates, the best first; the difference in score that means nothing; and whether there is any order."""
-    candidates = [one for ranking in rankings for one in ranking["candidates"]]
-    noise, points, nuclear = min(one["noise"] for one in rankings), rankings[0]["points"], rankings[0]["nuclear"]
-    signal = nuclear - min(one["chi_squared"] for one in candidates)
-    scored = [{**one, "score": one["chi_squared"] + price(one["modes"], noise, points, signal)} for one in candidates]
-    margin, least = price(1, noise, points, signal) * 0.9, min(one["score"] for one in scored)
-    # Among equals the most symmetric leads, and then the one whose moments lie along the axes.
-    tied = [one for one in scored if one["score"] <= least + margin]
-    tied.sort(key=lambda one: (one["modes"], any(one["k"]), -one["order"], one["obliquity"], one["score"]))
-    rest = sorted((one for one in scored if one["score"] > least + margin), key=lambda one: one["score"])
-    # The best of many models gains something from noise alone.
-    luck = noise * (9 + 2 * math.log(len(scored)))
-    return [*tied, *rest], margin, nuclear - least > max(luck, _LEAST_SHARE * nuclear)
+def _ranking(model: Model, item: RankingItem, progress: Report) -> RankingOutcome:
+    setup = build(model.edited({}, item.text))
+    message = Progress(f"ranking the irreps of k = {list(item.k)}", 0.3)
+    fit = refine(setup, lambda _: progress(message), _ITERATIONS)
+    return IrrepRanker(fit, section_of(model, MagneticSearchSection), item.k).outcome()
 
 
-def _alike(first: dict[str, Any], second: dict[str, Any]) -> bool:
-    """Whether two models give the same pattern, as far as the search can see."""
-    return math.isclose(first["chi_squared"], second["chi_squared"], rel_tol=_SAME_FIT)
+def _magnetic_fit(model: Model, item: MagneticItem, progress: Report) -> FitOutcome:
+    nuclear = model.edited({}, item.text)
+    name = parent_name(model)
+    magnetic = plain(item.magnetic)
+    given_form_factors = section_of(model, MagneticSearchSection).model_dump(exclude_none=True)["form_factors"]
+    if given_form_factors:
+        magnetic["form_factors"] = given_form_factors
+    changes: dict[KeyPath, object] = {
+        ("phases", name, "magnetic"): magnetic,
+        ("phases", name, "refine"): [*getattr(nuclear.section.phases[name], "refine", ()), "moments"],
+        ("analysis",): {"kind": "refine"},
+    }
+    return fit_once(nuclear.edited(changes), progress)
 
 
-def _leaders(rankings: list[Outcome]) -> list[dict[str, Any]]:
-    """The best, and rivals near enough that refining the nuclear structure with them could reverse the order."""
-    scored, _, ordered = _scored(rankings)
-    leaders, reach = scored[:1], 0.05 * (rankings[0]["nuclear"] - scored[0]["chi_squared"])
-    for one in scored[1:]:
-        if one["score"] < scored[0]["score"] + reach and not any(_alike(one, other) for other in leaders):
-            leaders.append(one)
-    return leaders[:_REFINED] if ordered else []
+def _by_stage(outcomes: Sequence[MagneticSearchOutcome]) -> tuple[NuclearFit, list[RankingOutcome], list[FitOutcome]]:
+    nuclear, *later = outcomes
+    assert isinstance(nuclear, NuclearFit)
+    rankings = [outcome for outcome in later if isinstance(outcome, RankingOutcome)]
+    fits = [outcome for outcome in later if isinstance(outcome, FitOutcome)]
+    return nuclear, rankings, fits
 
 
-def _name(candidate: dict[str, Any]) -> str:
-    return f"{'+'.join(candidate['irreps'])} {candidate['direction']}, BNS {candidate['bns']}"
+class MagneticSearch(Analysis[MagneticSearchItem, MagneticSearchOutcome]):
+    part = MagneticSearchPart
 
-
-class MagneticSearch:
     def check(self, model: Model) -> None:
-        setup, section = build(_nuclear_model(model)), _section(model)
-        scope, phase = Scope(setup.registry, ("analysis",), "analysis"), _parent(setup)[1]
-        if not any(one.instrument.radiation.kind == "neutron" for one in setup.experiments):
+        section = section_of(model, MagneticSearchSection)
+        setup = build(nuclear_model(model))
+        scope = Scope(setup.registry, ("analysis",), "analysis")
+        _, phase = parent_of(setup)
+        if not any(map(is_neutron, setup.experiments)):
             raise scope.error("a magnetic search needs a neutron pattern")
-        if phase.magnetic or any(one.extraction for one in setup.components):
+        if phase.magnetic or any(component.extraction for component in setup.components):
             raise scope.error("a magnetic search needs a parent with no moments, and no Pawley phase")
         form_factors(carrier_sites(phase, section, scope), section.form_factors, scope, phase.atoms)
         try:
@@ -127,83 +123,27 @@ class MagneticSearch:
             raise scope.error(str(error), "k") from error
 
     def size(self, model: Model) -> int:
-        return 3 if _section(model).k else 3 + _PROPOSALS
+        """The nuclear fit, the rankings, and mostly one full refinement."""
+        rankings = 1 if section_of(model, MagneticSearchSection).k else 1 + _MOST_PROPOSALS
+        return rankings + 2
 
-    def batch(self, model: Model, outcomes: list[Outcome]) -> list[dict[str, Any]]:
+    def batch(self, model: Model, outcomes: Sequence[MagneticSearchOutcome]) -> list[MagneticSearchItem]:
         if not outcomes:
-            return [{}]
-        if len(outcomes) == 1:
-            return [{"k": k, "text": outcomes[0]["model"]} for k in outcomes[0]["k"]]
-        if len(outcomes) == 1 + len(outcomes[0]["k"]):
-            return [{"magnetic": one["section"], "text": outcomes[0]["model"]} for one in _leaders(outcomes[1:])]
+            return [NuclearItem()]
+        nuclear, rankings, fits = _by_stage(outcomes)
+        if not rankings:
+            return [RankingItem(k=k, text=nuclear.model) for k in nuclear.k]
+        if not fits:
+            leaders = CandidateScores(rankings).leaders()
+            return [MagneticItem(magnetic=leader.candidate.section, text=nuclear.model) for leader in leaders]
         return []
 
-    def work(self, model: Model, item: dict[str, Any], progress: Callable[[Progress], None]) -> Outcome:
-        if not item:
-            return _nuclear(model, progress)
-        nuclear, name = model.edited({}, item["text"]), _parent_name(model)
-        if "k" in item:
-            fit = refine(
-                build(nuclear), lambda _: progress(Progress(f"ranking the irreps of k = {item['k']}", 0.3)), _ITERATIONS
-            )
-            ranking = Ranking(fit, _parent(fit.objective.setup)[0], _section(model), item["k"]).outcome()
-            return {**ranking, "glimpse": {key: ranking[key] for key in ("k", "nuclear_rwp", "irreps")}}
-        forms = _section(model).model_dump(exclude_none=True)["form_factors"]
-        changes: dict[KeyPath, Any] = {
-            ("phases", name, "magnetic"): item["magnetic"] | ({"form_factors": forms} if forms else {}),
-            ("phases", name, "refine"): [*getattr(nuclear.section.phases[name], "refine", ()), "moments"],
-            ("analysis",): {"kind": "refine"},
-        }
-        return fit_once(nuclear.edited(changes), progress)
+    def work(self, model: Model, item: MagneticSearchItem, progress: Report) -> MagneticSearchOutcome:
+        if isinstance(item, NuclearItem):
+            return _nuclear_fit(model, progress)
+        if isinstance(item, RankingItem):
+            return _ranking(model, item, progress)
+        return _magnetic_fit(model, item, progress)
 
-    def finish(self, model: Model, outcomes: list[Outcome]) -> Result:
-        rankings, fits = outcomes[1 : 1 + len(outcomes[0]["k"])], outcomes[1 + len(outcomes[0]["k"]) :]
-        (scored, margin, _), leaders = _scored(rankings), _leaders(rankings)
-        best: dict[str, Any] = {
-            "ordered": False,
-            "bns": None,
-            "moments": {},
-            "k": None,
-            "irreps": [],
-            "direction": None,
-        }
-        chosen, rivals, notes = (
-            outcomes[0],
-            [],
-            ["No magnetic order was found: no model explains clearly more than the nuclear structure."],
-        )
-        if leaders:
-            leader, chosen = min(
-                zip(leaders, fits, strict=True),
-                key=lambda pair: pair[1]["chi_squared"] + pair[0]["score"] - pair[0]["chi_squared"],
-            )
-            [magnetic] = [one["magnetic"] for one in chosen["summary"]["phases"] if one["name"] == _parent_name(model)]
-            best = {
-                "ordered": True,
-                "bns": magnetic["bns"],
-                **{key: leader[key] for key in ("k", "irreps", "direction")},
-            }
-            best["moments"] = {name: one["moment"]["value"] for name, one in magnetic["moments"].items()}
-            # A full refinement overrules the search, whose nuclear model was fitted with no moments.
-            worse = chosen["chi_squared"] * (1 + _SAME_FIT) + chosen["summary"]["gof"] ** 2 * math.log(
-                rankings[0]["points"]
-            )
-            beaten = [one for one, fit in zip(leaders, fits, strict=True) if fit["chi_squared"] > worse]
-            close = (one for one in scored if abs(one["score"] - leader["score"]) <= margin)
-            tied = (one for one in close if not any(_alike(one, other) for other in beaten))
-            rivals = [name for name in dict.fromkeys(map(_name, tied)) if name != _name(leader)]
-            notes = [f"A powder cannot tell this model from {'; '.join(rivals[:6])}."] * bool(rivals)
-        keys = ("k", "irreps", "direction", "bns", "modes", "rwp")
-        search = {
-            "nuclear_rwp": outcomes[0]["summary"]["rwp"],
-            "rankings": [{key: one[key] for key in ("k", "irreps", "path")} for one in rankings],
-            "candidates": [{key: one[key] for key in keys} for one in scored],
-            "indistinguishable": rivals,
-        }
-        summary = {**chosen["summary"], "analysis": "magnetic-search", "best": best, "magnetic_search": search}
-        summary["warnings"] = [*notes, *summary["warnings"]]
-        rows = [
-            [" ".join(f"{x:g}" for x in one["k"]), "+".join(one["irreps"]), *(one[key] for key in keys[2:])]
-            for one in scored
-        ]
-        return result_of(model, {**chosen, "summary": summary}, {"candidates.csv": csv_text([keys, *rows])})
+    def finish(self, model: Model, outcomes: Sequence[MagneticSearchOutcome]) -> Result:
+        return magnetic_result(model, *_by_stage(outcomes))

@@ -1,7 +1,9 @@
-"""Propagation vectors: the lattice of one, and those that would index some peaks."""
+"""Propagation vectors k, in the reciprocal of the parent's cell: the lattice of one, and those that index peaks."""
 
 import itertools
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,49 +13,97 @@ from lamella.symmetry.lattices import primitive_lattice, shortened, spanned
 from lamella.symmetry.supercell import parent_translations
 
 _LONGEST_PERIOD = 12
+"""In cells along one axis. A judgement, which bounds the size of the magnetic cell."""
+_FRACTION_SLACK = 2e-3
+"""Takes 0.333 for a third, and is under half the least gap between two such fractions, 1/132."""
 _COMPONENTS = (0, 1 / 2, 1, 1 / 3, 1 / 4, 2 / 3, 3 / 2)
+"""Of the k that are proposed: the usual commensurate ones. 1 and 3/2 are needed for centred lattices."""
+_DENOMINATOR = 48
+"""Each of those is a whole number of 48ths in a primitive cell too."""
 _MOST_CELLS = 6
+"""Primitive cells in that of a proposed k. A judgement: the lines of a larger one index any peak."""
+
+# These four are judgements on when a peak counts as indexed.
+_POSITION_ERROR = 0.25
+"""The σ of a peak's position, in FWHM."""
+_HIT_WIDTH = 0.6
+"""In FWHM: the area under that Gaussian, √(2π)·σ."""
+_NEARBY = 0.15
+"""The density of lines is counted within this share of a peak's d* to either side."""
+_LEAST_SCORE = 0.1
+"""The share of the peaks' weight that a k must index beyond chance."""
+
+
+class IndexablePeak(NamedTuple):
+    weight: float
+    d_star: float
+    width: float
+    """FWHM in d*."""
+
+
+def _is_whole(numbers: np.ndarray) -> np.ndarray:
+    return np.asarray(np.abs(numbers - np.rint(numbers)) < 1e-6)
 
 
 def periods(k: np.ndarray) -> np.ndarray:
     """After how many cells the order repeats along each axis."""
-    fractions = [Fraction(float(one)).limit_denominator(_LONGEST_PERIOD) for one in k]
-    if np.abs(np.array(fractions, dtype=float) - k).max() > 2e-3:
+    fractions = [Fraction(float(component)).limit_denominator(_LONGEST_PERIOD) for component in k]
+    if np.abs(np.array(fractions, dtype=float) - k).max() > _FRACTION_SLACK:
         raise InputError(f"k must be commensurate: fractions with denominators up to {_LONGEST_PERIOD}")
-    return np.array([one.denominator for one in fractions])
+    return np.array([fraction.denominator for fraction in fractions])
 
 
 def lattice_of(parent: Structure, k: np.ndarray) -> np.ndarray:
-    """The primitive translations that keep an order with this one k."""
+    """The primitive translations, as rows, that keep an order with this one k."""
     counts = periods(k)
-    shifts = parent_translations(parent, np.diag(counts * 1.0))
-    phases = shifts @ (np.rint(k * counts) / counts)
-    kept = np.vstack([np.diag(counts), shifts[np.abs(phases - np.rint(phases)) < 1e-6]])
-    return shortened(spanned(kept), parent.axes)
+    exact_k = np.rint(k * counts) / counts
+    translations = parent_translations(parent, np.diag(counts * 1.0))
+    in_phase = translations[_is_whole(translations @ exact_k)]
+    return shortened(spanned(np.vstack([np.diag(counts), in_phase])), parent.axes)
 
 
-def proposals(
-    parent: Structure, d_star: np.ndarray, widths: np.ndarray, weights: np.ndarray, count: int
-) -> list[list[float]]:
-    """Zero, and the k that index most of these peaks beyond what chance would. `widths` are their FWHM in d*."""
-    if not len(d_star):
-        return [[0.0] * 3]
-    primitive, stars = primitive_lattice(parent.group), np.linalg.inv(parent.axes)
-    spans = np.ceil(d_star.max() * parent.cell[:3]).astype(int) + 2
-    hkl = np.array(list(itertools.product(*(range(-span, span + 1) for span in spans))))
-    hkl = hkl[np.abs(hkl @ primitive.T - np.rint(hkl @ primitive.T)).max(axis=1) < 1e-6]
-    seen, scored = set[tuple[int, ...]](), []
-    for k in sorted(
-        map(np.array, itertools.product(_COMPONENTS, repeat=3)), key=lambda one: round(float(one @ one), 6)
-    ):
-        keys = np.rint(k @ parent.group.laue @ primitive.T * 48).astype(int) % 48
-        if tuple(keys[0]) in seen or np.lcm.reduce(48 // np.gcd(keys[0], 48)) > _MOST_CELLS:
+def _reciprocal_lattice(parent: Structure, highest_d_star: float) -> np.ndarray:
+    """(points, 3): the hkl that the centring allows, far enough out for any of the k to reach that d*."""
+    limits = np.ceil(highest_d_star * parent.cell[:3]).astype(int) + 2
+    hkl = np.array(list(itertools.product(*(range(-limit, limit + 1) for limit in limits))))
+    return np.asarray(hkl[_is_whole(hkl @ primitive_lattice(parent.group).T).all(axis=1)])
+
+
+def _trial_vectors(parent: Structure) -> Iterator[np.ndarray]:
+    """The shortest of each star, apart from that of zero."""
+    primitive = primitive_lattice(parent.group)
+    vectors = [np.array(components) for components in itertools.product(_COMPONENTS, repeat=3)]
+    seen: set[tuple[int, ...]] = set()
+    for k in sorted(vectors, key=lambda vector: round(float(vector @ vector), 6)):
+        star = np.rint(k @ parent.group.laue @ primitive.T * _DENOMINATOR).astype(int) % _DENOMINATOR
+        cells = np.lcm.reduce(_DENOMINATOR // np.gcd(star[0], _DENOMINATOR))
+        if tuple(star[0]) in seen or cells > _MOST_CELLS:
             continue
-        seen.update(map(tuple, keys))
-        lines = np.unique(np.round(np.linalg.norm((hkl + k) @ stars, axis=1), 6))
-        distances = np.abs(lines[:, None] - d_star)
-        chance = 1 - np.exp(-(distances < 0.15 * d_star).sum(axis=0) / (0.3 * d_star) * widths * 0.6)
-        hits = np.exp(-0.5 * (distances.min(axis=0) / (0.25 * widths)) ** 2)
+        seen.update(map(tuple, star))
         if k.any():
-            scored.append((float(weights @ (hits - chance) / weights.sum()), k.tolist()))
-    return [[0.0] * 3, *(k for score, k in sorted(scored, key=lambda one: -one[0])[:count] if score > 0.1)]
+            yield k
+
+
+def _indexing_score(lines: np.ndarray, peaks: Sequence[IndexablePeak]) -> float:
+    """The share of the peaks' weight that lines at these d* hit, less what so many would hit by chance."""
+    weights, d_star, widths = np.array(peaks).T
+    distances = np.abs(lines[:, None] - d_star)
+    density = (distances < _NEARBY * d_star).sum(axis=0) / (2 * _NEARBY * d_star)
+    chance = 1 - np.exp(-density * widths * _HIT_WIDTH)
+    hits = np.exp(-0.5 * (distances.min(axis=0) / (_POSITION_ERROR * widths)) ** 2)
+    return float(weights @ (hits - chance) / weights.sum())
+
+
+def proposals(parent: Structure, peaks: Sequence[IndexablePeak], count: int) -> list[list[float]]:
+    """Zero, and at most so many k that index these peaks better than chance would, the best first."""
+    zero = [0.0, 0.0, 0.0]
+    if not peaks:
+        return [zero]
+    hkl = _reciprocal_lattice(parent, max(peak.d_star for peak in peaks))
+    reciprocal_axes = np.linalg.inv(parent.axes)
+    scored = []
+    for k in _trial_vectors(parent):
+        satellites = np.unique(np.round(np.linalg.norm((hkl + k) @ reciprocal_axes, axis=1), 6))
+        scored.append((_indexing_score(satellites, peaks), k.tolist()))
+    scored.sort(key=lambda pair: -pair[0])
+    return [zero, *(k for score, k in scored[:count] if score > _LEAST_SCORE)]
