@@ -31,12 +31,14 @@ def installed(folder, source):
 
 def first_fit(source):
     with tempfile.TemporaryDirectory() as name, sync_playwright() as playwright:
-        folder, faults = Path(name), []
+        folder = Path(name)
+        faults = []
         command = [installed(folder, source), "serve", "--port", "0"]
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("response", lambda response: response.status < 400 or faults.append(response.url))
-        environment, started = os.environ | {"LAMELLA_HOME": str(folder / "home")}, time.perf_counter()
+        environment = os.environ | {"LAMELLA_HOME": str(folder / "home")}
+        started = time.perf_counter()
         with subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True) as server:
             try:
                 page.goto(next(found[0] for line in server.stdout if (found := re.search(r"\S+/sign-in/\S+", line))))

@@ -11,7 +11,8 @@ from harness import Case
 import lamella
 from support.toolkit import counts, fit, free, model_of
 
-WAVELENGTH, SPAN = 0.6355792, (2, 40, 0.004)
+WAVELENGTH = 0.6355792
+SPAN = (2, 40, 0.004)
 TRUTH = {"a": 5.7412, "b": 28.697, "cu_height": 8.80, "mn_height": 9.12, "la": 1.23, "se_cu": 1.49, "se_mn": 1.66}
 TRUTH |= {"b_la": 0.4, "b_o": 0.7, "b_se": 0.6, "b_metal": 1.1}
 START = {"a": 5.7420, "b": 28.693, "cu_height": 8.802, "mn_height": 9.121, "la": 1.20, "se_cu": 1.52, "se_mn": 1.62}
@@ -21,7 +22,8 @@ ORDER = ["Cu1", "Mn2", "Mn3", "Cu4", "Mn5", "Mn6"]
 
 def layer(metal, parity, random):
     """Ten subcells of a selenide sheet and the oxide sheet above it. Every atom is a little off its ideal site."""
-    atoms, name = [], metal.lower()
+    atoms = []
+    name = metal.lower()
 
     def add(kind, x, y, z, b):
         dx, dy, dz = random.normal(0, 0.02, 3).tolist()

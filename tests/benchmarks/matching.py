@@ -62,10 +62,12 @@ def identify(copies):
 
 def three_steps(count=300):
     """Of the entries that pass the screen, each read from the library and given its structure factors."""
-    setup, library = build(measured_model(REFERENCE, "cpd-1h.prn", ARCHIVE)), reference_library()
+    setup = build(measured_model(REFERENCE, "cpd-1h.prn", ARCHIVE))
+    library = reference_library()
     for _ in range(2):
         search = search_for(setup, library)
-        bench, started = search.bench(()), time.perf_counter()
+        bench = search.bench(())
+        started = time.perf_counter()
         while search.refinements < count:
             search.forget()
             search.ranked(bench, True)
@@ -82,7 +84,10 @@ CASES = [
 
 def main():
     library = reference_library()
-    cards, found, right, sizes = catalogue(library, "xray")[1], [], [], []
+    cards = catalogue(library, "xray")[1]
+    found = []
+    right = []
+    sizes = []
     for seed in range(*map(int, sys.argv[1:3])):
         _, search, hits = scored(library, cards, seed)
         found += hits.any(axis=1).tolist()

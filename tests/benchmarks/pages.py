@@ -19,7 +19,8 @@ SPAN = "() => { const { start, end } = Bokeh.documents[0].get_model_by_name('upp
 def dense_mixture():
     files = dict(lamella.examples()["rutile-corundum"].files())
     x, y = np.loadtxt(io.BytesIO(files["mixture.xy"]), usecols=(0, 1)).T
-    fine, stream = np.linspace(x[0], x[-1], POINTS), io.BytesIO()
+    fine = np.linspace(x[0], x[-1], POINTS)
+    stream = io.BytesIO()
     np.savetxt(stream, np.column_stack([fine, np.random.default_rng(1).poisson(np.interp(fine, x, y))]), "%.8g")
     return files | {"mixture.xy": stream.getvalue()}
 

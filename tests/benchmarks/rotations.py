@@ -10,7 +10,8 @@ from support.rotation_cases import search_model, target_model
 
 
 def search(model_of, processes):
-    model, started = model_of(REFERENCE, 1), time.perf_counter()
+    model = model_of(REFERENCE, 1)
+    started = time.perf_counter()
     best = lamella.run(model, None, processes).summary["best"]
     assert best["number"] == 61, best
     return time.perf_counter() - started

@@ -58,9 +58,11 @@ def row(case, diffax):
     command = [sys.executable, __file__, "--measure", case.name]
     output = subprocess.run(command, env=os.environ | ONE_THREAD, stdout=subprocess.PIPE, check=True).stdout
     seconds, megabytes = json.loads(output.splitlines()[-1])
-    peer, source = case.peer_seconds, "recorded" if case.peer.startswith(RECORDED) else "published"
+    peer = case.peer_seconds
+    source = "recorded" if case.peer.startswith(RECORDED) else "published"
     if diffax and case.alongside:
-        peer, source = case.alongside(diffax), "measured alongside"
+        peer = case.alongside(diffax)
+        source = "measured alongside"
     against = [f"{case.peer} {spelt(peer)} ({source})", f"{peer / seconds:.0f}×"] if peer else ["", ""]
     target = spelt(case.target) + " **missed**" * (seconds > case.target) if case.target else ""
     return [case.title, spelt(seconds), target, *against, f"{megabytes:.0f} MB" * (case not in OF_OTHER_PROCESSES)]

@@ -31,7 +31,9 @@ Run.objects.bulk_create(
 
 class Site:
     def __init__(self, address, tokens, link):
-        self.address, self.tokens, self.link = address, tokens, link
+        self.address = address
+        self.tokens = tokens
+        self.link = link
 
     def call(self, method, route, user=0, **options):
         with requests.Session() as session:
@@ -77,7 +79,8 @@ def crowd():
     """Fails unless every run ends with the same answer."""
     with serving() as site, ThreadPoolExecutor(20) as pool:
         site.ended(site.submit(diamond()))
-        started, users = time.perf_counter(), list(range(20)) * 10
+        started = time.perf_counter()
+        users = list(range(20)) * 10
         runs = list(pool.map(partial(site.submit, diamond()), users))
         answers = [site.ended(run, user)["rwp"] for run, user in zip(runs, users, strict=True)]
         assert len({run["id"] for run in runs}) == 200 and np.ptp(answers) < 1e-6

@@ -11,7 +11,8 @@ from support.mode_cases import ANSWERS, CHILDREN, search_model
 
 def search(case, strategy, seed=1):
     analysis = {"kind": "subgroup-search", **CHILDREN[case], "strategy": strategy, "seed": seed}
-    model, started = search_model(REFERENCE, case, seed, analysis), time.perf_counter()
+    model = search_model(REFERENCE, case, seed, analysis)
+    started = time.perf_counter()
     best = lamella.run(model, None, 2).summary["best"]
     assert (best["number"], best["displacive_modes"]) == ANSWERS[case], best
     if case == "lamno3":

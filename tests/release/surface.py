@@ -39,81 +39,107 @@ NOT_BUILT_BY_USERS = {
 INTERNAL = {"Model.section", "Model.lines", "Model.locate", "InputError.of", "Curves.from_csv"}
 ONLY = {"Layering": ["describe"], "StackTemplate": ["name", "title", "description"]}
 BY_NAME = {
-    *("parameters", "derived", "patterns", "atoms", "amplitudes", "bond_valence_sums", "r_bragg", "layer_fractions"),
-    *(
-        "irreps",
-        "moments",
-        "sites",
-        "b_of",
-        "directions",
-        "axes",
-        "limits",
-        "fix",
-        "values",
-        "models",
-        "transitions",
-        "layers",
-    ),
+    "parameters",
+    "derived",
+    "patterns",
+    "atoms",
+    "amplitudes",
+    "bond_valence_sums",
+    "r_bragg",
+    "layer_fractions",
+    "irreps",
+    "moments",
+    "sites",
+    "b_of",
+    "directions",
+    "axes",
+    "limits",
+    "fix",
+    "values",
+    "models",
+    "transitions",
+    "layers",
 }
 """The keys of a result under which the keys are the user's names."""
 
 
 def _arguments(name, function):
     yield name + "()"
-    parameters = [one for one in inspect.signature(function).parameters.values() if one.name != "self"]
-    for place, one in enumerate(parameters):
-        at = "" if one.kind is one.KEYWORD_ONLY else f" at {place}"
-        yield f"{name}({one.name}){at}" + " optional" * (one.default is not one.empty)
-    yield f"{name} needs {sum(one.default is one.empty for one in parameters)}"
+    parameters = [
+        parameter for parameter in inspect.signature(function).parameters.values() if parameter.name != "self"
+    ]
+    required = 0
+    for place, parameter in enumerate(parameters):
+        line = f"{name}({parameter.name})"
+        if parameter.kind is not parameter.KEYWORD_ONLY:
+            line += f" at {place}"
+        if parameter.default is parameter.empty:
+            required += 1
+        else:
+            line += " optional"
+        yield line
+    yield f"{name} needs {required}"
+
+
+def _members(name, cls):
+    yield name
+    if name not in NOT_BUILT_BY_USERS and "__init__" in vars(cls):
+        yield from _arguments(name, cls.__init__)
+    fields = [field.name for field in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
+    for member in ONLY.get(name) or (*fields, *vars(cls)):
+        full_name = f"{name}.{member}"
+        if member.startswith("_") or full_name in INTERNAL:
+            continue
+        attribute = None if member in fields else getattr(cls, member)
+        if inspect.isroutine(attribute) and callable(attribute):
+            yield from _arguments(full_name, attribute)
+        else:
+            yield full_name
 
 
 def python():
     for name in lamella.__all__:
-        thing = getattr(lamella, name)
-        if not inspect.isclass(thing):
-            yield from _arguments(name, thing)
-            continue
-        yield name
-        if name not in NOT_BUILT_BY_USERS and "__init__" in vars(thing):
-            yield from _arguments(name, thing.__init__)
-        fields = [one.name for one in dataclasses.fields(thing)] if dataclasses.is_dataclass(thing) else []
-        for member in ONLY.get(name) or (*fields, *vars(thing)):
-            if not member.startswith("_") and (whole := f"{name}.{member}") not in INTERNAL:
-                method = member not in fields and inspect.isroutine(found := getattr(thing, member))
-                yield from _arguments(whole, found) if method and callable(found) else [whole]
+        exported = getattr(lamella, name)
+        if inspect.isclass(exported):
+            yield from _members(name, exported)
+        else:
+            yield from _arguments(name, exported)
 
 
 def flags():
     for name, command in typer.main.get_command(app).commands.items():
-        yield from (f"lamella {name} {flag}" for one in command.params for flag in one.opts)
+        for parameter in command.params:
+            yield from (f"lamella {name} {flag}" for flag in parameter.opts)
     common = management.BaseCommand().create_parser("", "")._option_string_actions
     for name, owner in management.get_commands().items():
-        if owner.startswith("lamella"):
-            yield f"lamella-server {name}"
-            for action in management.load_command_class(owner, name).create_parser("", name)._actions:
-                yield from (
-                    f"lamella-server {name} {one}"
-                    for one in action.option_strings or [action.dest]
-                    if one not in common
-                )
+        if not owner.startswith("lamella"):
+            continue
+        yield f"lamella-server {name}"
+        for action in management.load_command_class(owner, name).create_parser("", name)._actions:
+            for flag in action.option_strings or [action.dest]:
+                if flag not in common:
+                    yield f"lamella-server {name} {flag}"
 
 
-def _keys(node, path, find):
-    node = find(node) if "$ref" in node else node
+def _keys(node, path, resolve):
+    """Of a JSON Schema. `resolve` gives the node that a reference points to."""
+    if "$ref" in node:
+        node = resolve(node)
     if node.get("title") == "Adjustable" and not path.startswith("parameters"):
         yield f"{path} refinable"
         return
     if kind := node.get("properties", {}).get("kind", {}).get("const"):
         path += f"<{kind}>"
-    yield from (f"{path} = {one}" for one in node.get("enum", ()))
+    yield from (f"{path} = {choice}" for choice in node.get("enum", ()))
     for key, child in node.get("properties", {}).items():
-        yield (inner := f"{path}.{key}".lstrip("."))
-        yield from _keys(child, inner, find)
+        child_path = f"{path}.{key}".lstrip(".")
+        yield child_path
+        yield from _keys(child, child_path, resolve)
     for child in (*node.get("anyOf", ()), *node.get("oneOf", ()), *node.get("allOf", ())):
-        yield from _keys(child, path, find)
+        yield from _keys(child, path, resolve)
     for key, mark in (("items", "[]"), ("additionalProperties", ".*")):
         if isinstance(node.get(key), dict):
-            yield from _keys(node[key], path + mark, find)
+            yield from _keys(node[key], path + mark, resolve)
 
 
 def model():
@@ -123,31 +149,38 @@ def model():
 def routes():
     from drf_spectacular.generators import SchemaGenerator
 
-    yield from (f"page /{one.pattern}" for one in get_resolver().url_patterns)
+    yield from (f"page /{page.pattern}" for page in get_resolver().url_patterns)
     schema = SchemaGenerator().get_schema(public=True)
 
-    def find(reference):
+    def resolve(reference):
         return schema["components"]["schemas"][reference["$ref"].rpartition("/")[2]]
+
+    def body_keys(body):
+        for content in body.get("content", {}).values():
+            yield from _keys(content["schema"], "", resolve)
 
     for path, methods in schema["paths"].items():
         for method, operation in methods.items():
-            yield (route := f"{method.upper()} {path}")
-            yield from (f"{route} {one['in']} {one['name']}" for one in operation.get("parameters", ()))
-            answers = [one for status, one in operation["responses"].items() if status < "300"]
-            for word, body in (("takes", operation.get("requestBody", {})), *(("gives", one) for one in answers)):
-                for content in body.get("content", {}).values():
-                    yield from (f"{route} {word} {key}" for key in _keys(content["schema"], "", find))
+            route = f"{method.upper()} {path}"
+            yield route
+            for parameter in operation.get("parameters", ()):
+                yield f"{route} {parameter['in']} {parameter['name']}"
+            yield from (f"{route} takes {key}" for key in body_keys(operation.get("requestBody", {})))
+            for status, response in operation["responses"].items():
+                if status < "300":
+                    yield from (f"{route} gives {key}" for key in body_keys(response))
 
 
-def _found(node, path):
+def _result_keys(node, path):
     if isinstance(node, list):
         for child in node:
-            yield from _found(child, path + "[]")
+            yield from _result_keys(child, path + "[]")
     elif isinstance(node, dict):
+        by_name = path.rpartition(".")[2] in BY_NAME or path in ("repeats.generated", "repeats.fits[].generated")
         for key, child in node.items():
-            by_name = path.rpartition(".")[2] in BY_NAME or path in ("repeats.generated", "repeats.fits[].generated")
-            yield (inner := f"{path}.{'*' if by_name else key}".lstrip("."))
-            yield from _found(child, inner)
+            child_path = f"{path}.{'*' if by_name else key}".lstrip(".")
+            yield child_path
+            yield from _result_keys(child, child_path)
 
 
 def _results(fitted):
@@ -168,7 +201,7 @@ def results(fitted):
     for result in _results(fitted):
         kind = result.summary["analysis"]
         yield f"analysis = {kind}"
-        for key in _found(result.summary, ""):
+        for key in _result_keys(result.summary, ""):
             if not (kind == "surface" and key.startswith("best.")):
                 yield f"{key} of {kind}" if key.startswith("best") else key
 

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.parametrize("folder", RELEASES, ids=lambda folder: fold
 def test_a_result_is_read_and_drawn_and_both_models_find_it_again(folder):
     stored = lamella.Result.read(folder / "result")
     assert stored.summary == json.loads((folder / "result" / "result.json").read_bytes())
-    assert stored.outputs().keys() == {one.name for one in (folder / "result").iterdir()}
+    assert stored.outputs().keys() == {path.name for path in (folder / "result").iterdir()}
     assert stored.curves["lab"].observed == pytest.approx(np.loadtxt(folder / "data.xy")[:, 1])
     assert "Layer fractions" in report_html(stored, "Stored")
     old = stored.summary["parameters"]["pa"]

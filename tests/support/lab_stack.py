@@ -25,7 +25,7 @@ HOST = "lamella.example.org"
 DOT_ENV = {"LAMELLA_URL": f"https://{HOST}", "POSTGRES_PASSWORD": "throwaway0123456789"}
 DOCKERFILE = (ROOT / "docker" / "Dockerfile").read_text()
 SERVICES = YAML(typ="safe").load(
-    re.sub(r"\$\{(\w+)[^}]*\}", lambda found: DOT_ENV[found[1]], (ROOT / "docker" / "compose.yaml").read_text())
+    re.sub(r"\$\{(\w+)[^}]*\}", lambda variable: DOT_ENV[variable[1]], (ROOT / "docker" / "compose.yaml").read_text())
 )["services"]
 IMAGE_COMMAND = json.loads(re.search(r"^CMD (.*)", DOCKERFILE, re.MULTILINE)[1])
 IMAGE_ENVIRONMENT = dict(re.findall(r"^ENV (\w+)=(\S+)", DOCKERFILE, re.MULTILINE))
@@ -70,20 +70,23 @@ def postgresql():
     initdb = shutil.which("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
     if initdb is None:
         pytest.skip("PostgreSQL's initdb is neither on the PATH nor in /usr/lib/postgresql")
-    wanted, port = SERVICES["database"]["environment"], free_port()
+    settings = SERVICES["database"]["environment"]
+    port = free_port()
     owner = {"user": "postgres", "group": "postgres", "extra_groups": []} if os.geteuid() == 0 else {}
     # Only their owner can enter pytest's own folders, and PostgreSQL refuses to run as root.
     with tempfile.TemporaryDirectory(prefix="lamella-postgresql-") as folder:
 
         def run(program, *arguments):
-            command, environment = Path(initdb).resolve().with_name(program), outside_environment()
-            environment |= {"LC_ALL": "C", "PGDATA": f"{folder}/data", "PGPASSWORD": wanted["POSTGRES_PASSWORD"]}
+            command = Path(initdb).resolve().with_name(program)
+            environment = outside_environment()
+            environment |= {"LC_ALL": "C", "PGDATA": f"{folder}/data", "PGPASSWORD": settings["POSTGRES_PASSWORD"]}
             subprocess.run([command, *arguments], cwd=folder, env=environment, check=True, **owner)
 
-        Path(folder, "password").write_text(wanted["POSTGRES_PASSWORD"])
-        for path in (folder, f"{folder}/password") if owner else ():
-            shutil.chown(path, "postgres")
-        user = wanted["POSTGRES_USER"]
+        Path(folder, "password").write_text(settings["POSTGRES_PASSWORD"])
+        if owner:
+            shutil.chown(folder, "postgres")
+            shutil.chown(f"{folder}/password", "postgres")
+        user = settings["POSTGRES_USER"]
         run("initdb", "-U", user, "--pwfile=password", "--auth=scram-sha-256", "--encoding=UTF8", "--no-sync")
         run("pg_ctl", "start", "--log=log", "-o", f"-h 127.0.0.1 -p {port} -k '' -c fsync=off")
         try:
@@ -97,12 +100,14 @@ def database_url(port):
     return SERVICES["web"]["environment"]["LAMELLA_DATABASE_URL"].replace("database:5432", f"127.0.0.1:{port}")
 
 
-class Stack(ExitStack):
+class LabStack(ExitStack):
     """Only addresses, ports and folders differ from the compose file, and Valkey stands in for Redis."""
 
     def __init__(self, folder, database_port):
         super().__init__()
-        self.folder, self.processes, self.token = folder, {}, None
+        self.folder = folder
+        self.processes = {}
+        self.token = None
         self.ports = {"web": free_port(), "broker": free_port()}
         self.substitutes = {
             "^lamella-server$": str(Path(sys.executable).with_name("lamella-server")),
@@ -124,11 +129,11 @@ class Stack(ExitStack):
         return text
 
     def _options(self, service, extra):
-        own = {**IMAGE_ENVIRONMENT, **SERVICES[service].get("environment", {})}
-        own = {name: self.local(value) for name, value in own.items()}
+        variables = {**IMAGE_ENVIRONMENT, **SERVICES[service].get("environment", {})}
+        variables = {name: self.local(value) for name, value in variables.items()}
         # The image's packages come byte-compiled, and its volume keeps the kernels. Otherwise every start is slow.
-        own |= {"PYTHONDONTWRITEBYTECODE": "", "NUMBA_CACHE_DIR": os.environ.get("NUMBA_CACHE_DIR", "")}
-        return {"env": {**outside_environment(), **own, "no_proxy": "*", **extra}, "cwd": self.folder}
+        variables |= {"PYTHONDONTWRITEBYTECODE": "", "NUMBA_CACHE_DIR": os.environ.get("NUMBA_CACHE_DIR", "")}
+        return {"env": {**outside_environment(), **variables, "no_proxy": "*", **extra}, "cwd": self.folder}
 
     def execute(self, *command):
         """As `docker compose exec web` would."""
@@ -140,7 +145,8 @@ class Stack(ExitStack):
         if service == "broker":
             command += ["--bind", "127.0.0.1", "--port", str(self.ports["broker"]), "--loglevel", "warning"]
             environment["LC_ALL"] = "C"
-        process = self.processes[service] = psutil.Popen(command, **self._options(service, environment))
+        process = psutil.Popen(command, **self._options(service, environment))
+        self.processes[service] = process
         self.callback(self._kill, process)
         if service in self.ports:
             await_port(process, self.ports[service])
@@ -195,7 +201,9 @@ class Stack(ExitStack):
         def caught():
             assert not self.sql("SELECT finished FROM jobs_run WHERE id = %s", run)[0][0], self.log(run)
             ids = self.sql(holders, run, done)
-            for process in self.processes["worker"].children(recursive=True) if ids else ():
+            if not ids:
+                return None
+            for process in self.processes["worker"].children(recursive=True):
                 if (process.pid,) in ids and not has_ended(process):
                     process.suspend()
                     if self._no_open_transaction() and (process.pid,) in self.sql(holders, run, done):

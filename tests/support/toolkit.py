@@ -34,7 +34,10 @@ def model_of(document, files=None, data=None):
 
 
 def columns(*arrays):
-    return "".join(" ".join(f"{one:.10g}" for one in row) + "\n" for row in zip(*arrays, strict=True)).encode()
+    lines = []
+    for row in zip(*arrays, strict=True):
+        lines.append(" ".join(f"{value:.10g}" for value in row) + "\n")
+    return "".join(lines).encode()
 
 
 def counts(pattern, seed=1, peak=20_000, background=200):
@@ -55,8 +58,10 @@ def r_factor(reference, calculated):
 def derivative_errors(model, span, share=1e-6):
     """For each marked parameter, how far the analytic derivative of the pattern is from a central difference."""
     setup = prepare(model, span)
-    experiment, parameters, vector = setup.experiments[0], setup.registry.parameters, setup.registry.start().vector
-    marked = tuple(index for index, one in enumerate(parameters) if one.freedom is Freedom.MARKED)
+    experiment = setup.experiments[0]
+    parameters = setup.registry.parameters
+    vector = setup.registry.start().vector
+    marked = tuple(index for index, parameter in enumerate(parameters) if parameter.freedom is Freedom.MARKED)
     analytic = experiment.calculate(Values(vector, marked)).on(marked)
     errors = {}
     for index, row in zip(marked, analytic, strict=True):

@@ -1,11 +1,9 @@
-import copy
-
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.test import Client
 
 import lamella
-from lamella.analyses import runner as driver
+from lamella.analyses import runner
 from lamella_web.accounts.models import Token, User
 from lamella_web.celery import app
 from lamella_web.jobs import tasks
@@ -29,7 +27,7 @@ def worker_in_this_process(monkeypatch):
     monkeypatch.setattr(Watchdog, "start", lambda self: None)
     monkeypatch.setattr(Watchdog, "join", lambda self: None)
     monkeypatch.setattr(tasks, "close_old_connections", lambda: None)
-    monkeypatch.setattr(tasks, "_TURN", float("inf"))
+    monkeypatch.setattr(tasks, "_SECONDS_OF_A_TASK", float("inf"))
 
 
 @pytest.fixture(autouse=True)
@@ -71,7 +69,8 @@ def diamond():
 def broken(diamond):
     """The diamond example with a mistake, and the mistake's line."""
     text = diamond["model.yaml"].replace(b"geometry:", b"geomtry:")
-    return {**diamond, "model.yaml": text}, text[: text.index(b"geomtry:")].count(b"\n") + 1
+    line = text[: text.index(b"geomtry:")].count(b"\n") + 1
+    return {**diamond, "model.yaml": text}, line
 
 
 @pytest.fixture
@@ -89,7 +88,8 @@ def colleague(db):
     """Makes an account, and gives it with a signed-in browser."""
 
     def make(name, **fields):
-        user, client = User.objects.create_user(name, **fields), Client()
+        user = User.objects.create_user(name, **fields)
+        client = Client()
         client.force_login(user)
         return user, client
 
@@ -103,19 +103,19 @@ def diamond_model():
 
 @pytest.fixture(scope="session")
 def diamond_outcome(diamond_model):
-    [item] = driver.analysis_of(diamond_model).batch(diamond_model, [])
-    return driver.work(diamond_model, item)
+    [item] = runner.analysis_of(diamond_model).batch(diamond_model, [])
+    return runner.work(diamond_model, item)
 
 
 @pytest.fixture(scope="session")
 def diamond_result(diamond_model, diamond_outcome):
-    return driver.analysis_of(diamond_model).finish(diamond_model, [copy.deepcopy(diamond_outcome)])
+    return runner.analysis_of(diamond_model).finish(diamond_model, [diamond_outcome])
 
 
 @pytest.fixture
 def done(queued, diamond_outcome, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(driver, "work", lambda model, item, progress: diamond_outcome)
+        patch.setattr(runner, "work", lambda model, item, progress: diamond_outcome)
         tasks.work("main")
     queued.refresh_from_db()
     assert queued.state == "done", queued.problems

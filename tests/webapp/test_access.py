@@ -123,7 +123,8 @@ def test_every_route_and_method_answers_as_the_table_says(
     person, done, owner, api, colleague, diamond, attach, home, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(server_views, "broker_answers", lambda: True)
-    project, owner.is_staff = done.project, False
+    project = done.project
+    owner.is_staff = False
     owner.save()
     users = {name: colleague(name, is_staff=name == "administrator")[0] for name in {*PEOPLE[1:], "other"} - {"owner"}}
     users["owner"] = owner
@@ -138,14 +139,16 @@ def test_every_route_and_method_answers_as_the_table_says(
     saved = shutil.copytree(home, tmp_path / "saved")
 
     def ask(name, pattern, method):
-        own = {
+        of_this_route = {
             "pk": project.pk if str(pattern).startswith("projects/") else done.pk,
             "other": done.pk,
             "name": "diamond" if "example" in name else "model.yaml",
         }
-        url = reverse(name, kwargs={key: (values | own)[key] for key in pattern.converters})
-        client = Client(headers={"Authorization": f"Bearer {secret}"} if secret and name.startswith("api:") else {})
-        if secret and not name.startswith("api:"):
+        url = reverse(name, kwargs={key: (values | of_this_route)[key] for key in pattern.converters})
+        client = Client()
+        if secret and name.startswith("api:"):
+            client = Client(headers={"Authorization": f"Bearer {secret}"})
+        elif secret:
             client.force_login(users[person])
         body = {"project": str(project.pk), "name": "Named", "role": "editor", "new": PASSWORD, "again": PASSWORD}
         body["username"] = "other" if name in ("share", "api:members") else "newcomer"
@@ -206,7 +209,7 @@ def test_a_run_with_no_project_named_is_never_put_in_a_shared_one(site, project,
 
 
 def test_a_stranger_cannot_use_a_reference_to_the_owners_upload(site, colleague, queued):
-    kept = [file["reference"] for file in site.get(f"/runs/{queued.pk}/edit/").context["kept"]]
+    kept = [file.reference for file in site.get(f"/runs/{queued.pk}/edit/").context["kept"]]
     assert colleague("stranger")[1].post("/", {"kept": kept}).context["kept"] == []
     assert Run.objects.count() == 1
 
@@ -221,8 +224,11 @@ def test_a_model_reaches_no_path_on_the_server_and_no_file_of_another_project(
     monkeypatch.chdir(tmp_path)
     relative = f"../../{queued.project_id}/uploads/{upload.digest}"
     for name in (tmp_path / "outside.xy", "outside.xy", upload.path, relative, upload.digest):
-        files = dict(diamond) if "radiation" in key else {}
-        line = f"file: '{name}'" + (f", {key}" if files else "")
+        files = {}
+        line = f"file: '{name}'"
+        if "radiation" in key:
+            files = dict(diamond)
+            line += f", {key}"
         files["model.yaml"] = diamond["model.yaml"].replace(key.encode(), line.encode())
         response = client.post("/api/v1/runs/", {"files": attach(files)})
         assert response.status_code == 400

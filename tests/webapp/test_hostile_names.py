@@ -24,7 +24,9 @@ NAMES = [
 class Page(HTMLParser):
     def __init__(self, text):
         super().__init__()
-        self.words, self.plots, self.in_plot = set(), [], False
+        self.words = set()
+        self.plots = []
+        self.in_plot = False
         self.feed(text)
 
     def handle_starttag(self, tag, attributes):
@@ -48,8 +50,10 @@ def check_download(response):
 @pytest.mark.parametrize("kind", ["series", "refine"])
 @pytest.mark.parametrize("name", NAMES)
 def test_names_stay_text_in_pages_plots_headers_and_tables(name, kind, site, owner, project):
-    series, file = lamella.examples()["series"].files(), re.sub(r"[/\r\n]", "", name) + ".xy"
-    label, quoted_file = json.dumps(name), json.dumps(file)
+    series = lamella.examples()["series"].files()
+    file = re.sub(r"[/\r\n]", "", name) + ".xy"
+    label = json.dumps(name)
+    quoted_file = json.dumps(file)
     text = series["model.yaml"].decode().partition("analysis:")[0].replace("periclase:", f"{label}:")
     text = text.replace("  lab:", f"  {label}:\n    file: {quoted_file}")
     if kind == "series":

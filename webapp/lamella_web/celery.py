@@ -6,7 +6,6 @@ With no broker configured, runs wait in the database until a worker starts.
 import logging
 import os
 from pathlib import Path
-from typing import Any
 
 from celery import Celery
 
@@ -34,17 +33,22 @@ app.conf.update(
 
 def use_broker(url: str) -> None:
     """`filesystem://FOLDER` passes messages through files. Child processes inherit the choice."""
-    options: dict[str, Any] = {"max_retries": 0, "socket_connect_timeout": 2, "socket_timeout": 10}
     os.environ["LAMELLA_BROKER_URL"] = url
-    if url == FILESYSTEM:  # `serve` has yet to choose the folder
-        url = ""
-    elif url.startswith(FILESYSTEM):
-        folder = Path(url.removeprefix(FILESYSTEM))
-        options = dict.fromkeys(("data_folder_in", "data_folder_out"), str(folder))
-        options |= {"control_folder": str(folder.with_name("control")), "polling_interval": 0.1}
-    app.conf.update(
-        broker_url=FILESYSTEM if url.startswith(FILESYSTEM) else url or "memory://", broker_transport_options=options
-    )
+    folder = url.removeprefix(FILESYSTEM)
+    if url.startswith(FILESYSTEM) and folder:
+        file_options = {
+            "data_folder_in": str(Path(folder)),
+            "data_folder_out": str(Path(folder)),
+            "control_folder": str(Path(folder).with_name("control")),
+            "polling_interval": 0.1,
+        }
+        app.conf.update(broker_url=FILESYSTEM, broker_transport_options=file_options)
+        return
+    if url in ("", FILESYSTEM):  # `serve` has yet to start a broker, or to choose the folder
+        url = "memory://"
+    # A request must not wait long for a broker that is away.
+    socket_options = {"max_retries": 0, "socket_connect_timeout": 2, "socket_timeout": 10}
+    app.conf.update(broker_url=url, broker_transport_options=socket_options)
 
 
 def wake(lane: str, workers: int = 1) -> bool:

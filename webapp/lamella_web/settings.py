@@ -17,6 +17,7 @@ env = environ.Env()
 LAMELLA_HOME = home_folder()
 LAMELLA_URL = env.str("LAMELLA_URL", default="").rstrip("/")
 LAMELLA_BROKER_URL = env.str("LAMELLA_BROKER_URL", default="")
+# The defaults are judgements for a lab's server, which its administrator can change. Times are in seconds.
 LAMELLA_DISK_QUOTA_MB = env.int("LAMELLA_DISK_QUOTA_MB", default=20_000)
 LAMELLA_UPLOAD_LIMIT_MB = env.int("LAMELLA_UPLOAD_LIMIT_MB", default=1100)
 LAMELLA_JOB_QUOTA = env.int("LAMELLA_JOB_QUOTA", default=4)
@@ -40,10 +41,13 @@ if LAMELLA_URL:
     ALLOWED_HOSTS.append(_address.hostname)
     CSRF_TRUSTED_ORIGINS = [LAMELLA_URL]
 if LAMELLA_URL.startswith("https:"):
-    SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = True
+    SESSION_COOKIE_SECURE = True
+    CSRF_COOKIE_SECURE = True
+    SECURE_SSL_REDIRECT = True
     SECURE_REDIRECT_EXEMPT = [r"^health/$"]
     SECURE_HSTS_SECONDS = 365 * 24 * 3600
-    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = True
+    SECURE_HSTS_PRELOAD = True
 
 INSTALLED_APPS = [
     "django.contrib.auth",
@@ -109,25 +113,31 @@ DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 AUTH_USER_MODEL = "accounts.User"
 AUTHENTICATION_BACKENDS = ["axes.backends.AxesStandaloneBackend", "django.contrib.auth.backends.ModelBackend"]
-AUTH_PASSWORD_VALIDATORS: list[dict[str, Any]] = [
+AUTH_PASSWORD_VALIDATORS = [
     {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator", "OPTIONS": {"min_length": 10}},
     {"NAME": "django.contrib.auth.password_validation.CommonPasswordValidator"},
 ]
 # By name and address together: a lab shares one address, and a name alone would let anyone lock a colleague out.
 AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
+# A judgement: enough tries for a mistyped password, and too few for guessing one.
 AXES_FAILURE_LIMIT = 5
 AXES_COOLOFF_TIME = timedelta(minutes=15)
-AXES_RESET_ON_SUCCESS = AXES_DISABLE_ACCESS_LOG = True
+AXES_RESET_ON_SUCCESS = True
+AXES_DISABLE_ACCESS_LOG = True
 AXES_LOCKOUT_TEMPLATE = "lamella/locked_out.html"
 AXES_VERBOSE = False
-LOGIN_URL = LOGOUT_REDIRECT_URL = "sign-in"
+LOGIN_URL = "sign-in"
+LOGOUT_REDIRECT_URL = "sign-in"
 LOGIN_REDIRECT_URL = "new-run"
 # Browsers share cookies between the ports of a host, so each site on this computer needs names of its own.
 _site = hashlib.sha256(LAMELLA_URL.encode() or bytes(LAMELLA_HOME)).hexdigest()[:8]
 SESSION_COOKIE_NAME = f"lamella_session_{_site}"
 CSRF_COOKIE_NAME = f"lamella_csrf_{_site}"
+# A judgement: the local account has no password, so each new session costs its user a new link.
 SESSION_COOKIE_AGE = 90 * 24 * 3600
+# A series has up to 5000 patterns, which come with a few other files.
 DATA_UPLOAD_MAX_NUMBER_FILES = 5100
+# The upload form has a field for each file that it keeps.
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 6000
 
 STATIC_URL = "/static/"

@@ -1,29 +1,30 @@
+"""The addresses of the pages, which are public."""
+
 from django.contrib.auth.views import LogoutView
 from django.urls import include, path
 
-from lamella_web.pages import accounts, projects
-from lamella_web.pages import compare as comparing
-from lamella_web.pages import runs as jobs
+from lamella_web.pages import accounts, compare, projects, runs
 from lamella_web.pages.identify import identify
 from lamella_web.pages.workbench import workbench
 from lamella_web.server import views as server
 
-handler404, handler500 = server.not_found, server.server_error
+handler404 = server.not_found
+handler500 = server.server_error
 
 urlpatterns = [
-    path("", jobs.new_run, name="new-run"),
-    path("examples/<str:name>/run/", jobs.run_example, name="run-example"),
+    path("", runs.new_run, name="new-run"),
+    path("examples/<str:name>/run/", runs.run_example, name="run-example"),
     path("identify/", identify, name="identify"),
     path("workbench/", workbench, name="workbench"),
-    path("examples/", jobs.gallery, name="gallery"),
-    path("runs/", jobs.run_list, name="runs"),
-    path("runs/compare/", comparing.compare_page, name="compare"),
-    path("runs/<uuid:pk>/", jobs.run_page, name="run"),
-    path("runs/<uuid:pk>/edit/", jobs.edit_run, name="edit-run"),
-    path("runs/<uuid:pk>/cancel/", jobs.cancel_run, name="cancel-run"),
-    path("runs/<uuid:pk>/repeat/", jobs.repeat_run, name="repeat-run"),
-    path("runs/<uuid:pk>/continue/", jobs.continue_run, name="continue-run"),
-    path("runs/<uuid:pk>/delete/", jobs.delete_run, name="delete-run"),
+    path("examples/", runs.gallery, name="gallery"),
+    path("runs/", runs.run_list, name="runs"),
+    path("runs/compare/", compare.compare_page, name="compare"),
+    path("runs/<uuid:pk>/", runs.run_page, name="run"),
+    path("runs/<uuid:pk>/edit/", runs.edit_run, name="edit-run"),
+    path("runs/<uuid:pk>/cancel/", runs.cancel_run, name="cancel-run"),
+    path("runs/<uuid:pk>/repeat/", runs.repeat_run, name="repeat-run"),
+    path("runs/<uuid:pk>/continue/", runs.continue_run, name="continue-run"),
+    path("runs/<uuid:pk>/delete/", runs.delete_run, name="delete-run"),
     path("projects/", projects.project_list, name="projects"),
     path("projects/import/", projects.import_project, name="import-project"),
     path("projects/<uuid:pk>/", projects.project_page, name="project"),

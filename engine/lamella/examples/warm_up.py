@@ -7,10 +7,11 @@ from pathlib import Path
 
 import psutil
 
-from lamella.analyses.runner import run
 from lamella.examples.catalogue import examples
 from lamella.files import NamedFiles
-from lamella.model.model import read_model
+
+_LOWEST_PRIORITY = 19
+"""The highest niceness on Linux, so that users' runs go first."""
 
 
 def _fingerprint() -> str:
@@ -25,12 +26,16 @@ def is_warm(marker: Path) -> bool:
 
 
 def warm_up(marker: Path) -> None:
+    # Imported here, as a server loads this module only to ask `is_warm`, and must start quickly.
+    from lamella.analyses.runner import run
+    from lamella.model.model import read_model
+
     for example in examples().values():
         run(read_model("model.yaml", NamedFiles(example.files())))
     marker.write_bytes(_fingerprint().encode())
 
 
 if __name__ == "__main__":
-    psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", 19))
+    psutil.Process().nice(getattr(psutil, "BELOW_NORMAL_PRIORITY_CLASS", _LOWEST_PRIORITY))
     warm_up(Path(sys.argv[1]))
     print("The engine is compiled.", file=sys.stderr)

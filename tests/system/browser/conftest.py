@@ -28,7 +28,8 @@ class Site:
         )
         for line in self.process.stdout:
             if found := re.search(r"(http://127\.0\.0\.1:\d+)/sign-in/\S+", line):
-                self.link, self.address = found[0], found[1]
+                self.link = found[0]
+                self.address = found[1]
                 return self
         pytest.fail("serve ended without printing a sign-in link")
 

@@ -38,7 +38,8 @@ def command(*arguments, token=""):
 def test_a_script_downloads_the_result_that_it_would_compute_itself(client, model, tmp_path):
     run = client.wait(client.submit(model, title="Faults in Å"), timeout=240)
     client.download(run, tmp_path / "fit")
-    here, there = lamella.run(lamella.load_model(model)), lamella.Result.read(tmp_path / "fit")
+    here = lamella.run(lamella.load_model(model))
+    there = lamella.Result.read(tmp_path / "fit")
     assert run["title"] == "Faults in Å"
     assert there.summary["parameters"]["pa"]["value"] == pytest.approx(here.summary["parameters"]["pa"]["value"])
     assert there.summary["parameters"]["pa"]["value"] == pytest.approx(0.7, abs=0.01)
@@ -51,7 +52,8 @@ def test_the_examples_of_the_manual_work(site, token, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("LAMELLA_TOKEN", token)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    [script], [lines] = blocks("python")["api"], blocks("sh")["api"]
+    [script] = blocks("python")["api"]
+    [lines] = blocks("sh")["api"]
     assert script.count("https://lamella.example.org") == lines.count("http://127.0.0.1:8000") == 1
     exec(script.replace("https://lamella.example.org", site.address), {})
     lines = lines.replace("http://127.0.0.1:8000", site.address).replace("uv run manage.py", f'"$0" "{ROOT}/manage.py"')
@@ -66,7 +68,8 @@ def test_the_examples_of_the_manual_work(site, token, tmp_path, monkeypatch):
 
 
 def test_a_submission_whose_answer_is_lost_makes_one_run(client, site, token, model, monkeypatch):
-    send, answers = requests.Session.send, []
+    send = requests.Session.send
+    answers = []
 
     def lose_two(*arguments, **options):
         answers.append(send(*arguments, **options))

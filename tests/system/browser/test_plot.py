@@ -44,7 +44,8 @@ def page(browser, result):
         policy = {"Content-Security-Policy": POLICY}
         return route.fulfill(body=HEAD + result_html(result), content_type="text/html", headers=policy)
 
-    page, faults = browser.new_page(viewport={"width": 1280, "height": 1200}), []
+    page = browser.new_page(viewport={"width": 1280, "height": 1200})
+    faults = []
     page.on("pageerror", lambda error: faults.append(str(error)))
     page.on("console", lambda message: message.type == "error" and faults.append(message.text))
     page.route("http://**/*", answer)

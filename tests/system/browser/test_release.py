@@ -60,7 +60,8 @@ def test_the_folder_or_backup_of_a_release_opens_and_its_waiting_run_finishes(fo
     else:
         assert site.command("restore", folder / source).returncode == 0
     token = site.start().command("token").stdout.strip()
-    client, runs = lamella.Client(site.address, token), api(site, token, "GET", "runs/")["results"]
+    client = lamella.Client(site.address, token)
+    runs = api(site, token, "GET", "runs/")["results"]
     assert [run["title"] for run in runs] == ["Waiting", "Finished"]
     old = lamella.Result.read(folder / "result").summary["parameters"]["pa"]
     for run in runs:

@@ -87,7 +87,8 @@ def test_a_second_server_on_a_home_points_to_the_first_which_revives_its_broker_
     assert f"already running at {site.address}" in second.stderr
     assert site.command("link").stdout.startswith(f"{site.address}/sign-in/")
 
-    token, family = site.command("token").stdout.strip(), whole_family(site)
+    token = site.command("token").stdout.strip()
+    family = whole_family(site)
     (broker,) = children(site.process.pid, "valkey-server")
     for child in (broker, *children(site.process.pid, "celery")):
         os.kill(child, signal.SIGKILL)
@@ -104,7 +105,8 @@ def test_without_the_embedded_broker_solo_workers_complete_a_run(site_on, tmp_pa
 
 
 def test_a_new_install_compiles_in_the_background_and_a_warm_one_does_not(site_on, tmp_path, monkeypatch):
-    site, marker = site_on(tmp_path / "home", LAMELLA_WARM_UP="true"), tmp_path / "home" / "compiled"
+    site = site_on(tmp_path / "home", LAMELLA_WARM_UP="true")
+    marker = tmp_path / "home" / "compiled"
     assert children(site.start().process.pid, "warm_up")
     site.stop()
     assert not warm_up.is_warm(marker)

@@ -96,8 +96,11 @@ def test_kaolinite_goes_through_the_layer_builder_to_a_refined_slip_probability(
 
 
 def test_the_slider_redraws_while_it_is_held_and_writes_the_model_when_let_go(diamond):
-    page, rwp = diamond, diamond.locator("#rwp")
-    before, text, picture = misfit(rwp), model_text(page), page.locator("#plot").screenshot()
+    page = diamond
+    rwp = diamond.locator("#rwp")
+    before = misfit(rwp)
+    text = model_text(page)
+    picture = page.locator("#plot").screenshot()
     box = page.get_by_role("slider").bounding_box()
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
     page.mouse.down()
@@ -117,7 +120,8 @@ def test_the_slider_redraws_while_it_is_held_and_writes_the_model_when_let_go(di
 
 
 def test_forms_and_yaml_edit_one_model_which_keeps_its_comments_and_survives_a_reload(diamond):
-    page, original = diamond, model_text(diamond)
+    page = diamond
+    original = model_text(diamond)
     enter(page, "pa", "0.6")
     page.get_by_label("Refine pa", exact=True).uncheck()
     text = model_text(page)
@@ -139,7 +143,8 @@ def test_forms_and_yaml_edit_one_model_which_keeps_its_comments_and_survives_a_r
 
 
 def test_dragging_over_the_plot_excludes_that_region_until_it_is_undone(diamond):
-    page, original = diamond, model_text(diamond)
+    page = diamond
+    original = model_text(diamond)
     page.get_by_role("button", name="Exclude", exact=True).click()
     plot = page.locator("#plot")
     plot.drag_to(plot, source_position={"x": 1, "y": 60}, target_position={"x": 200, "y": 60})

@@ -15,7 +15,8 @@ def status_with(token):
 
 def test_a_link_signs_in_only_the_first_browser_to_open_it(owner):
     link = SignInLink.issue(owner)
-    first, second = Client(), Client()
+    first = Client()
+    second = Client()
     assert first.get(link, follow=True).redirect_chain == [("/", 302)]
     assert b"has been used" in second.get(link).content
     assert second.get("/runs/").url.startswith("/sign-in/")

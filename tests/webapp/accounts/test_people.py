@@ -9,7 +9,8 @@ from django.utils import timezone
 
 from lamella_web.accounts.models import SignInLink, Token, User
 
-PASSWORD, OTHER = "stacking faults abound", "turbostratic disorder"
+PASSWORD = "stacking faults abound"
+OTHER = "turbostratic disorder"
 
 
 def sign_in(name, password):
@@ -60,7 +61,8 @@ def test_a_refused_change_of_password_says_why_and_keeps_the_old_one(colleague, 
     [("/account/password/", {}), ("/api/v1/account/password/", {"content_type": "application/json"})],
 )
 def test_a_new_password_signs_out_the_other_browsers(colleague, url, options):
-    (user, here), elsewhere = colleague("student", password=PASSWORD), Client()
+    user, here = colleague("student", password=PASSWORD)
+    elsewhere = Client()
     elsewhere.force_login(user)
     here.post(url, {"old": PASSWORD, "new": OTHER, "again": OTHER}, **options)
     assert [client.get("/runs/").status_code for client in (here, elsewhere)] == [200, 302]

@@ -20,8 +20,8 @@ def call(api, project):
 @pytest.fixture
 def files(api, project, diamond, attach):
     described = api.post(f"/api/v1/projects/{project.pk}/uploads/", {"files": attach(diamond)}).json()["files"]
-    assert {one["name"]: one["role"] for one in described} == {"model.yaml": "model", "diamond.xy": "pattern"}
-    return {one["name"]: one["sha256"] for one in described}
+    assert {file["name"]: file["role"] for file in described} == {"model.yaml": "model", "diamond.xy": "pattern"}
+    return {file["name"]: file["sha256"] for file in described}
 
 
 def test_a_pattern_and_a_template_make_a_run_from_nothing(call, files):
@@ -30,12 +30,13 @@ def test_a_pattern_and_a_template_make_a_run_from_nothing(call, files):
     tube = {"path": ["patterns", "diamond", "instrument", "wavelength"], "value": "CuKa"}
     draft = call("draft", text=draft["text"], files=files, changes=[tube], add={"layers": {"template": "diamond"}})
     assert draft["problems"] == []
-    assert any(one["freedom"] == "marked" for one in draft["parameters"])
+    assert any(parameter["freedom"] == "marked" for parameter in draft["parameters"])
     assert Run.objects.get(pk=call("runs", 201, text=draft["text"], files=files)["id"]).title == "diamond on diamond"
 
 
 def test_edits_keep_comments_and_bounds(call, files, diamond):
-    changes, removals = [{"path": ["parameters", "pa"], "value": 1}], [["patterns", "lab", "range"]]
+    changes = [{"path": ["parameters", "pa"], "value": 1}]
+    removals = [["patterns", "lab", "range"]]
     draft = call("draft", text=diamond["model.yaml"].decode(), files=files, changes=changes, removals=removals)
     assert draft["text"].startswith("# Diamond with stacking faults")
     assert draft["document"]["parameters"]["pa"] == {"value": 1, "min": 0, "max": 1, "refine": True}
@@ -44,8 +45,9 @@ def test_edits_keep_comments_and_bounds(call, files, diamond):
 
 
 def test_a_mistake_comes_back_with_its_line(call, files, broken):
-    [problem] = call("draft", text=broken[0]["model.yaml"].decode(), files=files)["problems"]
-    assert problem["line"] == broken[1]
+    contents, line = broken
+    [problem] = call("draft", text=contents["model.yaml"].decode(), files=files)["problems"]
+    assert problem["line"] == line
 
 
 def test_the_preview_is_best_at_the_true_probability(call, files, diamond_result):

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from lamella import Progress
-from lamella.analyses import runner as driver
+from lamella.analyses import runner
+from lamella.numerics.records import plain
 from lamella_ui.analyses.live import live_html
 from lamella_web.jobs import lifecycle, scheduling, tasks
 from lamella_web.jobs.watchdog import Watchdog
@@ -24,9 +25,17 @@ def live(api, step):
 
 def test_glimpses_follow_the_fit_keep_its_peaks_and_do_not_change_it(diamond_model, diamond_outcome, diamond_result):
     seen = []
-    outcome = driver.work(diamond_model, {"start": 0}, lambda one: one.glimpse and seen.append(one.glimpse()))
-    assert outcome["model"] == diamond_outcome["model"]
-    [first], [last], curves = seen[0]["patterns"], seen[-1]["patterns"], diamond_result.curves["lab"]
+
+    def look(progress):
+        if progress.glimpse:
+            seen.append(plain(progress.glimpse()))
+
+    [item] = runner.analysis_of(diamond_model).batch(diamond_model, [])
+    outcome = runner.work(diamond_model, item, look)
+    assert outcome.model == diamond_outcome.model
+    [first] = seen[0]["patterns"]
+    [last] = seen[-1]["patterns"]
+    curves = diamond_result.curves["lab"]
     assert len(last["x"]) < len(curves.x) / 4
     assert max(last["observed"]) == curves.observed.max()
     final = np.interp(last["x"], curves.x, curves.calculated)
@@ -36,9 +45,15 @@ def test_glimpses_follow_the_fit_keep_its_peaks_and_do_not_change_it(diamond_mod
 
 def test_a_glimpse_is_made_only_when_one_is_due_and_goes_when_the_run_ends(step, api, monkeypatch):
     monkeypatch.setattr(tasks, "SECONDS_BETWEEN_GLIMPSES", 1e6)
-    report, made = tasks.Reporter(Watchdog(step), 1), []
+    report = tasks.Reporter(Watchdog(step), 1)
+    made = []
+
+    def glimpse():
+        made.append(1)
+        return {"patterns": [PATTERN]}
+
     for stage in ("cell", "width"):
-        report(Progress(stage, 0.1, glimpse=lambda: made.append(1) or {"patterns": [PATTERN]}))
+        report(Progress(stage, 0.1, glimpse=glimpse))
     answer = live(api, step)
     assert (made, answer["current"], answer["log"][-1]["text"]) == ([1], {"patterns": [PATTERN]}, "width")
     assert "&lt;b&gt;lab" in answer["html"]
@@ -54,9 +69,9 @@ def test_a_glimpse_that_fails_does_not_stop_the_run(step, api):
 
 
 def test_a_finished_item_leaves_its_glimpse(step, api, diamond_outcome, monkeypatch):
-    monkeypatch.setattr(driver, "work", lambda model, item, progress: diamond_outcome)
+    monkeypatch.setattr(runner, "work", lambda model, item, progress: diamond_outcome)
     tasks.execute(step)
-    assert live(api, step)["finished"] == [{"rwp": diamond_outcome["summary"]["rwp"]}]
+    assert live(api, step)["finished"] == [{"rwp": diamond_outcome.summary.rwp}]
 
 
 def test_finished_fits_are_drawn_as_dots_even_when_they_are_equal():

@@ -101,8 +101,11 @@ def test_generated_requests_meet_no_fault_and_no_breach_of_the_schema(applicatio
             succeeded.add(case.operation.label)
 
     # Deleted files do not come back, so deletions go last.
-    for operation in sorted(operations, key=lambda one: one.method.upper() == "DELETE"):
-        send(operation.Case(**({"body": bodies[operation.label]} if operation.label in bodies else {})), real=True)
+    for operation in sorted(operations, key=lambda operation: operation.method.upper() == "DELETE"):
+        if operation.label in bodies:
+            send(operation.Case(body=bodies[operation.label]), real=True)
+        else:
+            send(operation.Case(), real=True)
         cases = st.one_of([operation.as_strategy(generation_mode=mode) for mode in GenerationMode])
 
         @seed(5)

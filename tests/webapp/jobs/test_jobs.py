@@ -1,5 +1,8 @@
 """The life of a run, with the worker in this process."""
 
+import os
+import subprocess
+import sys
 from datetime import timedelta
 
 import pytest
@@ -7,7 +10,8 @@ from django.utils import timezone
 
 import lamella
 from lamella import InputError, Progress
-from lamella.analyses import runner as driver
+from lamella.analyses import runner
+from lamella.numerics.records import plain
 from lamella_web.jobs import lifecycle, scheduling, tasks, watchdog
 from lamella_web.jobs.models import Run, Step
 from lamella_web.jobs.submission import Submission, submit
@@ -40,6 +44,21 @@ def test_a_run_ends_with_its_result_and_report(queued):
     assert run.rwp == pytest.approx(summary["rwp"])
 
 
+def test_a_worker_imports_every_analysis_before_it_has_processes_and_a_server_imports_none():
+    script = """
+import sys, django
+django.setup()
+import lamella_web.server.services
+assert "lamella.analyses.runner" not in sys.modules and "numba" not in sys.modules
+from lamella.analyses.table import ANALYSES
+from lamella_web.celery import app
+app.Worker(pool="solo", quiet=True)
+assert all(name.partition(":")[0] in sys.modules for name in ANALYSES.values())
+"""
+    environment = {**os.environ, "DJANGO_SETTINGS_MODULE": "lamella_web.settings", "CELERY_SKIP_CHECKS": "1"}
+    subprocess.run([sys.executable, "-c", script], env=environment, check=True, timeout=120)
+
+
 def test_a_message_delivered_twice_starts_one_attempt(queued):
     assert scheduling.claim("main").attempt == 1
     lifecycle.sweep()
@@ -59,7 +78,8 @@ def test_a_superseded_attempt_can_write_nothing(queued):
 
 
 def test_progress_and_log_reach_the_api(api, queued):
-    report, url = tasks.Reporter(watchdog.Watchdog(first_item()), 1), f"/api/v1/runs/{queued.pk}/"
+    report = tasks.Reporter(watchdog.Watchdog(first_item()), 1)
+    url = f"/api/v1/runs/{queued.pk}/"
     report(Progress("cell", 0.4, 12.5, 3))
     expected = {"state": "running", "stage": "cell", "fraction": 0.4, "iteration": 3, "rwp": 12.5}
     assert expected.items() <= api.get(url).json().items()
@@ -78,7 +98,7 @@ def test_cancelling_stops_the_engine_at_its_next_report(site, queued, monkeypatc
             passed.append(stage)
             site.post(f"/runs/{queued.pk}/cancel/")
 
-    monkeypatch.setattr(driver, "work", engine)
+    monkeypatch.setattr(runner, "work", engine)
     assert worked(queued).state == "cancelled"
     assert passed == ["scale"]
     assert "was cancelled" in site.get(queued.get_absolute_url()).text
@@ -101,7 +121,7 @@ def test_a_failed_run_says_why(site, queued, monkeypatch, error, shown):
     def engine(model, item, progress):
         raise error
 
-    monkeypatch.setattr(driver, "work", engine)
+    monkeypatch.setattr(runner, "work", engine)
     assert worked(queued).state == "failed"
     assert shown in site.get(queued.get_absolute_url()).text
 
@@ -113,7 +133,7 @@ def test_a_run_over_a_limit_fails_and_its_process_is_ended(queued, settings, mon
 
     setattr(settings, f"LAMELLA_{limit}", 0)
     monkeypatch.setattr(watchdog, "end_process", end_process)
-    monkeypatch.setattr(watchdog, "_GRACE", 0)
+    monkeypatch.setattr(watchdog, "_SECONDS_TO_STOP", 0)
     monkeypatch.setattr(watchdog.connection, "close", lambda: None)
     with pytest.raises(SystemExit):
         watchdog.Watchdog(first_item()).run()
@@ -138,13 +158,20 @@ def test_a_series_resumes_from_its_checkpoint_with_the_undisturbed_result(projec
     files = dict(lamella.examples()["series"].files())
     files["model.yaml"] = files["model.yaml"].replace(b"kind: series", f"kind: series\n  chained: {chained}".encode())
     undisturbed = lamella.run(lamella.read_model("model.yaml", lamella.NamedFiles(files)))
-    run, computed, work = submit(project, owner, Submission(files)), [], driver.work
-    monkeypatch.setattr(driver, "work", lambda model, item, report: computed.append(item["step"]) or work(model, item))
+    run = submit(project, owner, Submission(files))
+    computed = []
+    real_work = runner.work
+
+    def noted_work(model, item, progress):
+        computed.append(plain(item)["step"])
+        return real_work(model, item)
+
+    monkeypatch.setattr(runner, "work", noted_work)
     while len(computed) < 2:
         tasks.execute(scheduling.claim("main"))
     scheduling.claim("main")
     lose_workers()
-    tasks._loaded.cache_clear()
+    tasks._cached_run.cache_clear()
     assert lamella.Result.read(worked(run).folder).summary["series"] == undisturbed.summary["series"]
     assert computed == [0, 1, 2, 3, 4]
 
@@ -152,7 +179,8 @@ def test_a_series_resumes_from_its_checkpoint_with_the_undisturbed_result(projec
 def test_a_repeat_has_the_same_inputs_and_result(api, done):
     url = api.post(f"/api/v1/runs/{done.pk}/repeat/").json()["url"]
     tasks.work("main")
-    first, second = api.get(f"/api/v1/runs/{done.pk}/").json(), api.get(url).json()
+    first = api.get(f"/api/v1/runs/{done.pk}/").json()
+    second = api.get(url).json()
     assert second["parent"] == first["id"]
     assert [file["sha256"] for file in second["inputs"]] == [file["sha256"] for file in first["inputs"]]
     assert second["result"]["parameters"] == first["result"]["parameters"]
@@ -184,16 +212,22 @@ def test_a_project_is_deleted_with_its_files_once_its_runs_have_ended(api, queue
 
 
 def test_a_full_disk_delays_the_result_and_loses_nothing(queued, diamond_outcome, monkeypatch):
-    computed, faults, write = [], [OSError(28, "No space left on device")] * 2, tasks.write_outputs
+    computed = []
+    faults = [OSError(28, "No space left on device")] * 2
+    write = tasks.write_outputs
 
     def unreliable(*arguments):
         if faults:
             raise faults.pop()
         write(*arguments)
 
-    monkeypatch.setattr(driver, "work", lambda *_: computed.append(1) or diamond_outcome)
+    def noted_work(*_):
+        computed.append(1)
+        return diamond_outcome
+
+    monkeypatch.setattr(runner, "work", noted_work)
     monkeypatch.setattr(tasks, "write_outputs", unreliable)
-    monkeypatch.setattr(tasks, "_PAUSE", 0)
+    monkeypatch.setattr(tasks, "_SECONDS_BETWEEN_RETRIES", 0)
     tasks.work("main")
     queued.refresh_from_db()
     assert (queued.state, computed, faults) == ("done", [1], [])

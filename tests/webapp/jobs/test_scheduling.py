@@ -1,6 +1,7 @@
 """Fair order, the quick lane and quotas."""
 
 import lamella
+from lamella.analyses.protocol import Whole
 from lamella_web.jobs import lifecycle, scheduling, tasks
 from lamella_web.jobs.models import Run
 from lamella_web.jobs.submission import Submission, submit
@@ -25,7 +26,7 @@ def test_users_take_turns_at_one_worker_whoever_came_first(owner, colleague, dia
 
 def test_a_spread_run_takes_every_worker_until_someone_else_needs_one(owner, colleague, diamond):
     series = start(owner, diamond)
-    lifecycle.spread(scheduling.claim("main"), [{}] * 5)
+    lifecycle.spread(scheduling.claim("main"), [Whole()] * 5)
     assert [scheduling.claim("main").run for _ in range(2)] == [series, series]
     late = start(colleague("late")[0], diamond)
     assert [scheduling.claim("main").run for _ in range(2)] == [late, series]
@@ -61,7 +62,7 @@ def test_files_over_the_disk_quota_are_refused_and_not_stored(api, site, owner, 
     api.patch(f"/api/v1/users/{owner.pk}/", {"disk_quota_mb": 0}, "application/json")
     assert api.post("/api/v1/runs/", {"files": attach(diamond)}).status_code == 413
     assert site.post("/examples/diamond/run/").status_code == 413
-    assert "quota" in site.post("/", {"files": attach(diamond)}).context["problems"][0]["message"]
+    assert "quota" in site.post("/", {"files": attach(diamond)}).context["problems"][0].message
     assert (disk_used(owner), Run.objects.count()) == (0, 0)
 
 

@@ -1,9 +1,10 @@
-import copy
 from dataclasses import replace
 
 import pytest
 
-from lamella.analyses import runner as driver
+from lamella.analyses import runner
+from lamella.analyses.stored import read_outcome
+from lamella.numerics.records import plain
 from lamella_ui.components.two_results import compare
 from lamella_web.jobs import tasks
 from lamella_web.jobs.models import Run
@@ -12,14 +13,14 @@ from lamella_web.projects.models import Project
 
 
 @pytest.fixture
-def later(done, owner, diamond, diamond_outcome, monkeypatch):
+def later(done, owner, diamond, diamond_model, diamond_outcome, monkeypatch):
     """Its pa is five of the first run's esds higher, with an esd of three quarters."""
-    outcome = copy.deepcopy(diamond_outcome)
+    outcome = plain(diamond_outcome)
     pa = outcome["summary"]["parameters"]["pa"]
     pa.update(value=pa["value"] + 5 * pa["esd"], esd=0.75 * pa["esd"])
     outcome["summary"]["parameters"]["new"] = {"value": 1.0, "esd": None}
     outcome["model"] += "# <script>\n"
-    monkeypatch.setattr(driver, "work", lambda model, item, progress: outcome)
+    monkeypatch.setattr(runner, "work", lambda model, item, progress: read_outcome(diamond_model, outcome))
     run = submit(done.project, owner, Submission(diamond))
     tasks.work("main")
     return run

@@ -4,7 +4,7 @@ import lamella
 from lamella_ui.components.formatting import with_esd
 from lamella_web.jobs.models import Run
 from lamella_web.jobs.submission import Submission, submit
-from lamella_web.pages import runs as views
+from lamella_web.pages import run_table
 
 MARKUP = '<b title="x">&'
 
@@ -14,7 +14,7 @@ def test_the_list_of_runs_invites_a_first_run(site):
 
 
 def test_the_list_of_runs_is_paged_newest_first(site, project, owner, diamond, monkeypatch):
-    monkeypatch.setattr(views, "RUNS_PER_PAGE", 2)
+    monkeypatch.setattr(run_table, "RUNS_PER_PAGE", 2)
     for title in "abc":
         submit(project, owner, Submission(diamond, title=title))
     titles = [[run.title for run in site.get("/runs/", {"page": page}).context["page"]] for page in (1, 2)]
@@ -27,8 +27,8 @@ def test_an_unfinished_run_shows_progress(site, queued):
 
 def test_the_result_page_gives_each_parameter_with_its_esd(site, done, diamond_result):
     page = site.get(done.get_absolute_url()).text
-    for entry in diamond_result.summary["parameters"].values():
-        assert with_esd(entry["value"], entry["esd"]) in page
+    for estimate in diamond_result.summary["parameters"].values():
+        assert with_esd(estimate["value"], estimate["esd"]) in page
 
 
 def test_everything_that_the_result_page_links_to_is_on_this_site(site, done):
@@ -51,8 +51,8 @@ def test_titles_and_file_names_stay_text(site, diamond, attach):
 
 def test_running_again_leaves_the_first_run_as_it_was(site, done, diamond):
     form = site.get(f"/runs/{done.pk}/edit/").context
-    kept = [file["reference"] for file in form["kept"]]
-    site.post("/", {"kept": kept, "edited": "model.yaml", "text": form["editor"]["text"] + "# again\n"})
+    kept = [file.reference for file in form["kept"]]
+    site.post("/", {"kept": kept, "edited": "model.yaml", "text": form["editor"].text + "# again\n"})
     second, first = (run.uploads()["model.yaml"].read() for run in Run.objects.all())
     assert (first, second) == (diamond["model.yaml"], diamond["model.yaml"] + b"# again\n")
 

@@ -2,18 +2,18 @@ import pytest
 
 import lamella
 from lamella import InputError
-from lamella_web.jobs import submission
 from lamella_web.jobs.models import Run
+from lamella_web.projects import uploads
 from lamella_web.projects.file_roles import guess_model, guess_pattern
 from lamella_web.projects.models import Upload
 
 
 def references(page):
-    return [file["reference"] for file in page.context["kept"]]
+    return [file.reference for file in page.context["kept"]]
 
 
 def kept_names(page):
-    return [file["name"] for file in page.context["kept"]]
+    return [file.name for file in page.context["kept"]]
 
 
 def test_uploading_a_model_and_its_pattern_queues_a_run(
@@ -46,21 +46,21 @@ def test_a_mistake_is_quoted_at_its_line_and_nothing_is_lost(site, broken, attac
 
 def test_a_mistake_can_be_mended_on_the_page(site, broken, diamond, attach):
     page = site.post("/", {"files": attach(broken[0])})
-    text = page.context["editor"]["text"].replace("geomtry:", "geometry:").replace("\n", "\r\n")
+    text = page.context["editor"].text.replace("geomtry:", "geometry:").replace("\n", "\r\n")
     site.post("/", {"kept": references(page), "edited": "model.yaml", "text": text})
     assert Run.objects.get().uploads()["model.yaml"].read() == diamond["model.yaml"]
 
 
 def test_a_new_upload_wins_over_the_kept_file_and_the_editor(site, broken, diamond, attach):
     page = site.post("/", {"files": attach(broken[0])})
-    form = {"kept": references(page), "edited": "model.yaml", "text": page.context["editor"]["text"]}
+    form = {"kept": references(page), "edited": "model.yaml", "text": page.context["editor"].text}
     site.post("/", {**form, "files": attach({"model.yaml": diamond["model.yaml"]})})
     assert Run.objects.get().uploads()["model.yaml"].read() == diamond["model.yaml"]
 
 
 def test_a_forgotten_pattern_is_named_and_can_be_added(site, diamond, attach):
     page = site.post("/", {"files": attach({"model.yaml": diamond["model.yaml"]})})
-    assert "diamond.xy" in page.context["problems"][0]["message"]
+    assert "diamond.xy" in page.context["problems"][0].message
     site.post("/", {"kept": references(page), "files": attach({"diamond.xy": diamond["diamond.xy"]})})
     assert set(Run.objects.get().uploads()) == {"model.yaml", "diamond.xy"}
 
@@ -83,10 +83,10 @@ def test_an_empty_form_says_what_to_add(site):
 
 
 def test_unusable_files_are_named_and_the_others_kept(site, attach, monkeypatch):
-    monkeypatch.setattr(submission, "MAX_FILE_BYTES", 10)
+    monkeypatch.setattr(uploads, "MAX_FILE_BYTES", 10)
     files = attach({"empty.xy": b"", "huge.xy": b"1 2\n" * 5, "twice.xy": b"1 2"}) + attach({"twice.xy": b"3 4"})
     page = site.post("/", {"files": files})
-    assert [problem["file"] for problem in page.context["problems"]] == ["empty.xy", "huge.xy", "twice.xy"]
+    assert [problem.file for problem in page.context["problems"]] == ["empty.xy", "huge.xy", "twice.xy"]
     assert kept_names(page) == ["twice.xy"]
 
 

@@ -26,7 +26,8 @@ def send(api, archive):
 
 
 def packed(members, method=zipfile.ZIP_DEFLATED):
-    with zipfile.ZipFile(stream := io.BytesIO(), "w", method) as archive:
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", method) as archive:
         for name, member in members.items():
             archive.writestr(name, member)
     return stream.getvalue()
@@ -54,7 +55,8 @@ def traces(tmp_path):
 @pytest.fixture
 def refused(api, exported, traces):
     def check(archive, cause, status=400):
-        before, response = traces(), send(api, archive)
+        before = traces()
+        response = send(api, archive)
         assert response.status_code == status
         assert cause in response.json()["errors"][0]["message"]
         assert traces() == before
@@ -70,7 +72,8 @@ def test_another_user_imports_the_finished_runs_with_every_byte(api, owner, done
     assert api.get(project["url"]).status_code == 404
     cancelled, finished = theirs.get("/api/v1/runs/").json()["results"]
     assert (cancelled["state"], cancelled["parent"]) == ("cancelled", finished["id"])
-    original, copy = api.get(f"/api/v1/runs/{done.pk}/").json(), theirs.get(finished["url"]).json()
+    original = api.get(f"/api/v1/runs/{done.pk}/").json()
+    copy = theirs.get(finished["url"]).json()
     for key in ("title", "state", "analysis", "seed", "version", "created", "started", "finished", "rwp", "result"):
         assert copy[key] == original[key]
     for kind in ("inputs", "outputs"):
@@ -89,7 +92,7 @@ def test_an_archive_that_lacks_a_part_leaves_no_trace(exported, members, refused
     refused(b"2theta counts", "not a whole project archive")
     refused(exported[: len(exported) // 2], "not a whole project archive")
     for missing in (name for name in members if not name.endswith("report.html")):
-        refused(packed({name: one for name, one in members.items() if name != missing}), f"{missing} is missing")
+        refused(packed({name: member for name, member in members.items() if name != missing}), f"{missing} is missing")
 
 
 def test_an_archive_with_altered_files_leaves_no_trace(members, refused):
@@ -137,10 +140,13 @@ def test_a_file_that_understates_its_size_is_not_unpacked(refused):
 
 
 def test_a_changed_byte_in_the_directory_is_refused_without_trace_or_does_no_harm(api, exported, traces):
-    chance, outcomes = random.Random(5), set()
+    chance = random.Random(5)
+    outcomes = set()
     for _ in range(40):
-        archive, before = bytearray(exported), traces()
+        archive = bytearray(exported)
+        before = traces()
         archive[chance.randrange(exported.index(b"PK\x01\x02"), len(exported))] ^= chance.randrange(1, 256)
-        outcomes.add(status := send(api, bytes(archive)).status_code)
+        status = send(api, bytes(archive)).status_code
+        outcomes.add(status)
         assert status == 201 or (status in (400, 413) and traces() == before)
     assert 400 in outcomes

@@ -1,7 +1,5 @@
 """What an administrator does with accounts, and what users do with their passwords."""
 
-from typing import Any
-
 from django.contrib.auth import authenticate, password_validation
 from django.core.exceptions import ValidationError
 from django.db import IntegrityError, transaction
@@ -13,6 +11,7 @@ from lamella_web.accounts.models import LOCAL, SignInLink, User
 from lamella_web.errors import Conflict, storable
 
 MOST_QUOTA = 10**9
+"""A round number that fits the 32-bit columns of the quotas."""
 
 
 def create(username: str, administrator: bool = False, password: str | None = None) -> User:
@@ -25,7 +24,8 @@ def create(username: str, administrator: bool = False, password: str | None = No
     _give_password(user, password)
     try:
         with transaction.atomic():
-            if user.username.lower() != LOCAL and not User.objects.filter(username__iexact=user.username).exists():
+            is_taken = user.username.lower() == LOCAL or User.objects.filter(username__iexact=user.username).exists()
+            if not is_taken:
                 user.save()
                 return user
     except IntegrityError:
@@ -53,8 +53,9 @@ def revoke(user: User, token_id: int) -> None:
     user.sign_in_links.all().delete()
 
 
-def update(user: User, by: User, **changes: Any) -> None:
-    if user == by and not (changes.get("is_staff", True) and changes.get("is_active", True)):
+def update(user: User, by: User, **changes: bool | int | None) -> None:
+    keeps_rights = changes.get("is_staff", True) and changes.get("is_active", True)
+    if user == by and not keeps_rights:
         raise Conflict("You cannot close or demote your own account. Ask another administrator.")
     for key, value in changes.items():
         setattr(user, key, value)

@@ -1,3 +1,5 @@
+"""Who is asking."""
+
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest
 
@@ -12,6 +14,7 @@ def user_of(request: HttpRequest) -> User:
 
 
 def administrator_of(request: HttpRequest) -> User:
-    if not (user := user_of(request)).is_staff:
+    user = user_of(request)
+    if not user.is_staff:
         raise PermissionDenied("Only an administrator may do this.")
     return user

@@ -11,9 +11,9 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from lamella_web.accounts import people
-from lamella_web.accounts.models import SignInLink, Token, User
+from lamella_web.accounts.models import TOKEN_NAME_LENGTH, SignInLink, Token, User
 from lamella_web.accounts.requests import administrator_of, user_of
-from lamella_web.api.common import NOTHING, PAGE, Text, page_of, paged, shown, valid
+from lamella_web.api.common import NOTHING, PAGE, Text, page_of, paged, respond, validated
 from lamella_web.errors import Conflict
 from lamella_web.projects.models import disk_used
 
@@ -49,7 +49,7 @@ class PasswordSerializer(serializers.Serializer[Any]):
 
 class TokenSerializer(serializers.Serializer[Any]):
     id = serializers.IntegerField(read_only=True)
-    name = Text(max_length=100)
+    name = Text(max_length=TOKEN_NAME_LENGTH)
     created = serializers.DateTimeField(read_only=True)
 
 
@@ -64,13 +64,13 @@ class LinkSerializer(serializers.Serializer[Any]):
 @extend_schema(responses=UserSerializer)
 @api_view(["GET"])
 def account(request: Request) -> Response:
-    return shown(request, UserSerializer, user_of(request))
+    return respond(request, UserSerializer, user_of(request))
 
 
 @extend_schema(request=PasswordSerializer, responses=NOTHING)
 @api_view(["POST"])
 def password(request: Request) -> Response:
-    form = valid(PasswordSerializer, request.data)
+    form = validated(PasswordSerializer, request.data)
     if request.auth is not None and not user_of(request).has_usable_password():
         raise Conflict("A token cannot set an account's first password. Choose it on the account page.")
     people.change_password(request._request, user_of(request), form.get("old", ""), form["new"])
@@ -92,7 +92,7 @@ def links(request: Request) -> Response:
 def tokens(request: Request) -> Response:
     if request.method != "POST":
         return paged(request, TokenSerializer, user_of(request).tokens.order_by("-created"))
-    secret = Token.issue(user_of(request), valid(TokenSerializer, request.data)["name"])
+    secret = Token.issue(user_of(request), validated(TokenSerializer, request.data)["name"])
     return Response({**TokenSerializer(Token.find(secret)).data, "secret": secret}, 201)
 
 
@@ -111,16 +111,18 @@ def users(request: Request) -> Response:
     administrator_of(request)
     if request.method != "POST":
         return paged(request, UserSerializer, User.objects.order_by("username"))
-    return shown(request, UserSerializer, people.create(**valid(NewUserSerializer, request.data)), 201)
+    person = people.create(**validated(NewUserSerializer, request.data))
+    return respond(request, UserSerializer, person, 201)
 
 
 @extend_schema(request=RightsSerializer, responses=UserSerializer)
 @api_view(["PATCH"])
 def user(request: Request, user_id: int) -> Response:
     """For administrators. A quota of null is the site's default."""
-    by, found = administrator_of(request), get_object_or_404(User, pk=user_id)
-    people.update(found, by, **valid(RightsSerializer, request.data))
-    return shown(request, UserSerializer, found)
+    administrator = administrator_of(request)
+    person = get_object_or_404(User, pk=user_id)
+    people.update(person, administrator, **validated(RightsSerializer, request.data))
+    return respond(request, UserSerializer, person)
 
 
 @extend_schema(request=None, responses={201: LinkSerializer})
@@ -128,4 +130,5 @@ def user(request: Request, user_id: int) -> Response:
 def invitations(request: Request, user_id: int) -> Response:
     """For administrators. Removes the account's password, and gives a link that signs it in once within a week."""
     administrator_of(request)
-    return Response({"link": request.build_absolute_uri(people.reset(get_object_or_404(User, pk=user_id)))}, 201)
+    invitation = people.reset(get_object_or_404(User, pk=user_id))
+    return Response({"link": request.build_absolute_uri(invitation)}, 201)

@@ -14,36 +14,48 @@ FILE = {(200, "application/octet-stream"): OpenApiTypes.BINARY}
 NOTHING = {204: None}
 PAGE = OpenApiParameter("page", {"type": "integer", "minimum": 1})
 
+SerializerClass = type[serializers.Serializer[Any]]
+
 
 class Text(serializers.CharField):
     """A string, and no number in its place."""
 
     def to_internal_value(self, data: Any) -> str:
-        return super().to_internal_value(data) if isinstance(data, str) else self.fail("invalid")
+        if not isinstance(data, str):
+            self.fail("invalid")
+        return super().to_internal_value(data)
 
 
-def valid(kind: type[serializers.Serializer[Any]], data: Any) -> dict[str, Any]:
-    form = kind(data=data)
+def validated(serializer: SerializerClass, data: object) -> dict[str, Any]:
+    """The fields of a request, each of the type that the serializer declares."""
+    form = serializer(data=data)
     form.is_valid(raise_exception=True)
     return dict(form.validated_data)
 
 
-def shown(request: Request, kind: type[serializers.Serializer[Any]], thing: Any, status: int = 200) -> Response:
-    body = kind(thing, context={"request": request}).data
-    return Response(body, status, headers={"Location": body["url"]} if status == 201 and "url" in body else None)
+def respond(request: Request, serializer: SerializerClass, instance: object, status: int = 200) -> Response:
+    body = serializer(instance, context={"request": request}).data
+    response = Response(body, status)
+    if status == 201 and "url" in body:
+        response["Location"] = body["url"]
+    return response
 
 
-def page_of(kind: type[serializers.Serializer[Any]]) -> Any:
+def page_of(serializer: SerializerClass) -> Any:
     """The schema of what `paged` gives."""
-    link = {key: serializers.URLField(allow_null=True) for key in ("next", "previous")}
-    fields: dict[str, Any] = {"count": serializers.IntegerField(), **link, "results": kind(many=True)}
-    return inline_serializer(kind.__name__.replace("Serializer", "Page"), fields, many=False)
+    fields: dict[str, serializers.Field[Any, Any, Any, Any]] = {
+        "count": serializers.IntegerField(),
+        "next": serializers.URLField(allow_null=True),
+        "previous": serializers.URLField(allow_null=True),
+        "results": serializer(many=True),
+    }
+    return inline_serializer(serializer.__name__.replace("Serializer", "Page"), fields, many=False)
 
 
-def paged(request: Request, kind: type[serializers.Serializer[Any]], things: Any) -> Response:
+def paged(request: Request, serializer: SerializerClass, instances: Any) -> Response:
     pages = PageNumberPagination()
-    page = pages.paginate_queryset(things, request)
-    return pages.get_paginated_response(kind(page, many=True, context={"request": request}).data)
+    page = pages.paginate_queryset(instances, request)
+    return pages.get_paginated_response(serializer(page, many=True, context={"request": request}).data)
 
 
 def download(stream: IO[bytes], name: str) -> FileResponse:

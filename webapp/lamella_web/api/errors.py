@@ -12,7 +12,7 @@ from rest_framework.views import exception_handler
 
 from lamella import InputError
 from lamella.errors import Problem
-from lamella_web.errors import Busy, Conflict, OverQuota, storable
+from lamella_web.errors import Busy, Conflict, OverQuota, storable_problem
 
 _MEANINGS = {
     "400": "A mistake in the request or in a file.",
@@ -24,24 +24,22 @@ _MEANINGS = {
     "415": "The body has the wrong content type.",
     "503": "The server is busy, or its database is away. Try again.",
 }
+_STATUSES: dict[type[InputError], int] = {Conflict: 409, OverQuota: 413, Busy: 503}
 
 
-def _body(problems: Iterable[Problem]) -> dict[str, Any]:
-    return {
-        "errors": [
-            asdict(Problem(storable(one.message), one.file and storable(one.file), one.line)) for one in problems
-        ]
-    }
+def _body(problems: Iterable[Problem]) -> dict[str, list[dict[str, str | int | None]]]:
+    return {"errors": [asdict(storable_problem(problem)) for problem in problems]}
 
 
 def plain_error(message: str, status: int) -> JsonResponse:
     return JsonResponse(_body([Problem(message)]), status=status)
 
 
-def _messages(detail: Any, prefix: str = "") -> Iterator[str]:
+def _messages(detail: object, prefix: str = "") -> Iterator[str]:
     if isinstance(detail, dict):
         for key, value in detail.items():
-            yield from _messages(value, prefix if key in ("detail", "non_field_errors") else f"{prefix}{key}: ")
+            field_label = "" if key in ("detail", "non_field_errors") else f"{key}: "
+            yield from _messages(value, prefix + field_label)
     elif isinstance(detail, list):
         for value in detail:
             yield from _messages(value, prefix)
@@ -50,7 +48,7 @@ def _messages(detail: Any, prefix: str = "") -> Iterator[str]:
 
 
 def status_of(error: InputError) -> int:
-    return {Conflict: 409, OverQuota: 413, Busy: 503}.get(type(error), 400)
+    return _STATUSES.get(type(error), 400)
 
 
 def handle(error: Exception, context: dict[str, Any]) -> Response | None:
@@ -66,7 +64,8 @@ def handle(error: Exception, context: dict[str, Any]) -> Response | None:
     return response
 
 
-def add_to_schema(result: dict[str, Any], **_: Any) -> dict[str, Any]:
+def add_to_schema(result: dict[str, Any], **_: object) -> dict[str, Any]:
+    """Gives every operation of the OpenAPI document the responses for errors."""
     fields = {
         "message": {"type": "string"},
         "file": {"type": "string", "nullable": True},

@@ -13,7 +13,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from lamella_web.accounts.requests import user_of
-from lamella_web.api.common import FILE, NOTHING, PAGE, Text, download, page_of, paged, shown, valid
+from lamella_web.api.common import FILE, NOTHING, PAGE, Text, download, page_of, paged, respond, validated
 from lamella_web.projects import archives, sharing
 from lamella_web.projects.models import NAME_LENGTH, Project, Role
 
@@ -48,8 +48,8 @@ def projects(request: Request) -> Response:
     user = user_of(request)
     if request.method != "POST":
         return paged(request, ProjectSerializer, Project.open_to(user).select_related("creator"))
-    name = sharing.project_name(valid(ProjectSerializer, request.data)["name"])
-    return shown(request, ProjectSerializer, Project.start(user, name), 201)
+    name = sharing.project_name(validated(ProjectSerializer, request.data)["name"])
+    return respond(request, ProjectSerializer, Project.start(user, name), 201)
 
 
 @extend_schema(methods=["GET", "PUT"], request=ProjectSerializer, responses=ProjectSerializer)
@@ -57,13 +57,14 @@ def projects(request: Request) -> Response:
 @api_view(["GET", "PUT", "DELETE"])
 def project(request: Request, pk: UUID) -> Response:
     """An owner can rename a project, or delete it with all its runs."""
-    found = sharing.project_for(user_of(request), pk, Role.VIEWER if request.method == "GET" else Role.OWNER)
+    role = Role.VIEWER if request.method == "GET" else Role.OWNER
+    project = sharing.project_for(user_of(request), pk, role)
     if request.method == "DELETE":
-        sharing.delete(found)
+        sharing.delete(project)
         return Response(status=204)
     if request.method == "PUT":
-        sharing.rename(found, valid(ProjectSerializer, request.data)["name"])
-    return shown(request, ProjectSerializer, found)
+        sharing.rename(project, validated(ProjectSerializer, request.data)["name"])
+    return respond(request, ProjectSerializer, project)
 
 
 @extend_schema(methods=["GET"], parameters=[PAGE], responses=page_of(MemberSerializer))
@@ -71,11 +72,13 @@ def project(request: Request, pk: UUID) -> Response:
 @api_view(["GET", "POST"])
 def members(request: Request, pk: UUID) -> Response:
     """An owner can add a member, or give one another role."""
-    found = sharing.project_for(user_of(request), pk, Role.OWNER if request.method == "POST" else Role.VIEWER)
+    role = Role.OWNER if request.method == "POST" else Role.VIEWER
+    project = sharing.project_for(user_of(request), pk, role)
     if request.method != "POST":
-        return paged(request, MemberSerializer, found.members.select_related("user"))
-    form = valid(MemberSerializer, request.data)
-    return shown(request, MemberSerializer, sharing.share(found, form["user"]["username"], form["role"]))
+        return paged(request, MemberSerializer, project.members.select_related("user"))
+    form = validated(MemberSerializer, request.data)
+    member = sharing.share(project, form["user"]["username"], form["role"])
+    return respond(request, MemberSerializer, member)
 
 
 @extend_schema(responses=NOTHING)
@@ -90,8 +93,8 @@ def member(request: Request, pk: UUID, user_id: int) -> Response:
 @api_view(["GET"])
 def export(request: Request, pk: UUID) -> FileResponse:
     """The project's finished runs with all their files, as one zip archive."""
-    found = sharing.project_for(user_of(request), pk)
-    return download(archives.export_project(found), f"{slugify(found.name) or 'project'}.lamella.zip")
+    project = sharing.project_for(user_of(request), pk)
+    return download(archives.export_project(project), f"{slugify(project.name) or 'project'}.lamella.zip")
 
 
 @extend_schema(request=ArchiveSerializer, responses={201: ProjectSerializer})
@@ -99,5 +102,5 @@ def export(request: Request, pk: UUID) -> FileResponse:
 @parser_classes([MultiPartParser])
 def import_project(request: Request) -> Response:
     """Makes a new project of an exported one."""
-    archive = valid(ArchiveSerializer, request.data)["archive"]
-    return shown(request, ProjectSerializer, archives.import_project(archive, user_of(request)), 201)
+    archive = validated(ArchiveSerializer, request.data)["archive"]
+    return respond(request, ProjectSerializer, archives.import_project(archive, user_of(request)), 201)

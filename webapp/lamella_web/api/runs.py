@@ -20,14 +20,15 @@ from rest_framework.reverse import reverse
 import lamella
 from lamella import InputError
 from lamella_web.accounts.requests import user_of
-from lamella_web.api.common import FILE, NOTHING, PAGE, download, page_of, paged, shown, valid
+from lamella_web.api.common import FILE, NOTHING, PAGE, download, page_of, paged, respond, validated
 from lamella_web.errors import Conflict
 from lamella_web.jobs import lifecycle
 from lamella_web.jobs.models import TITLE_LENGTH, LogLine, Run, State
-from lamella_web.jobs.submission import Submission, read_uploads, submit
+from lamella_web.jobs.submission import Submission, submit
 from lamella_web.projects import run_access
 from lamella_web.projects.models import Project, Role
 from lamella_web.projects.sharing import project_for
+from lamella_web.projects.uploads import read_uploads
 
 
 class DestinationSerializer(serializers.Serializer[Any]):
@@ -39,7 +40,7 @@ class SubmissionSerializer(DestinationSerializer):
     model = serializers.CharField(required=False, trim_whitespace=False)
     title = serializers.CharField(required=False, allow_blank=True, max_length=TITLE_LENGTH)
 
-    def get_fields(self) -> dict[str, Any]:
+    def get_fields(self) -> dict[str, serializers.Field[Any, Any, Any, Any]]:
         # As a class attribute this would hide the serializer's own `data`.
         return {
             **super().get_fields(),
@@ -106,46 +107,48 @@ class RunDetailSerializer(RunSerializer):
         return reverse(route, args=[run.pk, name], request=self.context["request"])
 
     @extend_schema_field(FileSerializer(many=True))
-    def get_inputs(self, run: Run) -> list[dict[str, Any]]:
+    def get_inputs(self, run: Run) -> list[dict[str, str | int]]:
         return [
             {"name": name, "size": upload.size, "sha256": upload.digest, "url": self._link("api:input", run, name)}
             for name, upload in run.uploads().items()
         ]
 
     @extend_schema_field(FileSerializer(many=True))
-    def get_outputs(self, run: Run) -> list[dict[str, Any]]:
+    def get_outputs(self, run: Run) -> list[dict[str, str | int]]:
         return [
             {"name": name, "size": path.stat().st_size, "url": self._link("api:output", run, name)}
             for name, path in run.outputs().items()
         ]
 
     def get_result(self, run: Run) -> dict[str, Any] | None:
-        return json.loads((run.folder / "result.json").read_bytes()) if run.state == State.DONE else None
+        if run.state != State.DONE:
+            return None
+        return json.loads((run.folder / "result.json").read_bytes())
 
 
-_KEY = OpenApiParameter(
+IDEMPOTENCY_KEY = OpenApiParameter(
     "Idempotency-Key", str, OpenApiParameter.HEADER, description="Sending the same key again gives the same run."
 )
-SUBMITS: dict[str, Any] = {"parameters": [_KEY], "responses": {201: RunDetailSerializer}}
+NEW_RUN = {201: RunDetailSerializer}
 
 
 def submitted(request: Request, project: Project, submission: Submission) -> Response:
     run = submit(project, user_of(request), submission, request.headers.get("Idempotency-Key"))
-    return shown(request, RunDetailSerializer, run, 201)
+    return respond(request, RunDetailSerializer, run, 201)
 
 
 @extend_schema(
     methods=["GET"], operation_id="runs_list", parameters=[PAGE, FilterSerializer], responses=page_of(RunSerializer)
 )
-@extend_schema(methods=["POST"], request=SubmissionSerializer, **SUBMITS)
+@extend_schema(methods=["POST"], request=SubmissionSerializer, parameters=[IDEMPOTENCY_KEY], responses=NEW_RUN)
 @api_view(["GET", "POST"])
 @parser_classes([MultiPartParser])
 def runs(request: Request) -> Response:
     """Runs, newest first. A submission is checked before it is queued."""
     if request.method != "POST":
-        chosen = Run.open_to(user_of(request)).filter(**valid(FilterSerializer, request.query_params))
+        chosen = Run.open_to(user_of(request)).filter(**validated(FilterSerializer, request.query_params))
         return paged(request, RunSerializer, chosen)
-    choices = valid(SubmissionSerializer, request.data)
+    choices = validated(SubmissionSerializer, request.data)
     project = project_for(user_of(request), choices.pop("project", None), Role.EDITOR)
     contents, problems = read_uploads(choices.pop("files"))
     if problems:
@@ -159,7 +162,7 @@ def runs(request: Request) -> Response:
 def run(request: Request, pk: UUID) -> Response:
     """A run with its progress or result. Only a finished one can be deleted."""
     if request.method != "DELETE":
-        return shown(request, RunDetailSerializer, run_access.run_for(user_of(request), pk))
+        return respond(request, RunDetailSerializer, run_access.run_for(user_of(request), pk))
     run_access.delete(run_access.run_for(user_of(request), pk, Role.EDITOR))
     return Response(status=204)
 
@@ -169,10 +172,10 @@ def run(request: Request, pk: UUID) -> Response:
 def cancel(request: Request, pk: UUID) -> Response:
     """Cancels the run unless it has ended."""
     lifecycle.cancel(run_access.run_for(user_of(request), pk, Role.EDITOR))
-    return shown(request, RunDetailSerializer, run_access.run_for(user_of(request), pk))
+    return respond(request, RunDetailSerializer, run_access.run_for(user_of(request), pk))
 
 
-@extend_schema(request=None, **SUBMITS)
+@extend_schema(request=None, parameters=[IDEMPOTENCY_KEY], responses=NEW_RUN)
 @api_view(["POST"])
 def repeat(request: Request, pk: UUID) -> Response:
     """Queues a new run of the same files."""
@@ -180,7 +183,7 @@ def repeat(request: Request, pk: UUID) -> Response:
     return submitted(request, earlier.project, Submission.repeating(earlier))
 
 
-@extend_schema(request=None, **SUBMITS)
+@extend_schema(request=None, parameters=[IDEMPOTENCY_KEY], responses=NEW_RUN)
 @api_view(["POST"])
 def resume(request: Request, pk: UUID) -> Response:
     """Queues a new run that starts from this one's refined model."""
@@ -216,19 +219,22 @@ def run_input(request: Request, pk: UUID, name: str) -> FileResponse:
 @extend_schema(responses=FILE)
 @api_view(["GET"])
 def run_output(request: Request, pk: UUID, name: str) -> FileResponse:
-    return _file(_outputs(run_access.run_for(user_of(request), pk)).get(name), name)
+    outputs = _outputs(run_access.run_for(user_of(request), pk))
+    return _file(outputs.get(name), name)
 
 
 @extend_schema(responses=FILE)
 @api_view(["GET"])
 def run_archive(request: Request, pk: UUID) -> FileResponse:
     run = run_access.run_for(user_of(request), pk)
-    outputs, stream = _outputs(run), tempfile.TemporaryFile()  # noqa: SIM115 (the response closes it)
+    outputs = _outputs(run)
+    stream = tempfile.TemporaryFile()  # noqa: SIM115 (the response closes it)
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, path in outputs.items():
             archive.write(path, name)
     stream.seek(0)
-    return download(stream, f"{slugify(run.title.replace('.', ' ')) or 'run'}.zip")
+    stem = slugify(run.title.replace(".", " ")) or "run"
+    return download(stream, f"{stem}.zip")
 
 
 class LibrarySerializer(serializers.Serializer[Any]):
@@ -247,8 +253,9 @@ def examples(request: Request) -> Response:
     return paged(request, ExampleSerializer, list(lamella.examples().values()))
 
 
-@extend_schema(request=DestinationSerializer, **SUBMITS)
+@extend_schema(request=DestinationSerializer, parameters=[IDEMPOTENCY_KEY], responses=NEW_RUN)
 @api_view(["POST"])
 def run_example(request: Request, name: str) -> Response:
-    pk = valid(DestinationSerializer, request.data).get("project")
-    return submitted(request, project_for(user_of(request), pk, Role.EDITOR), Submission.of_example(name))
+    pk = validated(DestinationSerializer, request.data).get("project")
+    project = project_for(user_of(request), pk, Role.EDITOR)
+    return submitted(request, project, Submission.of_example(name))

@@ -13,12 +13,9 @@ from rest_framework.response import Response
 from lamella_ui.analyses.live import live_html
 from lamella_ui.components.two_results import compare, significance
 from lamella_web.accounts.requests import user_of
-from lamella_web.api.common import shown
+from lamella_web.api.common import respond
 from lamella_web.api.runs import LogLineSerializer
-from lamella_web.pages.compare import finished_result
 from lamella_web.projects import run_access
-
-_LOG_LINES = 200
 
 
 class LiveSerializer(serializers.Serializer[Any]):
@@ -66,9 +63,9 @@ def live(request: Request, pk: UUID) -> Response:
         "current": current,
         "finished": finished,
         "html": live_html(run.analysis, current, finished),
-        "log": list(run.log.reverse()[:_LOG_LINES])[::-1],
+        "log": run_access.latest_log(run),
     }
-    return shown(request, LiveSerializer, body)
+    return respond(request, LiveSerializer, body)
 
 
 @extend_schema(responses=ComparisonSerializer)
@@ -76,8 +73,8 @@ def live(request: Request, pk: UUID) -> Response:
 def comparison(request: Request, pk: UUID, other: UUID) -> Response:
     """Compares this finished run, a, with another, b."""
     runs = [run_access.run_for(user_of(request), key) for key in (pk, other)]
-    results = [finished_result(run) for run in runs]
+    results = [run_access.result_to_compare(run) for run in runs]
     found = compare(*results)
-    return shown(
+    return respond(
         request, ComparisonSerializer, {**found, "significance": significance(*results) if found["same_data"] else None}
     )

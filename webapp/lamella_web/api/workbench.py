@@ -8,7 +8,6 @@ from pathlib import PureWindowsPath
 from typing import Any
 from uuid import UUID
 
-import numpy as np
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
@@ -23,15 +22,17 @@ from lamella.editing import additions
 from lamella.editing.inspection import inspect, setup_of
 from lamella.editing.preview import preview
 from lamella.model.build import Setup
+from lamella.numerics.records import plain
 from lamella_web.accounts.requests import user_of
-from lamella_web.api.common import Text, valid
-from lamella_web.api.runs import SUBMITS, submitted
+from lamella_web.api.common import Text, validated
+from lamella_web.api.runs import IDEMPOTENCY_KEY, NEW_RUN, submitted
 from lamella_web.errors import engine_slot
 from lamella_web.jobs.models import TITLE_LENGTH
-from lamella_web.jobs.submission import Submission, check_total, read_uploads
-from lamella_web.pages.workbench import MODEL_FILE, describe_file, rounded
+from lamella_web.jobs.submission import Submission
+from lamella_web.projects.drafts import MODEL_FILE, describe_file, rounded_intensities, rounded_positions
 from lamella_web.projects.models import Project, Role
 from lamella_web.projects.sharing import project_for
+from lamella_web.projects.uploads import check_total, read_uploads
 
 
 class UploadsSerializer(serializers.Serializer[Any]):
@@ -46,13 +47,15 @@ class DraftSerializer(FilesSerializer):
     text = Text(allow_blank=True, trim_whitespace=False, help_text="The model's YAML.")
 
 
-class _Key(serializers.JSONField):
+class _PathKey(serializers.JSONField):
     def to_internal_value(self, data: Any) -> Any:
-        return data if type(data) in (str, int) else self.fail("invalid")
+        if type(data) not in (str, int):
+            self.fail("invalid")
+        return data
 
 
 def _path() -> serializers.ListField:
-    return serializers.ListField(child=_Key(), min_length=1, max_length=20)
+    return serializers.ListField(child=_PathKey(), min_length=1, max_length=20)
 
 
 class ChangeSerializer(serializers.Serializer[Any]):
@@ -102,8 +105,9 @@ def _project(request: Request, pk: UUID) -> Project:
 
 def _contents(project: Project, files: Mapping[str, str], text: str | None = None) -> dict[str, bytes]:
     uploads = {upload.digest: upload for upload in project.uploads.filter(digest__in=list(files.values()))}
-    for name in (name for name, digest in files.items() if digest not in uploads):
-        raise InputError("this file is not in the project; upload it again", name)
+    for name, digest in files.items():
+        if digest not in uploads:
+            raise InputError("this file is not in the project; upload it again", name)
     check_total(uploads[digest].size for digest in files.values())
     contents = {name: uploads[digest].read() for name, digest in files.items()}
     return contents if text is None else {**contents, MODEL_FILE: text.encode()}
@@ -113,18 +117,23 @@ def _model(contents: Mapping[str, bytes]) -> Model:
     return lamella.read_model(MODEL_FILE, NamedFiles(contents))
 
 
-def _layering(cut: Mapping[str, Any], files: NamedFiles) -> Any:
+def _layering(cut: Mapping[str, Any], files: NamedFiles) -> "lamella.Layering":
+    """`cut` is the JSON that CutSerializer accepts."""
     if "file" not in cut:
         raise InputError("Name a CIF to cut into layers, or a template.")
     return lamella.cut_layers(files.read(cut["file"]), cut["file"], tuple(cut["plane"]), cut["cuts"])
 
 
 def _added(text: str, add: Mapping[str, Any], files: NamedFiles) -> str:
+    """The model's text with a file or a stack added. `add` is the JSON that AdditionSerializer accepts."""
     if "layers" not in add:
         return additions.with_file(text, add.get("file", ""), files)
-    cut, taken = add["layers"], additions.document_of(text).get("parameters") or {}
-    built = lamella.build_stack(cut.get("template") or _layering(cut, files), add["faults"], taken)
-    return additions.with_stack(text, cut.get("template") or PureWindowsPath(cut["file"]).stem or "stack", built)
+    cut = add["layers"]
+    parameters_in_use = additions.document_of(text).get("parameters") or {}
+    template = cut.get("template")
+    stack = lamella.build_stack(template or _layering(cut, files), add["faults"], parameters_in_use)
+    phase_name = template or PureWindowsPath(cut["file"]).stem or "stack"
+    return additions.with_stack(text, phase_name, stack)
 
 
 @extend_schema(request=UploadsSerializer, responses=OpenApiTypes.OBJECT)
@@ -133,24 +142,28 @@ def _added(text: str, add: Mapping[str, Any], files: NamedFiles) -> str:
 def uploads(request: Request, pk: UUID) -> Response:
     """Keeps files for a draft, and says what each is."""
     project = _project(request, pk)
-    contents, problems = read_uploads(valid(UploadsSerializer, request.data)["files"])
+    contents, problems = read_uploads(validated(UploadsSerializer, request.data)["files"])
     if problems:
         raise InputError.of(problems)
     project.store(contents)
     with engine_slot():
-        return Response({"files": [describe_file(name, content) for name, content in contents.items()]})
+        descriptions = [describe_file(name, content) for name, content in contents.items()]
+    return Response({"files": plain(descriptions)})
 
 
 @extend_schema(request=EditSerializer, responses=OpenApiTypes.OBJECT)
 @api_view(["POST"])
 def draft(request: Request, pk: UUID) -> Response:
     """Applies edits to a model's text, and gives it with its content, its problems and its parameters."""
-    project, form = _project(request, pk), valid(EditSerializer, request.data)
-    text, contents = form["text"], _contents(project, form["files"])
+    project = _project(request, pk)
+    form = validated(EditSerializer, request.data)
+    text = form["text"]
+    contents = _contents(project, form["files"])
     with engine_slot():
         changes = {tuple(change["path"]): change["value"] for change in form.get("changes", ())}
-        if changes or form.get("removals"):
-            text = additions.edited(text, changes, [tuple(path) for path in form.get("removals", ())])
+        removals = [tuple(path) for path in form.get("removals", ())]
+        if changes or removals:
+            text = additions.edited(text, changes, removals)
         if form.get("add"):
             text = _added(text, form["add"], NamedFiles(contents))
         try:
@@ -164,43 +177,58 @@ def draft(request: Request, pk: UUID) -> Response:
 @api_view(["POST"])
 def layers(request: Request, pk: UUID) -> Response:
     """A CIF cut into layers along a plane."""
-    project, form = _project(request, pk), valid(LayeringSerializer, request.data)
+    project = _project(request, pk)
+    form = validated(LayeringSerializer, request.data)
     with engine_slot():
-        return Response(_layering(form, NamedFiles(_contents(project, form["files"]))).describe())
+        files = NamedFiles(_contents(project, form["files"]))
+        return Response(_layering(form, files).describe())
 
 
 @dataclass(frozen=True)
-class _Built:
+class _BuiltDraft:
     setup: Setup
     lock: threading.Lock = field(default_factory=threading.Lock)
 
 
 @lru_cache(maxsize=8)
-def _built(project: Project, files: tuple[tuple[str, str], ...], text: str) -> _Built:
-    return _Built(setup_of(_model(_contents(project, dict(files), text))))
+def _built_draft(project: Project, files: tuple[tuple[str, str], ...], text: str) -> _BuiltDraft:
+    """Cached, as a slider asks for the same draft many times a second."""
+    model = _model(_contents(project, dict(files), text))
+    return _BuiltDraft(setup_of(model))
 
 
 @extend_schema(request=TrialSerializer, responses=OpenApiTypes.OBJECT)
 @api_view(["POST"])
 def trial(request: Request, pk: UUID) -> Response:
     """The draft's pattern with some parameters at other values. Nothing is refined but scale and background."""
-    project, form = _project(request, pk), valid(TrialSerializer, request.data)
+    project = _project(request, pk)
+    form = validated(TrialSerializer, request.data)
     with engine_slot():
-        built = _built(project, tuple(sorted(form["files"].items())), form["text"])
+        built = _built_draft(project, tuple(sorted(form["files"].items())), form["text"])
         with built.lock:
-            found = preview(built.setup, form["pattern"], form["values"])
-    observed = rounded(found.observed) if form["with_data"] and found.observed is not None else None
-    curves = {"x": np.round(found.x, 6).tolist(), "observed": observed, "calculated": rounded(found.calculated)}
-    return Response({"axis": found.axis, "rwp": found.rwp, **curves})
+            curves = preview(built.setup, form["pattern"], form["values"])
+    observed = None
+    if form["with_data"] and curves.observed is not None:
+        observed = rounded_intensities(curves.observed)
+    body = {
+        "axis": curves.axis,
+        "rwp": curves.rwp,
+        "x": rounded_positions(curves.x),
+        "observed": observed,
+        "calculated": rounded_intensities(curves.calculated),
+    }
+    return Response(body)
 
 
-@extend_schema(request=DraftRunSerializer, **SUBMITS)
+@extend_schema(request=DraftRunSerializer, parameters=[IDEMPOTENCY_KEY], responses=NEW_RUN)
 @api_view(["POST"])
 def run_draft(request: Request, pk: UUID) -> Response:
-    project, form = _project(request, pk), valid(DraftRunSerializer, request.data)
+    project = _project(request, pk)
+    form = validated(DraftRunSerializer, request.data)
     contents = _contents(project, form["files"], form["text"])
     with engine_slot():
         section = _model(contents).section
-    title = form["title"] or " on ".join(", ".join(names) for names in (section.phases, section.patterns) if names)
+    phases_and_patterns = [", ".join(names) for names in (section.phases, section.patterns) if names]
+    title = form["title"] or " on ".join(phases_and_patterns)
     parent = project.runs.filter(pk=form["parent"]).first() if form["parent"] else None
     return submitted(request, project, Submission(contents, MODEL_FILE, "", title, parent))

@@ -11,7 +11,7 @@ from lamella_web.accounts.models import User
 from lamella_web.projects.models import Project, Upload
 
 TITLE_LENGTH = 200
-RUNS_PER_PAGE = 50
+"""In characters. It is the width of a column, so a change needs a migration."""
 
 
 class State(models.TextChoices):
@@ -101,13 +101,15 @@ class Run(models.Model):
         return self.folder_of(self.result_attempt)
 
     def uploads(self) -> dict[str, Upload]:
-        return {entry.name: entry.upload for entry in self.inputs.select_related("upload__project")}
+        return {run_input.name: run_input.upload for run_input in self.inputs.select_related("upload__project")}
 
     def contents(self) -> dict[str, bytes]:
         return {name: upload.read() for name, upload in self.uploads().items()}
 
     def outputs(self) -> dict[str, Path]:
-        return {path.name: path for path in sorted(self.folder.iterdir())} if self.state == State.DONE else {}
+        if self.state != State.DONE:
+            return {}
+        return {path.name: path for path in sorted(self.folder.iterdir())}
 
 
 class RunInput(models.Model):

@@ -2,47 +2,27 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
 
-from django.core.files.uploadedfile import UploadedFile
 from django.db import IntegrityError, transaction
 from django.http import Http404
+from django.utils import timezone
 
 import lamella
 from lamella import InputError, Result
-from lamella.errors import Problem
 from lamella_web.accounts.models import User
 from lamella_web.errors import Conflict, engine_slot, one_line
 from lamella_web.jobs import lifecycle
 from lamella_web.jobs.models import TITLE_LENGTH, UNFINISHED, Lane, Run, RunInput, State
 from lamella_web.projects.file_roles import assemble, guess_model, guess_pattern
 from lamella_web.projects.models import Project
+from lamella_web.projects.uploads import is_plain_name
 
-MAX_FILE_BYTES, MAX_RUN_BYTES = 64 * 2**20, 2**30
 MAX_UNFINISHED = 1000
-
-
-def check_total(sizes: Iterable[int]) -> None:
-    if sum(sizes) > MAX_RUN_BYTES:
-        raise InputError(f"The files of one run may have {MAX_RUN_BYTES // 2**20} MB in all.")
-
-
-def read_uploads(files: Sequence[UploadedFile]) -> tuple[dict[str, bytes], list[Problem]]:
-    """The usable files by name, and what is wrong with the others."""
-    check_total(file.size or 0 for file in files)
-    contents: dict[str, bytes] = {}
-    problems = []
-    for file in files:
-        name = file.name or "unnamed"
-        if not file.size:
-            problems.append(Problem("the file is empty", name))
-        elif file.size > MAX_FILE_BYTES:
-            problems.append(Problem(f"the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MB", name))
-        elif contents.setdefault(name, content := file.read()) != content:
-            problems.append(Problem("two different files have this name; rename one", name))
-    return contents, problems
+"""Of one user. A judgement: room for a scripted batch, while each claim of a step reads all the runs that wait."""
+_CONTINUED = ", continued"
 
 
 @dataclass(frozen=True)
@@ -71,66 +51,90 @@ class Submission:
         if run.state != State.DONE:
             raise Conflict(f"The run has no result to continue from: its state is {run.state}.")
         result = Result.read(run.folder)
-        title = run.title.removesuffix(", continued")[: TITLE_LENGTH - 11] + ", continued"
+        title = run.title.removesuffix(_CONTINUED)[: TITLE_LENGTH - len(_CONTINUED)] + _CONTINUED
         return cls({**result.inputs, "model.yaml": result.model_text.encode()}, "model.yaml", "", title, run)
 
     def fingerprint(self, project: Project) -> str:
         digests = sorted((name, hashlib.sha256(content).hexdigest()) for name, content in self.contents.items())
-        parts = [str(project.pk), digests, self.model, self.data, self.title, str(self.parent and self.parent.pk)]
+        parent_id = self.parent.pk if self.parent else None
+        parts = [str(project.pk), digests, self.model, self.data, self.title, str(parent_id)]
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
 
-def _earlier(author: User, key: str | None, fingerprint: str) -> Run | None:
-    run = author.runs.filter(idempotency_key=key).first() if key else None
+def _earlier_run(author: User, key_digest: str | None, fingerprint: str) -> Run | None:
+    if not key_digest:
+        return None
+    run = author.runs.filter(idempotency_key=key_digest).first()
     if run and run.fingerprint != fingerprint:
         raise Conflict("This Idempotency-Key was used for a different submission.")
     return run
 
 
-def submit(project: Project, author: User, submission: Submission, key: str | None = None) -> Run:
-    """Checks the files and queues a run of them, or raises InputError. The same `key` gives the same run again."""
-    key, fingerprint = key and hashlib.sha256(key.encode()).hexdigest(), submission.fingerprint(project)
-    if run := _earlier(author, key, fingerprint):
-        return run
-    contents = submission.contents
-    if not contents:
+def _check_names(submission: Submission) -> None:
+    if not submission.contents:
         raise InputError("Add a model and a measured pattern first.")
-    for file in contents:
-        if file in ("", ".", "..") or not file.isprintable() or set(file) & set("/\\"):
-            raise InputError(f"Rename the file {file!r}: a name may hold no folder or control character.")
-    for name in (submission.model, submission.data):
-        if name and name not in contents:
-            raise InputError(f"There is no file {name!r} among those uploaded.")
+    for name in submission.contents:
+        if not is_plain_name(name):
+            raise InputError(f"Rename the file {name!r}: a name may hold no folder or control character.")
+    for chosen in (submission.model, submission.data):
+        if chosen and chosen not in submission.contents:
+            raise InputError(f"There is no file {chosen!r} among those uploaded.")
+
+
+def _check_quotas(project: Project, author: User) -> None:
     project.check_room(0)
     if author.runs.filter(state__in=UNFINISHED).count() >= MAX_UNFINISHED:
         raise Conflict(f"You have {MAX_UNFINISHED} unfinished runs. Wait for some, or cancel them.")
+
+
+def _checked_run(project: Project, author: User, submission: Submission) -> Run:
+    """Not yet saved. Raises InputError for a mistake in the model or its files."""
     with engine_slot():
-        name = submission.model or guess_model(contents)
-        data = guess_pattern(contents, name) if submission.data is None else submission.data
-        model = assemble(contents, name, data)
+        model_file = submission.model or guess_model(submission.contents)
+        data_file = submission.data
+        if data_file is None:
+            data_file = guess_pattern(submission.contents, model_file)
+        model = assemble(submission.contents, model_file, data_file)
         lamella.check(model)
 
-    analysis, uploads = model.section.analysis, project.store(contents)
+    analysis = model.section.analysis
+    default_title = f"{model_file} on {data_file}" if data_file else model_file
+    return Run(
+        project=project,
+        author=author,
+        parent=submission.parent,
+        title=one_line(submission.title, TITLE_LENGTH) or one_line(default_title, TITLE_LENGTH),
+        model_file=model_file,
+        data_file=data_file,
+        analysis=analysis.kind,
+        seed=getattr(analysis, "seed", None),
+        version=version("lamella"),
+        lane=Lane.QUICK if analysis.kind == "simulate" else Lane.MAIN,
+    )
+
+
+def submit(project: Project, author: User, submission: Submission, key: str | None = None) -> Run:
+    """Checks the files and queues a run of them, or raises InputError. The same `key` gives the same run again."""
+    key_digest = hashlib.sha256(key.encode()).hexdigest() if key else None
+    fingerprint = submission.fingerprint(project)
+    if earlier := _earlier_run(author, key_digest, fingerprint):
+        return earlier
+    _check_names(submission)
+    _check_quotas(project, author)
+    run = _checked_run(project, author, submission)
+    uploads = project.store(submission.contents)
+    run.idempotency_key = key_digest
+    run.fingerprint = fingerprint
+    run.created = timezone.now()  # after its uploads were last used, so that deleting the run frees them
     try:
         with transaction.atomic():
-            run = project.runs.create(
-                author=author,
-                parent=submission.parent,
-                title=one_line(submission.title, TITLE_LENGTH)
-                or one_line(f"{name} on {data}" if data else name, TITLE_LENGTH),
-                model_file=name,
-                data_file=data,
-                analysis=analysis.kind,
-                seed=getattr(analysis, "seed", None),
-                version=version("lamella"),
-                lane=Lane.QUICK if analysis.kind == "simulate" else Lane.MAIN,
-                idempotency_key=key or None,
-                fingerprint=fingerprint,
+            run.save(force_insert=True)
+            RunInput.objects.bulk_create(
+                RunInput(run=run, name=name, upload=upload) for name, upload in uploads.items()
             )
-            RunInput.objects.bulk_create(RunInput(run=run, name=file, upload=one) for file, one in uploads.items())
             lifecycle.enqueue(run)
     except IntegrityError:
-        if run := _earlier(author, key, fingerprint):
-            return run
+        if earlier := _earlier_run(author, key_digest, fingerprint):
+            return earlier
         raise
     return run

@@ -17,9 +17,13 @@ from lamella_web.jobs.models import Lane, Step
 
 logger = logging.getLogger(__name__)
 
-_TICK, _BEAT = 0.1, 1.0
-_GRACE = 3.0
-"""Seconds that the engine has to notice that it is unwanted, before its process is ended."""
+# These times are judgements.
+_SECONDS_BETWEEN_CHECKS = 0.1
+"""How far memory can grow unseen, against the time that this thread takes from the engine."""
+_SECONDS_BETWEEN_BEATS = 1.0
+"""Far below the lease, and also how soon a cancelled run is noticed. Each beat writes to the database."""
+_SECONDS_TO_STOP = 3.0
+"""What the engine has to notice that it is unwanted, before its process is ended."""
 
 
 def out_of_memory() -> Problem:
@@ -36,42 +40,52 @@ class Watchdog(threading.Thread):
 
     def __init__(self, step: Step) -> None:
         super().__init__(daemon=True)
-        self.step, self.began = step, time.monotonic()
-        self.unwanted, self._over = threading.Event(), threading.Event()
+        self.step = step
+        self.began = time.monotonic()
+        self.unwanted = threading.Event()
+        self._step_ended = threading.Event()
+        self._beat_due = _SECONDS_BETWEEN_BEATS
 
     def __enter__(self) -> Self:
         self.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._over.set()
+        self._step_ended.set()
         self.join()
 
     @property
     def seconds(self) -> float:
         return time.monotonic() - self.began
 
-    def run(self) -> None:
-        run, process, due = self.step.run, psutil.Process(), _BEAT
+    def _check_memory(self, process: psutil.Process) -> None:
+        if process.memory_info().rss > settings.LAMELLA_MEMORY_LIMIT_MB * 10**6:
+            lifecycle.fail(self.step, [out_of_memory()])
+            end_process()
+
+    def _check_time_and_lease(self) -> None:
+        run = self.step.run
         limit = settings.LAMELLA_QUICK_TIME_LIMIT if run.lane == Lane.QUICK else settings.LAMELLA_TIME_LIMIT
-        # The first look comes at once, or a run of very short steps would escape its limits.
+        if run.seconds + self.seconds > limit:
+            lifecycle.fail(self.step, [Problem(f"The run passed its limit of {duration(limit)} of computing.")])
+            self.unwanted.set()
+        elif self.seconds > self._beat_due:
+            self._beat_due = self.seconds + _SECONDS_BETWEEN_BEATS
+            if not lifecycle.beat(self.step):
+                self.unwanted.set()
+
+    def run(self) -> None:
+        process = psutil.Process()
+        # The first check comes at once, or a run of very short steps would escape its limits.
         while not self.unwanted.is_set():
             try:
-                if process.memory_info().rss > settings.LAMELLA_MEMORY_LIMIT_MB * 10**6:
-                    lifecycle.fail(self.step, [out_of_memory()])
-                    end_process()
-                if run.seconds + self.seconds > limit:
-                    lifecycle.fail(self.step, [Problem(f"The run passed its limit of {duration(limit)} of computing.")])
-                    self.unwanted.set()
-                elif self.seconds > due:
-                    due = self.seconds + _BEAT
-                    if not lifecycle.beat(self.step):
-                        self.unwanted.set()
+                self._check_memory(process)
+                self._check_time_and_lease()
             except (DatabaseError, InterfaceError) as error:
                 logger.warning("the database does not answer: %s", error)
                 connection.close()
-            if self._over.wait(_TICK):
+            if self._step_ended.wait(_SECONDS_BETWEEN_CHECKS):
                 break
         connection.close()
-        if not self._over.wait(_GRACE):
+        if not self._step_ended.wait(_SECONDS_TO_STOP):
             end_process()

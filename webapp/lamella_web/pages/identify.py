@@ -1,6 +1,6 @@
 """The page that starts a search-match."""
 
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import render
 from django.views.decorators.http import require_http_methods
 
@@ -11,9 +11,11 @@ from lamella.crystallography.wavelengths import K_ALPHA
 from lamella.results.result import unused_name
 from lamella_ui.components.periodic_table import periodic_table
 from lamella_web.errors import storable
-from lamella_web.jobs.submission import Submission, read_uploads
+from lamella_web.jobs.submission import Submission
 from lamella_web.pages.runs import destination, submitted, upload_form
 from lamella_web.pages.upload_form import Draft
+from lamella_web.projects.models import Project
+from lamella_web.projects.uploads import read_uploads
 
 _CHOICES = {
     "radiation": ("Radiation", {"": "As the file says, or X-rays", "neutron": "Neutrons", "electron": "Electrons"}),
@@ -24,29 +26,51 @@ _CHOICES = {
     "crystallinity": ("Crystallinity", {"": "Normal", "high": "High", "nano": "Nanocrystalline"}),
     "classes": ("Kinds of phase", {"": "All", "mineral": "Minerals", "inorganic": "Inorganic", "organic": "Organic"}),
 }
+"""The menus of the form: for each its label, and the label of each value."""
+_FILE_FIELDS = ("pattern", "archive", "instrument")
+
+
+def _empty_form(request: HttpRequest, project: Project) -> HttpResponse:
+    context = {
+        "project": project,
+        "choices": [(name, label, options.items()) for name, (label, options) in _CHOICES.items()],
+        "libraries": lamella.library_names(),
+        "elements": periodic_table(),
+        "tubes": K_ALPHA,
+    }
+    return render(request, "lamella/identify.html", context)
+
+
+def _model_text(form: QueryDict, file_names: dict[str, str]) -> str:
+    """`file_names` is by the form's field, and blank where no file was given."""
+    instrument = {
+        "file": file_names["instrument"],
+        "wavelength": form.get("wavelength", "").strip(),
+        "radiation": form.get("radiation", "").strip(),
+    }
+    analysis = {
+        "library": file_names["archive"] or form.get("library"),
+        "elements": [element for element in form.getlist("elements") if element],
+        "classes": [phase_class for phase_class in form.getlist("classes") if phase_class],
+        "resolution": form.get("resolution"),
+        "crystallinity": form.get("crystallinity"),
+    }
+    return identify_text(file_names["pattern"], instrument, analysis)
 
 
 @require_http_methods(["GET", "HEAD", "POST"])
 def identify(request: HttpRequest) -> HttpResponse:
-    project, form = destination(request), request.POST
+    project = destination(request)
     if request.method != "POST":
-        choices = [(name, label, options.items()) for name, (label, options) in _CHOICES.items()]
-        shown = {"libraries": lamella.library_names(), "elements": periodic_table(), "tubes": K_ALPHA}
-        return render(request, "lamella/identify.html", {"project": project, "choices": choices, **shown})
-    files = {key: request.FILES.getlist(key)[:1] for key in ("pattern", "archive", "instrument")}
-    contents, problems = read_uploads([file for given in files.values() for file in given])
-    names = {key: given[0].name or "" if given else "" for key, given in files.items()}
-    instrument = {
-        "file": names["instrument"],
-        **{key: form.get(key, "").strip() for key in ("wavelength", "radiation")},
-    }
-    keys = {
-        "library": names["archive"] or form.get("library"),
-        **{key: [one for one in form.getlist(key) if one] for key in ("elements", "classes")},
-        **{key: form.get(key) for key in ("resolution", "crystallinity")},
-    }
-    model, title = unused_name("model.yaml", contents), f"The phases in {names['pattern']}"
-    contents[model] = storable(identify_text(names["pattern"], instrument, keys)).encode()
+        return _empty_form(request, project)
+    files = {field: request.FILES.getlist(field)[0] for field in _FILE_FIELDS if field in request.FILES}
+    contents, problems = read_uploads(list(files.values()))
+    file_names = dict.fromkeys(_FILE_FIELDS, "")
+    for field, file in files.items():
+        file_names[field] = file.name or ""
+    model = unused_name("model.yaml", contents)
+    title = f"The phases in {file_names['pattern']}"
+    contents[model] = storable(_model_text(request.POST, file_names)).encode()
     try:
         if problems:
             raise InputError.of(problems)

@@ -2,7 +2,6 @@
 
 from uuid import UUID
 
-from django.core.paginator import Paginator
 from django.db.models import Count, F
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
@@ -10,7 +9,7 @@ from django.views.decorators.http import require_http_methods, require_POST, req
 
 from lamella import InputError
 from lamella_web.accounts.requests import user_of
-from lamella_web.jobs.models import RUNS_PER_PAGE
+from lamella_web.pages.run_table import page_of_runs
 from lamella_web.projects import archives, sharing
 from lamella_web.projects.models import Project, Role
 
@@ -19,14 +18,16 @@ from lamella_web.projects.models import Project, Role
 def project_list(request: HttpRequest) -> HttpResponse:
     user = user_of(request)
     if request.method == "POST":
-        return redirect(Project.start(user, sharing.project_name(request.POST.get("name", ""))))
+        name = sharing.project_name(request.POST.get("name", ""))
+        return redirect(Project.start(user, name))
     projects = Project.open_to(user).annotate(role=F("members__role"), count=Count("runs")).select_related("creator")
     return render(request, "lamella/projects.html", {"projects": projects.order_by("name", "created")})
 
 
 @require_POST
 def import_project(request: HttpRequest) -> HttpResponse:
-    if (archive := request.FILES.get("archive")) is None:
+    archive = request.FILES.get("archive")
+    if archive is None:
         raise InputError("Choose the archive of an exported project.")
     return redirect(archives.import_project(archive, user_of(request)))
 
@@ -39,7 +40,7 @@ def project_page(request: HttpRequest, pk: UUID) -> HttpResponse:
         "role": project.role_of(user_of(request)),
         "roles": Role.values,
         "members": project.members.select_related("user"),
-        "page": Paginator(project.runs.select_related("author"), RUNS_PER_PAGE).get_page(request.GET.get("page")),
+        "page": page_of_runs(request, project.runs.select_related("author")),
     }
     return render(request, "lamella/project.html", context)
 

@@ -3,7 +3,6 @@
 import logging
 from uuid import UUID
 
-from django.core.paginator import Paginator
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.views.decorators.http import require_http_methods, require_POST, require_safe
@@ -14,8 +13,9 @@ from lamella_ui.analyses.result_page import result_html
 from lamella_ui.charts.thumbnails import thumbnail
 from lamella_web.accounts.requests import user_of
 from lamella_web.jobs import lifecycle
-from lamella_web.jobs.models import RUNS_PER_PAGE, Run, State
+from lamella_web.jobs.models import Run, State
 from lamella_web.jobs.submission import Submission, submit
+from lamella_web.pages.run_table import page_of_runs
 from lamella_web.pages.upload_form import Draft
 from lamella_web.projects import run_access
 from lamella_web.projects.models import Project, Role
@@ -23,13 +23,12 @@ from lamella_web.projects.sharing import project_for
 
 logger = logging.getLogger(__name__)
 
-_LOG_LINES = 200
-
 
 def destination(request: HttpRequest) -> Project:
     """The project that a new run is for."""
+    project_id = request.POST.get("project") or request.GET.get("project")
     try:
-        pk = UUID(text) if (text := request.POST.get("project") or request.GET.get("project")) else None
+        pk = UUID(project_id) if project_id else None
     except ValueError:
         raise Http404 from None
     return project_for(user_of(request), pk, Role.EDITOR)
@@ -38,7 +37,8 @@ def destination(request: HttpRequest) -> Project:
 def submitted(request: HttpRequest, project: Project, submission: Submission) -> HttpResponse:
     # Each showing of a form has its own CSRF token, so a double click makes one run.
     nonce = request.POST.get("csrfmiddlewaretoken")
-    return redirect(submit(project, user_of(request), submission, nonce and nonce + submission.fingerprint(project)))
+    key = nonce + submission.fingerprint(project) if nonce else None
+    return redirect(submit(project, user_of(request), submission, key))
 
 
 def upload_form(request: HttpRequest, draft: Draft) -> HttpResponse:
@@ -82,7 +82,7 @@ def run_example(request: HttpRequest, name: str) -> HttpResponse:
 
 @require_safe
 def run_list(request: HttpRequest) -> HttpResponse:
-    page = Paginator(Run.open_to(user_of(request)), RUNS_PER_PAGE).get_page(request.GET.get("page"))
+    page = page_of_runs(request, Run.open_to(user_of(request)))
     return render(request, "lamella/runs.html", {"page": page})
 
 
@@ -92,7 +92,7 @@ def run_page(request: HttpRequest, pk: UUID) -> HttpResponse:
     context = {
         "run": run,
         "may_edit": run.project.allows(user_of(request), Role.EDITOR),
-        "log": list(run.log.reverse()[:_LOG_LINES])[::-1],
+        "log": run_access.latest_log(run),
     }
     if run.unfinished:
         return render(request, "lamella/run_progress.html", context)
@@ -100,7 +100,8 @@ def run_page(request: HttpRequest, pk: UUID) -> HttpResponse:
     if run.state != State.DONE:
         return render(request, "lamella/run_stopped.html", Draft.of_run(run).context() | context)
     context["outputs"] = [(name, path.stat().st_size) for name, path in run.outputs().items()]
-    return render(request, "lamella/run_done.html", {**context, "result": result_html(Result.read(run.folder))})
+    context["result"] = result_html(Result.read(run.folder))
+    return render(request, "lamella/run_done.html", context)
 
 
 @require_POST

@@ -7,7 +7,7 @@ once, and carries signed references to them from one try to the next.
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cache
 
 from django.core import signing
 from django.http import HttpRequest
@@ -16,13 +16,38 @@ from lamella import InputError
 from lamella.errors import Problem
 from lamella_web.errors import OverQuota, storable
 from lamella_web.jobs.models import Run
-from lamella_web.jobs.submission import check_total, read_uploads
-from lamella_web.projects.file_roles import guess_model
+from lamella_web.projects.file_roles import OWN_PATTERN, guess_model
 from lamella_web.projects.models import Project, Upload
+from lamella_web.projects.uploads import check_total, read_uploads
 
-# The value of a menu that leaves the choice to Lamella. No file's name has a slash.
 GUESS = "/"
+"""The value of a menu that leaves the choice to Lamella. No file's name has a slash."""
 MAX_EDITABLE_BYTES = 500_000
+"""A judgement: far more than a model that is written by hand, and little enough for a browser's text box."""
+_LONGEST_QUOTED_LINE = 200
+"""A judgement: a whole line of a model, but not of a binary file."""
+_SALT = "lamella_web.jobs.drafts"
+"""Any fixed text would do. If it changed, a form that is open during an upgrade would lose its files."""
+
+
+@dataclass(frozen=True)
+class KeptFile:
+    name: str
+    size: int
+    reference: str
+    """Signed, so that a form cannot name an upload that it was not given."""
+
+
+@dataclass(frozen=True)
+class EditableFile:
+    name: str
+    text: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuotedProblem(Problem):
+    excerpt: list[tuple[int, str]]
+    """The number and text of the problem's line and its neighbours."""
 
 
 @dataclass
@@ -51,15 +76,18 @@ class Draft:
             draft.uploads.update(project.store(contents))
         except OverQuota as error:
             draft.problems += error.problems
-        model, data = form.get("model", GUESS), form.get("data", GUESS)
-        draft.model = model if model in draft.uploads else None
-        draft.data = data if data == "" or data in draft.uploads else None
+        model = form.get("model", GUESS)
+        if model in draft.uploads:
+            draft.model = model
+        data = form.get("data", GUESS)
+        if data == OWN_PATTERN or data in draft.uploads:
+            draft.data = data
         return draft
 
     def _keep(self, references: Iterable[str]) -> None:
         for reference in references:
             with suppress(signing.BadSignature, Upload.DoesNotExist):
-                name, digest = signing.loads(reference, salt=__name__)
+                name, digest = signing.loads(reference, salt=_SALT)
                 self.uploads[name] = self.project.uploads.get(digest=digest)
 
     def _edit(self, name: str, text: str | None, contents: dict[str, bytes]) -> None:
@@ -72,21 +100,27 @@ class Draft:
         check_total(upload.size for upload in self.uploads.values())
         return {name: upload.read() for name, upload in self.uploads.items()}
 
-    def context(self) -> dict[str, Any]:
+    def _editable_model(self, contents: dict[str, bytes]) -> EditableFile | None:
+        try:
+            name = self.model or guess_model(contents)
+        except InputError:
+            return None
+        if len(contents[name]) > MAX_EDITABLE_BYTES or b"\0" in contents[name]:
+            return None
+        return EditableFile(name, _text(contents[name]))
+
+    def context(self) -> dict[str, object]:
         """What the form's template shows."""
         contents = self.contents()
-        edited = self.model
-        with suppress(InputError):
-            edited = edited or guess_model(contents)
-        editable = edited is not None and len(contents[edited]) <= MAX_EDITABLE_BYTES and b"\0" not in contents[edited]
+        kept = [
+            KeptFile(name, upload.size, signing.dumps([name, upload.digest], salt=_SALT))
+            for name, upload in sorted(self.uploads.items())
+        ]
         return {
             "draft": self,
             "guess": GUESS,
-            "kept": [
-                {"name": name, "size": upload.size, "reference": signing.dumps([name, upload.digest], salt=__name__)}
-                for name, upload in sorted(self.uploads.items())
-            ],
-            "editor": {"name": edited, "text": _text(contents[edited])} if edited and editable else None,
+            "kept": kept,
+            "editor": self._editable_model(contents),
             "problems": quoted(self.problems, contents),
         }
 
@@ -100,17 +134,23 @@ def _text(content: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def quoted(problems: Iterable[Problem], contents: dict[str, bytes]) -> list[dict[str, Any]]:
+def _excerpt(lines: list[str], line: int) -> list[tuple[int, str]]:
+    first = max(line - 1, 1)
+    nearby = lines[first - 1 : line + 1]
+    return [(number, text[:_LONGEST_QUOTED_LINE]) for number, text in enumerate(nearby, first)]
+
+
+def quoted(problems: Iterable[Problem], contents: dict[str, bytes]) -> list[QuotedProblem]:
     """Each problem with the lines around it, where it names a line."""
-    lines: dict[str, list[str]] = {}
-    shown = []
+
+    @cache
+    def lines_of(name: str) -> list[str]:
+        return _text(contents[name]).removesuffix("\n").split("\n")
+
+    quoted_problems = []
     for problem in problems:
         excerpt = []
         if problem.file and problem.line and problem.file in contents:
-            if problem.file not in lines:
-                lines[problem.file] = _text(contents[problem.file]).removesuffix("\n").split("\n")
-            first = max(problem.line - 1, 1)
-            nearby = lines[problem.file][first - 1 : problem.line + 1]
-            excerpt = [(number, text[:200]) for number, text in enumerate(nearby, first)]
-        shown.append({"message": problem.message, "file": problem.file, "line": problem.line, "excerpt": excerpt})
-    return shown
+            excerpt = _excerpt(lines_of(problem.file), problem.line)
+        quoted_problems.append(QuotedProblem(problem.message, problem.file, problem.line, excerpt=excerpt))
+    return quoted_problems

@@ -6,8 +6,10 @@ import struct
 import tempfile
 import zipfile
 import zlib
+from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from typing import IO, Annotated, Literal
+from uuid import UUID
 
 from django.db import transaction
 from pydantic import AfterValidator, AwareDatetime, BaseModel, Field, FiniteFloat, ValidationError
@@ -18,17 +20,27 @@ from lamella_web.accounts.models import User
 from lamella_web.errors import one_line, storable
 from lamella_web.home import write_whole
 from lamella_web.jobs.models import TITLE_LENGTH, Run, State
-from lamella_web.jobs.submission import check_total
-from lamella_web.projects.models import NAME_LENGTH, Project, Upload
+from lamella_web.projects.models import NAME_LENGTH, Project, Role, Upload
 from lamella_web.projects.sharing import project_name
+from lamella_web.projects.uploads import MEGABYTE, check_total, is_plain_name
 
-_LARGEST_MEMBER, _MOST_MEMBERS = 2**29, 1_000_000
-_LARGEST_MANIFEST = 2**26
+# These limits are judgements. They are far above what a project holds, and bound the memory that an import takes.
+_LARGEST_MEMBER_MB = 512
+"""A file of the archive is read whole."""
+_LARGEST_MANIFEST_MB = 64
+"""Less than for other files, as parsed JSON takes many times its size."""
+_MOST_MEMBERS = 1_000_000
+"""The archive's list of files is held in memory."""
+_LOG_ROW_BYTES = 100
+"""A rough charge to the quota for a line of the log, beside its text, so that empty lines are not free."""
+_LONGEST_USERNAME = 150
+"""Django's limit."""
+_MANIFEST = "project.json"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, struct.error, EOFError, OverflowError, RuntimeError, ValueError)
 
 
 def _file_name(name: str) -> str:
-    if name in (".", "..") or not name.isprintable() or set(name) & set("/\\"):
+    if not is_plain_name(name):
         raise ValueError("is no plain file name")
     return name
 
@@ -38,13 +50,13 @@ _Name = Annotated[str, Field(min_length=1, max_length=255), AfterValidator(_file
 _Time = Annotated[AwareDatetime, Field(gt=datetime(2000, 1, 1, tzinfo=UTC), lt=datetime(3000, 1, 1, tzinfo=UTC))]
 
 
-class _Problem(BaseModel):
+class _ArchivedProblem(BaseModel):
     message: _Text
     file: _Text | None
     line: int | None
 
 
-class _Record(BaseModel):
+class _ArchivedFields(BaseModel):
     """The fields of a run that are carried as they are."""
 
     title: Annotated[_Text, Field(max_length=TITLE_LENGTH)]
@@ -59,49 +71,52 @@ class _Record(BaseModel):
     finished: _Time
     fraction: FiniteFloat
     rwp: FiniteFloat | None
-    problems: list[_Problem]
+    problems: list[_ArchivedProblem]
 
 
-class _Run(BaseModel):
-    record: _Record
+class _ArchivedRun(BaseModel):
+    record: _ArchivedFields
     author: _Text
     parent: int | None
+    """The number of a run in the archive."""
     inputs: dict[_Name, Annotated[str, Field(pattern="^[0-9a-f]{64}$")]]
     outputs: list[Annotated[str, Field(pattern=r"^[A-Za-z0-9_+][A-Za-z0-9_.+-]{0,150}$")]]
     log: list[tuple[_Time, _Text]]
 
 
-class _Manifest(BaseModel):
+class _ProjectManifest(BaseModel):
     format: Literal[1]
     name: Annotated[_Text, Field(min_length=1, max_length=NAME_LENGTH)]
-    runs: list[_Run]
+    runs: list[_ArchivedRun]
+
+
+def _archived(run: Run, numbers: Mapping[UUID, int]) -> _ArchivedRun:
+    return _ArchivedRun(
+        record=_ArchivedFields.model_validate(run, from_attributes=True),
+        author=run.author.username,
+        parent=numbers.get(run.parent_id) if run.parent_id else None,
+        inputs={name: upload.digest for name, upload in run.uploads().items()},
+        outputs=list(run.outputs()),
+        log=list(run.log.values_list("time", "text")),
+    )
 
 
 def export_project(project: Project) -> IO[bytes]:
     """A temporary file. Unfinished runs are left out."""
-    stream, entries, written = tempfile.TemporaryFile(), [], set()  # noqa: SIM115 (the caller closes it)
     runs = list(project.runs.exclude(finished=None).select_related("author").order_by("created"))
     numbers = {run.pk: number for number, run in enumerate(runs)}
+    manifest = _ProjectManifest(format=1, name=project.name, runs=[_archived(run, numbers) for run in runs])
+    stream = tempfile.TemporaryFile()  # noqa: SIM115 (the caller closes it)
+    written_digests = set()
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
         for number, run in enumerate(runs):
-            uploads, outputs = run.uploads(), run.outputs()
-            for upload in uploads.values():
-                if upload.digest not in written:
+            for upload in run.uploads().values():
+                if upload.digest not in written_digests:
                     archive.write(upload.path, f"uploads/{upload.digest}")
-                    written.add(upload.digest)
-            for name, path in outputs.items():
+                    written_digests.add(upload.digest)
+            for name, path in run.outputs().items():
                 archive.write(path, f"runs/{number}/{name}")
-            entries.append(
-                _Run(
-                    record=_Record.model_validate(run, from_attributes=True),
-                    author=run.author.username,
-                    parent=numbers.get(run.parent_id) if run.parent_id else None,
-                    inputs={name: upload.digest for name, upload in uploads.items()},
-                    outputs=list(outputs),
-                    log=list(run.log.values_list("time", "text")),
-                )
-            )
-        archive.writestr("project.json", _Manifest(format=1, name=project.name, runs=entries).model_dump_json(indent=1))
+        archive.writestr(_MANIFEST, manifest.model_dump_json(indent=1))
     stream.seek(0)
     return stream
 
@@ -110,36 +125,46 @@ def import_project(stream: IO[bytes], user: User) -> Project:
     """A new project of `user`, or InputError and no trace. The archive is as little trusted as any upload."""
     try:
         with zipfile.ZipFile(stream) as archive:
-            sizes = [member.file_size for member in archive.infolist()]
-            if len(sizes) > _MOST_MEMBERS or max(sizes, default=0) > _LARGEST_MEMBER:
-                raise InputError(
-                    f"The archive has over {_MOST_MEMBERS:,} files, or one of over {_LARGEST_MEMBER >> 20} MB."
-                )
-            Project(creator=user).check_room(sum(sizes))
-            if getattr(archive.NameToInfo.get("project.json"), "file_size", 0) > _LARGEST_MANIFEST:
-                raise InputError(f"The archive's project.json has over {_LARGEST_MANIFEST >> 20} MB.")
-            manifest = _Manifest.model_validate_json(_read(archive, "project.json"))
-            # Until it has a member nobody sees the project, so the copying needs no long transaction.
-            project = user.projects.create(name=project_name(manifest.name))
-            try:
-                made: list[Run] = []
-                for number, entry in enumerate(manifest.runs):
-                    made.append(_import_run(archive, project, number, entry, made))
-                project.members.create(user=user, role="owner")
-            except BaseException:
-                shutil.rmtree(project.folder, ignore_errors=True)
-                project.delete()
-                raise
-            return project
-    except InputError:
-        raise
+            _check_sizes(archive, user)
+            manifest = _ProjectManifest.model_validate_json(_read(archive, _MANIFEST))
+            return _unpack(archive, manifest, user)
     except ValidationError as error:
         first = error.errors()[0]
-        place = ".".join(map(str, first["loc"])) or "project.json"
+        place = ".".join(map(str, first["loc"])) or _MANIFEST
         cause = "it needs a newer release" if place == "format" else f"{place}: {first['msg']}"
         raise InputError(f"This project archive cannot be read: {cause}.") from error
     except _DAMAGE as error:
         raise InputError(f"This is not a whole project archive: {error}.") from error
+
+
+def _declared_size(archive: zipfile.ZipFile, name: str) -> int:
+    """Zero for a missing file, which is reported when it is read."""
+    member = archive.NameToInfo.get(name)
+    return member.file_size if member else 0
+
+
+def _check_sizes(archive: zipfile.ZipFile, user: User) -> None:
+    sizes = [member.file_size for member in archive.infolist()]
+    if len(sizes) > _MOST_MEMBERS or max(sizes, default=0) > _LARGEST_MEMBER_MB * MEGABYTE:
+        raise InputError(f"The archive has over {_MOST_MEMBERS:,} files, or one of over {_LARGEST_MEMBER_MB} MB.")
+    Project(creator=user).check_room(sum(sizes))
+    if _declared_size(archive, _MANIFEST) > _LARGEST_MANIFEST_MB * MEGABYTE:
+        raise InputError(f"The archive's {_MANIFEST} has over {_LARGEST_MANIFEST_MB} MB.")
+
+
+def _unpack(archive: zipfile.ZipFile, manifest: _ProjectManifest, user: User) -> Project:
+    # Until it has a member nobody sees the project, so the copying needs no long transaction.
+    project = user.projects.create(name=project_name(manifest.name))
+    try:
+        runs: list[Run] = []
+        for number, archived in enumerate(manifest.runs):
+            runs.append(_import_run(archive, project, number, archived, runs))
+        project.members.create(user=user, role=Role.OWNER)
+    except BaseException:
+        shutil.rmtree(project.folder, ignore_errors=True)
+        project.delete()
+        raise
+    return project
 
 
 def _read(archive: zipfile.ZipFile, name: str) -> bytes:
@@ -157,40 +182,56 @@ def _read(archive: zipfile.ZipFile, name: str) -> bytes:
         raise zipfile.BadZipFile(f"{name} cannot be read") from error
 
 
-def _import_run(archive: zipfile.ZipFile, project: Project, number: int, entry: _Run, earlier: list[Run]) -> Run:
+def _import_inputs(archive: zipfile.ZipFile, project: Project, archived: _ArchivedRun) -> dict[str, Upload]:
+    check_total(_declared_size(archive, f"uploads/{digest}") for digest in archived.inputs.values())
     uploads: dict[str, Upload] = {}
-    check_total(
-        getattr(archive.NameToInfo.get(f"uploads/{digest}"), "file_size", 0) for digest in entry.inputs.values()
-    )
-    for name, digest in entry.inputs.items():
+    for name, digest in archived.inputs.items():
         uploads |= project.store({name: _read(archive, f"uploads/{digest}")})
         if uploads[name].digest != digest:
             raise InputError("this file of the archive is damaged", name)
-    if not {entry.record.model_file, entry.record.data_file} <= {"", *uploads}:
-        raise InputError(f"The archive lacks the model or the pattern of the run {entry.record.title}.")
-    parent = earlier[entry.parent] if entry.parent is not None and 0 <= entry.parent < len(earlier) else None
-    run = Run(project=project, author=project.creator, parent=parent, **entry.record.model_dump())
+    for needed in (archived.record.model_file, archived.record.data_file):
+        if needed and needed not in uploads:
+            raise InputError(f"The archive lacks the model or the pattern of the run {archived.record.title}.")
+    return uploads
+
+
+def _import_outputs(archive: zipfile.ZipFile, run: Run, number: int, names: Iterable[str]) -> int:
+    """Gives the bytes written."""
+    size = 0
+    for name in set(names) - {REPORT_NAME}:
+        content = _read(archive, f"runs/{number}/{name}")
+        write_whole(run.folder / name, content)
+        size += len(content)
+    try:
+        # Both the page and the API must be able to show it.
+        result = Result.read(run.folder)
+        report = report_html(result, run.title).encode()
+        json.dumps(result.summary, ensure_ascii=False, allow_nan=False).encode()
+    except Exception as error:
+        raise InputError(f"The result of the run {run.title} is damaged.") from error
+    # The report is made afresh, since colleagues will open it as Lamella's own.
+    write_whole(run.folder / REPORT_NAME, report)
+    return size + len(report)
+
+
+def _import_run(
+    archive: zipfile.ZipFile, project: Project, number: int, archived: _ArchivedRun, earlier_runs: list[Run]
+) -> Run:
+    uploads = _import_inputs(archive, project, archived)
+    run = Run(project=project, author=project.creator, **archived.record.model_dump())
+    if archived.parent is not None and 0 <= archived.parent < len(earlier_runs):
+        run.parent = earlier_runs[archived.parent]
     run.title = one_line(run.title, TITLE_LENGTH)
-    run.size = sum(len(text) + 100 for _, text in entry.log) + len(json.dumps(run.problems))
+    run.size = sum(len(text) + _LOG_ROW_BYTES for _, text in archived.log) + len(json.dumps(run.problems))
     if run.state == State.DONE:
-        for name in set(entry.outputs) - {REPORT_NAME}:
-            write_whole(run.folder / name, content := _read(archive, f"runs/{number}/{name}"))
-            run.size += len(content)
-        try:
-            # Both the page and the API must be able to show it.
-            report = report_html(result := Result.read(run.folder), run.title).encode()
-            json.dumps(result.summary, ensure_ascii=False, allow_nan=False).encode()
-        except Exception as error:
-            raise InputError(f"The result of the run {run.title} is damaged.") from error
-        # The report is made afresh, since colleagues will open it as Lamella's own.
-        write_whole(run.folder / REPORT_NAME, report)
-        run.size += len(report)
+        run.size += _import_outputs(archive, run, number, archived.outputs)
     project.check_room(run.size)
+    author = archived.author[:_LONGEST_USERNAME]
     with transaction.atomic():
         run.save()
         for name, upload in uploads.items():
             run.inputs.create(name=name, upload=upload)
-        for time, text in entry.log:
+        for time, text in archived.log:
             run.log.create(time=time, text=text)
-        run.log.create(text=f"Imported from an archive, which names {entry.author[:150]} as its author.")
+        run.log.create(text=f"Imported from an archive, which names {author} as its author.")
     return run

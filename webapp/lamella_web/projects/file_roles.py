@@ -7,22 +7,28 @@ import lamella
 from lamella import InputError, Model, NamedFiles
 
 OWN_PATTERN = ""
+"""In place of a file's name: the model is fitted to the pattern that it names itself."""
 
 
 def _with_role(contents: Mapping[str, bytes], role: str) -> list[str]:
     return sorted(name for name, content in contents.items() if lamella.file_role(name, content) == role)
 
 
-def _names(content: bytes, name: str) -> bool:
-    return bool(re.search(rf"(?<![\w.-]){re.escape(name)}(?![\w-])", content.decode(errors="replace"), re.I))
+def _mentions(content: bytes, name: str) -> bool:
+    whole_name = rf"(?<![\w.-]){re.escape(name)}(?![\w-])"
+    return bool(re.search(whole_name, content.decode(errors="replace"), re.IGNORECASE))
 
 
 def guess_model(contents: Mapping[str, bytes]) -> str:
     candidates = _with_role(contents, "model") or _with_role(contents, "structure")
-    named = [one for one in candidates if any(_names(contents[other], one) for other in candidates if other != one)]
-    candidates = [
-        one for one in candidates if one not in named or one.lower().endswith((".yaml", ".yml"))
-    ] or candidates
+
+    def is_part_of_another(name: str) -> bool:
+        if name.lower().endswith((".yaml", ".yml")):
+            return False
+        return any(_mentions(contents[other], name) for other in candidates if other != name)
+
+    independent = [name for name in candidates if not is_part_of_another(name)]
+    candidates = independent or candidates
     if not candidates:
         raise InputError("None of these files looks like a model. Add a Lamella YAML, DIFFaX, FAULTS or CIF file.")
     if len(candidates) > 1:
@@ -37,12 +43,12 @@ def guess_pattern(contents: Mapping[str, bytes], model: str) -> str:
     model does not name can be meant as new data.
     """
     patterns = [name for name in _with_role(contents, "pattern") if name != model]
-    spare = [name for name in patterns if not _names(contents[model], name)]
+    spare = [name for name in patterns if not _mentions(contents[model], name)]
     if not spare or _is_series(contents, model):
         return OWN_PATTERN
-    has_own = len(spare) < len(patterns) and _is_complete(contents, model)
-    if has_own or len(spare) > 1:
-        candidates = patterns if has_own else spare
+    has_own_pattern = len(spare) < len(patterns) and _is_complete(contents, model)
+    if has_own_pattern or len(spare) > 1:
+        candidates = patterns if has_own_pattern else spare
         raise InputError(f"Several files could be the measured pattern: {', '.join(candidates)}. Choose one.")
     return spare[0]
 
@@ -54,12 +60,12 @@ def assemble(contents: Mapping[str, bytes], name: str, data: str) -> Model:
     if any(pattern.instrument.file for pattern in patterns.values()):
         return model
     # The folder of an earlier result holds the calibration that the fit wrote, which is not an input to it.
-    known = contents[name] + b"\n" + contents.get("result.json", b"")
+    model_and_result = contents[name] + b"\n" + contents.get("result.json", b"")
     spare = [
         file
         for file in sorted(contents)
         if file not in (name, data)
-        and not _names(known, file)
+        and not _mentions(model_and_result, file)
         and lamella.file_role(file, contents[file]) == "instrument"
     ]
     if not spare:
@@ -73,7 +79,8 @@ def assemble(contents: Mapping[str, bytes], name: str, data: str) -> Model:
         raise InputError(
             f"The model has several patterns. Name {spare[0]} as the instrument's `file` where it applies."
         )
-    return model.edited({("patterns", next(iter(patterns), "data"), "instrument", "file"): spare[0]})
+    pattern_name = next(iter(patterns), "data")
+    return model.edited({("patterns", pattern_name, "instrument", "file"): spare[0]})
 
 
 def _is_series(contents: Mapping[str, bytes], model: str) -> bool:

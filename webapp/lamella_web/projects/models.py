@@ -18,6 +18,7 @@ from lamella_web.errors import OverQuota
 from lamella_web.home import write_whole
 
 NAME_LENGTH = 200
+"""In characters. It is the width of a column, so a change needs a migration."""
 
 
 class Role(models.TextChoices):
@@ -67,7 +68,8 @@ class Project(models.Model):
         return self.members.filter(user=user).values_list("role", flat=True).first()
 
     def allows(self, user: User, role: Role) -> bool:
-        return self.role_of(user) in Role.values[Role.values.index(role) :]
+        sufficient_roles = Role.values[Role.values.index(role) :]
+        return self.role_of(user) in sufficient_roles
 
     def require(self, user: User, role: Role) -> None:
         if not self.allows(user, role):
@@ -78,7 +80,8 @@ class Project(models.Model):
         return Path(settings.LAMELLA_HOME, "projects", str(self.id))
 
     def check_room(self, size: int) -> None:
-        used, limit = disk_used(self.creator), self.creator.disk_limit
+        used = disk_used(self.creator)
+        limit = self.creator.disk_limit
         if used + size > limit:
             raise OverQuota(
                 f"The projects of {self.creator.username} hold {filesizeformat(used)}, and this would pass their "
@@ -88,23 +91,25 @@ class Project(models.Model):
     def store(self, contents: Mapping[str, bytes]) -> dict[str, "Upload"]:
         """Keep each content in this project, once however often it is uploaded."""
         digests = {name: hashlib.sha256(content).hexdigest() for name, content in contents.items()}
-        distinct = {digests[name]: content for name, content in contents.items()}
-        known = self.uploads.filter(digest__in=distinct)
+        content_by_digest = {digests[name]: content for name, content in contents.items()}
+        known = self.uploads.filter(digest__in=content_by_digest)
         known.update(used=timezone.now())
-        fresh = distinct.keys() - set(known.values_list("digest", flat=True))
-        if fresh:
-            self.check_room(sum(len(distinct[digest]) for digest in fresh))
-        uploads = [Upload(project=self, digest=digest, size=len(distinct[digest])) for digest in fresh]
+        new_digests = content_by_digest.keys() - set(known.values_list("digest", flat=True))
+        if new_digests:
+            self.check_room(sum(len(content_by_digest[digest]) for digest in new_digests))
+        uploads = [Upload(project=self, digest=digest, size=len(content_by_digest[digest])) for digest in new_digests]
         for upload in uploads:
-            write_whole(upload.path, distinct[upload.digest])
+            write_whole(upload.path, content_by_digest[upload.digest])
         Upload.objects.bulk_create(uploads, ignore_conflicts=True)
         stored = {upload.digest: upload for upload in known.all()}
         return {name: stored[digest] for name, digest in digests.items()}
 
 
 def disk_used(user: User) -> int:
-    sums = (user.projects.aggregate(size=Sum(f"{kind}__size"))["size"] for kind in ("uploads", "runs"))
-    return sum(int(size or 0) for size in sums)
+    """In bytes. One query for both sums would join the tables, and count each row many times."""
+    uploads = user.projects.aggregate(size=Sum("uploads__size"))["size"] or 0
+    results = user.projects.aggregate(size=Sum("runs__size"))["size"] or 0
+    return int(uploads) + int(results)
 
 
 class Member(models.Model):

@@ -22,7 +22,8 @@ def project_for(user: User, pk: UUID | None, role: Role = Role.VIEWER) -> Projec
 
 
 def project_name(text: str) -> str:
-    if not (name := one_line(text, NAME_LENGTH)):
+    name = one_line(text, NAME_LENGTH)
+    if not name:
         raise InputError("A project needs a name.")
     return name
 
@@ -33,14 +34,16 @@ def rename(project: Project, name: str) -> None:
 
 
 def share(project: Project, username: str, role: str) -> Member:
-    user = User.objects.filter(username=one_line(username, 200), is_active=True).first()
+    username = one_line(username, NAME_LENGTH)
+    user = User.objects.filter(username=username, is_active=True).first()
     if user is None:
-        raise InputError(f"There is no account named {one_line(username, 200)}.")
+        raise InputError(f"There is no account named {username}.")
     if role not in Role.values:
         raise InputError(f"The role must be one of {', '.join(Role.values)}.")
     if role != Role.OWNER:
         _keep_creator(project, user)
-    return project.members.update_or_create(user=user, defaults={"role": role})[0]
+    member, _ = project.members.update_or_create(user=user, defaults={"role": role})
+    return member
 
 
 def unshare(project: Project, by: User, user_id: int) -> None:

@@ -9,10 +9,10 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import waitress
 from django.conf import settings
@@ -30,11 +30,29 @@ from lamella_web.server.processes import ProcessGroup
 
 logger = logging.getLogger(__name__)
 
-# A Unix socket's path may have 107 bytes on Linux and 103 on macOS, and a temporary folder adds 30 to its parent's.
 LONGEST_SOCKET_PARENT = 70
-BROKER_START_SECONDS = 30
+"""A Unix socket's path may have 107 bytes on Linux and 103 on macOS, and a temporary folder adds 30 to its parent's."""
 THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-_SWEEP_SECONDS, _CLEARING_SECONDS, _RECOVERY_SECONDS = 1.0, 3600.0, 5.0
+DEFAULT_PORT = 8000
+"""As for Django's own server."""
+
+# The rest are judgements.
+BROKER_START_SECONDS = 30
+"""Ample for a loaded machine, before the user is told."""
+_BROKER_POLL_SECONDS = 0.02
+"""Short, as the user is waiting for the site to start."""
+SIGNAL_POLL_SECONDS = 0.1
+"""Ctrl-C seems to act at once, and the idle process costs next to nothing."""
+_SWEEP_SECONDS = 1.0
+"""How soon lost work is queued again, against a few queries each time."""
+_CLEARING_SECONDS = 3600.0
+"""Unused uploads are kept for days, so there is no hurry."""
+_RECOVERY_SECONDS = 5.0
+"""Several heartbeats, in which workers renew their leases once the database is back."""
+_SITE_THREADS = 12
+"""Requests that are served at once, each with a connection to the database."""
+_SITE_CONNECTIONS = 500
+"""Room for the idle connections of a lab's browsers, below the usual limit of 1024 open files."""
 
 
 def noted_signals() -> list[int]:
@@ -42,7 +60,10 @@ def noted_signals() -> list[int]:
     received: list[int] = []
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
-        if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):  # respect nohup
+        if number is None:
+            continue
+        under_nohup = name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN
+        if not under_nohup:
             signal.signal(number, lambda caught, _: received.append(caught))
     return received
 
@@ -79,10 +100,11 @@ def start_broker(group: ProcessGroup, folder: Path) -> str:
     """The URL of the configured broker, or of a new one with no TCP port once it answers."""
     if settings.LAMELLA_BROKER_URL not in ("", FILESYSTEM):
         return str(settings.LAMELLA_BROKER_URL)
-    binary, path = None if settings.LAMELLA_BROKER_URL else embedded_broker(), folder / "broker.sock"
+    binary = None if settings.LAMELLA_BROKER_URL == FILESYSTEM else embedded_broker()
     if binary is None:
         (folder / "messages").mkdir()
         return f"{FILESYSTEM}{folder / 'messages'}"
+    path = folder / "broker.sock"
     options = ["--port", "0", "--unixsocket", str(path), "--unixsocketperm", "600", "--save", ""]
     # The broker refuses to start under a locale that is not installed.
     group.start("broker", [str(binary), *options, "--dir", str(folder)], {"LC_ALL": "C"})
@@ -92,7 +114,7 @@ def start_broker(group: ProcessGroup, folder: Path) -> str:
         with socket.socket(socket.AF_UNIX) as probe:
             if probe.connect_ex(str(path)) == 0:
                 return f"redis+socket://{path}"
-        time.sleep(0.02)
+        time.sleep(_BROKER_POLL_SECONDS)
     raise CommandError(f"The broker did not start within {BROKER_START_SECONDS} s.")
 
 
@@ -108,9 +130,10 @@ def start_workers(group: ProcessGroup, processes: int, broker: str) -> None:
         pools = {f"worker {number + 1}": (Lane.MAIN, solo) for number in range(processes)}
     else:
         pools = {"worker": (Lane.MAIN, ["--concurrency", str(processes)])}
+    pools["quick worker"] = (Lane.QUICK, solo)
     # Django's checks would import the whole site into every worker.
     environment = {**dict.fromkeys(THREAD_VARIABLES, "1"), "CELERY_SKIP_CHECKS": "1"}
-    for name, (lane, pool) in {**pools, "quick worker": (Lane.QUICK, solo)}.items():
+    for name, (lane, pool) in pools.items():
         group.start(name, [*celery, *pool, "--queues", f"lamella-{lane}"], environment)
 
 
@@ -124,26 +147,36 @@ def start_warm_up(group: ProcessGroup) -> bool:
     return True
 
 
+@dataclass
+class _PeriodicTask:
+    action: Callable[[], None]
+    period: float
+    due: float = 0.0
+
+
 def supervise(group: ProcessGroup, signals: list[int]) -> None:
     """Revives children and sweeps for lost work until a signal comes."""
-    due = {lifecycle.sweep: 0.0, run_access.clear_drafts: 0.0}
-    away = False
+    sweep = _PeriodicTask(lifecycle.sweep, _SWEEP_SECONDS)
+    clearing = _PeriodicTask(run_access.clear_drafts, _CLEARING_SECONDS)
+    database_was_away = False
     while not signals:
         group.revive()
-        for chore, period in zip(due, (_SWEEP_SECONDS, _CLEARING_SECONDS), strict=True):
-            if time.monotonic() >= due[chore]:
-                due[chore] = time.monotonic() + period
-                try:
-                    if away:  # workers could not renew their leases either, and get time to do so
-                        connection.ensure_connection()
-                        away, due[lifecycle.sweep] = False, time.monotonic() + _RECOVERY_SECONDS
-                    else:
-                        chore()
-                except (DatabaseError, InterfaceError, OSError) as error:
-                    logger.warning("the database or the storage does not answer: %s", error)
-                    connection.close()
-                    away = True
-        time.sleep(0.1)
+        for task in (sweep, clearing):
+            if time.monotonic() < task.due:
+                continue
+            task.due = time.monotonic() + task.period
+            try:
+                if database_was_away:  # workers could not renew their leases either, and get time to do so
+                    connection.ensure_connection()
+                    database_was_away = False
+                    sweep.due = time.monotonic() + _RECOVERY_SECONDS
+                else:
+                    task.action()
+            except (DatabaseError, InterfaceError, OSError) as error:
+                logger.warning("the database or the storage does not answer: %s", error)
+                connection.close()
+                database_was_away = True
+        time.sleep(SIGNAL_POLL_SECONDS)
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -160,14 +193,15 @@ def listen(host: str, port: int) -> socket.socket:
 
 def start_site(listener: socket.socket) -> str:
     """Serves until the process ends, and returns the address for users."""
-    options: dict[str, Any] = {
+    options = {
         "sockets": [listener],
-        "threads": 12,
-        "connection_limit": 500,
+        "threads": _SITE_THREADS,
+        "connection_limit": _SITE_CONNECTIONS,
         "max_request_body_size": settings.LAMELLA_UPLOAD_LIMIT_MB * 2**20,
     }
     if settings.LAMELLA_URL.startswith("https:"):
         # TLS ends at a proxy, which alone must be able to reach this port.
         options |= {"trusted_proxy": "*", "trusted_proxy_headers": {"x-forwarded-proto", "x-forwarded-for"}}
-    threading.Thread(target=waitress.create_server(get_wsgi_application(), **options).run, daemon=True).start()
+    server = waitress.create_server(get_wsgi_application(), **options)
+    threading.Thread(target=server.run, daemon=True).start()
     return str(settings.LAMELLA_URL or f"http://127.0.0.1:{listener.getsockname()[1]}")

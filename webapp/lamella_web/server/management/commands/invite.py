@@ -27,5 +27,6 @@ class Command(BaseCommand):
             raise CommandError(str(error)) from error
         if admin:
             people.update(user, user, is_staff=True, is_active=True)
-        address = settings.LAMELLA_URL or running_address(settings.LAMELLA_HOME) or "http://127.0.0.1:8000"
+        default_address = f"http://127.0.0.1:{services.DEFAULT_PORT}"
+        address = settings.LAMELLA_URL or running_address(settings.LAMELLA_HOME) or default_address
         self.stdout.write(address + people.invitation(user))

@@ -15,7 +15,9 @@ class Command(BaseCommand):
     help = "Start the site, its broker and its workers on this computer. Ctrl-C stops them all."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("--port", type=int, default=8000, help="0 picks a free one (default: %(default)s)")
+        parser.add_argument(
+            "--port", type=int, default=services.DEFAULT_PORT, help="0 picks a free one (default: %(default)s)"
+        )
         parser.add_argument("--workers", type=int, default=2, help="steps at the same time (default: %(default)s)")
 
     def handle(self, *args: Any, port: int, workers: int, **options: Any) -> None:
@@ -25,9 +27,11 @@ class Command(BaseCommand):
                 listener = services.listen("127.0.0.1", port)
                 compiling = services.start_warm_up(group)
                 services.migrate()
-                use_broker(broker := services.start_broker(group, folder))
+                broker = services.start_broker(group, folder)
+                use_broker(broker)
                 services.start_workers(group, workers, broker)
-                address_file.write_text(address := services.start_site(listener))
+                address = services.start_site(listener)
+                address_file.write_text(address)
                 self._announce(address, compiling)
                 services.supervise(group, signals)
             lifecycle.release_lost(crashed=False)

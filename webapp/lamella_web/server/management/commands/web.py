@@ -13,14 +13,18 @@ class Command(BaseCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
-        parser.add_argument("--port", type=int, default=8000, help="0 picks a free one (default: %(default)s)")
+        parser.add_argument(
+            "--port", type=int, default=services.DEFAULT_PORT, help="0 picks a free one (default: %(default)s)"
+        )
 
     def handle(self, *args: Any, host: str, port: int, **options: Any) -> None:
         if not settings.LAMELLA_BROKER_URL.startswith("redis"):
             raise CommandError("Set LAMELLA_BROKER_URL to a Redis server, or use `serve`.")
-        signals, listener = services.noted_signals(), services.listen(host, port)
+        signals = services.noted_signals()
+        listener = services.listen(host, port)
         services.migrate()
-        self.stdout.write(f"Lamella is running at {services.start_site(listener)}")
+        address = services.start_site(listener)
+        self.stdout.write(f"Lamella is running at {address}")
         self.stdout.flush()
         while not signals:
-            time.sleep(0.1)
+            time.sleep(services.SIGNAL_POLL_SECONDS)
