@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import lamella
+from lamella.numerics.estimate import Estimate
 from lamella_ui.analyses.result_page import result_html
 from lamella_ui.analyses.series import shown_steps
 from lamella_ui.charts.direction_surface import radius_along
@@ -40,9 +41,8 @@ def test_an_example_finds_its_true_values(name, fitted):
 
 
 def test_every_example_with_a_pattern_has_true_values():
-    assert set(TRUTH) == {
-        name for name, one in lamella.examples().items() if b"\npatterns:" in one.files()["model.yaml"]
-    }
+    models = {name: example.files()["model.yaml"] for name, example in lamella.examples().items()}
+    assert set(TRUTH) == {name for name, text in models.items() if b"\npatterns:" in text}
 
 
 def test_the_magnetic_example_finds_its_group_and_draws_opposed_moments(fitted):
@@ -56,29 +56,31 @@ def test_the_magnetic_example_finds_its_group_and_draws_opposed_moments(fitted):
 
 def test_the_perovskite_has_two_rigid_modes_and_the_tilt_systems_of_howard_and_stokes(fitted):
     result = fitted("perovskite-tilts")
-    found = result.summary["rigid_units"]
+    rigid_units = result.summary["rigid_units"]
     assert sorted(result.summary["best"]["irreps"]) == ["M3+", "R4+"]
-    assert [one["dimension"] for one in found["modes"][:2]] == [3, 3]
-    assert len(found["subgroups"]) == 25
-    systems = {one["number"]: one["directions"] for one in found["subgroups"]}
+    assert [mode["dimension"] for mode in rigid_units["modes"][:2]] == [3, 3]
+    assert len(rigid_units["subgroups"]) == 25
+    systems = {group["number"]: group["directions"] for group in rigid_units["subgroups"]}
     assert systems.keys() >= {221, 204, 139, 127, 71, 140, 74, 167, 12, 15, 2, 63, 62, 11, 137}
-    assert {irrep: one.replace("-", "") for irrep, one in systems[167].items()} == {"R4+": "(a,a,a)"}
+    assert {irrep: direction.replace("-", "") for irrep, direction in systems[167].items()} == {"R4+": "(a,a,a)"}
     assert "Pnma (62)" in result_html(result)
 
 
 def test_the_mixture_is_weighed_and_its_page_lists_the_structures(fitted):
     result = fitted("rutile-corundum")
-    rutile, page = result.summary["phases"][0], result_html(result)
+    rutile = result.summary["phases"][0]
+    page = result_html(result)
     assert rutile["weight_percent"] == pytest.approx(30, abs=0.4)
     for entry in (rutile["cell"]["volume"], rutile["distances"][0], rutile["bond_valence_sums"]["Ti"]):
-        assert estimate(entry) in page
+        assert estimate(Estimate(value=entry["value"], esd=entry["esd"])) in page
 
 
 def test_the_oxyselenide_surface_is_lowest_at_the_truth_and_ten_downhill_walks_end_there(fitted):
     surface = fitted("oxyselenide-surface").summary["surface"]
     row, column = divmod(int(np.argmin(surface["rwp"])), 8)
     assert (surface["axes"]["pa"][row], surface["axes"]["pb"][column]) == (0.011, 0)
-    starts, ends = (np.array([one["path"][at] for one in surface["descents"]]) for at in (0, -1))
+    starts = np.array([descent["path"][0] for descent in surface["descents"]])
+    ends = np.array([descent["path"][-1] for descent in surface["descents"]])
     assert (np.ptp(starts, axis=0) > 0.04).all()
     assert ends == pytest.approx(np.tile([0.011, 0], (10, 1)), abs=0.001)
 

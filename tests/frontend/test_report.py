@@ -1,16 +1,15 @@
 import os
 import subprocess
 import sys
-from types import SimpleNamespace
+from dataclasses import replace
+from xml.etree import ElementTree
 
-import numpy as np
 import pytest
 
 import lamella
 from lamella_ui.analyses.result_page import result_html
-from lamella_ui.charts.bokeh_figures import excluded_spans, fit_plot
 from lamella_ui.components.formatting import with_esd
-from lamella_ui.report import report_html
+from lamella_ui.report import report_html, write_figures, write_outputs
 
 MARKUP = "</script><b title>"
 
@@ -20,16 +19,8 @@ def result():
     return lamella.run(lamella.read_model("model.yaml", lamella.NamedFiles(lamella.examples()["diamond"].files())))
 
 
-def altered(result, curves=None, **summary):
-    return SimpleNamespace(
-        extras=result.extras, summary={**result.summary, **summary}, curves=curves or result.curves, model_text=MARKUP
-    )
-
-
-def curves_of(*phases):
-    x = np.arange(5.0)
-    arrays = {"x": x, "observed": x + 1, "esd": x + 1, "calculated": x, "background": 0 * x, "fitted": x != 2}
-    return SimpleNamespace(axis="two_theta", phases=dict.fromkeys(phases, x), **arrays)
+def altered(result, **summary):
+    return replace(result, summary={**result.summary, **summary})
 
 
 def test_the_report_is_written_without_django_settings(result, tmp_path):
@@ -46,17 +37,18 @@ def test_the_report_is_written_without_django_settings(result, tmp_path):
 
 
 def test_names_from_a_model_stay_text(result):
-    report = report_html(
-        altered(
-            result,
-            curves={MARKUP: curves_of(MARKUP)},
-            patterns={MARKUP: {"points": 5}},
-            warnings=[MARKUP],
-            parameters={MARKUP: {"value": 1.0, "esd": None}},
-            correlations=[{"a": MARKUP, "b": MARKUP, "r": 0.99}],
-            phases=[{"name": MARKUP, "kind": "stack", "formula": MARKUP, "weight_percent": None}],
-        )
+    curves = result.curves["lab"]
+    [phase] = result.summary["phases"]
+    renamed = altered(
+        result,
+        patterns={MARKUP: result.summary["patterns"]["lab"]},
+        warnings=[MARKUP],
+        parameters={MARKUP: {"value": 1.0, "esd": None}},
+        correlations=[{"a": MARKUP, "b": MARKUP, "r": 0.99}],
+        phases=[{**phase, "name": MARKUP, "formula": MARKUP}],
     )
+    renamed_curves = {MARKUP: replace(curves, phases={MARKUP: curves.calculated})}
+    report = report_html(replace(renamed, curves=renamed_curves, model_text=MARKUP))
     assert "<b title>" not in report
     assert report.count("&lt;/script&gt;&lt;b title&gt;") == 14
 
@@ -73,15 +65,15 @@ def test_a_fit_that_did_not_converge_says_so(result):
     assert "Not converged" not in result_html(altered(result, converged=True))
 
 
-def test_phases_are_drawn_at_first_only_in_a_mixture():
-    def shown(*phases):
-        return [trace.label for trace in fit_plot(curves_of(*phases)).traces if trace.visible]
-
-    assert shown("diamond") == ["Observed", "Calculated", "Background"]
-    assert shown("diamond", "silicon") == ["Observed", "Calculated", "Background", "diamond", "silicon"]
+def test_the_figure_is_among_the_outputs_and_spares_an_input_of_its_name(result, tmp_path):
+    write_outputs(replace(result, inputs={"lab-fit.svg": b"data"}), tmp_path)
+    assert (tmp_path / "lab-fit.svg").read_bytes() == b"data"
+    assert ElementTree.parse(tmp_path / "lab-fit_.svg").find(".//*[@class='observed']").get("d")
 
 
-def test_excluded_regions_are_found_at_the_ends_and_in_the_middle():
-    fitted = np.array([False, True, False, False, True, False])
-    assert excluded_spans(np.arange(6.0), fitted) == [(0, 0), (2, 3), (5, 5)]
-    assert excluded_spans(np.arange(6.0), np.ones(6, bool)) == []
+def test_only_the_first_twelve_patterns_get_a_figure(result, tmp_path):
+    pattern = result.summary["patterns"]["lab"]
+    patterns = {f"p{index}": {**pattern, "curves": f"p{index}-fit.csv"} for index in range(13)}
+    curves = dict.fromkeys(patterns, result.curves["lab"])
+    write_figures(replace(altered(result, patterns=patterns), curves=curves), tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == {f"p{index}-fit.svg" for index in range(12)}

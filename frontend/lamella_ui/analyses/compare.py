@@ -1,86 +1,98 @@
 """Compared models: the verdict, the ranking and the tests."""
 
-from __future__ import annotations
-
-import itertools
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from django.utils.html import format_html, format_html_join
+from django.utils.safestring import SafeString
 
-from lamella_ui.charts.fit import AXIS_LABELS
+from lamella.analyses.compare.analysis import RivalGlimpse
+from lamella.analyses.compare.summary import ComparedModel, ComparePart, ExcessMisfit
+from lamella.numerics.records import read_within
+from lamella.results.result import Result
+from lamella_ui.analyses.view import View
+from lamella_ui.charts import palette
+from lamella_ui.charts.axes import AXIS_LABELS
 from lamella_ui.charts.sketch import Stroke, sketch
 from lamella_ui.components.formatting import MISSING, estimate, fixed
-from lamella_ui.components.phases import Table
+from lamella_ui.components.glimpses import RunGlimpses, fit_in_progress
+from lamella_ui.components.refinement import fit_summary, refinement_html, refinement_lines
+from lamella_ui.components.tables import ResultTable, hamilton_table
+from lamella_ui.rendering import joined, render
 
-if TYPE_CHECKING:
-    from lamella import Result
-
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#33404d")
 _MOST_PLOTS = 4
+"""A judgement: about one screen."""
 
 
-def chance(p_value: float) -> str:
-    return "< 0.0001" if p_value < 1e-4 else f"{p_value:.2g}"
+def _definition(model: ComparedModel) -> str:
+    parts = [model.file] if model.file else []
+    for name, value in model.fix.items():
+        parts.append(f"{name} = {value}" if isinstance(value, str) else f"{name} = {value:g}")
+    return ", ".join(parts) or "as written"
 
 
-def hamilton_rows(tests: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
-    return [
-        {**test, "f": fixed(test["f"]), "p": chance(test["p_value"]), "cautious": chance(test["cautious_p_value"])}
-        for test in tests
-    ]
+def _ranking_row(model: ComparedModel) -> tuple[str, bool, str, list[str]]:
+    numbers = [fixed(model.rwp, 3), fixed(model.gof, 3), str(model.parameters), fixed(model.delta_bic, 1)]
+    return model.name, model.converged, _definition(model), numbers
 
 
-def _definition(row: Mapping[str, Any]) -> str:
-    held = [f"{key} = {value if isinstance(value, str) else format(value, 'g')}" for key, value in row["fix"].items()]
-    return ", ".join(filter(None, [row["file"], *held])) or "as written"
+def _values_table(models: Sequence[ComparedModel]) -> ResultTable:
+    """The parameters that the user named, which have no dot, come first."""
+    names = dict.fromkeys(name for model in models for name in model.values)
+    rows = []
+    for name in sorted(names, key=lambda name: "." in name):
+        values = [estimate(model.values[name]) if name in model.values else MISSING for model in models]
+        rows.append([name, *values])
+    return ResultTable("Refined values", ["Name", *(model.name for model in models)], rows, folded=True)
 
 
-def _plot(name: str, excess: Mapping[str, Any]) -> tuple[str, str]:
-    x, looks = np.array(excess["x"]), itertools.cycle(itertools.product(("solid", "dashed"), _COLOURS))
-    strokes = [
-        Stroke(model, x, np.array(y), colour, style)
-        for (model, y), (style, colour) in zip(excess["models"].items(), looks, strict=False)
-    ]
-    return name, sketch(f"Excess χ² along {name}", AXIS_LABELS[excess["axis"]], strokes, height=200)
+def _excess_plot(pattern: str, excess: ExcessMisfit) -> SafeString:
+    strokes = []
+    for index, (model, running_sum) in enumerate(excess.models.items()):
+        # When the colours run out, they are used again with dashes.
+        is_dashed = (index // palette.CATEGORY_COUNT) % 2 == 1
+        colour = palette.category_colour(index)
+        strokes.append(
+            Stroke(model, np.array(excess.x), np.array(running_sum), colour, "dashed" if is_dashed else "solid")
+        )
+    return sketch(f"Excess χ² along {pattern}", AXIS_LABELS[excess.axis], strokes, height=200)
 
 
-def ranking_context(result: Result) -> dict[str, Any]:
-    found = result.summary["comparison"]
-    models = found["models"]
-    names = sorted(dict.fromkeys(name for row in models for name in row["values"]), key=lambda name: "." in name)
-    values = [
-        [name, *(estimate(row["values"][name]) if name in row["values"] else MISSING for row in models)]
-        for name in names
-    ]
-    traces = [pair for pair in zip(result.curves, found["excess"], strict=True) if pair[1]["models"]]
-    return {
-        "comparison": found,
-        "points": result.summary["points"],
-        "models": [
-            {
-                **row,
-                "definition": _definition(row),
-                "rwp": fixed(row["rwp"], 3),
-                "gof": fixed(row["gof"], 3),
-                "delta_bic": fixed(row["delta_bic"], 1),
-            }
-            for row in models
-        ],
-        "tests": hamilton_rows(found["tests"]),
-        "excess": [_plot(*pair) for pair in traces[:_MOST_PLOTS]],
-        "by_model": Table("Refined values", ["Name", *(row["name"] for row in models)], values, folded=True),
-    }
-
-
-def finished_models(finished: Sequence[Mapping[str, Any]]) -> str:
-    """For the progress page."""
-    fits = sorted((one for one in finished if "name" in one), key=lambda one: one["rwp"])
-    row = '<tr><th scope="row">{}</th><td class="number">{}</td></tr>'
-    card = (
-        '<section class="card"><h2>Finished models</h2><table><thead><tr><th scope="col">Model</th>'
-        '<th scope="col" class="number">Rwp %</th></tr></thead><tbody>{}</tbody></table></section>'
+def _page(result: Result) -> SafeString:
+    summary = fit_summary(result)
+    comparison = read_within(ComparePart, result.summary).comparison
+    excesses = [(name, excess) for name, excess in zip(result.curves, comparison.excess, strict=True) if excess.models]
+    return render(
+        "lamella/results/compare.html",
+        decided=comparison.decided,
+        verdict=comparison.verdict,
+        best=comparison.best,
+        points=summary.points,
+        independent_points=comparison.independent_points,
+        models=[_ranking_row(model) for model in comparison.models],
+        by_model=_values_table(comparison.models),
+        hamilton=hamilton_table(comparison.tests),
+        excess=[(name, _excess_plot(name, excess)) for name, excess in excesses[:_MOST_PLOTS]],
+        refinement=refinement_html(result, summary),
     )
-    rows = format_html_join("", row, ((one["name"], fixed(one["rwp"], 3)) for one in fits))
-    return format_html(card, rows) if fits else ""
+
+
+def _live(glimpses: RunGlimpses) -> SafeString:
+    finished = sorted(glimpses.finished_as(RivalGlimpse), key=lambda fit: fit.rwp)
+    if not finished:
+        return fit_in_progress(glimpses)
+    table = render("lamella/compare_live.html", models=[(fit.name, fixed(fit.rwp, 3)) for fit in finished])
+    return joined([table, fit_in_progress(glimpses)])
+
+
+def _lines(result: Result) -> Iterator[str]:
+    comparison = read_within(ComparePart, result.summary).comparison
+    yield from refinement_lines(fit_summary(result))
+    width = max(len(model.name) for model in comparison.models)
+    for model in comparison.models:
+        yield f"{model.name:<{width}}  Rwp {model.rwp:.3f} %, {model.parameters} parameters, BIC {model.delta_bic:+.1f}"
+    for test in comparison.tests:
+        yield f"Hamilton, {test.simple} against {test.rich}: F = {test.f:.2f}, p = {test.p_value:.2g}"
+    yield comparison.verdict
+
+
+VIEW = View(page=_page, live=_live, terminal=_lines)

@@ -1,78 +1,96 @@
 """The phases that a search-match found."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
 
 from django.utils.html import format_html
+from django.utils.safestring import SafeString
 
-from lamella_ui.charts.bokeh_figures import fit_card
+from lamella.analyses.identify.summary import IdentifyPart, MatchesGlimpse, NoMatchSummary, WeighedPhase
+from lamella.numerics.records import read_within
+from lamella.results.result import Result
+from lamella.results.summary import FitSummary, Summary
+from lamella_ui.analyses.view import View, shared_summary, warnings_html
+from lamella_ui.components.fit_card import fit_cards
 from lamella_ui.components.formatting import MISSING, fixed, with_esd
-from lamella_ui.components.phases import Table
-from lamella_ui.rendering import render
+from lamella_ui.components.glimpses import RunGlimpses, fit_in_progress
+from lamella_ui.components.refinement import refinement_html
+from lamella_ui.components.tables import ResultTable
+from lamella_ui.rendering import joined, render
 
-if TYPE_CHECKING:
-    from lamella import Result
-
-Entries = Mapping[str, Any]
-
-
-def _weight(match: Entries) -> str:
-    esd = match.get("weight_percent_esd")
-    return with_esd(match["weight_percent"], esd) if esd else fixed(match["weight_percent"], 1)
+_NAMING_HEADER = ("Phase", "Formula", "Space group", "Weight %")
 
 
-def _size(match: Entries) -> str:
-    return f"{match['size']:.0f}" if match["size"] else "Large"
+def _summary(result: Result) -> Summary:
+    """Where no phase was found, nothing was refined, and the patterns have fewer keys."""
+    if result.summary["phases"]:
+        return shared_summary(result)
+    return read_within(NoMatchSummary, result.summary)
 
 
-def phases_so_far(glimpse: Entries | None) -> str:
-    rows = [
-        [one["name"], one["formula"], one["space_group"], _weight(one)] for one in (glimpse or {}).get("phases", ())
-    ]
-    table = Table("Phases so far", ["Phase", "Formula", "Space group", "Weight %"], rows, unfolded=True)
-    listing = render("lamella/results/table.html", {"table": table})
-    return format_html('<section class="card" data-found>{}</section>', listing) if rows else ""
+def _weight(match: WeighedPhase) -> str:
+    if match.weight_percent_esd:
+        return with_esd(match.weight_percent, match.weight_percent_esd)
+    return fixed(match.weight_percent, 1)
 
 
-def _likes(match: Entries) -> Table:
-    rows = [
-        [one["name"], one["formula"], one["space_group"], one["file"], one["citation"] or MISSING]
-        for one in (match, *match["alike"])
-    ]
-    title = f"{match['name']}: the entry used" + ", and others that fit as well" * bool(match["alike"])
-    return Table(title, ["Name", "Formula", "Space group", "File", "Source"], rows, folded=True)
-
-
-def identify_context(result: Result) -> dict[str, Any]:
-    found = result.summary["identify"]
-    header = ["Phase", "Formula", "Space group", "Weight %", "Size (Å)", "Strain %", "Cell change %", "Evidence"]
-    rows = [
-        [
-            *(one[key] for key in ("name", "formula", "space_group")),
-            _weight(one),
-            _size(one),
-            fixed(100 * one["strain"]),
-            f"{100 * one['cell_change']:+.2f}",
-            fixed(one["evidence"], 0),
-        ]
-        for one in found["matches"]
-    ]
-    return {
-        "found": found,
-        "matches": Table("Phases found", header, rows, unfolded=True),
-        "likes": [_likes(one) for one in found["matches"]],
-        "warnings": result.summary["warnings"],
-        "patterns": [fit_card(result, name) for name in result.curves],
-    }
-
-
-def identify_lines(summary: Entries) -> Sequence[str]:
-    """For a terminal."""
+def _match_row(match: WeighedPhase) -> list[str]:
     return [
-        f"{_weight(one):>10} wt%  {one['name']} ({one['formula']}, {one['space_group']}), size {_size(one).lower()}"
-        + " Å" * bool(one["size"])
-        + f", from {one['file']}"
-        for one in summary["identify"]["matches"]
+        match.name,
+        match.formula,
+        match.space_group,
+        _weight(match),
+        f"{match.size:.0f}" if match.size else "Large",
+        fixed(100 * match.strain),
+        f"{100 * match.cell_change:+.2f}",
+        fixed(match.evidence, 0),
     ]
+
+
+def _entries_table(match: WeighedPhase) -> ResultTable:
+    rows = [
+        [entry.name, entry.formula, entry.space_group, entry.file, entry.citation or MISSING]
+        for entry in (match, *match.alike)
+    ]
+    title = f"{match.name}: the entry used"
+    if match.alike:
+        title += ", and others that fit as well"
+    return ResultTable(title, ["Name", "Formula", "Space group", "File", "Source"], rows, folded=True)
+
+
+def _page(result: Result) -> SafeString:
+    summary = _summary(result)
+    search = read_within(IdentifyPart, result.summary).identify
+    if isinstance(summary, FitSummary):
+        fit = refinement_html(result, summary)
+    else:
+        fit = joined([warnings_html(summary), fit_cards(result, summary)])
+    header = [*_NAMING_HEADER, "Size (Å)", "Strain %", "Cell change %", "Evidence"]
+    return render(
+        "lamella/results/identify.html",
+        matches=ResultTable("Phases found", header, [_match_row(match) for match in search.matches], folded=False),
+        threshold=fixed(search.threshold, 0),
+        likes=[_entries_table(match) for match in search.matches],
+        library=search.library,
+        fit=fit,
+    )
+
+
+def _live(glimpses: RunGlimpses) -> SafeString:
+    """The phases of the search, whether or not it has ended, above the fit in progress."""
+    ended = glimpses.finished_as(MatchesGlimpse)
+    search = ended[0] if ended else glimpses.current_as(MatchesGlimpse)
+    if search is None or not search.phases:
+        return fit_in_progress(glimpses)
+    rows = [[phase.name, phase.formula, phase.space_group, fixed(phase.weight_percent, 1)] for phase in search.phases]
+    table = render("lamella/results/table.html", table=ResultTable("Phases so far", _NAMING_HEADER, rows, folded=False))
+    return joined([format_html('<section class="card" data-found>{}</section>', table), fit_in_progress(glimpses)])
+
+
+def _lines(result: Result) -> Iterator[str]:
+    for match in read_within(IdentifyPart, result.summary).identify.matches:
+        phase = f"{match.name} ({match.formula}, {match.space_group})"
+        size = f"{match.size:.0f} Å" if match.size else "large"
+        yield f"{_weight(match):>10} wt%  {phase}, size {size}, from {match.file}"
+
+
+VIEW = View(page=_page, live=_live, terminal=_lines, summary=_summary, continue_label="Refine these phases")

@@ -1,71 +1,73 @@
-"""A magnetic search, and the moments of a series against temperature."""
+"""A search for magnetic order: the irreps of each propagation vector, and the groups that they lead to."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
-import numpy as np
+from django.utils.safestring import SafeString
 
-from lamella.analyses.series.order_parameter import moment_at
-from lamella_ui.charts.fit import CALCULATED, DIFFERENCE
-from lamella_ui.charts.sketch import Stroke, bars, sketch
-from lamella_ui.components.formatting import estimate, fixed
-from lamella_ui.components.phases import Table
+from lamella.analyses.magnetic_search.summary import (
+    BestMagneticOrder,
+    IrrepFit,
+    IrrepsGlimpse,
+    MagneticGroupFit,
+    MagneticSearchPart,
+    PropagationVector,
+)
+from lamella.numerics.records import read_within
+from lamella.results.result import Result
+from lamella_ui.analyses.view import View
+from lamella_ui.charts.bars import bars
+from lamella_ui.components.formatting import fixed
+from lamella_ui.components.glimpses import RunGlimpses, fit_in_progress
+from lamella_ui.components.refinement import fit_summary, refinement_html, refinement_lines
+from lamella_ui.components.tables import ResultTable
 from lamella_ui.rendering import render
 
-Entries = Mapping[str, Any]
 
-_LAW = {"saturation": "µ₀ (µB)", "critical_temperature": "Tc", "exponent": "β"}
-
-
-def _k(k: Sequence[float]) -> str:
-    return "(" + ", ".join(f"{one:.4g}" for one in k) + ")"
+def _k_text(k: PropagationVector) -> str:
+    return "(" + ", ".join(f"{component:.4g}" for component in k) + ")"
 
 
-def _chart(ranking: Entries, nuclear: float) -> dict[str, Any]:
-    rows = [("+".join(one["irreps"]), one["rwp"]) for one in ranking["irreps"]]
-    return {"k": _k(ranking["k"]), "plot": bars("Rwp of each irrep", [*rows, ("No moments", nuclear)], "{:.2f} %")}
+def _chart(k: PropagationVector, fits: Sequence[IrrepFit], nuclear_rwp: float) -> tuple[str, SafeString]:
+    rows = [("+".join(fit.irreps), fit.rwp) for fit in fits]
+    rows.append(("No moments", nuclear_rwp))
+    return _k_text(k), bars("Rwp of each irrep", rows, "{:.2f} %")
 
 
-def irreps_so_far(finished: Sequence[Entries]) -> str:
-    charts = [_chart(one, one["nuclear_rwp"]) for one in finished if "irreps" in one]
-    return render("lamella/results/magnetic_irreps.html", {"charts": charts}) if charts else ""
-
-
-def verdict(summary: Entries) -> str:
-    best = summary["best"]
-    if not best["ordered"]:
+def _verdict(best: BestMagneticOrder) -> str:
+    if not best.ordered or best.k is None:
         return "No magnetic order was found."
-    moments = ", ".join(f"{name} {value:.2f} µB" for name, value in best["moments"].items())
-    irreps = "+".join(best["irreps"])
-    return f"BNS {best['bns']} from {irreps} {best['direction']} at k = {_k(best['k'])}: {moments}."
+    moments = ", ".join(f"{atom} {moment:.2f} µB" for atom, moment in best.moments.items())
+    return f"BNS {best.bns} from {'+'.join(best.irreps)} {best.direction} at k = {_k_text(best.k)}: {moments}."
 
 
-def magnetic_context(summary: Entries) -> dict[str, Any]:
-    search = summary["magnetic_search"]
-    rows = [
-        ["+".join(one["irreps"]), _k(one["k"]), one["direction"], str(one["bns"]), str(one["modes"]), fixed(one["rwp"])]
-        for one in search["candidates"]
-    ]
-    return {
-        "verdict": verdict(summary),
-        "charts": [_chart(one, search["nuclear_rwp"]) for one in search["rankings"]],
-        "candidates": Table("Candidates", ["Irreps", "k", "Direction", "BNS", "Parameters", "Rwp %"], rows),
-    }
+def _candidate_row(fit: MagneticGroupFit) -> list[str]:
+    return ["+".join(fit.irreps), _k_text(fit.k), fit.direction, str(fit.bns), str(fit.modes), fixed(fit.rwp)]
 
 
-def law_facts(law: Entries) -> list[tuple[str, str]]:
-    return [*((label, estimate(law[key])) for key, label in _LAW.items()), ("GOF", fixed(law["gof"]))]
+def _page(result: Result) -> SafeString:
+    part = read_within(MagneticSearchPart, result.summary)
+    search = part.magnetic_search
+    rows = [_candidate_row(fit) for fit in search.candidates]
+    return render(
+        "lamella/results/magnetic_search.html",
+        verdict=_verdict(part.best),
+        charts=[_chart(ranking.k, ranking.irreps, search.nuclear_rwp) for ranking in search.rankings],
+        candidates=ResultTable("Candidates", ["Irreps", "k", "Direction", "BNS", "Parameters", "Rwp %"], rows),
+        refinement=refinement_html(result, fit_summary(result)),
+    )
 
 
-def law_views(series: Entries) -> list[dict[str, Any]]:
-    views = []
-    for name, law in series.get("power_laws", {}).items():
-        points = [(one["at"], one["parameters"][name]["value"]) for one in series["steps"] if name in one["parameters"]]
-        (t, moments), numbers = np.array(points).T, [law[key]["value"] for key in _LAW]
-        smooth = np.linspace(0, min(max(t.max(), numbers[1]), 2 * t.max()), 600)
-        strokes = [
-            Stroke("µ₀·(1 − T/Tc)^β", smooth, moment_at(smooth, *numbers), CALCULATED),
-            Stroke("Moment (µB)", t, moments, DIFFERENCE, "dots"),
-        ]
-        views.append({"name": name, "facts": law_facts(law), "plot": sketch(name, series["variable"], strokes)})
-    return views
+def _live(glimpses: RunGlimpses) -> SafeString:
+    rankings = glimpses.finished_as(IrrepsGlimpse)
+    if not rankings:
+        return fit_in_progress(glimpses)
+    charts = [_chart(ranking.k, ranking.irreps, ranking.nuclear_rwp) for ranking in rankings]
+    return render("lamella/results/magnetic_irreps.html", charts=charts)
+
+
+def _lines(result: Result) -> Iterator[str]:
+    yield from refinement_lines(fit_summary(result))
+    yield _verdict(read_within(MagneticSearchPart, result.summary).best)
+
+
+VIEW = View(page=_page, live=_live, terminal=_lines)

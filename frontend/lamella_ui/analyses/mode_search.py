@@ -1,166 +1,178 @@
-"""A search over modes on its result page, on the progress page, in the terminal and as a figure file."""
+"""A search over modes: the best model of each size, the generations of a genetic search, and the chosen model."""
 
-from __future__ import annotations
-
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from django.utils.html import format_html, format_html_join
 from django.utils.safestring import SafeString
 
+from lamella.numerics.records import read_within
+from lamella.results.result import Result
+from lamella.results.summary import FitSummary
+from lamella_ui.analyses.search_records import (
+    FrontGlimpse,
+    FrontModel,
+    GenerationsGlimpse,
+    ModeSearchPart,
+    SearchedModes,
+)
+from lamella_ui.analyses.view import View, default_lines, shared_summary
+from lamella_ui.charts import palette
+from lamella_ui.charts.mode_front import FrontMarker, front_plot
 from lamella_ui.charts.sketch import Stroke, sketch
 from lamella_ui.components.fit_browser import fit_browser
 from lamella_ui.components.formatting import MISSING, fixed
-from lamella_ui.components.phases import Table
-from lamella_ui.rendering import render
+from lamella_ui.components.glimpses import RunGlimpses, card_so_far, fit_in_progress
+from lamella_ui.components.refinement import refinement_html
+from lamella_ui.components.tables import ResultTable
+from lamella_ui.rendering import NO_HTML, joined, render
 
-if TYPE_CHECKING:
-    from lamella import Result
-
-Entries = Mapping[str, Any]
-_COLOURS = ("#0b6390", "#c2571a", "#2e7d4f", "#8456a8", "#a8830b", "#b23a6b", "#3b8f99", "#6b5b4b")
-_UNNAMED = "#8a949c"
-_MISFITS = {"patterns": "Rwp (%)", "target": "Distance (Å)"}
-_LEFT, _RIGHT, _TOP, _BOTTOM = 70, 880, 34, 290
+_MISFIT_TITLES = {"patterns": "Rwp (%)", "target": "Distance (Å)"}
+_FRONT_TITLE = "The best model of each size"
 _MOST_ROWS = 200
+"""A judgement that keeps the page light. modes.csv lists all."""
+_MOST_NAMED = 4
+"""As many names of modes as fit in a cell."""
 
 
-def _ticks(top: float, least: float = 0) -> np.ndarray:
-    steps = 10 ** np.floor(np.log10(top / 8)) * np.array([1, 2, 5, 10])
-    return np.arange(0, top, max(steps[np.argmax(steps >= top / 8)], least))
+@dataclass
+class _FitnessHistory:
+    penalty: float
+    generations: list[Sequence[float]]
+    """For each: its number, the best fitness and the mean."""
 
 
-def front_plot(search: Entries, models: Sequence[Entries], clickable: bool = False) -> SafeString:
-    """The misfit against the number of genes, coloured by space group. The SVG stands alone."""
-    wide, high = max(one["count"] for one in models) * 1.03 + 0.3, max(one["misfit"] for one in models) * 1.06 or 1.0
-
-    def across(count: float) -> str:
-        return f"{np.interp(count, (0, wide), (_LEFT + 12, _RIGHT)):.1f}"
-
-    def up(misfit: float) -> str:
-        return f"{np.interp(misfit, (0, high), (_BOTTOM, _TOP)):.1f}"
-
-    groups = list(dict.fromkeys(one["space_group"] for one in models if one.get("space_group")))
-    colours = dict(zip(groups, _COLOURS, strict=False))
-    points = [
-        {
-            "x": across(one["count"]),
-            "y": up(one["misfit"]),
-            "colour": colours.get(one.get("space_group"), _UNNAMED),
-            "title": f"{one['count']} {search['over']}: {one['misfit']:.4g} {one.get('space_group') or ''}",
-            "index": index,
-            "clickable": clickable,
-            "chosen": index == search.get("chosen"),
-        }
-        for index, one in enumerate(models)
-    ]
-    context = {
-        "over": search["over"],
-        "misfit": _MISFITS[search["against"]],
-        "points": points,
-        "radius": 6 if len(points) < 50 else 3,
-        "key": [{"x": _LEFT + 12 + 100 * at, "name": name, "colour": colours[name]} for at, name in enumerate(colours)],
-        "columns": [{"x": across(tick), "text": f"{tick:g}"} for tick in _ticks(wide, 1)],
-        "rows": [{"y": up(tick), "text": f"{tick:g}"} for tick in _ticks(high)],
-        "floor": up(search["all"]["misfit"]) if "all" in search else None,
-    }
-    return render("lamella/results/mode_front.html", context)
+def _search(result: Result) -> SearchedModes:
+    return read_within(ModeSearchPart, result.summary).mode_search
 
 
-def _history_plot(runs: Sequence[Entries]) -> SafeString:
+def _front(search: SearchedModes, clickable: bool) -> SafeString:
+    return front_plot(
+        [FrontMarker(model.count, model.misfit, model.space_group) for model in search.models],
+        search.over,
+        _MISFIT_TITLES[search.against],
+        chosen=search.chosen,
+        least_misfit=search.all.misfit,
+        clickable=clickable,
+    )
+
+
+def _history_plot(histories: Sequence[_FitnessHistory]) -> SafeString:
+    if not histories:
+        return NO_HTML
     strokes = []
-    for number, run in enumerate(runs):
-        generation, best, mean = np.array(run["history"], dtype=float).T
-        colour = _COLOURS[number % len(_COLOURS)]
-        strokes.append(Stroke(f"Penalty {run['penalty']:g}", generation, best, colour))
+    for index, history in enumerate(histories):
+        generation, best, mean = np.array(history.generations, dtype=float).T
+        colour = palette.category_colour(index)
+        strokes.append(Stroke(f"Penalty {history.penalty:g}", generation, best, colour))
         strokes.append(Stroke("", generation, mean, colour, "dashed"))
     return sketch("The best and the mean fitness of each generation", "Generation", strokes, height=220)
 
 
-def _change(model: Entries) -> str:
-    names = [*(f"+ {name}" for name in model["added"]), *(f"− {name}" for name in model["dropped"])]
-    return ", ".join(names) if len(names) <= 4 else f"{len(model['added'])} more, {len(model['dropped'])} fewer"
+def _change(model: FrontModel) -> str:
+    """From the model before it."""
+    if len(model.added) + len(model.dropped) > _MOST_NAMED:
+        return f"{len(model.added)} more, {len(model.dropped)} fewer"
+    added = [f"+ {name}" for name in model.added]
+    dropped = [f"− {name}" for name in model.dropped]
+    return ", ".join(added + dropped)
 
 
-def _models_table(search: Entries) -> Table:
-    fitted = search["against"] == "patterns"
-    header = [search["over"].capitalize(), "Change", _MISFITS[search["against"]], "Space group"]
+def _models_table(search: SearchedModes) -> ResultTable:
+    fitted = search.against == "patterns"
+    header = [search.over.capitalize(), "Change", _MISFIT_TITLES[search.against], "Space group"]
+    if fitted:
+        header += ["ΔBIC", "Hamilton's p"]
+    rows = []
+    for model in search.models[:_MOST_ROWS]:
+        row = [str(model.count), _change(model), fixed(model.misfit, 3 if fitted else 4), model.space_group or MISSING]
+        if fitted:
+            row += [fixed(model.delta_bic, 1), MISSING if model.p_value is None else f"{model.p_value:.2g}"]
+        rows.append(row)
+    return ResultTable(_FRONT_TITLE, header, rows, folded=True)
+
+
+def _sweep_table(search: SearchedModes) -> ResultTable:
+    misfit = _MISFIT_TITLES[search.against]
+    header = ["Penalty", search.over.capitalize(), misfit, "Fitness", "Generations", "Fits", "From cache"]
     rows = [
-        [str(one["count"]), _change(one), fixed(one["misfit"], 3 if fitted else 4), one["space_group"] or MISSING]
-        + (
-            [fixed(one["delta_bic"], 1), MISSING if one["p_value"] is None else f"{one['p_value']:.2g}"]
-            if fitted
-            else []
-        )
-        for one in search["models"][:_MOST_ROWS]
-    ]
-    return Table("The best model of each size", header + ["ΔBIC", "Hamilton's p"] * fitted, rows, True)
-
-
-def mode_search_context(result: Result) -> dict[str, Any]:
-    search = result.summary["mode_search"]
-    fitted, over = search["against"] == "patterns", search["over"]
-    runs = [
         [
-            f"{one['penalty']:g}",
-            str(len(one["genes"])),
-            fixed(one["misfit"], 3),
-            fixed(one["fitness"], 3),
-            str(len(one["history"])),
-            str(one["fitted"]),
-            str(one["asked"] - one["fitted"]),
+            f"{run.penalty:g}",
+            str(len(run.genes)),
+            fixed(run.misfit, 3),
+            fixed(run.fitness, 3),
+            str(len(run.history)),
+            str(run.fitted),
+            str(run.asked - run.fitted),
         ]
-        for one in search["runs"]
+        for run in search.runs
     ]
-    header = ["Penalty", over.capitalize(), _MISFITS[search["against"]], "Fitness", "Generations", "Fits", "From cache"]
-    amplitudes = [[name, fixed(value, 3)] for name, value in search["amplitudes"].items()]
-    return {
-        "warnings": result.summary["warnings"],
-        "search": {
-            **search,
-            "fitted": fitted,
-            "plot": front_plot(search, search["models"], fitted),
-            "history": _history_plot(search["runs"]) if runs else "",
-            "sweep": Table("The sweep over the penalty", header, runs),
-            "tables": [
-                Table("The chosen model", ["Name", "Amplitude (Å)"], amplitudes),
-                _models_table(search),
-            ],
-        },
-        "fit_browser": fit_browser(result, search["chosen"]) if fitted else None,
-    }
+    return ResultTable("The sweep over the penalty", header, rows)
 
 
-def search_so_far(finished: Sequence[Entries]) -> str:
-    """Empty until the preparation has ended."""
-    found, best = [one for one in finished if "front" in one], dict[int, float]()
-    runs: defaultdict[int, dict[str, Any]] = defaultdict(lambda: {"history": []})
-    for one in found:
-        best |= {count: min(misfit, best.get(count, misfit)) for count, misfit in one["front"]}
-        if "run" in one:
-            runs[one["run"]] = {**one, "history": runs[one["run"]]["history"] + one["history"]}
-    if not best:
-        return ""
-    models = [{"count": count, "misfit": best[count]} for count in sorted(best)]
-    cards = [("The best model of each size", front_plot(found[0], models))]
-    cards += [("Fitness", _history_plot([runs[number] for number in sorted(runs)]))] if runs else []
-    card = '<section class="card"><h2>{} <span class="quiet">so far</span></h2>{}</section>'
-    return format_html("{}", format_html_join("", card, cards))
+def _page(result: Result) -> SafeString:
+    search = _search(result)
+    fitted = search.against == "patterns"
+    summary = shared_summary(result)
+    amplitudes = [[name, fixed(amplitude, 3)] for name, amplitude in search.amplitudes.items()]
+    return render(
+        "lamella/results/mode_search.html",
+        warnings=summary.warnings,
+        fitted=fitted,
+        method=search.method,
+        count=search.all.count,
+        over=search.over,
+        verdict=search.verdict,
+        space_group=search.setting.space_group,
+        plot=_front(search, clickable=fitted),
+        tables=[ResultTable("The chosen model", ["Name", "Amplitude (Å)"], amplitudes), _models_table(search)],
+        history=_history_plot([_FitnessHistory(run.penalty, list(run.history)) for run in search.runs]),
+        sweep=_sweep_table(search),
+        fit_browser=fit_browser(result, search.chosen) if fitted else NO_HTML,
+        refinement=refinement_html(result, summary) if isinstance(summary, FitSummary) else NO_HTML,
+    )
 
 
-def mode_search_lines(summary: Entries) -> list[str]:
-    search = summary["mode_search"]
-    width = max(map(len, search["amplitudes"]), default=0)
-    return [*(f"{name:<{width}}  {value:+.3f} Å" for name, value in search["amplitudes"].items()), *search["verdict"]]
+def _front_so_far(fronts: Sequence[FrontGlimpse]) -> list[FrontMarker]:
+    least_misfit: dict[int, float] = {}
+    for glimpse in fronts:
+        for count, misfit in glimpse.front:
+            least_misfit[count] = min(misfit, least_misfit.get(count, misfit))
+    return [FrontMarker(count, misfit) for count, misfit in sorted(least_misfit.items())]
 
 
-def write_mode_search_figure(result: Result, folder: Path) -> None:
-    """modes.svg. An input is not overwritten."""
-    if search := result.summary.get("mode_search"):
-        name, taken = "modes", {name.casefold() for name in result.inputs}
-        while f"{name}.svg" in taken:
-            name += "_"
-        (folder / f"{name}.svg").write_text(front_plot(search, search["models"]), encoding="utf-8")
+def _histories_so_far(stretches: Sequence[GenerationsGlimpse]) -> list[_FitnessHistory]:
+    by_run: dict[int, _FitnessHistory] = {}
+    for stretch in stretches:
+        history = by_run.setdefault(stretch.run, _FitnessHistory(stretch.penalty, []))
+        history.generations += stretch.history
+    return [by_run[run] for run in sorted(by_run)]
+
+
+def _live(glimpses: RunGlimpses) -> SafeString:
+    """The fit of the preparation while it lasts, and then the search."""
+    fronts = glimpses.finished_as(FrontGlimpse)
+    models = _front_so_far(fronts)
+    if not models:
+        return fit_in_progress(glimpses)
+    cards = [card_so_far(_FRONT_TITLE, front_plot(models, fronts[0].over, _MISFIT_TITLES[fronts[0].against]))]
+    histories = _histories_so_far(glimpses.finished_as(GenerationsGlimpse))
+    if histories:
+        cards.append(card_so_far("Fitness", _history_plot(histories)))
+    return joined(cards)
+
+
+def _lines(result: Result) -> Iterator[str]:
+    search = _search(result)
+    yield from default_lines(result)
+    width = max(map(len, search.amplitudes), default=0)
+    for name, amplitude in search.amplitudes.items():
+        yield f"{name:<{width}}  {amplitude:+.3f} Å"
+    yield from search.verdict
+
+
+def _figures(result: Result) -> dict[str, str]:
+    return {"modes": _front(_search(result), clickable=False)}
+
+
+VIEW = View(page=_page, live=_live, terminal=_lines, figures=_figures)

@@ -1,77 +1,102 @@
-"""What generated stacks really hold, and how a fit scatters over their seeds."""
+"""How a fit scatters over the seeds of its generated stacks."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from django.utils.safestring import SafeString
 
-from lamella_ui.charts.fit import CALCULATED, DIFFERENCE
+from lamella.analyses.repeats.summary import RepeatedFits, RepeatsPart, Scatter
+from lamella.numerics.records import read_within
+from lamella.results.result import Result
+from lamella_ui.analyses.view import View
+from lamella_ui.charts import palette
 from lamella_ui.charts.sketch import Stroke, sketch
 from lamella_ui.components.formatting import MISSING, with_esd
-from lamella_ui.components.phases import Table
+from lamella_ui.components.glimpses import fits_so_far
+from lamella_ui.components.refinement import fit_summary, refinement_html, refinement_lines
+from lamella_ui.components.tables import ResultTable
+from lamella_ui.rendering import render
 
-Entries = Mapping[str, Any]
-MOST_HISTOGRAMS = 6
+_MOST_HISTOGRAMS = 6
+"""A judgement: about one screen."""
+_LEAST_SPREAD = 1e-8
+"""Values that lie closer differ only by rounding, and get no histogram."""
+_ROUNDING = 1e-12
+"""Relative. Equal values can be left with a standard deviation of this size."""
 
 
-def _short(value: float | None, digits: int = 2) -> str:
-    return MISSING if value is None else f"{value:.{digits}g}"
+@dataclass(frozen=True)
+class _RepeatedValue:
+    label: str
+    values: Sequence[float]
+    asked: float | None = None
 
 
-def mean_and_scatter(entry: Entries) -> str:
-    return (
-        with_esd(entry["mean"], entry["sd"])
-        if (entry["sd"] or 0) > 1e-12 * abs(entry["mean"])
-        else f"{entry['mean']:.6g}"
+def _digits(value: float | None, count: int) -> str:
+    return MISSING if value is None else f"{value:.{count}g}"
+
+
+def _mean_and_scatter(scatter: Scatter) -> str:
+    if scatter.sd and scatter.sd > _ROUNDING * abs(scatter.mean):
+        return with_esd(scatter.mean, scatter.sd)
+    return f"{scatter.mean:.6g}"
+
+
+def _histogram(repeated: _RepeatedValue) -> SafeString:
+    bins = int(np.clip(2 * np.sqrt(len(repeated.values)), 4, 40))
+    counts, edges = np.histogram(repeated.values, bins)
+    strokes = [Stroke("Repeats", edges.repeat(2), np.pad(counts.repeat(2), 1), palette.DIFFERENCE)]
+    if repeated.asked is not None:
+        ends = np.array([0, counts.max()])
+        strokes.append(Stroke("Asked", np.full(2, repeated.asked), ends, palette.CALCULATED, "dashed"))
+    return sketch(f"Histogram of {repeated.label}", repeated.label, strokes, height=130)
+
+
+def _histograms(repeats: RepeatedFits) -> list[SafeString]:
+    quantities = [_RepeatedValue("Rwp (%)", [fit.rwp for fit in repeats.fits])]
+    for name, rate in repeats.generated.items():
+        values = [fit.generated[name].generated for fit in repeats.fits]
+        quantities.append(_RepeatedValue(f"Generated {name}", values, rate.asked))
+    scattered = [quantity for quantity in quantities if np.ptp(quantity.values) > _LEAST_SPREAD]
+    return [_histogram(quantity) for quantity in scattered[:_MOST_HISTOGRAMS]]
+
+
+def _tables(repeats: RepeatedFits) -> list[ResultTable]:
+    rates = [
+        [name, _digits(rate.asked, 5), _digits(rate.mean, 5), _digits(rate.sd, 2)]
+        for name, rate in repeats.generated.items()
+    ]
+    parameters = [
+        [name, _mean_and_scatter(scatter), _digits(scatter.sd, 2), _digits(scatter.esd, 2), str(scatter.fits)]
+        for name, scatter in repeats.parameters.items()
+    ]
+    return [
+        ResultTable("Generated rates", ["Rate", "Asked", "Mean", "Scatter"], rates),
+        ResultTable("Refined parameters", ["Parameter", "Mean", "Scatter", "Mean esd", "Fits"], parameters),
+    ]
+
+
+def _page(result: Result) -> SafeString:
+    part = read_within(RepeatsPart, result.summary)
+    return render(
+        "lamella/results/repeats.html",
+        count=len(part.repeats.fits),
+        rwp=_mean_and_scatter(part.repeats.rwp),
+        best=part.best,
+        histograms=_histograms(part.repeats),
+        tables=_tables(part.repeats),
+        refinement=refinement_html(result, fit_summary(result)),
     )
 
 
-def with_generated(view: dict[str, Any], phase: Entries) -> dict[str, Any]:
-    """A phase's view, with a table of its generated rates if it is an ensemble."""
-    if "generated" not in phase:
-        return view
-    found = phase["generated"]
-    entries = [*found["parameters"].items(), ("Faults per layer", found["fault_rate"]), *found["transitions"].items()]
-    rows = [
-        [name, _short(one["asked"], 5), _short(one["generated"], 5), str(one.get("count", ""))] for name, one in entries
-    ]
-    title = f"Rates in the {found['structures']} stacks of {found['layers']} layers"
-    return {**view, "tables": [*view["tables"], Table(title, ["Rate", "Asked", "Generated", "Count"], rows)]}
+def _lines(result: Result) -> Iterator[str]:
+    repeats = read_within(RepeatsPart, result.summary).repeats
+    yield from refinement_lines(fit_summary(result))
+    yield f"That is the best of {len(repeats.fits)} seeds. Means, with the scatter in brackets:"
+    yield f"Rwp {_mean_and_scatter(repeats.rwp)} %"
+    for name, rate in repeats.generated.items():
+        yield f"{name} generated {_mean_and_scatter(rate)}, asked {rate.asked:.5g}"
 
 
-def _histogram(label: str, values: list[float], asked: float | None = None) -> str:
-    counts, edges = np.histogram(values, int(np.clip(2 * np.sqrt(len(values)), 4, 40)))
-    strokes = [Stroke("Repeats", edges.repeat(2), np.pad(counts.repeat(2), 1), DIFFERENCE)]
-    if asked is not None:
-        strokes.append(Stroke("Asked", np.full(2, asked), np.array([0, counts.max()]), CALCULATED, "dashed"))
-    return sketch(f"Histogram of {label}", label, strokes, height=130)
-
-
-def repeats_context(summary: Entries) -> dict[str, Any]:
-    repeats = summary["repeats"]
-    fits = repeats["fits"]
-    samples: list[tuple[str, list[float], float | None]] = [("Rwp (%)", [fit["rwp"] for fit in fits], None)]
-    samples += [
-        (f"Generated {name}", [fit["generated"][name]["generated"] for fit in fits], entry["asked"])
-        for name, entry in repeats["generated"].items()
-    ]
-    generated = [
-        [name, _short(one["asked"], 5), _short(one["mean"], 5), _short(one["sd"])]
-        for name, one in repeats["generated"].items()
-    ]
-    parameters = [
-        [name, mean_and_scatter(one), _short(one["sd"]), _short(one["esd"]), str(one["fits"])]
-        for name, one in repeats["parameters"].items()
-    ]
-    return {
-        "repeats": {
-            "count": len(fits),
-            "rwp": mean_and_scatter(repeats["rwp"]),
-            "best": summary["best"],
-            "histograms": [_histogram(*one) for one in samples if np.ptp(one[1]) > 1e-8][:MOST_HISTOGRAMS],
-            "tables": [
-                Table("Generated rates", ["Rate", "Asked", "Mean", "Scatter"], generated),
-                Table("Refined parameters", ["Parameter", "Mean", "Scatter", "Mean esd", "Fits"], parameters),
-            ],
-        }
-    }
+VIEW = View(page=_page, live=fits_so_far, terminal=_lines)

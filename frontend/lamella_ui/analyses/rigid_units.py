@@ -1,36 +1,47 @@
 """The rigid unit modes of a framework."""
 
-from collections.abc import Mapping
-from typing import Any
+from django.utils.safestring import SafeString
 
-from lamella_ui.charts.sketch import bars
-from lamella_ui.components.phases import Table
+from lamella.analyses.rigid_units.summary import RigidUnitsPart, TiltSystem
+from lamella.numerics.records import read_within
+from lamella.results.result import Result
+from lamella_ui.analyses.view import View, shared_summary
+from lamella_ui.charts.bars import bars
+from lamella_ui.components.phases import scene_scripts
+from lamella_ui.components.tables import ResultTable
+from lamella_ui.rendering import render
 
 
-def rigid_verdict(summary: Mapping[str, Any]) -> str:
-    found, irreps = summary["rigid_units"], summary["best"]["irreps"]
-    if not irreps:
-        return f"Apart from translations, every mode of this cell splits the atoms by more than {found['tolerance']:g}."
-    return (
-        f"Apart from translations, the rigid modes are {', '.join(irreps)}. They give {len(found['subgroups'])} groups."
+def _verdict(part: RigidUnitsPart) -> str:
+    if not part.best.irreps:
+        tolerance = part.rigid_units.tolerance
+        return f"Apart from translations, every mode of this cell splits the atoms by more than {tolerance:g}."
+    irreps = ", ".join(part.best.irreps)
+    return f"Apart from translations, the rigid modes are {irreps}. They give {len(part.rigid_units.subgroups)} groups."
+
+
+def _row(system: TiltSystem) -> list[str]:
+    order_parameters = " ".join(irrep + direction for irrep, direction in system.directions.items())
+    return [f"{system.space_group} ({system.number})", order_parameters or "None", system.basis, system.origin]
+
+
+def _page(result: Result) -> SafeString:
+    part = read_within(RigidUnitsPart, result.summary)
+    splittings = [(f"{rank}. {mode.irrep}", mode.splitting) for rank, mode in enumerate(part.rigid_units.modes, 1)]
+    rows = [_row(system) for system in part.rigid_units.subgroups]
+    framework = next(iter(scene_scripts(result).values()), {})
+    return render(
+        "lamella/results/rigid_units.html",
+        warnings=shared_summary(result).warnings,
+        verdict=_verdict(part),
+        plot=bars("The splitting of each mode", splittings, "{:.3f}"),
+        structure=framework.get("structure", ""),
+        systems=ResultTable("Space groups", ["Group", "Order parameters", "Basis", "Origin"], rows, folded=False),
     )
 
 
-def rigid_units_context(summary: Mapping[str, Any]) -> dict[str, Any]:
-    found = summary["rigid_units"]
-    modes = [(f"{at}. {one['irrep']}", one["splitting"]) for at, one in enumerate(found["modes"], 1)]
-    rows = [
-        [
-            f"{one['space_group']} ({one['number']})",
-            " ".join(irrep + direction for irrep, direction in one["directions"].items()) or "None",
-            one["basis"],
-            one["origin"],
-        ]
-        for one in found["subgroups"]
-    ]
-    return {
-        "warnings": summary["warnings"],
-        "verdict": rigid_verdict(summary),
-        "plot": bars("The splitting of each mode", modes, "{:.3f}"),
-        "systems": Table("Space groups", ["Group", "Order parameters", "Basis", "Origin"], rows, unfolded=True),
-    }
+def _lines(result: Result) -> list[str]:
+    return [_verdict(read_within(RigidUnitsPart, result.summary))]
+
+
+VIEW = View(page=_page, terminal=_lines)

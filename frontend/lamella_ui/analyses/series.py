@@ -1,73 +1,156 @@
 """A series of fits: each parameter against the variable, the steps, and some of their fits."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from django.utils.html import json_script
+from django.utils.safestring import SafeString
 
-from lamella_ui.analyses.magnetic_search import law_views
-from lamella_ui.charts.bokeh_figures import fit_card, trend_plot
-from lamella_ui.components.formatting import duration, estimate, fixed
+from lamella.analyses.series.order_parameter import moment_at
+from lamella.analyses.series.summary import PowerLaw, SeriesFit, SeriesFits, SeriesPart
+from lamella.numerics.estimate import Estimate
+from lamella.numerics.records import read_within
+from lamella.results.result import Result
+from lamella.results.summary import Summary
+from lamella_ui.analyses.view import View
+from lamella_ui.charts import palette
+from lamella_ui.charts.bokeh_figures import trend_plot
+from lamella_ui.charts.sketch import Stroke, sketch
+from lamella_ui.components.fit_card import AgreementTexts, fit_card
+from lamella_ui.components.formatting import MISSING, duration, estimate, fixed
+from lamella_ui.components.glimpses import fits_so_far
+from lamella_ui.components.refinement import fit_summary
+from lamella_ui.rendering import render
 
-if TYPE_CHECKING:
-    from lamella import Result
+_MOST_FITS = 12
+"""A judgement, as is _MOST_POINTS. Each fit that a page carries makes it larger and slower to open."""
+_MOST_POINTS = 100_000
+"""In all of those fits together."""
+_LAW_POINTS = 600
+"""About one for each pixel and a half, as the curve falls steeply at Tc."""
 
-MOST_FITS, MOST_POINTS = 12, 100_000
+
+@dataclass(frozen=True)
+class _Trend:
+    """One quantity at each step. plot.js reads these fields."""
+
+    name: str
+    value: Sequence[float | None]
+    esd: Sequence[float | None]
+    text: Sequence[str]
 
 
 def shown_steps(count: int, points: int) -> list[int]:
     """Evenly spread steps, as many as a page can carry. The first and the last are always among them."""
-    wanted = min(count, MOST_FITS, max(2, MOST_POINTS // points))
-    return [round(at) for at in np.linspace(0, count - 1, wanted)]
+    wanted = min(count, _MOST_FITS, max(2, _MOST_POINTS // points))
+    return [round(step) for step in np.linspace(0, count - 1, wanted)]
 
 
-def _trend(name: str, entries: list[dict[str, Any]]) -> dict[str, Any]:
-    columns = {key: [entry.get(key) for entry in entries] for key in ("value", "esd")}
-    return {"name": name, **columns, "text": [estimate(entry) for entry in entries]}
+def _variable_text(step: SeriesFit) -> str:
+    return f"{step.at:.10g}"
 
 
-def _trends(result: Result) -> list[dict[str, Any]]:
-    """The phases' quantities come first, as they are what a series is measured for."""
-    steps = result.summary["series"]["steps"]
-    phases = tuple(f"{phase['name']}." for phase in result.summary["phases"])
-    names = dict.fromkeys(name for step in steps for name in step["parameters"])
-    trends = [
-        _trend(name, [step["parameters"].get(name, {"value": None}) for step in steps])
-        for name in sorted(names, key=lambda name: ("." in name and not name.startswith(phases), ".cell." not in name))
+def _trend(name: str, quantities: Sequence[Estimate | None]) -> _Trend:
+    return _Trend(
+        name=name,
+        value=[quantity.value if quantity else None for quantity in quantities],
+        esd=[quantity.esd if quantity else None for quantity in quantities],
+        text=[estimate(quantity) if quantity else MISSING for quantity in quantities],
+    )
+
+
+def _trends(steps: Sequence[SeriesFit], summary: Summary) -> list[_Trend]:
+    phase_prefixes = tuple(f"{phase.name}." for phase in summary.phases)
+
+    def order(name: str) -> tuple[bool, bool]:
+        """The phases' quantities come first, led by their cells, as they are what a series is measured for."""
+        belongs_to_pattern = "." in name and not name.startswith(phase_prefixes)
+        return belongs_to_pattern, ".cell." not in name
+
+    names = dict.fromkeys(name for step in steps for name in step.parameters)
+    trends = [_trend(name, [step.parameters.get(name) for step in steps]) for name in sorted(names, key=order)]
+    trends.append(_trend("Rwp (%)", [Estimate(value=round(step.rwp, 2), esd=None) for step in steps]))
+    trends.append(_trend("GOF", [Estimate(value=round(step.gof, 2), esd=None) for step in steps]))
+    return trends
+
+
+def _law_facts(law: PowerLaw) -> list[tuple[str, str]]:
+    return [
+        ("µ₀ (µB)", estimate(law.saturation)),
+        ("Tc", estimate(law.critical_temperature)),
+        ("β", estimate(law.exponent)),
+        ("GOF", fixed(law.gof)),
     ]
-    return trends + [
-        _trend(name, [{"value": round(step[key], 2)} for step in steps])
-        for key, name in (("rwp", "Rwp (%)"), ("gof", "GOF"))
-    ]
 
 
-def series_context(result: Result) -> dict[str, Any]:
-    summary = result.summary
-    steps, trends = summary["series"]["steps"], _trends(result)
-    rows = [
-        {
-            "name": step["pattern"],
-            "at": f"{step['at']:.10g}",
-            "converged": step["converged"],
-            "agreement": {key: fixed(step[key]) for key in ("rwp", "rp", "gof")},
-            "points": summary["patterns"][step["pattern"]]["points"],
-        }
-        for step in steps
+def _law_plot(name: str, law: PowerLaw, series: SeriesFits) -> SafeString:
+    steps = [step for step in series.steps if name in step.parameters]
+    temperatures = np.array([step.at for step in steps])
+    moments = np.array([step.parameters[name].value for step in steps])
+    critical = law.critical_temperature.value
+    hottest = temperatures.max()
+    # The curve goes on to Tc, unless that is far beyond the data.
+    smooth = np.linspace(0, min(max(hottest, critical), 2 * hottest), _LAW_POINTS)
+    curve = moment_at(smooth, law.saturation.value, critical, law.exponent.value)
+    strokes = [
+        Stroke("µ₀·(1 − T/Tc)^β", smooth, curve, palette.CALCULATED),
+        Stroke("Moment (µB)", temperatures, moments, palette.DIFFERENCE, "dots"),
     ]
-    shown = [rows[at] for at in shown_steps(len(rows), max(len(curves.x) for curves in result.curves.values()))]
-    return {
-        "variable": summary["series"]["variable"],
-        "converged": summary["converged"],
-        "time": duration(summary["seconds"]),
-        "warnings": summary["warnings"],
-        "best_rwp": fixed(min(step["rwp"] for step in steps)),
-        "worst_rwp": fixed(max(step["rwp"] for step in steps)),
-        "worst_gof": fixed(max(step["gof"] for step in steps)),
-        "steps": rows,
-        "laws": law_views(summary["series"]),
-        "quantities": [trend["name"] for trend in trends],
-        "trend": json_script({"figure": trend_plot(), "at": [step["at"] for step in steps], "trends": trends}),
-        "patterns": [{**fit_card(result, row["name"], excludable=False), "at": row["at"]} for row in shown],
-    }
+    return sketch(name, series.variable, strokes)
+
+
+def _shown_fits(result: Result, steps: Sequence[SeriesFit], summary: Summary) -> list[tuple[str, str, SafeString]]:
+    """The pattern's name, the variable and the card of each."""
+    longest = max(len(curves.x) for curves in result.curves.values())
+    shown = [steps[index] for index in shown_steps(len(steps), longest)]
+    fits = []
+    for step in shown:
+        pattern = summary.patterns[step.pattern]
+        card = fit_card(result, step.pattern, pattern, among_several=len(shown) > 1, excludable=False)
+        fits.append((step.pattern, _variable_text(step), card))
+    return fits
+
+
+def _page(result: Result) -> SafeString:
+    summary = fit_summary(result)
+    series = read_within(SeriesPart, result.summary).series
+    steps = series.steps
+    trends = _trends(steps, summary)
+    laws = series.power_laws or {}
+    for_plot_js = {"figure": trend_plot(), "at": [step.at for step in steps], "trends": list(map(vars, trends))}
+    return render(
+        "lamella/results/series.html",
+        variable=series.variable,
+        converged=summary.converged,
+        time=duration(summary.seconds),
+        warnings=summary.warnings,
+        best_rwp=fixed(min(step.rwp for step in steps)),
+        worst_rwp=fixed(max(step.rwp for step in steps)),
+        worst_gof=fixed(max(step.gof for step in steps)),
+        steps=[
+            (step.pattern, _variable_text(step), step.converged, AgreementTexts.of(step.rwp, step.rp, None, step.gof))
+            for step in steps
+        ],
+        laws=[(name, _law_facts(law), _law_plot(name, law, series)) for name, law in laws.items()],
+        quantities=[trend.name for trend in trends],
+        trend=json_script(for_plot_js),
+        fits=_shown_fits(result, steps, summary),
+    )
+
+
+def _lines(result: Result) -> Iterator[str]:
+    series = read_within(SeriesPart, result.summary).series
+    width = max(len(step.pattern) for step in series.steps)
+    for step in series.steps:
+        agreement = f"Rwp {step.rwp:.2f} %, GOF {step.gof:.2f}"
+        if not step.converged:
+            agreement += ", not converged"
+        yield f"{step.pattern:<{width}}  {series.variable} {_variable_text(step)}: {agreement}"
+    for name, law in (series.power_laws or {}).items():
+        facts = ", ".join(f"{label} {value}" for label, value in _law_facts(law))
+        yield f"{name}: {facts}"
+    yield f"Fitted in {duration(fit_summary(result).seconds)}; series.csv holds the parameters of each step."
+
+
+VIEW = View(page=_page, live=fits_so_far, terminal=_lines, is_series=True)

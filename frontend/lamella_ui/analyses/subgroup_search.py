@@ -1,88 +1,135 @@
-"""The page, the live view and the figures of a subgroup search."""
+"""A subgroup search: the recommendation with its evidence, the candidates, and their tree."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
 
 from django.utils.safestring import SafeString
 
-from lamella_ui.analyses.compare import hamilton_rows
-from lamella_ui.charts.subgroup_plots import Row, scatter, tree_plot
+from lamella.numerics.records import read_within
+from lamella.results.result import Result
+from lamella_ui.analyses.search_records import RoundGlimpse, SearchedSubgroups, SubgroupSearchPart, TreeGlimpse
+from lamella_ui.analyses.view import View
+from lamella_ui.charts.subgroup_plots import SubgroupPoint, rwp_scatter, tree_plot
 from lamella_ui.components.fit_browser import fit_browser
 from lamella_ui.components.formatting import fixed
-from lamella_ui.components.phases import Table
+from lamella_ui.components.glimpses import RunGlimpses, fit_in_progress
+from lamella_ui.components.refinement import fit_summary, refinement_html, refinement_lines
+from lamella_ui.components.tables import ResultTable, hamilton_table
 from lamella_ui.rendering import render
 
-if TYPE_CHECKING:
-    from lamella import Result
-
 _MOST_LISTED = 100
-_ROLES = {"simpler": "nearest simpler", "richer": "nearest richer"}
+"""A judgement that keeps the page light. subgroups.csv lists all."""
+_ROLE_NAMES = {"simpler": "nearest simpler", "richer": "nearest richer"}
 
 
-def _scatters(rows: Sequence[Row], best: int | None = None) -> dict[str, SafeString]:
-    ranks = [{**row, "rank": rank} for rank, row in enumerate(sorted(rows, key=lambda one: one["rwp"]), 1)]
-    return {
-        "rwp-parameters": scatter(ranks, "parameters", "Structural parameters", best),
-        "rwp-rank": scatter(ranks, "rank", "Rank", best),
-    }
-
-
-def _plots(search: Mapping[str, Any]) -> dict[str, SafeString]:
-    rows, best = search["candidates"], search["recommendation"]["id"]
-    return {**_scatters([one for one in rows if one["rank"]], best), "subgroup-tree": tree_plot(rows, best)}
-
-
-def subgroup_context(result: Result) -> dict[str, Any]:
-    search, best = result.summary["subgroup_search"], result.summary["best"]
-    rows, advice, plots = search["candidates"], search["recommendation"], _plots(search)
-    listed = [
-        [one["name"], one["basis"], one["origin"], str(one["index"]), str(one["parameters"]), fixed(one["rwp"], 3)]
-        for one in sorted((one for one in rows if one["rank"]), key=lambda one: one["rank"])[:_MOST_LISTED]
+def _scatters(fitted: Sequence[SubgroupPoint], best_id: int | None = None) -> list[SafeString]:
+    """Against the number of parameters, and against the rank."""
+    ranked = sorted(fitted, key=lambda point: point.rwp or 0.0)
+    return [
+        rwp_scatter(ranked, [point.parameters for point in ranked], "Structural parameters", best_id),
+        rwp_scatter(ranked, range(1, len(ranked) + 1), "Rank", best_id),
     ]
-    evidence = [
-        {
-            **rows[one["id"]],
-            "role": _ROLES.get(one["role"], one["role"]),
-            "rwp": fixed(rows[one["id"]]["rwp"], 3),
-            **{key: fixed(one[key], 1) for key in ("delta_bic", "cautious_delta_bic")},
-        }
-        for one in advice["evidence"]
+
+
+def _plots(search: SearchedSubgroups) -> list[SafeString]:
+    """The two scatter plots and the tree."""
+    points = [
+        SubgroupPoint(
+            id=candidate.id,
+            name=candidate.name,
+            space_group=candidate.space_group,
+            parameters=candidate.parameters,
+            rwp=candidate.rwp,
+            fit_index=candidate.fit,
+            index=candidate.index,
+            supergroups=candidate.supergroups,
+        )
+        for candidate in search.candidates
     ]
-    amplitudes = [[irrep, fixed(total, 3)] for irrep, total in best["amplitudes"].items()]
-    return {
-        "search": {
-            **search,
-            "best": best,
-            "tree": plots.pop("subgroup-tree"),
-            "plots": list(plots.values()),
-            "evidence": evidence,
-            "amplitudes": Table("Amplitudes by irrep", ["Irrep", "Amplitude (Å)"], amplitudes),
-            "ranking": Table(
-                "The closest fits", ["Candidate", "Basis", "Origin", "Index", "Parameters", "Rwp %"], listed, True
-            ),
-        },
-        "tests": hamilton_rows(advice["hamilton"]),
-        "fit_browser": fit_browser(result, rows[advice["id"]]["fit"]),
-    }
+    fitted = [points[candidate.id] for candidate in search.candidates if candidate.rank]
+    best_id = search.recommendation.id
+    return [*_scatters(fitted, best_id), tree_plot(points, best_id)]
 
 
-def subgroups_so_far(finished: Sequence[Mapping[str, Any]]) -> str:
-    """Empty until a candidate has been fitted."""
-    fits = sorted((row for one in finished for row in one.get("fits", ())), key=lambda one: -one["rwp"])
-    rows = list({one["id"]: one for one in fits}.values())
-    if not rows:
-        return ""
-    total = next(one["candidates"] for one in finished if "candidates" in one)
-    return render("lamella/subgroups_live.html", {"done": len(rows), "total": total, "plots": _scatters(rows).values()})
+def _ranking_table(search: SearchedSubgroups) -> ResultTable:
+    by_rank = {candidate.rank: candidate for candidate in search.candidates if candidate.rank}
+    rows = []
+    for rank in sorted(by_rank)[:_MOST_LISTED]:
+        candidate = by_rank[rank]
+        numbers = [str(candidate.index), str(candidate.parameters), fixed(candidate.rwp, 3)]
+        rows.append([candidate.name, candidate.basis, candidate.origin, *numbers])
+    header = ["Candidate", "Basis", "Origin", "Index", "Parameters", "Rwp %"]
+    return ResultTable("The closest fits", header, rows, folded=True)
 
 
-def write_subgroup_figures(result: Result, folder: Path) -> None:
-    """An input is not overwritten."""
-    search, taken = result.summary.get("subgroup_search"), {name.casefold() for name in result.inputs}
-    for name, plot in (_plots(search) if search else {}).items():
-        while f"{name}.svg" in taken:
-            name += "_"
-        (folder / f"{name}.svg").write_text(plot, encoding="utf-8")
+def _evidence_rows(search: SearchedSubgroups) -> Iterator[tuple[int | None, str, str, str, list[str]]]:
+    """The index of the fit, the name, the role, the basis and the numbers of each."""
+    for evidence in search.recommendation.evidence:
+        candidate = search.candidates[evidence.id]
+        role = _ROLE_NAMES.get(evidence.role, evidence.role)
+        numbers = [
+            str(candidate.parameters),
+            fixed(candidate.rwp, 3),
+            fixed(evidence.delta_bic, 1),
+            fixed(evidence.cautious_delta_bic, 1),
+        ]
+        yield candidate.fit, candidate.name, role, candidate.basis, numbers
+
+
+def _page(result: Result) -> SafeString:
+    part = read_within(SubgroupSearchPart, result.summary)
+    search = part.subgroup_search
+    recommendation = search.recommendation
+    *scatters, tree = _plots(search)
+    amplitudes = [[irrep, fixed(amplitude, 3)] for irrep, amplitude in part.best.amplitudes.items()]
+    return render(
+        "lamella/results/subgroup_search.html",
+        best=part.best,
+        decided=recommendation.decided,
+        verdict=recommendation.verdict,
+        evidence=list(_evidence_rows(search)),
+        points=recommendation.points,
+        independent_points=recommendation.independent_points,
+        hamilton=hamilton_table(recommendation.hamilton),
+        amplitudes=ResultTable("Amplitudes by irrep", ["Irrep", "Amplitude (Å)"], amplitudes),
+        strategy=search.strategy,
+        total=len(search.candidates),
+        fitted=search.fitted,
+        repeated=search.repeated,
+        plots=scatters,
+        ranking=_ranking_table(search),
+        fit_browser=fit_browser(result, search.candidates[recommendation.id].fit),
+        tree=tree,
+        refinement=refinement_html(result, fit_summary(result)),
+    )
+
+
+def _live(glimpses: RunGlimpses) -> SafeString:
+    """The fit of the preparation while it lasts, and then the best fit so far of each candidate."""
+    fits = [fit for glimpse in glimpses.finished_as(RoundGlimpse) for fit in glimpse.fits]
+    if not fits:
+        return fit_in_progress(glimpses)
+    best_fits = {fit.id: fit for fit in sorted(fits, key=lambda fit: -fit.rwp)}
+    points = [
+        SubgroupPoint(id=fit.id, name=fit.name, parameters=fit.parameters, rwp=fit.rwp) for fit in best_fits.values()
+    ]
+    total = glimpses.finished_as(TreeGlimpse)[0].candidates
+    return render("lamella/subgroups_live.html", done=len(points), total=total, plots=_scatters(points))
+
+
+def _lines(result: Result) -> Iterator[str]:
+    part = read_within(SubgroupSearchPart, result.summary)
+    search = part.subgroup_search
+    yield from refinement_lines(fit_summary(result))
+    yield f"{search.fitted} of {len(search.candidates)} subgroups were fitted; subgroups.csv lists them."
+    yield search.recommendation.verdict
+    yield f"{part.best.space_group} has the basis {part.best.basis} and the origin {part.best.origin}."
+    for irrep, amplitude in part.best.amplitudes.items():
+        yield f"{irrep} {amplitude:.3f} Å"
+
+
+def _figures(result: Result) -> dict[str, str]:
+    by_parameters, by_rank, tree = _plots(read_within(SubgroupSearchPart, result.summary).subgroup_search)
+    return {"rwp-parameters": by_parameters, "rwp-rank": by_rank, "subgroup-tree": tree}
+
+
+VIEW = View(page=_page, live=_live, terminal=_lines, figures=_figures)

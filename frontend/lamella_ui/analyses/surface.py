@@ -1,79 +1,106 @@
-"""A surface of Rwp on its result page, on the progress page, and as figure files."""
-
-from __future__ import annotations
+"""A surface of Rwp over a grid of parameters."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
 
-from lamella_ui.charts.contour_map import Grid, surface_plots
+from django.utils.safestring import SafeString
+
+from lamella.analyses.surface.summary import AxesGlimpse, DescentGlimpse, GridPointGlimpse, RwpSurface, SurfacePart
+from lamella.numerics.estimate import Estimate
+from lamella.numerics.records import read_within
+from lamella.results.result import Result
+from lamella_ui.analyses.view import View
+from lamella_ui.charts.contour_map import RwpGrid, surface_plots
 from lamella_ui.components.fit_browser import fit_browser
 from lamella_ui.components.formatting import estimate, fixed
-from lamella_ui.components.phases import Table
+from lamella_ui.components.glimpses import RunGlimpses, fit_in_progress
+from lamella_ui.components.refinement import fit_summary, refinement_html, refinement_lines
+from lamella_ui.components.tables import ResultTable
 from lamella_ui.rendering import render
 
-if TYPE_CHECKING:
-    from lamella import Result
+
+def _plots(part: SurfacePart, clickable: bool) -> list[SafeString]:
+    surface = part.surface
+    paths = [descent.path for descent in surface.descents]
+    best = list(part.best.values())
+    return surface_plots(RwpGrid(surface.axes, surface.rwp, paths, best, surface.confidence, clickable))
 
 
-def _grid(summary: Mapping[str, Any]) -> Grid:
-    surface = summary["surface"]
-    paths = [one["path"] for one in surface["descents"]]
-    return Grid(surface["axes"], surface["rwp"], paths, list(summary["best"].values()), surface["confidence"])
+def _extent(parameter: Estimate, limits: Sequence[float], quantile: float) -> str:
+    """Of the confidence region along one parameter, to two digits of its half-width."""
+    if not parameter.esd:
+        return "Undetermined"
+    half_width = parameter.esd * math.sqrt(quantile)
+    decimals = max(1 - math.floor(math.log10(half_width)), 0)
+    lower_limit, upper_limit = limits
+    low = max(parameter.value - half_width, lower_limit)
+    high = min(parameter.value + half_width, upper_limit)
+    return f"{fixed(low, decimals)} to {fixed(high, decimals)}"
 
 
-def _minimum(summary: Mapping[str, Any]) -> list[dict[str, str]]:
-    surface, rows = summary["surface"], []
-    for name, (low, high) in surface["limits"].items():
-        entry, extent = summary["parameters"][name], "Undetermined"
-        if entry["esd"]:
-            reach = entry["esd"] * math.sqrt(surface["confidence"]["quantile"])
-            ends = max(entry["value"] - reach, low), min(entry["value"] + reach, high)
-            extent = " to ".join(fixed(end, max(1 - math.floor(math.log10(reach)), 0)) for end in ends)
-        rows.append({"name": name, "value": estimate(entry), "extent": extent})
-    return rows
+def _descents_table(surface: RwpSurface) -> ResultTable:
+    rows = []
+    for number, descent in enumerate(surface.descents, 1):
+        end = [f"{value:.4g}" for value in descent.path[-1]]
+        rows.append([str(number), *end, fixed(descent.rwp, 3)])
+    return ResultTable("Where they ended", ["Start", *surface.axes, "Rwp %"], rows)
 
 
-def surface_context(result: Result) -> dict[str, Any]:
-    summary, surface = result.summary, result.summary["surface"]
-    ends = [
-        [str(number), *(f"{at:.4g}" for at in one["path"][-1]), fixed(one["rwp"], 3)]
-        for number, one in enumerate(surface["descents"], 1)
-    ]
-    return {
-        "surface": {
-            "plots": surface_plots(replace(_grid(summary), clickable=True)),
-            "minimum": _minimum(summary),
-            "level": f"{100 * surface['confidence']['level']:g}",
-            "threshold": fixed(surface["confidence"]["rwp"], 4),
-            "rwp": fixed(summary["rwp"], 4),
-            "blank": surface["rwp"].count(None),
-            "optimiser": surface["optimiser"],
-            "reached": sum(one["reached_best"] for one in surface["descents"]),
-            "ends": Table("Where they ended", ["Start", *surface["axes"], "Rwp %"], ends),
-        },
-        "fit_browser": fit_browser(result, surface["lowest"]),
-    }
+def _reached_best(surface: RwpSurface) -> int:
+    return sum(descent.reached_best for descent in surface.descents)
 
 
-def surface_so_far(finished: Sequence[Mapping[str, Any]]) -> str:
-    """Empty until the first fit has ended."""
-    axes = next((dict(one["axes"]) for one in finished if "axes" in one), None)
-    if axes is None:
-        return ""
-    found = {one["point"]: one["rwp"] for one in finished if "point" in one}
-    rwp = [found.get(index) for index in range(math.prod(map(len, axes.values())))]
-    plots = surface_plots(Grid(axes, rwp, [one["path"] for one in finished if "path" in one]))
-    return render("lamella/surface_live.html", {"plots": plots, "done": len(found), "points": len(rwp)})
+def _page(result: Result) -> SafeString:
+    summary = fit_summary(result)
+    part = read_within(SurfacePart, result.summary)
+    surface = part.surface
+    minimum = []
+    for name, limits in surface.limits.items():
+        parameter = summary.parameters[name]
+        minimum.append((name, estimate(parameter), _extent(parameter, limits, surface.confidence.quantile)))
+    return render(
+        "lamella/results/surface.html",
+        plots=_plots(part, clickable=True),
+        minimum=minimum,
+        level=f"{100 * surface.confidence.level:g}",
+        threshold=fixed(surface.confidence.rwp, 4),
+        rwp=fixed(summary.rwp, 4),
+        blank=surface.rwp.count(None),
+        optimiser=surface.optimiser,
+        reached=_reached_best(surface),
+        ends=_descents_table(surface),
+        fit_browser=fit_browser(result, surface.lowest),
+        refinement=refinement_html(result, summary),
+    )
 
 
-def write_surface_figures(result: Result, folder: Path) -> None:
-    """surface.svg, then surface-2.svg and so on for further pairs of axes. An input is not overwritten."""
-    taken = {name.casefold() for name in result.inputs}
-    for number, plot in enumerate(surface_plots(_grid(result.summary)) if "surface" in result.summary else (), 1):
-        name = "surface" if number == 1 else f"surface-{number}"
-        while f"{name}.svg" in taken:
-            name += "_"
-        (folder / f"{name}.svg").write_text(plot, encoding="utf-8")
+def _live(glimpses: RunGlimpses) -> SafeString:
+    """The first fit while it lasts, and then the map as it fills in."""
+    layouts = glimpses.finished_as(AxesGlimpse)
+    if not layouts:
+        return fit_in_progress(glimpses)
+    axes = dict(layouts[0].axes)
+    points = math.prod(len(values) for values in axes.values())
+    fitted = {fit.point: fit.rwp for fit in glimpses.finished_as(GridPointGlimpse)}
+    paths = [descent.path for descent in glimpses.finished_as(DescentGlimpse)]
+    grid = RwpGrid(axes, [fitted.get(point) for point in range(points)], paths)
+    return render("lamella/surface_live.html", plots=surface_plots(grid), done=len(fitted), points=points)
+
+
+def _lines(result: Result) -> Iterator[str]:
+    part = read_within(SurfacePart, result.summary)
+    surface = part.surface
+    yield from refinement_lines(fit_summary(result))
+    minimum = ", ".join(f"{name} = {value:.5g}" for name, value in part.best.items())
+    yield f"The minimum is at {minimum}; surface.csv holds the {len(surface.rwp)} points."
+    if surface.descents:
+        yield f"{_reached_best(surface)} of {len(surface.descents)} {surface.optimiser} starts ended there."
+
+
+def _figures(result: Result) -> dict[str, str]:
+    """surface, then surface-2 and so on for further pairs of axes."""
+    plots = _plots(read_within(SurfacePart, result.summary), clickable=False)
+    return {"surface" if number == 1 else f"surface-{number}": plot for number, plot in enumerate(plots, 1)}
+
+
+VIEW = View(page=_page, live=_live, terminal=_lines, figures=_figures)

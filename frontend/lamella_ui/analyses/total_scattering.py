@@ -1,37 +1,65 @@
 """The curves of total scattering."""
 
-from __future__ import annotations
-
 import io
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
 
 import numpy as np
 from django.utils.html import json_script
+from django.utils.safestring import SafeString
 
+from lamella.results.result import Result
+from lamella.results.scenes import SCENES_FILE
+from lamella_ui.analyses.view import View, shared_summary
 from lamella_ui.charts.bokeh_figures import curve_plot
-from lamella_ui.components.phases import phase_view
+from lamella_ui.components.phases import phase_cards
+from lamella_ui.rendering import render
 
-if TYPE_CHECKING:
-    from lamella import Result
-
-_PLOTS = {
-    # The title, the axis, the label and whether both scales are logarithmic.
-    "small-angle.csv": ("Small angles", "q", "I(Q)", True),
-    "intensity.csv": ("Wide angles", "q", "I(Q)", False),
-    "reduced.csv": ("Reduced structure function", "q", "F(Q) (Å⁻¹)", False),
-    "pair-distribution.csv": ("Pair distribution function", "r", "G(r) (Å⁻²)", False),
-}
-_WIDE = 0.8
-"""In Å⁻¹. Below it the forward peak would flatten the rest."""
+_LEAST_WIDE_Q = 0.8
+"""In Å⁻¹, judged by eye. Below it the forward peak would flatten the rest."""
 
 
-def total_context(result: Result) -> dict[str, Any]:
-    plots = []
-    for file, (title, axis, label, logarithmic) in _PLOTS.items():
-        if file in result.extras:
-            x, y = np.loadtxt(io.BytesIO(result.extras[file]), delimiter=",", skiprows=1, usecols=(0, 1), ndmin=2).T
-            shown = y > 0 if logarithmic else x >= (_WIDE if axis == "q" and x[-1] > 2 * _WIDE else 0)
-            figure = curve_plot(x[shown], y[shown], axis, label, logarithmic)
-            plots.append({"title": title, "file": file, "figure": json_script(figure)})
-    phases = [phase_view(one, {}) for one in result.summary["phases"]]
-    return {"warnings": result.summary["warnings"], "plots": plots, "phases": phases, "unweighed": True}
+@dataclass(frozen=True)
+class _CurveFile:
+    name: str
+    title: str
+    axis: str
+    quantity: str
+    logarithmic: bool = False
+
+
+_CURVE_FILES = (
+    _CurveFile("small-angle.csv", "Small angles", "q", "I(Q)", logarithmic=True),
+    _CurveFile("intensity.csv", "Wide angles", "q", "I(Q)"),
+    _CurveFile("reduced.csv", "Reduced structure function", "q", "F(Q) (Å⁻¹)"),
+    _CurveFile("pair-distribution.csv", "Pair distribution function", "r", "G(r) (Å⁻²)"),
+)
+
+
+def _figure(file: _CurveFile, content: bytes) -> SafeString:
+    x, y = np.loadtxt(io.BytesIO(content), delimiter=",", skiprows=1, usecols=(0, 1), ndmin=2).T
+    if file.logarithmic:
+        shown = y > 0
+    elif file.axis == "q" and x[-1] > 2 * _LEAST_WIDE_Q:
+        shown = x >= _LEAST_WIDE_Q
+    else:
+        shown = x >= 0
+    return json_script(curve_plot(x[shown], y[shown], file.axis, file.quantity, file.logarithmic))
+
+
+def _page(result: Result) -> SafeString:
+    summary = shared_summary(result)
+    files = [file for file in _CURVE_FILES if file.name in result.extras]
+    return render(
+        "lamella/results/total_scattering.html",
+        warnings=summary.warnings,
+        plots=[(file.title, file.name, _figure(file, result.extras[file.name])) for file in files],
+        phase_cards=phase_cards(result, summary),
+    )
+
+
+def _lines(result: Result) -> list[str]:
+    files = [name for name in result.extras if name != SCENES_FILE]
+    return [f"The curves are in {', '.join(files)}."]
+
+
+VIEW = View(page=_page, terminal=_lines)

@@ -1,149 +1,148 @@
 """The figure of a fit for a paper, as SVG. `publicationFigure` in plot.js draws the same of any view."""
 
-from __future__ import annotations
-
-import math
-import re
-from html import escape
-from pathlib import Path
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from django.utils.safestring import SafeString
 
-from lamella_ui.charts import fit as fits
-from lamella_ui.charts.fit import Array
+from lamella.fit.curves import Curves
+from lamella_ui.charts import palette, svg
+from lamella_ui.charts.axes import AXIS_LABELS, HALF_TEXT_HEIGHT, ChartAxes, PlotArea, span_of
+from lamella_ui.charts.fit_traces import FitTrace, ReflectionRow, columns_of, drawing_order, excluded_spans, traces_of
 
-if TYPE_CHECKING:
-    from lamella import Result
-
-MOST_FIGURES = 12
-WIDTH, LEFT, RIGHT = 900, 96, 880
-UPPER_HEIGHT, TICK_ROW, DIFFERENCE_HEIGHT, LEGEND_ROW = 380, 14, 100, 20
-_STROKES = {
-    "points": 'stroke-width="3" stroke-linecap="round"',
-    "solid": 'stroke-width="1.2"',
-    "dashed": 'stroke-width="1.2" stroke-dasharray="5 3"',
-}
-_NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
-
-
-def write_figures(result: Result, folder: Path) -> None:
-    """Write NAME-fit.svg beside NAME-fit.csv for the first patterns. An input of that name is not overwritten."""
-    taken = {name.casefold() for name in (*result.inputs, *result.extras)}
-    for pattern in list(result.curves)[:MOST_FIGURES]:
-        name = Path(result.summary["patterns"][pattern]["curves"]).stem
-        while f"{name}.svg".casefold() in taken:
-            name += "_"
-        taken.add(f"{name}.svg".casefold())
-        (folder / f"{name}.svg").write_bytes(fit_svg(result, pattern).encode())
-
-
-def fit_svg(result: Result, pattern: str) -> str:
-    """The whole pattern on its own axis and a linear scale, above its reflections and the difference."""
-    curves, ticks = result.curves[pattern], fits.ticks_of(result, pattern)
-    columns, traces = fits.columns_of(curves), fits.traces_of(curves)
-    shown = tuple(trace for trace in traces if trace.visible)
-    keys = [(trace.label, trace.colour, trace.style) for trace in shown]
-    keys += [(row.phase, row.colour, "tick") for row in ticks if row.colour not in {trace.colour for trace in shown}]
-    parts, top = _legend(keys)
-    middle = top + UPPER_HEIGHT
-    lower = middle + (TICK_ROW * len(ticks) + 8 if ticks else 0)
-    bottom = lower + DIFFERENCE_HEIGHT
-    span = _limits([curves.x], 0)
-
-    def across(x: Array | list[float] | tuple[float, float]) -> Array:
-        return LEFT + (np.asarray(x) - span[0]) / (span[1] - span[0]) * (RIGHT - LEFT)
-
-    for left, right in map(across, fits.excluded_spans(curves.x, curves.fitted)):
-        parts.append(f'<path d="M{left:.1f} {top}H{right:.1f}V{bottom}H{left:.1f}z" fill="#eef1f3"/>')
-    difference = fits.Trace("difference", "", fits.DIFFERENCE)
-    for label, members, start, end, count in (
-        ("G(r)" if curves.axis == "r" else "Intensity", fits.drawing_order(shown), top, middle, 6),
-        ("Obs − calc", [difference], lower, bottom, 3),
-    ):
-        low, high = _limits([columns[trace.key] for trace in members], 0.04)
-        scale = (end - start) / (high - low)
-        for trace in members:
-            outline = _outline(across(curves.x), end - (columns[trace.key] - low) * scale, trace.style)
-            parts.append(_path(outline, trace.colour, trace.style, trace.key))
-        for value in round_values(low, high, count):
-            y = end - (value - low) * scale
-            parts += [_rule(f"M{LEFT} {y:.1f}h-5"), _text(LEFT - 8, y + 5, _number(value), "end")]
-        parts.append(f'<g transform="translate(20 {(start + end) / 2:g}) rotate(-90)">{_text(0, 0, label)}</g>')
-    for index, row in enumerate(ticks):
-        marks = dict.fromkeys(f"M{x:.1f} {middle + 6 + TICK_ROW * index}v10" for x in across(row.position))
-        parts.append(_path("".join(marks), row.colour, "solid", "ticks"))
-    values = round_values(*span, 10)
-    for value, x in zip(values, across(values), strict=True):
-        parts += [_rule(f"M{x:.1f} {bottom}v5"), _text(x, bottom + 21, _number(value))]
-    parts.append(_rule(f"M{LEFT} {top}H{RIGHT}V{bottom}H{LEFT}zM{LEFT} {middle}H{RIGHT}M{LEFT} {lower}H{RIGHT}"))
-    parts.append(_text((LEFT + RIGHT) / 2, bottom + 44, fits.AXIS_LABELS.get(curves.axis, curves.axis)))
-    height = bottom + 56
-    return (
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{height}" viewBox="0 0 {WIDTH} {height}" '
-        'font-family="Helvetica, Arial, sans-serif" font-size="15" stroke-linejoin="round">\n'
-        f'<rect width="{WIDTH}" height="{height}" fill="#fff"/>\n' + "\n".join(parts) + "\n</svg>\n"
-    )
+_WIDTH = 900
+"""In pixels. This and the following are those of plot.js."""
+_LEFT = 96
+"""Room for the labels and titles of the y axes."""
+_RIGHT = 880
+"""Room is left for half of the last label."""
+_UPPER_HEIGHT = 380
+"""Of the panel of the curves."""
+_DIFFERENCE_HEIGHT = 100
+"""Of the panel of the difference."""
+_REFLECTION_ROW = 14
+"""For each phase."""
+_REFLECTION_LENGTH = 10
+"""Of a reflection's mark."""
+_LEGEND_ROW = 20
+"""For each line of the legend."""
+_LETTER_WIDTH = 8
+"""A mean, as the reader's font is not known here."""
+_FOOT = 56
+"""Room for the labels and the title of the x axis."""
 
 
-def round_values(low: float, high: float, count: int) -> list[float]:
-    """About `count` multiples of 1, 2 or 5 times a power of ten, between `low` and `high`."""
-    rough = (high - low) / count
-    power = 10.0 ** math.floor(math.log10(rough))
-    step = power * next((factor for factor in (1, 2, 5) if rough <= 1.5 * factor * power), 10)
-    return [index * step for index in range(math.ceil(low / step), math.floor(high / step) + 1)]
+@dataclass(frozen=True)
+class _LegendEntry:
+    label: str
+    colour: str
+    style: str
+    """That of a trace, or "reflection"."""
 
 
-def _limits(columns: list[Array], padding: float) -> tuple[float, float]:
-    values = np.concatenate(columns)
-    values = values[np.isfinite(values)]
-    low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 0.0)
-    margin = (high - low) * padding if high > low else abs(high) / 10 or 1
-    return low - margin, high + margin
+def _stroke(outline: str, colour: str, style: str, name: str) -> SafeString:
+    if style == "points":
+        return svg.line(outline, colour, 3, class_=name, stroke_linecap="round")
+    return svg.line(outline, colour, 1.2, class_=name, stroke_dasharray=svg.DASHES if style == "dashed" else None)
 
 
-def _outline(x: Array, y: Array, style: str) -> str:
-    """Path data without the points that print could not resolve: a line keeps the extremes of each half pixel."""
+def _dots(x: np.ndarray, y: np.ndarray) -> str:
+    """An outline with one dot in each pixel that has any."""
+    drawn = np.flatnonzero(np.isfinite(y))
+    pixels = np.floor(y[drawn]) * _WIDTH + np.floor(x[drawn])
+    _, first_in_pixel = np.unique(pixels, return_index=True)
+    return "".join(f"M{x[point]:.1f} {y[point]:.1f}h.01" for point in drawn[np.sort(first_in_pixel)])
+
+
+def _thinned_line(x: np.ndarray, y: np.ndarray) -> str:
+    """An outline through the highest and lowest point of each half pixel. It breaks where y is NaN."""
     drawn = np.flatnonzero(np.isfinite(y))
     if not len(drawn):
         return ""
+    x = x[drawn]
+    y = y[drawn]
+    follows_gap = np.diff(drawn, prepend=-2) > 1
+    enters_half_pixel = np.diff(np.floor(2 * x), prepend=-1) != 0
+    bins = np.cumsum(follows_gap | enters_half_pixel)
+    by_bin_then_y = np.lexsort((y, bins))
+    bin_starts = np.flatnonzero(np.diff(bins, prepend=0))
+    least = by_bin_then_y[bin_starts]
+    greatest = by_bin_then_y[bin_starts - 1]
+    kept = np.unique([*least, *greatest, *np.flatnonzero(follows_gap)])
+    return "".join(f"{'M' if follows_gap[point] else 'L'}{x[point]:.1f} {y[point]:.1f}" for point in kept)
+
+
+def _legend_sample(style: str, left: float, y: float) -> str:
     if style == "points":
-        first = np.unique(np.floor(x[drawn]) * 4096 + np.floor(y[drawn]), return_index=True)[1]
-        return "".join(f"M{x[at]:.1f} {y[at]:.1f}h.01" for at in drawn[np.sort(first)])
-    opens = np.diff(drawn, prepend=-2) > 1
-    group = np.cumsum(opens | (np.diff(np.floor(2 * x[drawn]), prepend=-1) != 0))
-    order = np.lexsort((y[drawn], group))
-    starts = np.flatnonzero(np.diff(group, prepend=0))
-    kept = np.unique([*order[starts], *order[starts - 1], *np.flatnonzero(opens)])
-    return "".join(f"{'M' if opens[at] else 'L'}{x[drawn[at]]:.1f} {y[drawn[at]]:.1f}" for at in kept)
+        return f"M{left + 11} {y}h.01"
+    if style == "reflection":
+        return svg.vertical(left + 11, y - _REFLECTION_LENGTH / 2, y + _REFLECTION_LENGTH / 2)
+    return svg.horizontal(y, left, left + 22)
 
 
-def _legend(keys: list[tuple[str, str, str]]) -> tuple[list[str], int]:
-    """The elements of the legend, and the height that they take."""
-    parts, x, y = [], LEFT, 18
-    for label, colour, style in keys:
-        width = 44 + 8 * len(label)
-        if x > LEFT and x + width > RIGHT:
-            x, y = LEFT, y + LEGEND_ROW
-        sample = {"points": f"M{x + 11} {y}h.01", "tick": f"M{x + 11} {y - 5}v10"}.get(style, f"M{x} {y}h22")
-        parts += [_path(sample, colour, style, "key"), _text(x + 28, y + 5, label, "start")]
+def _legend(traces: Sequence[FitTrace], rows: Sequence[ReflectionRow]) -> tuple[list[SafeString], int]:
+    """Its elements, and the height that they take."""
+    entries = [_LegendEntry(trace.label, trace.colour, trace.style) for trace in traces]
+    explained = {trace.colour for trace in traces}
+    entries += [_LegendEntry(row.phase, row.colour, "reflection") for row in rows if row.colour not in explained]
+    parts = []
+    x = _LEFT
+    y = 18
+    for entry in entries:
+        width = 44 + _LETTER_WIDTH * len(entry.label)
+        if x > _LEFT and x + width > _RIGHT:
+            x = _LEFT
+            y += _LEGEND_ROW
+        parts.append(_stroke(_legend_sample(entry.style, x, y), entry.colour, entry.style, "key"))
+        parts.append(svg.text(x + 28, y + HALF_TEXT_HEIGHT, entry.label, "start"))
         x += width
     return parts, y + 16
 
 
-def _path(outline: str, colour: str, style: str, name: str) -> str:
-    return (
-        f'<path class="{name}" d="{outline}" fill="none" stroke="{colour}" {_STROKES.get(style, _STROKES["solid"])}/>'
-    )
+def _panel(
+    area: PlotArea, curves: Curves, traces: Sequence[FitTrace], title: str, most_steps: float
+) -> tuple[ChartAxes, list[SafeString]]:
+    columns = columns_of(curves)
+    y_span = span_of([columns[trace.key] for trace in traces], padding=0.04)
+    axes = area.axes(span_of([curves.x], padding=0), y_span, ink=palette.PRINT_INK)
+    parts = []
+    for trace in traces:
+        outline = _dots if trace.style == "points" else _thinned_line
+        parts.append(
+            _stroke(outline(axes.x(curves.x), axes.y(columns[trace.key])), trace.colour, trace.style, trace.key)
+        )
+    return axes, [*parts, *axes.y_ticks(axes.y.ticks(most_steps)), axes.y_title(title)]
 
 
-def _rule(outline: str) -> str:
-    return f'<path d="{outline}" fill="none" stroke="#000"/>'
+def _reflection_marks(row: ReflectionRow, axes: ChartAxes, top: float) -> SafeString:
+    marks = dict.fromkeys(svg.vertical(x, top, top + _REFLECTION_LENGTH) for x in axes.x(np.array(row.position)))
+    return _stroke("".join(marks), row.colour, "solid", "ticks")
 
 
-def _text(x: float, y: float, words: str, anchor: str = "middle") -> str:
-    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{escape(_NOT_XML.sub(" ", words))}</text>'
+def fit_svg(curves: Curves, rows: Sequence[ReflectionRow]) -> SafeString:
+    """The whole pattern on its own axis and a linear scale, above its reflections and the difference."""
+    traces = [trace for trace in traces_of(curves) if trace.visible]
+    legend, top = _legend(traces, rows)
+    upper = PlotArea(_LEFT, _RIGHT, top, top + _UPPER_HEIGHT)
+    rows_height = _REFLECTION_ROW * len(rows) + 8 if rows else 0
+    lower = PlotArea(_LEFT, _RIGHT, upper.bottom + rows_height, upper.bottom + rows_height + _DIFFERENCE_HEIGHT)
+    height = lower.bottom + _FOOT
 
+    quantity = "G(r)" if curves.axis == "r" else "Intensity"
+    _, upper_parts = _panel(upper, curves, drawing_order(traces), quantity, most_steps=9)
+    difference = FitTrace("difference", "", palette.DIFFERENCE)
+    axes, lower_parts = _panel(lower, curves, [difference], "Obs − calc", most_steps=4.5)
 
-def _number(value: float) -> str:
-    return f"{value:.8g}".replace("-", "−")
+    parts = [svg.element("rect", width=_WIDTH, height=height, fill=palette.PAPER), *legend]
+    for start, stop in excluded_spans(curves.x, curves.fitted):
+        parts.append(svg.area(svg.rectangle(axes.x(start), axes.x(stop), top, lower.bottom), palette.WASH))
+    parts += upper_parts + lower_parts
+    for index, row in enumerate(rows):
+        parts.append(_reflection_marks(row, axes, upper.bottom + 6 + _REFLECTION_ROW * index))
+    parts += axes.x_ticks(axes.x.ticks(most_steps=15))
+    parts.append(axes.x_title(AXIS_LABELS.get(curves.axis, curves.axis)))
+    parts.append(PlotArea(_LEFT, _RIGHT, top, lower.bottom).frame(palette.PRINT_INK))
+    dividers = svg.horizontal(upper.bottom, _LEFT, _RIGHT) + svg.horizontal(lower.top, _LEFT, _RIGHT)
+    parts.append(svg.line(dividers, palette.PRINT_INK))
+    return svg.figure(parts, (_WIDTH, height), None, font_size=15, width=_WIDTH, height=height)

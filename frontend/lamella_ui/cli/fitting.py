@@ -3,20 +3,29 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from lamella_ui.cli.summaries import PRINTERS
-from lamella_ui.cli.terminal import compiling_told, mistakes_reported, progress_shown, say, warn, write_text
+from lamella_ui.cli.terminal import (
+    ShowProgress,
+    compiling_told,
+    mistakes_reported,
+    progress_shown,
+    say,
+    warn,
+    write_text,
+)
 
 if TYPE_CHECKING:
-    from lamella import Model, Progress, Result
+    from lamella import Model, Result
 
 ModelPath = Annotated[
     Path, typer.Argument(metavar="MODEL", help="Our YAML, a DIFFaX, FAULTS or TOPAS input, a CIF or an .xyz.")
 ]
 Steps = tuple[float, float, float] | None
+Runner = Callable[[ShowProgress], "Result"]
+"""Gives the result of a model, and reports its progress to the function that it is called with."""
 
 
 def run(
@@ -35,9 +44,11 @@ def run(
     """Run the model's analysis: a refinement, if it names none."""
     import lamella
 
-    def remotely(progress: Callable[["Progress"], None]) -> "Result":
+    def remotely(progress: ShowProgress) -> "Result":
         client = lamella.Client(str(server))
-        return client.result(client.wait(client.submit(model, data, project=project), progress))
+        submitted = client.submit(model, data, project=project)
+        finished = client.wait(submitted, progress)
+        return client.result(finished)
 
     with mistakes_reported():
         if project is not None and server is None:
@@ -45,24 +56,27 @@ def run(
         run_and_report(lamella.load_model(model, data), output, jobs, remotely if server else None)
 
 
-def run_and_report(
-    model: "Model", output: Path, jobs: int | None = None, elsewhere: Callable[[Any], "Result"] | None = None
-) -> None:
+def run_and_report(model: "Model", output: Path, jobs: int | None = None, elsewhere: Runner | None = None) -> None:
     import lamella
-    from lamella_ui.report import write_outputs
+    from lamella_ui.analyses.table import view_of_result
+    from lamella_ui.report import REPORT_NAME, write_outputs
 
     lamella.check(model)
     output.mkdir(parents=True, exist_ok=True)  # before the work, so that a bad folder wastes none
     with compiling_told(), progress_shown() as progress:
         result = elsewhere(progress) if elsewhere else lamella.run(model, progress, processes=jobs or _cores())
     write_outputs(result, output)
-    PRINTERS[result.summary["analysis"]](result.summary)
-    warn(result.summary["warnings"])
-    say(f"Results are in {output}; open {output / 'report.html'} to see the fit.")
+    view = view_of_result(result)
+    for line in view.terminal(result):
+        say(line)
+    warn(view.summary(result).warnings)
+    say(f"Results are in {output}; open {output / REPORT_NAME} to see the fit.")
 
 
 def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def simulate(

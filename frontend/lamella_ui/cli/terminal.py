@@ -3,7 +3,7 @@
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,7 +12,12 @@ import typer
 if TYPE_CHECKING:
     from lamella import Progress
 
-USER_MISTAKE = 2
+ShowProgress = Callable[["Progress"], None]
+
+_SERVER_FAILURE = 1
+"""An exit code, as is the following."""
+_USER_MISTAKE = 2
+"""The same as typer gives for a wrong option."""
 
 
 def printable(text: str) -> str:
@@ -37,11 +42,13 @@ def mistakes_reported() -> Iterator[None]:
         yield
     except ServerError as error:
         say(f"error: {error}", error=True)
-        raise typer.Exit(1) from None
+        raise typer.Exit(_SERVER_FAILURE) from None
     except (InputError, OSError) as error:
-        cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else str(error)
+        cause = str(error)
+        if isinstance(error, OSError) and error.filename:
+            cause = f"{error.filename}: {error.strerror}"
         say(f"error: {cause}", error=True)
-        raise typer.Exit(USER_MISTAKE) from None
+        raise typer.Exit(_USER_MISTAKE) from None
 
 
 def write_text(path: Path, text: str, *sources: Path) -> None:
@@ -55,9 +62,10 @@ def write_text(path: Path, text: str, *sources: Path) -> None:
 
 @contextmanager
 def compiling_told() -> Iterator[None]:
+    """Says so the first time that numba compiles a kernel."""
     from numba.core import event
 
-    class Teller(event.Listener):
+    class CompileNotice(event.Listener):
         told = False
 
         def on_start(self, _: object) -> None:
@@ -71,31 +79,45 @@ def compiling_told() -> Iterator[None]:
         def on_end(self, _: object) -> None:
             pass
 
-    with event.install_listener("numba:compile", Teller()):
+    with event.install_listener("numba:compile", CompileNotice()):
         yield
 
 
 @contextmanager
-def progress_shown() -> Iterator[Callable[["Progress"], None]]:
-    """A bar on a terminal, and one line for each stage elsewhere."""
-    if not sys.stderr.isatty():
-        latest = ""
+def _stages_logged() -> Iterator[ShowProgress]:
+    latest = ""
 
-        def log(progress: "Progress") -> None:
-            nonlocal latest
-            if progress.message != latest:
-                say(f"{100 * progress.fraction:3.0f} % {(latest := progress.message)}", error=True)
+    def log(progress: "Progress") -> None:
+        nonlocal latest
+        if progress.message != latest:
+            latest = progress.message
+            say(f"{100 * progress.fraction:3.0f} % {progress.message}", error=True)
 
-        yield log
-        return
+    yield log
+
+
+@contextmanager
+def _progress_bar() -> Iterator[ShowProgress]:
+    import rich.progress
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-    columns = (BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False))
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+    columns = (
+        rich.progress.BarColumn(),
+        rich.progress.TimeElapsedColumn(),
+        rich.progress.TextColumn("{task.description}", markup=False),
+    )
+    with rich.progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("starting", total=1.0)
-        yield lambda progress: bar.update(
-            task,
-            completed=progress.fraction,
-            description=printable(progress.message) + (f", Rwp {progress.rwp:.2f} %" if progress.rwp else ""),
-        )
+
+        def show(progress: "Progress") -> None:
+            description = printable(progress.message)
+            if progress.rwp:
+                description += f", Rwp {progress.rwp:.2f} %"
+            bar.update(task, completed=progress.fraction, description=description)
+
+        yield show
+
+
+def progress_shown() -> AbstractContextManager[ShowProgress]:
+    """A bar on a terminal, and one line for each stage elsewhere."""
+    return _progress_bar() if sys.stderr.isatty() else _stages_logged()

@@ -1,28 +1,27 @@
-"""Shows any one of a result's many fits. A click on an element with `data-fit-index` chooses it.
-
-A page puts the value of `fit_browser` in its context under that name, and includes results/fit_browser.html.
-"""
-
-from __future__ import annotations
+"""Shows any one of a result's many fits. A click on an element of the page with `data-fit-index` chooses it."""
 
 import json
-from typing import TYPE_CHECKING, Any
 
 from django.utils.html import json_script
+from django.utils.safestring import SafeString
 
 from lamella.results.fit_browser import FITS_FILE
-from lamella_ui.charts.fit import AXIS_LABELS, CALCULATED, DIFFERENCE, OBSERVED
+from lamella.results.result import Result
+from lamella_ui.charts import palette
+from lamella_ui.charts.axes import AXIS_LABELS
+from lamella_ui.rendering import NO_HTML, render
 
-if TYPE_CHECKING:
-    from lamella import Result
+_COLOURS = {"observed": palette.OBSERVED, "calculated": palette.CALCULATED, "difference": palette.DIFFERENCE}
 
 
-def fit_browser(result: Result, first: int | None) -> dict[str, Any] | None:
+def fit_browser(result: Result, first: int | None) -> SafeString:
     """`first` is the index of the fit that the page opens with."""
+    # The file holds BrowsedFits. It can be megabytes long and only passes through to fit-browser.js, so it stays JSON.
     stored = json.loads(result.extras[FITS_FILE])
-    choices = [{"index": index, "caption": fit["caption"]} for index, fit in enumerate(stored["fits"]) if fit]
+    choices = [(index, fit["caption"]) for index, fit in enumerate(stored["fits"]) if fit]
+    if not choices:
+        return NO_HTML
     for pattern in stored["patterns"]:
         pattern["label"] = AXIS_LABELS.get(pattern["axis"], pattern["axis"])
-    colours = {"observed": OBSERVED, "calculated": CALCULATED, "difference": DIFFERENCE}
-    data = json_script({**stored, "colours": colours})
-    return {"choices": choices, "first": first, "colours": colours, "data": data} if choices else None
+    data = json_script({**stored, "colours": _COLOURS})
+    return render("lamella/results/fit_browser.html", choices=choices, first=first, colours=_COLOURS, data=data)

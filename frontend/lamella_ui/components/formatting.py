@@ -1,24 +1,28 @@
 """Numbers as a crystallographer writes them."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 from lamella.formats.notation import MISSING, with_esd
+from lamella.numerics.estimate import Estimate
 
 __all__ = ["MISSING", "duration", "estimate", "fixed", "with_esd"]
+
+_ROUNDING = 1e-10
+"""Relative. What symmetry fixes can be left with an esd of rounding size, and no measured one is so small."""
 
 
 def fixed(value: float | None, decimals: int = 2) -> str:
     """A value to a set number of decimals, or a dash where there is none."""
-    return MISSING if value is None or not math.isfinite(value) else f"{value:.{decimals}f}"
+    if value is None or not math.isfinite(value):
+        return MISSING
+    return f"{value:.{decimals}f}"
 
 
-def estimate(entry: Mapping[str, Any]) -> str:
-    """A result's entry of a value and perhaps its esd."""
-    value, esd = entry["value"], entry.get("esd")
-    # What symmetry fixes can be left with an esd of rounding size.
-    return with_esd(value, esd if esd and esd > 1e-10 * abs(value) else None)
+def estimate(quantity: Estimate) -> str:
+    """The value, with its esd in brackets if it has one."""
+    if quantity.esd and quantity.esd > _ROUNDING * abs(quantity.value):
+        return with_esd(quantity.value, quantity.esd)
+    return with_esd(quantity.value, None)
 
 
 def duration(seconds: float) -> str:

@@ -1,22 +1,28 @@
-"""What a result says of each phase, as tables and drawings for a template."""
+"""The card of each phase on a result page: its facts, drawings and tables."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from django.utils.html import json_script
+from django.utils.html import format_html, json_script
+from django.utils.safestring import SafeString
 
+from lamella.numerics.estimate import Estimate
+from lamella.phases.description import Microstructure
+from lamella.phases.distorted.description import ModesDescription
+from lamella.phases.particle.description import ParticleDescription
+from lamella.phases.stack.description import FaultStatistics, StackLength
+from lamella.results.result import Result
 from lamella.results.scenes import SCENES_FILE
+from lamella.results.summary import FitSummary, PatternSummary, PhaseSummary, Summary
 from lamella_ui.charts.direction_surface import radius_along, surface_svg
 from lamella_ui.components.formatting import MISSING, estimate, fixed, with_esd
-from lamella_ui.components.modes import mode_tables, modes_view
+from lamella_ui.components.modes import amplitude_text, mode_bars
+from lamella_ui.components.phase_tables import generated_table, narrow_tables, wide_tables
+from lamella_ui.rendering import joined, render
 
-Entries = Mapping[str, Any]
-
-LONGEST_OPEN_TABLE = 12
-_CELL = {
+_CELL_LABELS = {
     "a": "a (Å)",
     "b": "b (Å)",
     "c": "c (Å)",
@@ -25,155 +31,178 @@ _CELL = {
     "gamma": "γ (°)",
     "volume": "Volume (Å³)",
 }
-_SITE = {"x": "x", "y": "y", "z": "z", "occupancy": "Occupancy", "b": "B (Å²)"}
-_TENSOR = {"u11": "U₁₁", "u22": "U₂₂", "u33": "U₃₃", "u23": "U₂₃", "u13": "U₁₃", "u12": "U₁₂"}
-_MEANS = {
-    "volume_weighted_size": "Volume-weighted size (Å)",
-    "area_weighted_size": "Area-weighted size (Å)",
-    "strain_breadth": "Strain, integral breadth of Δd/d",
-}
-_SURFACES = {
-    # The title, what the radius means, its factor and its unit.
-    "size": ("Crystallite shape", "Volume-weighted column length", 1, "Å"),
-    "strain": ("Strain surface", "Integral breadth of Δd/d", 100, "%"),
+
+
+@dataclass(frozen=True)
+class _Fact:
+    label: str
+    value: str
+    tooltip: str = ""
+
+
+@dataclass(frozen=True)
+class _SurfaceQuantity:
+    title: str
+    meaning: str
+    """Of the radius."""
+    factor: float
+    """From the stored radius to `unit`."""
+    unit: str
+
+    def text(self, radius: float) -> str:
+        digits = np.format_float_positional(radius, precision=3, fractional=False, trim="-")
+        return f"{digits}\N{NO-BREAK SPACE}{self.unit}"
+
+
+_SURFACE_QUANTITIES = {
+    "size": _SurfaceQuantity("Crystallite shape", "Volume-weighted column length", 1, "Å"),
+    "strain": _SurfaceQuantity("Strain surface", "Integral breadth of Δd/d", 100, "%"),
 }
 
 
 @dataclass(frozen=True)
-class Table:
-    """The first column names the row, and the others hold numbers."""
-
+class _SurfaceFigure:
     title: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    folded: bool = False
-    unfolded: bool = False
-    """With neither, it is open if it is short."""
-
-    @property
-    def open(self) -> bool:
-        return self.unfolded or (not self.folded and len(self.rows) <= LONGEST_OPEN_TABLE)
+    meaning: str
+    svg: SafeString
+    least: str
+    most: str
+    along: Sequence[tuple[str, str]]
+    """The radius along a, b and c."""
 
 
-def phase_view(phase: Entries, patterns: Entries) -> dict[str, Any]:
-    """`patterns` are the summary's entries for the patterns that the phase was fitted to."""
-    micro, lattice = phase.get("microstructure", {}), phase.get("particle", phase).get("cell", {})
-    cell = [(label, estimate(lattice[key])) for key, label in _CELL.items() if key in lattice]
-    facts = [(label, estimate(micro[key])) for key, label in _MEANS.items() if key in micro]
-    if "mean_height" in phase:
-        cell.append(("Mean layer height (Å)", estimate(phase["mean_height"])))
-    if phase.get("density") is not None and "stretch" not in phase.get("particle", {}):
-        cell.append(("Density (g/cm³)", fixed(phase["density"], 3)))
-    if phase.get("magnetic", {}).get("bns"):
-        facts.append(("Magnetic group, BNS", phase["magnetic"]["bns"]))
-    weight = phase["weight_percent"]
-    return {
-        "name": phase["name"],
-        "kind": phase["kind"],
-        "formula": phase["formula"],
-        "space_group": phase.get("space_group"),
-        "weight": MISSING if weight is None else with_esd(weight, phase.get("weight_percent_esd")),
-        "facts": cell + _particle(phase.get("particle")) + _faults(phase.get("faults")) + facts,
-        "r_bragg": [
-            (name, fixed(pattern["r_bragg"][phase["name"]]))
-            for name, pattern in patterns.items()
-            if phase["name"] in pattern.get("r_bragg", {})
-        ],
-        "modes": modes_view(phase["modes"]) if "modes" in phase else None,
-        "surfaces": [_surface(key, radii, micro["axes"]) for key, radii in micro.get("surfaces", {}).items()],
-        "tables": [table for table in _atoms(phase) if table.rows],
-        "short_tables": [table for table in _modes(phase) + _bonding(phase) if table.rows],
+def weight_text(phase: PhaseSummary) -> str:
+    if phase.weight_percent is None:
+        return MISSING
+    return with_esd(phase.weight_percent, phase.weight_percent_esd)
+
+
+def scene_scripts(result: Result) -> dict[str, dict[str, SafeString]]:
+    """By phase, the data of its `structure` and its `stack` as viewer.js reads them."""
+    stored = json.loads(result.extras.get(SCENES_FILE, b"{}"))
+    return {phase: {kind: json_script(scene) for kind, scene in scenes.items()} for phase, scenes in stored.items()}
+
+
+def _lattice_facts(phase: PhaseSummary) -> Iterator[_Fact]:
+    if phase.space_group:
+        yield _Fact("Space group", phase.space_group)
+    cell = phase.particle.cell if phase.particle else phase.cell
+    for key, label in _CELL_LABELS.items():
+        if cell and key in cell:
+            yield _Fact(label, estimate(cell[key]))
+    if phase.mean_height:
+        yield _Fact("Mean layer height (Å)", estimate(phase.mean_height))
+    is_list_of_atoms = phase.particle is not None and phase.particle.stretch is not None
+    if phase.density is not None and not is_list_of_atoms:
+        yield _Fact("Density (g/cm³)", fixed(phase.density, 3))
+
+
+def _particle_facts(particle: ParticleDescription) -> Iterator[_Fact]:
+    yield _Fact("Atoms", f"{particle.atoms.value:,.0f}")
+    if particle.shape is not None:
+        distinct_sizes = dict.fromkeys(map(estimate, particle.sizes or ()))
+        yield _Fact(f"Size of the {particle.shape} (Å)", " × ".join(distinct_sizes))
+    for element, b in particle.b_of.items():
+        yield _Fact(f"B of {element} (Å²)", estimate(b))
+
+
+def _length_text(length: StackLength) -> str:
+    def text(quantity: Estimate) -> str:
+        return estimate(quantity) if quantity.esd else f"{quantity.value:.5g}"
+
+    return f"{text(length.layers)} layers, {text(length.angstroms)} Å"
+
+
+def _fault_facts(faults: FaultStatistics) -> Iterator[_Fact]:
+    yield _Fact("Mean distance between faults", _length_text(faults.spacing) if faults.spacing else "No faults")
+    if faults.stack_height:
+        label = "Mean stack height" if faults.stack_height.layers.esd else "Mean stack height, assumed"
+        yield _Fact(label, _length_text(faults.stack_height))
+
+
+def _microstructure_facts(microstructure: Microstructure) -> list[_Fact]:
+    means = {
+        "Volume-weighted size (Å)": microstructure.volume_weighted_size,
+        "Area-weighted size (Å)": microstructure.area_weighted_size,
+        "Strain, integral breadth of Δd/d": microstructure.strain_breadth,
     }
+    return [_Fact(label, estimate(mean)) for label, mean in means.items() if mean]
 
 
-def _particle(particle: Entries | None) -> list[tuple[str, str]]:
-    if particle is None:
-        return []
-    found = [("Atoms", f"{particle['atoms']['value']:,.0f}")]
-    if "shape" in particle:
-        sizes = dict.fromkeys(map(estimate, particle["sizes"]))
-        found.append((f"Size of the {particle['shape']} (Å)", " × ".join(sizes)))
-    return found + [(f"B of {element} (Å²)", estimate(one)) for element, one in particle["b_of"].items()]
+def _mode_facts(modes: ModesDescription) -> Iterator[_Fact]:
+    if modes.parent:
+        yield _Fact("Parent", modes.parent)
+        yield _Fact("Basis", modes.basis or "")
+        yield _Fact("Origin", modes.origin or "")
+    if modes.true_group:
+        group = modes.true_group
+        setting = f"Basis {group.basis}, origin {group.origin}"
+        yield _Fact(f"Symmetry within {group.tolerance} Å", group.space_group, tooltip=setting)
+    yield _Fact("Total amplitude (Å)", amplitude_text(modes.total))
 
 
-def _faults(faults: Entries | None) -> list[tuple[str, str]]:
-    if faults is None:
-        return []
+def _r_bragg_facts(phase: str, patterns: Mapping[str, PatternSummary]) -> Iterator[_Fact]:
+    for name, pattern in patterns.items():
+        if phase in pattern.r_bragg:
+            which = f", {name}" if len(patterns) > 1 else ""
+            yield _Fact(format_html("R<sub>Bragg</sub> %{}", which), fixed(pattern.r_bragg[phase]))
 
-    def length(one: Entries) -> str:
-        layers, angstroms = (
-            estimate(part) if part["esd"] else f"{part['value']:.5g}" for part in (one["layers"], one["angstroms"])
+
+def _facts(phase: PhaseSummary, summary: Summary) -> Iterator[_Fact]:
+    yield from _lattice_facts(phase)
+    if phase.particle:
+        yield from _particle_facts(phase.particle)
+    if phase.faults:
+        yield from _fault_facts(phase.faults)
+    if phase.microstructure:
+        yield from _microstructure_facts(phase.microstructure)
+    if phase.magnetic and phase.magnetic.bns:
+        yield _Fact("Magnetic group, BNS", phase.magnetic.bns)
+    if phase.modes:
+        yield from _mode_facts(phase.modes)
+    if isinstance(summary, FitSummary) and len(summary.phases) > 1:
+        yield _Fact("Weight %", weight_text(phase))
+    yield from _r_bragg_facts(phase.name, summary.patterns)
+
+
+def _surface_figures(microstructure: Microstructure | None) -> Iterator[_SurfaceFigure]:
+    if microstructure is None or microstructure.surfaces is None or microstructure.axes is None:
+        return
+    for key, radii in microstructure.surfaces.items():
+        quantity = _SURFACE_QUANTITIES[key]
+        grid = np.array(radii) * quantity.factor
+        along = [quantity.text(radius_along(grid, np.array(axis))) for axis in microstructure.axes]
+        yield _SurfaceFigure(
+            title=quantity.title,
+            meaning=quantity.meaning,
+            svg=surface_svg(radii, microstructure.axes, quantity.title),
+            least=quantity.text(grid.min()),
+            most=quantity.text(grid.max()),
+            along=list(zip("abc", along, strict=True)),
         )
-        return f"{layers} layers, {angstroms} Å"
-
-    spacing, height = faults["spacing"], faults["stack_height"]
-    found = [("Mean distance between faults", length(spacing) if spacing else "No faults")]
-    if height:
-        found.append(("Mean stack height" + ("" if height["layers"]["esd"] else ", assumed"), length(height)))
-    return found
 
 
-def scene_views(extras: Mapping[str, bytes]) -> list[dict[str, Any]]:
-    """The drawings of each phase that has some, from a result's further files."""
-    return [
-        {"phase": name, **{kind: json_script(scene) for kind, scene in scenes.items()}}
-        for name, scenes in json.loads(extras.get(SCENES_FILE, b"{}")).items()
-        if scenes
-    ]
+def _phase_card(phase: PhaseSummary, summary: Summary, scenes: Mapping[str, SafeString] | None) -> SafeString:
+    tables = wide_tables(phase)
+    if phase.generated and isinstance(summary, FitSummary):
+        tables.append(generated_table(phase.generated))
+    bars = None
+    if phase.modes and phase.modes.irreps:
+        bars = mode_bars({name: irrep.sites for name, irrep in phase.modes.irreps.items()})
+    return render(
+        "lamella/results/phase.html",
+        name=phase.name,
+        kind=phase.kind,
+        formula=phase.formula,
+        facts=list(_facts(phase, summary)),
+        scenes=scenes,
+        mode_bars=bars,
+        surfaces=list(_surface_figures(phase.microstructure)),
+        tables=tables,
+        short_tables=narrow_tables(phase),
+    )
 
 
-def _atoms(phase: Entries) -> list[Table]:
-    atoms = phase.get("atoms", {})
-    sites = [
-        [label, atom["type"], str(atom["multiplicity"]), *(estimate(atom[key]) for key in _SITE)]
-        for label, atom in atoms.items()
-    ]
-    tensors = [[label, *(estimate(atom[key]) for key in _TENSOR)] for label, atom in atoms.items() if "u11" in atom]
-    moments = [
-        [name, *(estimate(one[key]) for key in ("x", "y", "z", "moment"))]
-        for name, one in phase.get("magnetic", {}).get("moments", {}).items()
-    ]
-    return [
-        Table("Moments", ["Atom", "Along a (µB)", "Along b (µB)", "Along c (µB)", "Size (µB)"], moments),
-        Table("Atoms", ["Label", "Type", "Multiplicity", *_SITE.values()], sites),
-        Table("Anisotropic displacements", ["Label", *(f"{u} (Å²)" for u in _TENSOR.values())], tensors, folded=True),
-    ]
-
-
-def _modes(phase: Entries) -> list[Table]:
-    return [Table(*parts) for parts in mode_tables(phase["modes"])] if "modes" in phase else []
-
-
-def _bonding(phase: Entries) -> list[Table]:
-    def measured(key: str) -> list[list[str]]:
-        return [["\N{EN DASH}".join(one["atoms"]), str(one["count"]), estimate(one)] for one in phase.get(key, [])]
-
-    sums = [
-        [label, MISSING if one["valence"] is None else str(one["valence"]), estimate(one)]
-        for label, one in phase.get("bond_valence_sums", {}).items()
-    ]
-    layers = [[name, estimate(one)] for name, one in phase.get("layer_fractions", {}).items()]
-    return [
-        Table("Layer fractions", ["Layer", "Fraction"], layers),
-        Table("Distances", ["Atoms", "Count", "Distance (Å)"], measured("distances")),
-        Table("Angles", ["Atoms", "Count", "Angle (°)"], measured("angles")),
-        Table("Bond-valence sums", ["Atom", "Valence", "Sum"], sums),
-    ]
-
-
-def _surface(key: str, radii: list[list[float]], axes: list[list[float]]) -> dict[str, Any]:
-    title, meaning, factor, unit = _SURFACES[key]
-    grid = np.array(radii) * factor
-
-    def rounded(value: float) -> str:
-        return np.format_float_positional(value, precision=3, fractional=False, trim="-") + f"\N{NO-BREAK SPACE}{unit}"
-
-    along = [(name, rounded(radius_along(grid, np.array(axis)))) for name, axis in zip("abc", axes, strict=True)]
-    return {
-        "title": title,
-        "svg": surface_svg(radii, axes, title),
-        "meaning": meaning,
-        "least": rounded(grid.min()),
-        "most": rounded(grid.max()),
-        "along": along,
-    }
+def phase_cards(result: Result, summary: Summary) -> SafeString:
+    scenes = scene_scripts(result)
+    return joined(_phase_card(phase, summary, scenes.get(phase.name)) for phase in summary.phases)

@@ -1,142 +1,255 @@
-"""Two results side by side: as plain data, and as the body of a page."""
-
-from __future__ import annotations
+"""Two results, a and b, side by side: as records for the API, and as the body of a page."""
 
 import difflib
 import math
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from django.utils.safestring import SafeString
 
-from lamella.numerics.records import plain, read_within
-from lamella.results.summary import FitSummary
-from lamella.results.verdict import FittedModel, nested_test, verdict
-from lamella_ui.analyses.compare import hamilton_rows
-from lamella_ui.charts.fit import AXIS_LABELS, CALCULATED, DIFFERENCE, OBSERVED
-from lamella_ui.charts.sketch import Stroke, sketch
+from lamella.fit.curves import Curves
+from lamella.numerics.estimate import Estimate
+from lamella.numerics.records import fields_of, record
+from lamella.results.result import Result
+from lamella.results.summary import FitSummary, Summary
+from lamella.results.verdict import FittedModel, NestedTest, Verdict, nested_test, verdict
+from lamella_ui.analyses.table import view_of_result
+from lamella_ui.charts import palette
+from lamella_ui.charts.axes import AXIS_LABELS
+from lamella_ui.charts.sketch import Stroke, StrokeStyle, sketch
 from lamella_ui.components.formatting import MISSING, estimate, fixed
+from lamella_ui.components.tables import hamilton_table
 from lamella_ui.rendering import render
 
-if TYPE_CHECKING:
-    from lamella import Curves, Result
-
-NOTABLE_ESDS = 3
+_NOTABLE_ESDS = 3
+"""The customary three standard uncertainties."""
+_NEGLIGIBLE_ESDS = 0.05
+"""Less than this rounds to 0.0 in the table."""
+_SAME_NUMBER = 1e-8
+"""Relative. A result's curves are stored to ten digits."""
 _MOST_PLOTS = 6
-_AGREEMENT = {"rwp": "Rwp %", "rp": "Rp %", "rexp": "Rexp %", "gof": "GOF"}
-_DIFF_KINDS = {"+": "added", "-": "removed", "@": "place"}
+"""A judgement: two long series must not give an endless page."""
+_AGREEMENT_LABELS = {"rwp": "Rwp %", "rp": "Rp %", "rexp": "Rexp %", "gof": "GOF"}
+_DIFF_CLASSES = {"+": "added", "-": "removed", "@": "place"}
 
 
-def _quantities(summary: Mapping[str, Any]) -> dict[str, Any]:
-    weights = {
-        f"{phase['name']}.weight_percent": {"value": phase["weight_percent"], "esd": phase["weight_percent_esd"]}
-        for phase in summary["phases"]
-        if phase.get("weight_percent_esd") is not None
-    }
-    return {**summary["parameters"], **summary.get("derived", {}), **weights}
+@record
+class FactorPair:
+    """An agreement factor of both results."""
+
+    name: str
+    a: float | None
+    b: float | None
 
 
-def _parameter(name: str, a: Mapping[str, Any] | None, b: Mapping[str, Any] | None) -> dict[str, Any]:
-    difference = b["value"] - a["value"] if a and b else None
-    esd = math.hypot(a["esd"], b["esd"]) if a and b and a["esd"] and b["esd"] else None
-    esds = difference / esd if difference is not None and esd else None
-    return {"name": name, "a": a, "b": b, "difference": difference, "esds": esds}
+@record
+class ParameterPair:
+    """A side is None if that result did not refine the parameter."""
+
+    name: str
+    a: Estimate | None
+    b: Estimate | None
+    difference: float | None
+    """b − a."""
+    esds: float | None
+    """The difference over the two esds added in quadrature."""
 
 
-def _fitted(curves: Curves) -> np.ndarray:
+@record
+class PairVerdict(Verdict):
+    bic: Sequence[float]
+    """Of a and b."""
+    tests: Sequence[NestedTest]
+    """Hamilton's test, if one fit refined all that the other did and more."""
+
+
+@record
+class TwoResults:
+    agreement: Sequence[FactorPair]
+    same_data: bool
+    """Whether both fitted the same points with the same weights."""
+    parameters: Sequence[ParameterPair]
+    significance: PairVerdict | None
+    """Only for two single fits of the same data."""
+    model_diff: Sequence[str]
+
+
+@dataclass(frozen=True)
+class _ParameterRow:
+    name: str
+    a: str
+    b: str
+    difference: str
+    esds: str
+    notable: bool
+
+
+@dataclass(frozen=True)
+class _Side:
+    result: Result
+    summary: Summary
+    is_series: bool
+
+    @classmethod
+    def of(cls, result: Result) -> "_Side":
+        view = view_of_result(result)
+        return cls(result, view.summary(result), view.is_series)
+
+    def factors(self) -> dict[str, float | None]:
+        summary = self.summary
+        rexp = summary.rexp if isinstance(summary, FitSummary) else None
+        return {"rwp": summary.rwp, "rp": summary.rp, "rexp": rexp, "gof": summary.gof}
+
+    def quantities(self) -> dict[str, Estimate]:
+        quantities = dict(self.summary.parameters)
+        if isinstance(self.summary, FitSummary):
+            quantities |= self.summary.derived
+        for phase in self.summary.phases:
+            if phase.weight_percent is not None and phase.weight_percent_esd is not None:
+                weight = Estimate(value=phase.weight_percent, esd=phase.weight_percent_esd)
+                quantities[f"{phase.name}.weight_percent"] = weight
+        return quantities
+
+    def fitted_model(self, name: str) -> FittedModel | None:
+        """None unless the result is one fit."""
+        if self.is_series or not self.result.curves or not isinstance(self.summary, FitSummary):
+            return None
+        return FittedModel.of(name, self.summary, self.result.curves.values())
+
+
+def _parameter_pair(name: str, a: Estimate | None, b: Estimate | None) -> ParameterPair:
+    if a is None or b is None:
+        return ParameterPair(name=name, a=a, b=b, difference=None, esds=None)
+    difference = b.value - a.value
+    esds = difference / math.hypot(a.esd, b.esd) if a.esd and b.esd else None
+    return ParameterPair(name=name, a=a, b=b, difference=difference, esds=esds)
+
+
+def _fitted_points(curves: Curves) -> np.ndarray:
     return np.array([curves.x, curves.observed, curves.esd])[:, curves.fitted]
 
 
 def _same_data(a: Curves, b: Curves) -> bool:
-    first, second = _fitted(a), _fitted(b)
-    return a.axis == b.axis and first.shape == second.shape and bool(np.allclose(first, second, rtol=1e-8, atol=0))
+    points_a = _fitted_points(a)
+    points_b = _fitted_points(b)
+    if a.axis != b.axis or points_a.shape != points_b.shape:
+        return False
+    return bool(np.allclose(points_a, points_b, rtol=_SAME_NUMBER, atol=0))
 
 
-def _pairs(a: Result, b: Result) -> list[tuple[str, str]]:
-    """Patterns are matched by name, or else in order, if they share an axis."""
-    names = [(name, name) for name in a.curves if name in b.curves] or zip(a.curves, b.curves, strict=False)
-    return [(first, second) for first, second in names if a.curves[first].axis == b.curves[second].axis]
-
-
-def compare(a: Result, b: Result) -> dict[str, Any]:
-    """Differences are b − a, and `esds` is that over the two esds added in quadrature."""
-    first, second, pairs = _quantities(a.summary), _quantities(b.summary), _pairs(a, b)
-    matched = len(pairs) == len(a.curves) == len(b.curves)
-    lines = difflib.unified_diff(a.model_text.splitlines(), b.model_text.splitlines(), "a", "b", lineterm="")
-    return {
-        "agreement": [{"name": key, "a": a.summary.get(key), "b": b.summary.get(key)} for key in _AGREEMENT],
-        "same_data": matched and all(_same_data(a.curves[one], b.curves[other]) for one, other in pairs),
-        "parameters": [_parameter(name, first.get(name), second.get(name)) for name in first | second],
-        "model_diff": list(lines),
-    }
-
-
-def significance(a: Result, b: Result) -> dict[str, Any] | None:
-    """BIC and a verdict for two fits of the same data, and Hamilton's test if one refined all that the other did."""
-    if not (a.curves and b.curves) or any("series" in one.summary for one in (a, b)):
-        return None
-    fits = [
-        FittedModel.of(name, read_within(FitSummary, one.summary), one.curves.values())
-        for name, one in (("A", a), ("B", b))
+def _matched_patterns(a: Result, b: Result) -> list[tuple[str, Curves, Curves]]:
+    """Patterns are matched by name, or else in order, if they share an axis. Each pair has its name in a."""
+    names = [(name, name) for name in a.curves if name in b.curves]
+    if not names:
+        names = list(zip(a.curves, b.curves, strict=False))
+    return [
+        (name_a, a.curves[name_a], b.curves[name_b])
+        for name_a, name_b in names
+        if a.curves[name_a].axis == b.curves[name_b].axis
     ]
-    simple, rich = sorted(fits, key=lambda one: one.parameters)
+
+
+def _significance(a: _Side, b: _Side) -> PairVerdict | None:
+    fit_a = a.fitted_model("A")
+    fit_b = b.fitted_model("B")
+    if fit_a is None or fit_b is None:
+        return None
+    fits = [fit_a, fit_b]
+    simple, rich = sorted(fits, key=lambda fit: fit.parameters)
     test = nested_test(simple, rich) if simple.refined < rich.refined else None
     tests = [test] if test else []
-    return {**verdict(fits, tests), "bic": [one.bic() for one in fits], "tests": plain(tests)}
+    return PairVerdict(**fields_of(verdict(fits, tests)), bic=[fit.bic() for fit in fits], tests=tests)
+
+
+def _compared(a: _Side, b: _Side) -> TwoResults:
+    patterns = _matched_patterns(a.result, b.result)
+    all_matched = len(patterns) == len(a.result.curves) == len(b.result.curves)
+    same_data = all_matched and all(_same_data(curves_a, curves_b) for _, curves_a, curves_b in patterns)
+    quantities_a = a.quantities()
+    quantities_b = b.quantities()
+    lines_a = a.result.model_text.splitlines()
+    lines_b = b.result.model_text.splitlines()
+    return TwoResults(
+        agreement=[FactorPair(name=name, a=a.factors()[name], b=b.factors()[name]) for name in _AGREEMENT_LABELS],
+        same_data=same_data,
+        parameters=[
+            _parameter_pair(name, quantities_a.get(name), quantities_b.get(name))
+            for name in quantities_a | quantities_b
+        ],
+        significance=_significance(a, b) if same_data else None,
+        model_diff=list(difflib.unified_diff(lines_a, lines_b, "a", "b", lineterm="")),
+    )
+
+
+def compare(a: Result, b: Result) -> TwoResults:
+    return _compared(_Side.of(a), _Side.of(b))
 
 
 def _overlay(name: str, a: Curves, b: Curves) -> SafeString:
-    def stroke(label: str, curves: Curves, y: np.ndarray, colour: str, style: str = "solid") -> Stroke:
+    def stroke(label: str, curves: Curves, y: np.ndarray, colour: str, style: StrokeStyle = "solid") -> Stroke:
         return Stroke(label, curves.x[curves.fitted], y[curves.fitted], colour, style)
 
-    observed = [stroke("Observed", a, a.observed, OBSERVED)]
-    if not _same_data(a, b):
-        observed = [stroke("Observed in A", a, a.observed, OBSERVED), stroke("Observed in B", b, b.observed, "#33404d")]
-    fits = [stroke("A", a, a.calculated, CALCULATED), stroke("B", b, b.calculated, DIFFERENCE, "dashed")]
-    misfits = [
-        stroke("", a, a.observed - a.calculated, CALCULATED),
-        stroke("", b, b.observed - b.calculated, DIFFERENCE),
-    ]
-    return sketch(f"Both fits of {name}", AXIS_LABELS[a.axis], [*observed, *fits], misfits)
+    if _same_data(a, b):
+        observed = [stroke("Observed", a, a.observed, palette.OBSERVED)]
+    else:
+        observed = [
+            stroke("Observed in A", a, a.observed, palette.OBSERVED),
+            stroke("Observed in B", b, b.observed, palette.BACKGROUND),
+        ]
+    colour_a = palette.CALCULATED
+    colour_b = palette.DIFFERENCE
+    fits = [stroke("A", a, a.calculated, colour_a), stroke("B", b, b.calculated, colour_b, "dashed")]
+    misfits = [stroke("", a, a.observed - a.calculated, colour_a), stroke("", b, b.observed - b.calculated, colour_b)]
+    return sketch(f"Both fits of {name}", AXIS_LABELS[a.axis], observed + fits, misfits)
 
 
-def _shift(difference: float | None, esds: float | None) -> dict[str, str]:
-    if esds is not None and abs(esds) < 0.05:
-        return {"difference": "≈ 0", "esds": "0.0"}
-    return {
-        "difference": MISSING if difference is None else f"{difference:+.3g}",
-        "esds": MISSING if esds is None else f"{esds:+.1f}",
-    }
+def _parameter_row(pair: ParameterPair) -> _ParameterRow:
+    if pair.esds is not None and abs(pair.esds) < _NEGLIGIBLE_ESDS:
+        difference = "≈ 0"
+        esds = "0.0"
+    else:
+        difference = MISSING if pair.difference is None else f"{pair.difference:+.3g}"
+        esds = MISSING if pair.esds is None else f"{pair.esds:+.1f}"
+    return _ParameterRow(
+        name=pair.name,
+        a=estimate(pair.a) if pair.a else MISSING,
+        b=estimate(pair.b) if pair.b else MISSING,
+        difference=difference,
+        esds=esds,
+        notable=abs(pair.esds or 0) >= _NOTABLE_ESDS,
+    )
+
+
+def _agreement_columns(a: Summary, b: Summary, comparison: TwoResults) -> list[tuple[str, str, str]]:
+    columns = [(_AGREEMENT_LABELS[pair.name], fixed(pair.a), fixed(pair.b)) for pair in comparison.agreement]
+    columns.append(("Refined parameters", str(len(a.parameters)), str(len(b.parameters))))
+    if comparison.significance:
+        bic_a, bic_b = comparison.significance.bic
+        least = min(bic_a, bic_b)
+        columns.append(("ΔBIC", fixed(bic_a - least, 1), fixed(bic_b - least, 1)))
+    return columns
 
 
 def comparison_html(a: Result, b: Result) -> SafeString:
-    found, pairs = compare(a, b), _pairs(a, b)
-    agreement = [(_AGREEMENT[row["name"]], fixed(row["a"]), fixed(row["b"])) for row in found["agreement"]]
-    agreement.append(("Refined parameters", str(len(a.summary["parameters"])), str(len(b.summary["parameters"]))))
-    weighed = significance(a, b) if found["same_data"] else None
-    if weighed:
-        first, second = (fixed(one - min(weighed["bic"]), 1) for one in weighed["bic"])
-        agreement.append(("ΔBIC", first, second))
-    parameters = [
-        {
-            "name": row["name"],
-            **{key: estimate(row[key]) if row[key] else MISSING for key in "ab"},
-            **_shift(row["difference"], row["esds"]),
-            "notable": abs(row["esds"] or 0) >= NOTABLE_ESDS,
-        }
-        for row in found["parameters"]
-    ]
-    context = {
-        "agreement": agreement,
-        "same_data": found["same_data"],
-        "verdict": weighed["verdict"] if weighed else None,
-        "tests": hamilton_rows(weighed["tests"]) if weighed else [],
-        "series": any("series" in one.summary for one in (a, b)),
-        "plots": [(one, _overlay(one, a.curves[one], b.curves[other])) for one, other in pairs[:_MOST_PLOTS]],
-        "more_plots": len(pairs[_MOST_PLOTS:]),
-        "parameters": parameters,
-        "notable": NOTABLE_ESDS,
-        "diff": [(_DIFF_KINDS.get(line[:1], ""), line) for line in found["model_diff"][2:]],
-    }
-    return render("lamella/results/comparison.html", context)
+    side_a = _Side.of(a)
+    side_b = _Side.of(b)
+    comparison = _compared(side_a, side_b)
+    significance = comparison.significance
+    tests = significance.tests if significance else []
+    patterns = _matched_patterns(a, b)
+    diff_without_header = comparison.model_diff[2:]
+    return render(
+        "lamella/results/two_results.html",
+        agreement=_agreement_columns(side_a.summary, side_b.summary, comparison),
+        same_data=comparison.same_data,
+        verdict=significance.verdict if significance else None,
+        test=tests[0] if tests else None,
+        hamilton=hamilton_table(tests),
+        series=side_a.is_series or side_b.is_series,
+        plots=[(name, _overlay(name, curves_a, curves_b)) for name, curves_a, curves_b in patterns[:_MOST_PLOTS]],
+        more_plots=len(patterns[_MOST_PLOTS:]),
+        parameters=[_parameter_row(pair) for pair in comparison.parameters],
+        notable=_NOTABLE_ESDS,
+        diff=[(_DIFF_CLASSES.get(line[:1], ""), line) for line in diff_without_header],
+    )

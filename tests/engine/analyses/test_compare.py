@@ -7,7 +7,8 @@ import lamella
 from lamella.results.verdict import FittedModel, verdict
 from lamella_ui.analyses.live import live_html
 from lamella_ui.analyses.result_page import result_html
-from lamella_ui.components.two_results import comparison_html, significance
+from lamella_ui.components.two_results import compare as compare_results
+from lamella_ui.components.two_results import comparison_html
 from support.toolkit import counts, diamond, free, model_of
 
 
@@ -70,7 +71,7 @@ def test_two_runs_get_the_same_test_as_the_analysis(result, tmp_path):
     result.write(tmp_path)
     a, b = (lamella.run(lamella.load_model(tmp_path / f"refined-{name}.yaml")) for name in ("true", "free"))
     expected = next(test for test in result.summary["comparison"]["tests"] if test["simple"] == "true")
-    assert significance(a, b)["tests"][0]["f"] == pytest.approx(expected["f"], abs=0.01)
+    assert compare_results(a, b).significance.tests[0].f == pytest.approx(expected["f"], abs=0.01)
     assert "Not significant" in comparison_html(a, b)
 
 

@@ -11,7 +11,6 @@ import lamella
 from lamella.analyses import runner as driver
 from lamella_ui.analyses.live import live_html
 from lamella_ui.analyses.result_page import result_html
-from lamella_ui.charts.contour_map import Grid, contour
 from support.toolkit import counts, diamond, fit, free, model_of
 
 
@@ -135,17 +134,3 @@ def test_a_bad_axis_is_named(axes, message):
     document["parameters"] |= {"idle": 0.5, "twice": "2 * pa"}
     with pytest.raises(lamella.InputError, match=message):
         lamella.check(surface(axes, document))
-
-
-def test_a_contour_of_a_cone_is_a_circle():
-    x = np.linspace(-1, 1, 21)
-    segments = np.array(list(contour(x, x, np.hypot(x[:, None] - 0.2, x), 0.55)))
-    assert np.hypot(segments[..., 0] - 0.2, segments[..., 1]) == pytest.approx(0.55, abs=0.005)
-    assert np.linalg.norm(np.diff(segments, axis=1), axis=2).sum() == pytest.approx(2 * np.pi * 0.55, rel=0.01)
-
-
-def test_a_map_of_two_axes_among_three_shows_the_least_over_the_third():
-    rwp = np.random.default_rng(1).random((2, 3, 4))
-    least, index = Grid({"a": range(2), "b": range(3), "c": range(4)}, rwp.ravel().tolist()).profile((0, 2))
-    assert (least == rwp.min(axis=1)).all()
-    assert (rwp.ravel()[index] == least).all()

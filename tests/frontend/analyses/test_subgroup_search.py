@@ -4,16 +4,18 @@ import csv
 import io
 import json
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 
 import lamella
-from lamella.analyses import runner as driver
+from lamella.analyses import runner
+from lamella.analyses.stored import read_item, read_outcome
+from lamella.numerics.records import plain
 from lamella_ui.analyses.live import live_html
 from lamella_ui.analyses.result_page import result_html
-from lamella_ui.analyses.subgroup_search import write_subgroup_figures
+from lamella_ui.report import write_figures
 
 
 def example(**analysis):
@@ -21,12 +23,26 @@ def example(**analysis):
     return model.edited({("analysis", key): value for key, value in analysis.items()})
 
 
-def resumed(model, outcomes=()):
+@dataclass(frozen=True)
+class FinishedSearch:
+    outcomes: list[dict]
+    """As a server stores them."""
+    result: lamella.Result
+
+
+def through_json(record):
+    return json.loads(json.dumps(plain(record)))
+
+
+def resumed(model, earlier=()):
     """Items and outcomes pass through JSON, as they do on the site."""
-    analysis, outcomes = driver.analysis_of(model), list(outcomes)
+    analysis = runner.analysis_of(model)
+    outcomes = [read_outcome(model, stored) for stored in earlier]
     while items := analysis.batch(model, outcomes):
-        outcomes += [json.loads(json.dumps(driver.work(model, json.loads(json.dumps(one))))) for one in items]
-    return outcomes, analysis.finish(model, outcomes)
+        for item in items:
+            outcome = runner.work(model, read_item(model, through_json(item)))
+            outcomes.append(read_outcome(model, through_json(outcome)))
+    return FinishedSearch(through_json(outcomes), analysis.finish(model, outcomes))
 
 
 @pytest.fixture(scope="module")
@@ -35,44 +51,51 @@ def search():
 
 
 def test_the_search_finds_the_group_and_the_amplitudes_that_were_simulated(search):
-    best = search[1].summary["best"]
+    best = search.result.summary["best"]
     assert (best["space_group"], best["number"], best["decided"]) == ("P4/ncc", 130, True)
     # Eight oxygens move by 0.025 of a diagonal of 2a, and four tungstens by 0.0332 of 2a.
     assert best["amplitudes"]["R4+"] == pytest.approx(np.sqrt(8) * 0.025 * 7.52, abs=0.05)
     assert best["amplitudes"]["M3-"] == pytest.approx(2 * 0.0332 * 7.52, abs=0.02)
-    assert "kind: distorted" in search[1].model_text
+    assert "kind: distorted" in search.result.model_text
 
 
 def test_no_subgroup_fits_worse_than_a_supergroup(search):
-    rows = list(csv.DictReader(io.StringIO(search[1].extras["subgroups.csv"].decode())))
+    rows = list(csv.DictReader(io.StringIO(search.result.extras["subgroups.csv"].decode())))
     assert len(rows) == 72
-    for one in search[1].summary["subgroup_search"]["candidates"]:
-        assert all(one["rwp"] <= 1.001 * float(rows[above]["rwp"]) for above in one["supergroups"])
+    for candidate in search.result.summary["subgroup_search"]["candidates"]:
+        assert all(candidate["rwp"] <= 1.001 * float(rows[above]["rwp"]) for above in candidate["supergroups"])
 
 
 @pytest.mark.parametrize("strategy", ["lattices-first", "pruned"])
 def test_a_shorter_strategy_finds_the_same_group_with_fewer_fits(search, strategy):
-    full, short = search[1].summary, resumed(example(strategy=strategy), search[0][:2])[1].summary
+    full = search.result.summary
+    preparation = search.outcomes[:2]
+    short = resumed(example(strategy=strategy), preparation).result.summary
     assert short["best"]["id"] == full["best"]["id"]
     assert short["subgroup_search"]["fitted"] < full["subgroup_search"]["fitted"]
 
 
 def test_each_point_of_the_page_leads_to_its_own_fit(search):
-    fits = json.loads(search[1].extras["fits.json"])["fits"]
-    points = re.findall(r'data-fit-index="(\d+)"><title>[^<]*(Rwp [\d.]+) %', result_html(search[1]))
+    fits = json.loads(search.result.extras["fits.json"])["fits"]
+    points = re.findall(r'data-fit-index="(\d+)"><title>[^<]*(Rwp [\d.]+) %', result_html(search.result))
     assert len(points) == 2 * len(fits) + 72
-    assert all(rwp in fits[int(at)]["caption"] for at, rwp in points)
+    assert all(rwp in fits[int(index)]["caption"] for index, rwp in points)
 
 
 def test_the_live_view_counts_the_candidates(search):
-    glimpses = [one["glimpse"] for one in search[0] if "glimpse" in one]
+    glimpses = [outcome["glimpse"] for outcome in search.outcomes if "glimpse" in outcome]
     assert live_html("subgroup-search", None, glimpses[:1]) == ""
-    assert f"{search[1].summary['subgroup_search']['fitted']} of 72" in live_html("subgroup-search", None, glimpses)
+    assert f"{search.result.summary['subgroup_search']['fitted']} of 72" in live_html("subgroup-search", None, glimpses)
 
 
 def test_a_figure_does_not_overwrite_an_input(search, tmp_path):
-    write_subgroup_figures(replace(search[1], inputs={"Rwp-rank.svg": b""}), tmp_path)
-    assert {one.name for one in tmp_path.iterdir()} == {"rwp-parameters.svg", "rwp-rank_.svg", "subgroup-tree.svg"}
+    write_figures(replace(search.result, inputs={"Rwp-rank.svg": b""}), tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "lab-fit.svg",
+        "rwp-parameters.svg",
+        "rwp-rank_.svg",
+        "subgroup-tree.svg",
+    }
 
 
 @pytest.mark.parametrize(

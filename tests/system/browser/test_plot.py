@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 import lamella
 from lamella_ui.analyses.result_page import result_html
 from lamella_ui.charts.fit_svg import fit_svg
+from lamella_ui.charts.fit_traces import reflection_rows
 from lamella_ui.rendering import BOKEH_SCRIPTS, STATIC
 from lamella_ui.report import report_html
 from lamella_web.middleware import POLICY
@@ -30,7 +31,9 @@ SCREEN = """([name, x, y]) => {
 def result():
     files = lamella.examples()["rutile-corundum"].files()
     result = lamella.run(lamella.read_model("model.yaml", lamella.NamedFiles(files)))
-    result.summary["patterns"]["lab"]["unexplained"] = [{"position": 31.0, "d": 2.8824, "significance": 8.0}]
+    result.summary["patterns"]["lab"]["unexplained"] = [
+        {"position": 31.0, "d": 2.8824, "significance": 8.0, "height": 90.0}
+    ]
     return result
 
 
@@ -115,7 +118,8 @@ def test_regions_dragged_in_d_reach_the_workbench_in_two_theta(page):
 
 
 def test_the_saved_figure_is_that_of_the_outputs_until_the_view_changes(page, result):
-    assert words(saved(page, "SVG")) == words(fit_svg(result, "lab"))
+    reflections = reflection_rows(result, "lab", "lab-reflections.csv")
+    assert words(saved(page, "SVG")) == words(fit_svg(result.curves["lab"], reflections))
     drag(page, 26, 32)
     press(page, "Q")
     press(page, "Root")

@@ -45,7 +45,7 @@ def test_of_two_ticked_runs_the_older_is_the_first(site, done, later):
 def test_fits_of_different_points_are_told_apart(diamond_result):
     curves = diamond_result.curves["lab"]
     shorter = replace(diamond_result, curves={"lab": replace(curves, fitted=curves.x > 20)})
-    assert not compare(diamond_result, shorter)["same_data"]
+    assert not compare(diamond_result, shorter).same_data
 
 
 def test_a_wrong_choice_is_explained(site, done, owner, diamond):

@@ -10,8 +10,9 @@ from rest_framework.decorators import api_view
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from lamella.numerics.records import plain
 from lamella_ui.analyses.live import live_html
-from lamella_ui.components.two_results import compare, significance
+from lamella_ui.components.two_results import compare
 from lamella_web.accounts.requests import user_of
 from lamella_web.api.common import respond
 from lamella_web.api.runs import LogLineSerializer
@@ -74,7 +75,4 @@ def comparison(request: Request, pk: UUID, other: UUID) -> Response:
     """Compares this finished run, a, with another, b."""
     runs = [run_access.run_for(user_of(request), key) for key in (pk, other)]
     results = [run_access.result_to_compare(run) for run in runs]
-    found = compare(*results)
-    return respond(
-        request, ComparisonSerializer, {**found, "significance": significance(*results) if found["same_data"] else None}
-    )
+    return respond(request, ComparisonSerializer, plain(compare(*results)))

@@ -12,6 +12,7 @@ from django.utils import timezone
 
 import lamella
 from lamella import InputError, Result
+from lamella_ui.analyses.table import view_of
 from lamella_web.accounts.models import User
 from lamella_web.errors import Conflict, engine_slot, one_line
 from lamella_web.jobs import lifecycle
@@ -109,7 +110,7 @@ def _checked_run(project: Project, author: User, submission: Submission) -> Run:
         analysis=analysis.kind,
         seed=getattr(analysis, "seed", None),
         version=version("lamella"),
-        lane=Lane.QUICK if analysis.kind == "simulate" else Lane.MAIN,
+        lane=Lane.QUICK if view_of(analysis.kind).is_quick else Lane.MAIN,
     )
 
 

@@ -10,6 +10,7 @@ from django.views.decorators.http import require_http_methods, require_POST, req
 import lamella
 from lamella import InputError, Result
 from lamella_ui.analyses.result_page import result_html
+from lamella_ui.analyses.table import view_of
 from lamella_ui.charts.thumbnails import thumbnail
 from lamella_web.accounts.requests import user_of
 from lamella_web.jobs import lifecycle
@@ -101,6 +102,7 @@ def run_page(request: HttpRequest, pk: UUID) -> HttpResponse:
         return render(request, "lamella/run_stopped.html", Draft.of_run(run).context() | context)
     context["outputs"] = [(name, path.stat().st_size) for name, path in run.outputs().items()]
     context["result"] = result_html(Result.read(run.folder))
+    context["continue_label"] = view_of(run.analysis).continue_label
     return render(request, "lamella/run_done.html", context)
 
 

@@ -1,7 +1,5 @@
 """The page on which a model is written."""
 
-from functools import cache
-from typing import Any
 from uuid import UUID
 
 from django.http import Http404, HttpRequest, HttpResponse
@@ -11,9 +9,9 @@ from django.views.decorators.http import require_safe
 
 import lamella
 from lamella import InputError
-from lamella.analyses.table import ANALYSES
 from lamella.layer_builder import FAULT_KINDS
 from lamella.numerics.records import plain
+from lamella_ui.analyses.table import workbench_forms
 from lamella_web.accounts.requests import user_of
 from lamella_web.errors import engine_slot
 from lamella_web.jobs.models import Run
@@ -23,17 +21,6 @@ from lamella_web.projects import run_access
 from lamella_web.projects.drafts import MODEL_FILE, FileDescription, describe_file
 from lamella_web.projects.file_roles import assemble
 from lamella_web.projects.models import Project, Role
-
-
-@cache
-def _analyses() -> list[dict[str, Any]]:
-    """A form is made from each schema, so a new analysis needs no page of its own."""
-    schemas = [section.model_json_schema() for section in ANALYSES]
-    return [
-        {"kind": (kind := one["properties"]["kind"]["const"]), "title": kind.replace("-", " ").capitalize()}
-        | {"description": one.get("description", ""), "schema": one}
-        for one in schemas
-    ]
 
 
 def _excluding(model: lamella.Model, regions: list[str]) -> lamella.Model:
@@ -101,6 +88,6 @@ def workbench(request: HttpRequest) -> HttpResponse:
         "text": text,
         "templates": plain(templates),
         "fault_kinds": FAULT_KINDS,
-        "analyses": _analyses(),
+        "analyses": [vars(form) for form in workbench_forms()],
     }
     return render(request, "lamella/workbench.html", {"start": start, "project": project})

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import lamella
 from lamella import InputError, Model, NamedFiles
+from lamella_ui.analyses.table import view_of
 
 OWN_PATTERN = ""
 """In place of a file's name: the model is fitted to the pattern that it names itself."""
@@ -85,9 +86,10 @@ def assemble(contents: Mapping[str, bytes], name: str, data: str) -> Model:
 
 def _is_series(contents: Mapping[str, bytes], model: str) -> bool:
     try:
-        return lamella.read_model(model, NamedFiles(contents)).section.analysis.kind == "series"
+        kind = lamella.read_model(model, NamedFiles(contents)).section.analysis.kind
     except InputError:
         return False
+    return view_of(kind).is_series
 
 
 def _is_complete(contents: Mapping[str, bytes], model: str) -> bool:

@@ -9,8 +9,9 @@ import lamella
 from lamella.analyses import runner as driver
 from lamella.analyses.mode_search.space import space_of
 from lamella_ui.analyses.live import live_html
-from lamella_ui.analyses.mode_search import mode_search_lines, write_mode_search_figure
 from lamella_ui.analyses.result_page import result_html
+from lamella_ui.analyses.table import view_of
+from lamella_ui.report import write_figures
 
 FILES = lamella.examples()["wo3-modes"].files()
 # Lewis (2018), Table 2.5: modes 12, 16, 37, 38, 60, 66 and 77. The structure has two more of about 0.2 Å.
@@ -72,7 +73,7 @@ def test_a_search_finds_the_seven_main_modes_and_refines_in_their_group(method):
     assert (summary["best"]["number"], kinds(result)) == (14, sorted(MAIN + NEXT))
     assert summary["phases"][0]["kind"] == "distorted"
     assert summary["gof"] < 1.1
-    assert "The knee is at 5 modes" in " ".join(mode_search_lines(summary))
+    assert "The knee is at 5 modes" in " ".join(view_of("mode-search").terminal(lamella.Result(summary, {}, "")))
 
 
 @pytest.mark.parametrize("method", ["inclusion", "genetic"])
@@ -83,7 +84,7 @@ def test_the_pages_show_the_search_and_each_point_has_a_fit(method, tmp_path):
     live = live_html("mode-search", None, [one["glimpse"] for one in outcomes[:-2]])
     assert "Number of modes" in live
     assert ("Generation" in live) == ("Fitness by generation" in page) == (method == "genetic")
-    write_mode_search_figure(result, tmp_path)
+    write_figures(result, tmp_path)
     assert "Number of modes" in (tmp_path / "modes.svg").read_text()
 
 

@@ -1,0 +1,79 @@
+"""The tables on the card of a phase."""
+
+from collections.abc import Mapping, Sequence
+
+from lamella.crystallography.description import BondGeometry, ValenceSum
+from lamella.phases.crystal.magnetism.description import MomentDescription
+from lamella.phases.description import AtomDescription
+from lamella.phases.stack.description import GeneratedStacks, Rate
+from lamella.results.summary import PhaseSummary
+from lamella_ui.components.formatting import MISSING, estimate
+from lamella_ui.components.modes import mode_tables
+from lamella_ui.components.tables import ResultTable
+
+
+def _moments_table(moments: Mapping[str, MomentDescription]) -> ResultTable:
+    rows = [[name, *map(estimate, (atom.x, atom.y, atom.z, atom.moment))] for name, atom in moments.items()]
+    return ResultTable("Moments", ["Atom", "Along a (µB)", "Along b (µB)", "Along c (µB)", "Size (µB)"], rows)
+
+
+def _atoms_table(atoms: Mapping[str, AtomDescription]) -> ResultTable:
+    rows = []
+    for label, atom in atoms.items():
+        numbers = (atom.x, atom.y, atom.z, atom.occupancy, atom.b)
+        rows.append([label, atom.type, str(atom.multiplicity), *map(estimate, numbers)])
+    return ResultTable("Atoms", ["Label", "Type", "Multiplicity", "x", "y", "z", "Occupancy", "B (Å²)"], rows)
+
+
+def _displacements_table(atoms: Mapping[str, AtomDescription]) -> ResultTable:
+    rows = []
+    for label, atom in atoms.items():
+        if atom.u11 is not None:
+            tensor = (atom.u11, atom.u22, atom.u33, atom.u23, atom.u13, atom.u12)
+            rows.append([label, *(estimate(u) for u in tensor if u is not None)])
+    header = ["Label", *(f"U{indices} (Å²)" for indices in ("₁₁", "₂₂", "₃₃", "₂₃", "₁₃", "₁₂"))]
+    return ResultTable("Anisotropic displacements", header, rows, folded=True)
+
+
+def wide_tables(phase: PhaseSummary) -> list[ResultTable]:
+    """Those that take the width of the card."""
+    tables = []
+    if phase.magnetic:
+        tables.append(_moments_table(phase.magnetic.moments))
+    if phase.atoms:
+        tables += [_atoms_table(phase.atoms), _displacements_table(phase.atoms)]
+    return [table for table in tables if table.rows]
+
+
+def _rate_row(name: str, rate: Rate, count: str = "") -> list[str]:
+    return [name, f"{rate.asked:.5g}", f"{rate.generated:.5g}", count]
+
+
+def generated_table(stacks: GeneratedStacks) -> ResultTable:
+    rows = [_rate_row(name, rate) for name, rate in stacks.parameters.items()]
+    rows.append(_rate_row("Faults per layer", stacks.fault_rate))
+    rows += [_rate_row(name, rate, str(rate.count)) for name, rate in stacks.transitions.items()]
+    title = f"Rates in the {stacks.structures} stacks of {stacks.layers} layers"
+    return ResultTable(title, ["Rate", "Asked", "Generated", "Count"], rows)
+
+
+def _geometry_rows(bonds: Sequence[BondGeometry] | None) -> list[list[str]]:
+    return [["\N{EN DASH}".join(bond.atoms), str(bond.count), estimate(bond)] for bond in bonds or ()]
+
+
+def _valence_row(label: str, total: ValenceSum) -> list[str]:
+    return [label, MISSING if total.valence is None else str(total.valence), estimate(total)]
+
+
+def narrow_tables(phase: PhaseSummary) -> list[ResultTable]:
+    """Those that stand side by side."""
+    layers = [[name, estimate(fraction)] for name, fraction in (phase.layer_fractions or {}).items()]
+    valences = [_valence_row(label, total) for label, total in (phase.bond_valence_sums or {}).items()]
+    tables = mode_tables(phase.modes) if phase.modes else []
+    tables += [
+        ResultTable("Layer fractions", ["Layer", "Fraction"], layers),
+        ResultTable("Distances", ["Atoms", "Count", "Distance (Å)"], _geometry_rows(phase.distances)),
+        ResultTable("Angles", ["Atoms", "Count", "Angle (°)"], _geometry_rows(phase.angles)),
+        ResultTable("Bond-valence sums", ["Atom", "Valence", "Sum"], valences),
+    ]
+    return [table for table in tables if table.rows]

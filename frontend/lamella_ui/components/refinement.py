@@ -1,0 +1,75 @@
+"""A refinement on a page and in the terminal. Every analysis that ends in one shows it this way."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+from django.utils.safestring import SafeString
+
+from lamella.analyses.refine.summary import Restarts
+from lamella.numerics.estimate import Estimate
+from lamella.numerics.records import read_within
+from lamella.results.result import Result
+from lamella.results.summary import FitSummary, PhaseSummary
+from lamella_ui.components.fit_card import AgreementTexts, fit_cards
+from lamella_ui.components.formatting import duration, estimate, fixed, with_esd
+from lamella_ui.components.phases import phase_cards, weight_text
+from lamella_ui.components.tables import ResultTable
+from lamella_ui.rendering import render
+
+_STRONG_CORRELATION = 0.8
+"""A judgement: from here on, either parameter accounts for about two thirds of the other's variance."""
+_MOST_CORRELATIONS = 12
+"""A judgement: about half a screen. result.json lists the rest."""
+
+
+def fit_summary(result: Result) -> FitSummary:
+    """Of a result whose analysis ended in a refinement."""
+    return read_within(FitSummary, result.summary)
+
+
+def _named_values(quantities: Mapping[str, Estimate]) -> list[tuple[str, str]]:
+    return [(name, estimate(quantity)) for name, quantity in quantities.items()]
+
+
+def _minima_table(restarts: Restarts) -> ResultTable:
+    counts = Counter(fixed(rwp) for rwp in sorted(restarts.rwp))
+    return ResultTable("Where they ended", ["Rwp %", "Starts"], [[rwp, str(count)] for rwp, count in counts.items()])
+
+
+def refinement_html(result: Result, summary: FitSummary, restarts: Restarts | None = None) -> SafeString:
+    strong = [pair for pair in summary.correlations if abs(pair.r) >= _STRONG_CORRELATION]
+    return render(
+        "lamella/results/refine.html",
+        agreement=AgreementTexts.of(summary.rwp, summary.rp, summary.rexp, summary.gof),
+        converged=summary.converged,
+        time=duration(summary.seconds),
+        warnings=summary.warnings,
+        fit_cards=fit_cards(result, summary),
+        phase_cards=phase_cards(result, summary),
+        parameters=_named_values(summary.parameters),
+        derived=_named_values(summary.derived),
+        phases=[(phase.name, phase.kind, phase.formula, weight_text(phase)) for phase in summary.phases],
+        restarts=restarts,
+        minima=_minima_table(restarts) if restarts else None,
+        correlations=[(pair.a, pair.b, f"{pair.r:+.3f}") for pair in strong[:_MOST_CORRELATIONS]],
+        more_correlations=len(strong[_MOST_CORRELATIONS:]),
+        strong_correlation=_STRONG_CORRELATION,
+        stages=[(stage.name, stage.iterations, fixed(stage.rwp)) for stage in summary.stages],
+    )
+
+
+def _weight_line(phase: PhaseSummary) -> str:
+    if phase.weight_percent is None:
+        return f"{phase.name}: no weight fraction, as its intensities are free"
+    return f"{phase.name} ({phase.formula}): {weight_text(phase)} wt%"
+
+
+def refinement_lines(summary: FitSummary, restarts: Restarts | None = None) -> Iterator[str]:
+    width = max(map(len, summary.parameters), default=0)
+    for name, parameter in summary.parameters.items():
+        yield f"{name:<{width}}  {with_esd(parameter.value, parameter.esd)}"
+    if len(summary.phases) > 1:
+        yield from map(_weight_line, summary.phases)
+    if restarts:
+        yield f"{restarts.reached_best} of {len(restarts.rwp)} starts reached the best minimum"
+    yield f"Rwp {summary.rwp:.2f} %, Rp {summary.rp:.2f} %, GOF {summary.gof:.2f}, in {duration(summary.seconds)}"
