@@ -15,12 +15,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (fitting.run, fitting.simulate, files.convert, files.example, layers.layers):
+_COMMANDS = (
+    fitting.run,
+    fitting.simulate,
+    files.convert,
+    files.example,
+    layers.layers,
+    subgroups.modes,
+    subgroups.subgroups,
+    subgroups.symmetry,
+    matching.identify,
+    matching.library,
+)
+for command in _COMMANDS:
     app.command()(command)
-for symmetry_command in (subgroups.modes, subgroups.subgroups, subgroups.symmetry):
-    app.command()(symmetry_command)
-for matching_command in (matching.identify, matching.library):
-    app.command()(matching_command)
 
 
 def main() -> None:

@@ -1,13 +1,18 @@
 """The commands that only move files about: convert and example."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from lamella_ui.cli.terminal import mistakes_reported, say, warn, write_text
+
+if TYPE_CHECKING:
+    from lamella.parameters.quantities import KeyPath
+
+_SEPARATORS = {".xye": " ", ".csv": ","}
 
 
 def convert(
@@ -19,32 +24,55 @@ def convert(
 ) -> None:
     """Convert a pattern to .xye or .csv, or a DIFFaX, FAULTS or TOPAS input or a CIF to .yaml."""
     import lamella
-    from lamella.formats.patterns import write_columns
 
+    suffix = output.suffix.lower()
     with mistakes_reported():
-        if output.suffix.lower() in (".yaml", ".yml"):
-            model = lamella.load_model(source)
-            if source.parent.resolve() != output.parent.resolve():
-                named = _file_keys(model.section, ())
-                model = model.edited({key: _seen_from(output.parent, source.parent / name) for key, name in named})
-            text, warnings = model.text, model.warnings
-        elif output.suffix.lower() in (".xye", ".csv"):
-            pattern = lamella.read_pattern(lamella.FolderFiles(Path()).read(str(source)), str(source), bank)
-            text, warnings = write_columns(pattern, "," if output.suffix.lower() == ".csv" else " "), pattern.warnings
+        if suffix in (".yaml", ".yml"):
+            _convert_model(source, output)
+        elif suffix in _SEPARATORS:
+            _convert_pattern(source, output, bank)
         else:
             raise lamella.InputError("the output's name must end in .xye or .csv for a pattern, or .yaml for a model")
-        write_text(output, text, source)
-    warn(warnings)
 
 
-def _file_keys(node: Any, path: tuple[str | int, ...]) -> Iterator[tuple[tuple[str | int, ...], str]]:
+def _convert_pattern(source: Path, output: Path, bank: str | None) -> None:
+    import lamella
+    from lamella.formats.patterns import write_columns
+
+    content = lamella.FolderFiles(Path()).read(str(source))
+    pattern = lamella.read_pattern(content, str(source), bank)
+    write_text(output, write_columns(pattern, _SEPARATORS[output.suffix.lower()]), source)
+    warn(pattern.warnings)
+
+
+def _convert_model(source: Path, output: Path) -> None:
+    """Written to another folder, the model still finds its files."""
+    import lamella
+
+    model = lamella.load_model(source)
+    if source.parent.resolve() != output.parent.resolve():
+        file_keys = _file_keys(model.section, ())
+        model = model.edited({key: _seen_from(output.parent, source.parent / name) for key, name in file_keys})
+    write_text(output, model.text, source)
+    warn(model.warnings)
+
+
+def _file_keys(node: object, path: "KeyPath") -> Iterator[tuple["KeyPath", str]]:
     """Every `file` key of a model, with the name it holds."""
-    is_section = hasattr(type(node), "model_fields")
-    if is_section and isinstance(getattr(node, "file", None), str):
-        yield (*path, "file"), node.file
-    if is_section or isinstance(node, dict | list):
-        for key, child in enumerate(node) if isinstance(node, list) else dict(node).items():
-            yield from _file_keys(child, (*path, key))
+    from pydantic import BaseModel
+
+    children: Iterable[tuple[str | int, object]] = ()
+    if isinstance(node, BaseModel):
+        file = getattr(node, "file", None)
+        if isinstance(file, str):
+            yield (*path, "file"), file
+        children = iter(node)
+    elif isinstance(node, dict):
+        children = node.items()
+    elif isinstance(node, list):
+        children = enumerate(node)
+    for key, child in children:
+        yield from _file_keys(child, (*path, key))
 
 
 def _seen_from(folder: Path, file: Path) -> str:
@@ -63,19 +91,18 @@ def example(
 
     examples = lamella.examples()
     if name is None:
-        for one in examples.values():
-            say(f"{one.name}\n    {one.description}")
+        for bundled in examples.values():
+            say(f"{bundled.name}\n    {bundled.description}")
         return
+    folder = output or Path(name)
     with mistakes_reported():
         if name not in examples:
             raise lamella.InputError(f"there is no example {name!r}; the examples are {', '.join(examples)}")
-        folder, files = output or Path(name), examples[name].files()
-        for file, content in files.items():
-            if (folder / file).exists() and (folder / file).read_bytes() != content:
-                raise lamella.InputError(
-                    "this file exists and would be overwritten; choose another folder", str(folder / file)
-                )
+        contents = {folder / file: content for file, content in examples[name].files().items()}
+        for path, content in contents.items():
+            if path.exists() and path.read_bytes() != content:
+                raise lamella.InputError("this file exists and would be overwritten; choose another folder", str(path))
         folder.mkdir(parents=True, exist_ok=True)
-        for file, content in files.items():
-            (folder / file).write_bytes(content)
+        for path, content in contents.items():
+            path.write_bytes(content)
     say(f"Copied to {folder}. Run it with: lamella run {folder / 'model.yaml'} -o {folder / 'fit'}")

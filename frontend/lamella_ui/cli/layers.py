@@ -1,7 +1,9 @@
 """The command that writes a stack model from a CIF or a template."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,6 +11,22 @@ from lamella_ui.cli.terminal import mistakes_reported, say, warn, write_text
 
 if TYPE_CHECKING:
     from lamella import Layering
+
+FaultKeys = Mapping[str, object]
+"""As `lamella.build_stack` takes them, which checks them."""
+
+_MOST_GAPS = 5
+"""A judgement: as many as fit on a line."""
+
+
+@dataclass(frozen=True)
+class _CutSource:
+    """A CIF or a template, cut into layers."""
+
+    name: str
+    title: str
+    layering: "Layering"
+    usual_faults: Sequence[FaultKeys] | None = None
 
 
 def layers(
@@ -30,40 +48,50 @@ def layers(
     import lamella
     from lamella.parameters.document import dump_yaml
 
-    templates = lamella.stack_templates()
     if source is None:
-        for one in templates.values():
-            say(f"{one.name}\n    {one.description}")
+        for template in lamella.stack_templates().values():
+            say(f"{template.name}\n    {template.description}")
         return
     with mistakes_reported():
-        faults = None if not fault else [_fault(text) for text in fault if text != "none"]
-        if Path(source).is_file():
-            name, title = Path(source).stem, f"Layers of {Path(source).name}"
-            content = lamella.FolderFiles(Path()).read(source)
-            layering = lamella.cut_layers(content, source, plane or (0, 0, 1), cut or None)
-        elif template := templates.get(source.lower()):
-            if plane or cut:
-                raise lamella.InputError("a template is already cut: --plane and --cut are for a CIF")
-            name, title, layering = template.name, template.description, template.layering()
-            faults = template.faults if faults is None else faults
-        else:
-            raise lamella.InputError(
-                f"there is no such file or template; the templates are {', '.join(templates)}", source
-            )
-        built = lamella.build_stack(layering, faults)
-        _describe(layering)
+        cut_source = _cut(source, plane, cut)
+        faults = [_fault_keys(text) for text in fault if text != "none"] if fault else cut_source.usual_faults
+        stack = lamella.build_stack(cut_source.layering, faults)
+        _describe(cut_source.layering)
         if output is not None:
             document = {
                 "format": 1,
-                "parameters": built["parameters"],
+                "parameters": stack["parameters"],
                 "patterns": {"lab": {"instrument": {"wavelength": _wavelength(wavelength)}}},
-                "phases": {name: built["phase"]},
+                "phases": {cut_source.name: stack["phase"]},
             }
-            text = dump_yaml(document, title)
-            lamella.read_model(output.name, lamella.NamedFiles({output.name: text.encode()}))
-            write_text(output, text, Path(source))
-            say(f"Wrote {output}")
-    warn(layering.warnings)
+            _write_model(dump_yaml(document, cut_source.title), output, Path(source))
+    warn(cut_source.layering.warnings)
+
+
+def _cut(source: str, plane: tuple[int, int, int] | None, heights: list[float] | None) -> _CutSource:
+    import lamella
+
+    path = Path(source)
+    if path.is_file():
+        content = lamella.FolderFiles(Path()).read(source)
+        layering = lamella.cut_layers(content, source, plane or (0, 0, 1), heights or None)
+        return _CutSource(path.stem, f"Layers of {path.name}", layering)
+    templates = lamella.stack_templates()
+    template = templates.get(source.lower())
+    if template is None:
+        raise lamella.InputError(f"there is no such file or template; the templates are {', '.join(templates)}", source)
+    if plane or heights:
+        raise lamella.InputError("a template is already cut: --plane and --cut are for a CIF")
+    return _CutSource(template.name, template.description, template.layering(), template.faults)
+
+
+def _write_model(text: str, output: Path, source: Path) -> None:
+    """It is read first, so that a mistake in the options leaves no file."""
+    import lamella
+
+    lamella.read_model(output.name, lamella.NamedFiles({output.name: text.encode()}))
+    write_text(output, text, source)
+    say(f"Wrote {output}")
 
 
 def _wavelength(text: str) -> float | str:
@@ -73,20 +101,26 @@ def _wavelength(text: str) -> float | str:
         return text
 
 
-def _fault(text: str) -> dict[str, Any]:
+def _fault_keys(text: str) -> FaultKeys:
+    """From an option such as slip:0,1/3:p=0.2:both."""
     kind, *parts = text.split(":")
-    fault: dict[str, Any] = {"kind": kind}
+    keys: dict[str, str | bool] = {"kind": kind}
     for part in parts:
-        key, equals, value = part.partition("=")
-        fault |= {key: value} if equals else {"both": True} if part == "both" else {"shift": part}
-    return fault
+        if "=" in part:
+            key, _, value = part.partition("=")
+            keys[key] = value
+        elif part == "both":
+            keys["both"] = True
+        else:
+            keys["shift"] = part
+    return keys
 
 
 def _describe(layering: "Layering") -> None:
     a, b, gamma = layering.cell
     say(f"{layering.axes}: {a:.4f} Å, {b:.4f} Å, γ = {gamma:.3f}°; the lattice repeats every {layering.height:.4f} Å")
-    say("Widest gaps: " + ", ".join(f"{width:.3f} Å at {at:.3f}" for at, width in layering.gaps[:5]))
-    say("Cuts at: " + ", ".join(f"{one:.3f}" for one in layering.cuts))
+    say("Widest gaps: " + ", ".join(f"{width:.3f} Å at {height:.3f}" for height, width in layering.gaps[:_MOST_GAPS]))
+    say("Cuts at: " + ", ".join(f"{height:.3f}" for height in layering.cuts))
     for layer in layering.layers:
         x, y, height = layer.step
         say(

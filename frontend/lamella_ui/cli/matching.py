@@ -1,12 +1,22 @@
 """The commands of search-match: identify and library."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from lamella_ui.cli.fitting import run_and_report
 from lamella_ui.cli.terminal import mistakes_reported, say
+
+if TYPE_CHECKING:
+    from lamella import Library
+
+_OPTIONS_FILE = "the options"
+"""The name of the model that the options make, as a message about a mistake in it gives it."""
+
+
+def _elements(option: str) -> list[str]:
+    return option.replace(",", " ").split()
 
 
 def identify(
@@ -26,12 +36,11 @@ def identify(
     from lamella.files import OverlaidFiles
 
     with mistakes_reported():
-        settings: dict[str, Any] = {"wavelength": wavelength, "radiation": radiation, "file": instrument}
-        text = identify_text(
-            str(pattern), settings, {"library": library, "elements": elements.replace(",", " ").split()}
-        )
-        files = OverlaidFiles(lamella.FolderFiles(Path()), {"the options": text.encode()})
-        run_and_report(lamella.read_model("the options", files), output)
+        instrument_keys = {"wavelength": wavelength, "radiation": radiation, "file": instrument}
+        search_keys = {"library": library, "elements": _elements(elements)}
+        text = identify_text(str(pattern), instrument_keys, search_keys)
+        files = OverlaidFiles(lamella.FolderFiles(Path()), {_OPTIONS_FILE: text.encode()})
+        run_and_report(lamella.read_model(_OPTIONS_FILE, files), output)
 
 
 def library(
@@ -45,27 +54,42 @@ def library(
 ) -> None:
     """List the shared libraries, or make, update or show one."""
     import lamella
+
+    with mistakes_reported():
+        if not name and (add or cod):
+            raise lamella.InputError("give the NAME of the library to add to")
+        if prune and (cod or not add):
+            raise lamella.InputError("--prune needs --add, and would remove what --cod brings")
+        if add and not any(lamella.cifs_at(add)):
+            raise lamella.InputError("no CIF is there", str(add))
+        if not name:
+            for shared_name in lamella.library_names():
+                _describe(shared_name, lamella.shared_library(shared_name))
+            return
+        shared = lamella.shared_library(name, create=bool(add or cod))
+        _update(shared, add, prune, cod, cod_url)
+        for file, reason in shared.rejects().items():
+            say(f"rejected {file}: {reason}")
+        _describe(name, shared)
+
+
+def _update(shared: "Library", add: Path | None, prune: bool, cod: str | None, cod_url: str | None) -> None:
+    import lamella
     from lamella.search_match.library.cod import COD
 
     def progress(done: int) -> None:
         say(f"{done:,} files", error=True)
 
-    with mistakes_reported():
-        if name is None and (add or cod):
-            raise lamella.InputError("give the NAME of the library to add to")
-        if prune and (cod or not add):
-            raise lamella.InputError("--prune needs --add, and would remove what --cod brings")
-        if name and add and not any(lamella.cifs_at(add)):
-            raise lamella.InputError("no CIF is there", str(add))
-        for one in [name] if name else lamella.library_names():
-            shelf = lamella.shared_library(one, create=bool(add or cod))
-            updates = [shelf.update(lamella.cifs_at(add), prune, progress)] if add else []
-            if cod:
-                found = lamella.cod_cifs(cod.replace(",", " ").split(), shelf.files(), (cod_url or COD).rstrip("/"))
-                updates.append(shelf.update(found, progress=progress))
-            for done in updates:
-                say(f"{done.added} added or changed, {done.unchanged} unchanged, {done.removed} removed")
-            for file, reason in shelf.rejects().items() if name else ():
-                say(f"rejected {file}: {reason}")
-            kinds = ", ".join(f"{count:,} {kind}" for kind, count in shelf.categories().items())
-            say(f"{one}: {len(shelf):,} structures ({kinds or 'none'})")
+    updates = []
+    if add:
+        updates.append(shared.update(lamella.cifs_at(add), prune, progress))
+    if cod:
+        downloads = lamella.cod_cifs(_elements(cod), shared.files(), (cod_url or COD).rstrip("/"))
+        updates.append(shared.update(downloads, progress=progress))
+    for update in updates:
+        say(f"{update.added} added or changed, {update.unchanged} unchanged, {update.removed} removed")
+
+
+def _describe(name: str, shared: "Library") -> None:
+    categories = ", ".join(f"{count:,} {category}" for category, count in shared.categories().items())
+    say(f"{name}: {len(shared):,} structures ({categories or 'none'})")

@@ -1,6 +1,7 @@
 """The commands of symmetry: the modes of a child, the subgroups of a parent, and the true group of a structure."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +11,7 @@ from lamella_ui.cli.terminal import mistakes_reported, say, warn
 
 if TYPE_CHECKING:
     from lamella.crystallography.structure import Structure
+    from lamella.symmetry.description import SubgroupClassDescription
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 
@@ -21,6 +23,27 @@ def _read(path: Path) -> "Structure":
     structure = read_structure(lamella.FolderFiles(Path()).read(str(path)), str(path))
     warn(structure.warnings)
     return structure
+
+
+def _print_table(candidates: Sequence["SubgroupClassDescription"]) -> None:
+    rows = [["id", "group", "no.", "index", "cells", "lattice", "modes", "strains", "basis", "origin"]]
+    for candidate in candidates:
+        cells = (
+            candidate.id,
+            candidate.space_group,
+            candidate.number,
+            candidate.index,
+            candidate.cell_multiple,
+            candidate.lattice_id,
+            candidate.displacive_modes,
+            candidate.strain_modes,
+            candidate.basis,
+            candidate.origin,
+        )
+        rows.append([str(cell) for cell in cells])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        say("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 
 
 def subgroups(
@@ -38,19 +61,14 @@ def subgroups(
 
     with mistakes_reported():
         structure = _read(parent)
-        tree = subgroup_tree(structure, subgroup_from(structure, space_group, parse_basis(basis), parse_vector(origin)))
-        rows = [plain(one.describe()) for one in tree.candidates]
-    lattices = len({row["lattice_id"] for row in rows})
+        child = subgroup_from(structure, space_group, parse_basis(basis), parse_vector(origin))
+        candidates = [candidate.describe() for candidate in subgroup_tree(structure, child).candidates]
+    lattices = len({candidate.lattice_id for candidate in candidates})
     if as_json:
-        say(json.dumps({"parent": structure.group.name, "lattices": lattices, "candidates": rows}))
+        say(json.dumps({"parent": structure.group.name, "lattices": lattices, "candidates": plain(candidates)}))
         return
-    columns = {"id": "id", "space_group": "group", "number": "no.", "index": "index", "cell_multiple": "cells"}
-    columns |= {"lattice_id": "lattice", "displacive_modes": "modes", "strain_modes": "strains"}
-    columns |= {"basis": "basis", "origin": "origin"}
-    widths = {key: max(len(str(row[key])) for row in (columns, *rows)) for key in columns}
-    for row in (columns, *rows):
-        say("  ".join(f"{row[key]:<{width}}" for key, width in widths.items()).rstrip())
-    say(f"Candidates: {len(rows)}. Lattices: {lattices}.")
+    _print_table(candidates)
+    say(f"Candidates: {len(candidates)}. Lattices: {lattices}.")
 
 
 def symmetry(
@@ -64,13 +82,13 @@ def symmetry(
 
     with mistakes_reported():
         structure = _read(source)
-        found = plain(true_space_group(structure, tolerance).describe())
+        group = true_space_group(structure, tolerance).describe()
     if as_json:
-        say(json.dumps({"stated": structure.group.name, "tolerance": tolerance} | found))
+        say(json.dumps({"stated": structure.group.name, "tolerance": tolerance} | plain(group)))
         return
     say(f"The file states {structure.group.name}.")
-    say(f"Within {tolerance:g} Å the atoms have {found['space_group']} (number {found['number']}).")
-    say(f"Basis {found['basis']}, origin {found['origin']}.")
+    say(f"Within {tolerance:g} Å the atoms have {group.space_group} (number {group.number}).")
+    say(f"Basis {group.basis}, origin {group.origin}.")
 
 
 def modes(
@@ -83,19 +101,25 @@ def modes(
     from lamella.symmetry.notation import basis_text, vector_text
 
     with mistakes_reported():
-        found = decompose(_read(parent), _read(child))
-    amplitudes, labels = found.modes.by_irrep(found.amplitudes), found.modes.labels
-    place = {"basis": basis_text(found.basis), "origin": vector_text(found.origin)}
-    directions = {one.irrep: one.direction for one in labels}
+        decomposition = decompose(_read(parent), _read(child))
+    labels = decomposition.modes.labels
+    amplitudes = decomposition.modes.by_irrep(decomposition.amplitudes)
+    directions = {label.irrep: label.direction for label in labels}
+    basis = basis_text(decomposition.basis)
+    origin = vector_text(decomposition.origin)
     if as_json:
-        singly = {label.name: float(one) for label, one in zip(labels, found.amplitudes, strict=True)}
-        strains = {name: float((tensor * found.strain).sum()) for name, tensor in found.modes.strains}
-        say(
-            json.dumps(
-                {"amplitudes": amplitudes, "directions": directions, "modes": singly, "strains": strains} | place
-            )
-        )
+        by_mode = zip(labels, decomposition.amplitudes, strict=True)
+        strains = decomposition.modes.strains
+        document = {
+            "amplitudes": amplitudes,
+            "directions": directions,
+            "modes": {label.name: float(amplitude) for label, amplitude in by_mode},
+            "strains": {name: float((tensor * decomposition.strain).sum()) for name, tensor in strains},
+            "basis": basis,
+            "origin": origin,
+        }
+        say(json.dumps(document))
         return
-    say("Basis {basis}, origin {origin}.".format_map(place))
+    say(f"Basis {basis}, origin {origin}.")
     for irrep, amplitude in amplitudes.items():
         say(f"{irrep:<8} {amplitude:7.4f} Å  {directions[irrep]}")

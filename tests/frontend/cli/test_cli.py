@@ -23,21 +23,19 @@ def test_the_examples_are_listed():
 
 
 def test_run_fills_a_folder_that_runs_again(model, tmp_path):
-    (data := tmp_path / "my data.xy").write_bytes(model.with_name("diamond.xy").read_bytes())
+    data = tmp_path / "my data.xy"
+    data.write_bytes(model.with_name("diamond.xy").read_bytes())
     first = lamella("run", model, "--data", data, "-o", tmp_path / "fit")
     assert first.exit_code == 0
     assert "pa " in first.stdout
     data.unlink()
     assert lamella("run", tmp_path / "fit/model.yaml", "-o", tmp_path / "again").exit_code == 0
-    names = {"result.json", "report.html", "result.cif", "model.yaml", "lab-fit.csv", "my_data.xy"}
-    assert {path.name for path in (tmp_path / "again").iterdir()} == names | {
-        "lab-instrument.yaml",
-        "lab-fit.svg",
-        "scenes.json",
-    }
-    assert json.loads((tmp_path / "again/result.json").read_text())["parameters"]["pa"]["value"] == pytest.approx(
-        0.7, abs=0.003
-    )
+    inputs = {"model.yaml", "my_data.xy"}
+    of_the_pattern = {"lab-fit.csv", "lab-fit.svg", "lab-instrument.yaml"}
+    of_the_whole = {"result.json", "report.html", "result.cif", "scenes.json"}
+    assert {path.name for path in (tmp_path / "again").iterdir()} == inputs | of_the_pattern | of_the_whole
+    summary = json.loads((tmp_path / "again/result.json").read_text())
+    assert summary["parameters"]["pa"]["value"] == pytest.approx(0.7, abs=0.003)
 
 
 def test_simulate_on_q_puts_the_basal_peak_at_two_pi_over_the_height(model, tmp_path):
