@@ -19,6 +19,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 def blocks(language):
     """Page name → its blocks."""
     found = {one.stem: re.findall(rf"(?ms)^```{language}\n(.*?)^```", one.read_text(encoding="utf-8")) for one in PAGES}
+    found.pop("new-analysis")  # tests/system/test_new_analysis.py follows that page
     return {page: texts for page, texts in found.items() if texts}
 
 
