@@ -45,6 +45,10 @@ def peak_megabytes():
 
 
 def spelt(seconds):
+    if seconds >= 7200:
+        return f"{seconds / 3600:,.0f} h"
     if seconds >= 1000:
-        return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.0f} h"
-    return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
+        return f"{seconds / 60:.0f} min"
+    if seconds >= 1:
+        return f"{seconds:.3g} s"
+    return f"{1000 * seconds:.3g} ms"

@@ -4,7 +4,6 @@ They need uv and Chromium, and the packages from an index. The time is from `ser
 """
 
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -41,7 +40,8 @@ def first_fit(source):
         started = time.perf_counter()
         with subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True) as server:
             try:
-                page.goto(next(found[0] for line in server.stdout if (found := re.search(r"\S+/sign-in/\S+", line))))
+                announcement = next(line for line in server.stdout if "/sign-in/" in line)
+                page.goto(announcement.strip())
                 page.get_by_role("button", name="Run the diamond example").click()
                 page.locator("[data-fit=drawn]").wait_for(timeout=300_000)
                 seconds = time.perf_counter() - started

@@ -46,8 +46,8 @@ def document(parameters, **phase):
     layers = {"Cu1": layer("Cu", 0, random), "Mn2": layer("Mn", 0, random), "Mn3": layer("Mn", 1, random)}
     layers |= {"Cu4": {"like": "Cu1"}, "Mn5": {"like": "Mn3"}, "Mn6": {"like": "Mn2"}}
     transitions = [
-        {"from": name, "to": ORDER[(at + step) % 6], "p": p, "height": f"{name[:2].lower()}_height"}
-        for at, name in enumerate(ORDER)
+        {"from": name, "to": ORDER[(place + step) % 6], "p": p, "height": f"{name[:2].lower()}_height"}
+        for place, name in enumerate(ORDER)
         for step, p in ((1, "1 - pa"), (3, "pa"))
     ]
     stack = {"kind": "stack", "cell": {"a": "a", "b": "b"}, "layers": layers, "transitions": transitions, **phase}

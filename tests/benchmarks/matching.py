@@ -37,13 +37,18 @@ def indexing():
         return time.perf_counter() - started
 
 
+def stretched(match, factor):
+    tag, length = match.groups()
+    return tag + b"%.5f" % (float(length) * factor)
+
+
 def swollen(copies):
     """The library, and copies of it with cells longer by 3 %, 6 % and so on."""
     for name, content in lamella.cifs_at(ARCHIVE):
         yield name, content
         for copy in range(1, copies):
             text = re.sub(rb"_exptl_crystal_density_diffrn.*", b"", content)
-            longer = partial(lambda factor, found: found[1] + b"%.5f" % (float(found[2]) * factor), 1 + 0.03 * copy)
+            longer = partial(stretched, factor=1 + 0.03 * copy)
             yield f"{copy}/{name}", re.sub(rb"(_cell_length_. +)(\d+\.?\d*)", longer, text)
 
 
@@ -66,11 +71,11 @@ def three_steps(count=300):
     library = reference_library()
     for _ in range(2):
         search = search_for(setup, library)
-        bench = search.bench(())
+        trials = search.trials_beside(())
         started = time.perf_counter()
         while search.refinements < count:
-            search.forget()
-            search.ranked(bench, True)
+            search.shortlister.forget()
+            search.ranked(trials, new_only=True)
     return (time.perf_counter() - started) * count / search.refinements
 
 
@@ -84,17 +89,20 @@ CASES = [
 
 def main():
     library = reference_library()
-    cards = catalogue(library, "xray")[1]
-    found = []
+    entries = catalogue(library, "xray").entries
+    recalled = []
     right = []
     sizes = []
     for seed in range(*map(int, sys.argv[1:3])):
-        _, search, hits = scored(library, cards, seed)
-        found += hits.any(axis=1).tolist()
+        _, search, hits = scored(library, entries, seed)
+        recalled += hits.any(axis=1).tolist()
         right += hits.any(axis=0).tolist()
-        groups = ((one.guess.candidate.card, *one.alike) for one in search.matches)
-        sizes += [len({(card.elements, card.space_group) for card in group}) for group in groups]
-    print(f"recall {sum(found)}/{len(found)}, precision {sum(right)}/{len(right)}, {np.mean(sizes):.2f} phases a group")
+        for match in search.matches:
+            group = (match.guess.candidate.entry, *match.alike)
+            sizes.append(len({(entry.elements, entry.space_group) for entry in group}))
+    recall = f"{sum(recalled)}/{len(recalled)}"
+    precision = f"{sum(right)}/{len(right)}"
+    print(f"recall {recall}, precision {precision}, {np.mean(sizes):.2f} phases a group")
 
 
 if __name__ == "__main__":

@@ -53,7 +53,9 @@ def result_page():
         context = browser.new_context(viewport={"width": 1440, "height": 900})
         page = context.new_page()
         page.goto(site.link)
-        payloads = [{"name": name, "mimeType": "text/plain", "buffer": one} for name, one in dense_mixture().items()]
+        payloads = [
+            {"name": name, "mimeType": "text/plain", "buffer": content} for name, content in dense_mixture().items()
+        ]
         page.locator("input[type=file]").set_input_files(payloads)
         page.get_by_role("button", name="Start the refinement").click()
         page.locator("[data-fit=drawn]").wait_for(timeout=300_000)

@@ -64,8 +64,13 @@ def row(case, diffax):
         peer = case.alongside(diffax)
         source = "measured alongside"
     against = [f"{case.peer} {spelt(peer)} ({source})", f"{peer / seconds:.0f}×"] if peer else ["", ""]
-    target = spelt(case.target) + " **missed**" * (seconds > case.target) if case.target else ""
-    return [case.title, spelt(seconds), target, *against, f"{megabytes:.0f} MB" * (case not in OF_OTHER_PROCESSES)]
+    target = ""
+    if case.target:
+        target = spelt(case.target)
+        if seconds > case.target:
+            target += " **missed**"
+    memory = "" if case in OF_OTHER_PROCESSES else f"{megabytes:.0f} MB"
+    return [case.title, spelt(seconds), target, *against, memory]
 
 
 def main():

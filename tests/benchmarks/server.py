@@ -47,7 +47,10 @@ class Site:
         return self.call("POST", "runs/", user, files=[("files", entry) for entry in files.items()])
 
     def ended(self, run, user=0):
-        while not (run := self.call("GET", f"runs/{run['id']}/", user))["finished"]:
+        while True:
+            run = self.call("GET", f"runs/{run['id']}/", user)
+            if run["finished"]:
+                break
             time.sleep(0.5)
         assert run["state"] == "done", run["problems"]
         return run
@@ -98,7 +101,8 @@ def calls():
             return time.perf_counter() - started
 
         lists = [seconds(f"runs/?page={page}") for page in range(1, 201)]
-        return max(np.percentile(one, 95) for one in (lists, [seconds(f"runs/{run['id']}/") for _ in range(200)]))
+        details = [seconds(f"runs/{run['id']}/") for _ in range(200)]
+        return max(np.percentile(lists, 95), np.percentile(details, 95))
 
 
 def start():

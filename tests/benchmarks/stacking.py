@@ -19,7 +19,7 @@ STACKING = REFERENCE / "stacking"
 def new_pattern(case, step, method):
     """The whole pattern, instrument included, each time with a probability not seen before."""
     setup = prepare(lamella.load_model(STACKING / "diffax" / f"{case}.dat"), (10, 150, step), method=method)
-    probability = [one.name for one in setup.registry.parameters].index("p")
+    probability = [parameter.name for parameter in setup.registry.parameters].index("p")
 
     def work(repeat):
         vector = setup.registry.start().vector

@@ -11,7 +11,8 @@ def diffax(reference, monkeypatch):
 
 
 def stand_in(folder, body):
-    (script := folder / "peer").write_text(f"#!{sys.executable}\nfrom pathlib import Path\n{body}\n")
+    script = folder / "peer"
+    script.write_text(f"#!{sys.executable}\nfrom pathlib import Path\n{body}\n")
     script.chmod(0o755)
     return script
 

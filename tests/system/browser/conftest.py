@@ -27,9 +27,9 @@ class Site:
             [*MANAGE, "serve", "--port", "0"], env=self.environment, stdout=subprocess.PIPE, text=True
         )
         for line in self.process.stdout:
-            if found := re.search(r"(http://127\.0\.0\.1:\d+)/sign-in/\S+", line):
-                self.link = found[0]
-                self.address = found[1]
+            if match := re.search(r"(http://127\.0\.0\.1:\d+)/sign-in/\S+", line):
+                self.link = match[0]
+                self.address = match[1]
                 return self
         pytest.fail("serve ended without printing a sign-in link")
 

@@ -81,7 +81,8 @@ def test_a_submission_whose_answer_is_lost_makes_one_run(client, site, token, mo
     run = client.submit(model, title="Sent three times")
     assert [answer.status_code for answer in answers] == [201] * 3
     listed = requests.get(f"{site.address}/api/v1/runs/", headers={"Authorization": f"Bearer {token}"}, timeout=60)
-    assert [one["id"] for one in listed.json()["results"] if one["title"] == "Sent three times"] == [run["id"]]
+    same_title = [other["id"] for other in listed.json()["results"] if other["title"] == "Sent three times"]
+    assert same_title == [run["id"]]
 
 
 def test_the_command_runs_on_the_server_with_another_pattern(site, token, model, tmp_path):

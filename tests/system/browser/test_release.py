@@ -21,7 +21,9 @@ def api(site, token, method, route):
 
 def assert_same(result, expected):
     assert_same_findings(result.summary, expected.summary)
-    for table in ("intensity.csv", "pair-distribution.csv") if not expected.curves else ():
+    if expected.curves:
+        return
+    for table in ("intensity.csv", "pair-distribution.csv"):
         assert rows(result.extras.get(table)) == pytest.approx(rows(expected.extras.get(table)), rel=1e-5, abs=1e-6)
 
 
@@ -42,7 +44,8 @@ def test_an_example_gives_the_result_of_the_command_line_from_the_api(name, site
 
 
 def rows(content):
-    return [float(one) for line in (content or b"").splitlines()[1:] for one in line.split(b",")]
+    lines = (content or b"").splitlines()[1:]
+    return [float(cell) for line in lines for cell in line.split(b",")]
 
 
 def test_nothing_public_is_removed_and_all_that_is_public_is_promised(fitted):
@@ -69,4 +72,4 @@ def test_the_folder_or_backup_of_a_release_opens_and_its_waiting_run_finishes(fo
         assert result.summary["parameters"]["pa"]["value"] == pytest.approx(old["value"], abs=old["esd"])
         assert result.inputs["data.xy"] == (folder / "data.xy").read_bytes()
     members = api(site, token, "GET", f"projects/{runs[0]['project']}/members/")["results"]
-    assert sorted(one["role"] for one in members) == ["owner", "viewer"]
+    assert sorted(member["role"] for member in members) == ["owner", "viewer"]

@@ -22,7 +22,8 @@ _DIGITS = 6
 class PatternOutline:
     """The first bank of a pattern file, for plotting."""
 
-    axis: str
+    axis: str | None
+    """None if the file does not say."""
     x: Sequence[float]
     y: Sequence[float]
     banks: Sequence[str]
