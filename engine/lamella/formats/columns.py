@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from lamella.formats.headers import axis_in, function_in, transform_in, wavelength_in
+from lamella.formats.esd_column import esd_column
+from lamella.formats.headers import axis_in, function_in, instrument_in, transform_in
 from lamella.formats.pattern import Axis, Pattern
 from lamella.formats.points import tidy
 from lamella.formats.source import Source
-from lamella.formats.table import first_row, read_table
+from lamella.formats.table import NumberTable, first_row, read_table
 from lamella.formats.text import to_number
 
-_ESD_NAME = re.compile(r"(?i)(e|s|su|dy|di|e\.?s\.?d|std|sig|err|uncert|σ)(s|ma|ors?|ainty|dev)?(\b|_).*")
-_AXIS_NAMES: dict[Axis, str] = {
+_AXIS_HEADINGS: dict[Axis, str] = {
     "two_theta": r"(2|two)[-_ ]?(theta|th|θ)|tth",
     "tof": r"tof|time[-_ ]of[-_ ]flight",
     "q": r"q(?!.*nm)",
@@ -21,6 +21,14 @@ _AXIS_NAMES: dict[Axis, str] = {
     "r": r"r(?!.*nm)",
     "energy": r"energy",
 }
+_UNIT = r"(_?[(\[].*|_deg\w*|_A\^-1)?"
+_Q_PER_NANOMETRE = re.compile(r"(?i)q_?\W*(nm\^?-1|1/nm)\W*")
+_XYDATA_SCALES = re.compile(r"\AXYDATA[\s\S]*^INTER +([\d.]+) +([\d.]+)", re.MULTILINE)
+"""FullProf's XYDATA header gives a factor for x and one for y."""
+_MOST_HEADINGS = 4
+"""One letter may start any title, so it names an axis only among as few words as a pattern has columns."""
+_LONGEST_HEADINGS = 1000
+"""The characters of a title that are searched for headings. A judgement: room for dozens of columns."""
 
 
 def recognises(source: Source) -> bool:
@@ -29,90 +37,71 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source) -> list[Pattern]:
     table = read_table(source)
-    rows, width = table.values.shape
+    header = "\n".join(table.header)
     warnings = list(table.warnings)
-    titles = [title for line in table.header if (title := line.strip(" \t#!%'\",;"))]
+    headings = _headings(table, warnings)
+    if _first_column_counts_rows(table.values):
+        raise source.error("the first column only counts the rows; remove it, so that x comes first", table.line_of(0))
+
+    x = table.values[:, 0]
+    y = table.values[:, 1]
+    esd = esd_column(table.values, headings, warnings)
+    if headings and _Q_PER_NANOMETRE.fullmatch(headings[0]):
+        x = x / 10
+        headings = ["q"]
+    if scales := _XYDATA_SCALES.search(header):
+        x_scale = to_number(scales[1]) or 1.0
+        y_scale = to_number(scales[2]) or 1.0
+        x = x * x_scale
+        y = y * y_scale
+        if esd is not None:
+            esd = esd * y_scale
+
+    axis = _axis(headings) or axis_in(header)
+    pattern = tidy(source, x, y, esd, line_of=table.line_of, axis=axis, warnings=tuple(warnings))
+    instrument = instrument_in(header)
+    function = function_in(header)
+    if axis == "r" or function:
+        instrument |= transform_in(header)
+    return [replace(pattern, instrument=instrument, function=function, per_bin="intensity_per_bin" in headings)]
+
+
+def _headings(table: NumberTable, warnings: list[str]) -> list[str]:
+    """From the last title. In a .chi file a count of the points stands between that and the rows."""
+    stripped = (line.strip(" \t#!%'\",;") for line in table.header)
+    titles = [title for title in stripped if title]
     if titles and re.fullmatch(r"[0-9]{1,9}", titles[-1]):
         declared = int(titles.pop())
-        if declared != rows:
-            warnings.append(f"the header announces {declared} points, but the file holds {rows}")
-    names = _column_names(titles[-1].removeprefix("L ")) if titles else []
-
-    x, y = table.values[:, 0], table.values[:, 1]
-    if rows > 2 and width > 2 and x[0] in (0, 1) and np.all(np.diff(x) == 1) and np.all(np.diff(y) > 0):
-        raise source.error("the first column only counts the rows; remove it, so that x comes first", table.line_of(0))
-    esd = None
-    if width == 3:
-        esd = _third_column(y, table.values[:, 2], names, warnings)
-    elif width == 4 and [name[:2].lower() for name in names[2:]] == ["dr", "dg"]:
-        esd = table.values[:, 3]
-    elif width > 3 and len(names) == width and _ESD_NAME.fullmatch(names[2]):
-        esd = table.values[:, 2]
-        warnings.append(f"the file has {width} columns; the first three are taken as x, y and esd")
-    elif width > 3:
-        warnings.append(f"the file has {width} columns; the first two are taken as x and y, and the rest ignored")
-    header = "\n".join(table.header)
-    if names and re.fullmatch(r"(?i)q_?\W*(nm\^?-1|1/nm)\W*", names[0]):
-        x, names = x / 10, ["q"]
-    if scales := re.search(r"\AXYDATA[\s\S]*^INTER +([\d.]+) +([\d.]+)", header, re.MULTILINE):
-        x_scale, y_scale = (to_number(one) or 1.0 for one in scales.groups())
-        x, y, esd = x * x_scale, y * y_scale, None if esd is None else esd * y_scale
-    pattern = tidy(
-        source, x, y, esd, line_of=table.line_of, axis=_axis(names) or axis_in(header), warnings=tuple(warnings)
-    )
-    known = wavelength_in(header) | (transform_in(header) if pattern.axis == "r" or function_in(header) else {})
-    return [replace(pattern, instrument=known, function=function_in(header), per_bin="intensity_per_bin" in names)]
+        if declared != len(table.values):
+            warnings.append(f"the header announces {declared} points, but the file holds {len(table.values)}")
+    if not titles:
+        return []
+    return _split_headings(titles[-1].removeprefix("L "))
 
 
-def _column_names(title: str) -> list[str]:
+def _split_headings(title: str) -> list[str]:
     """The names in a line of headings, each with the unit that follows it in brackets."""
-    title = re.sub(r"(?<=\S) (?=[(\[])", "_", title[:1000])
-    parts = re.split(r"[,;\t|]", title) if re.search(r"[,;\t|]", title) else title.split()
+    title = re.sub(r"(?<=\S) (?=[(\[])", "_", title[:_LONGEST_HEADINGS])
+    parts = re.split(r"[,;\t|]", title)
+    if len(parts) == 1:
+        parts = title.split()
     return [part.strip(' "') for part in parts]
 
 
-def _axis(names: list[str]) -> Axis | None:
-    for axis, name in _AXIS_NAMES.items():
-        # One letter may start any title, so it counts only among as few words as a pattern has columns.
-        if names and len(names) <= 4 and re.fullmatch(rf"(?i)({name})(_?[(\[].*|_deg\w*|_A\^-1)?", names[0]):
+def _first_column_counts_rows(values: np.ndarray) -> bool:
+    """Whether it counts up from 0 or 1, while the second column rises as an x would."""
+    rows, width = values.shape
+    if rows <= 2 or width <= 2:
+        return False
+    first = values[:, 0]
+    second = values[:, 1]
+    return bool(first[0] in (0, 1) and np.all(np.diff(first) == 1) and np.all(np.diff(second) > 0))
+
+
+def _axis(headings: list[str]) -> Axis | None:
+    if not 0 < len(headings) <= _MOST_HEADINGS:
+        return None
+    for axis, name in _AXIS_HEADINGS.items():
+        if re.fullmatch(rf"(?i)({name}){_UNIT}", headings[0]):
             return axis
     return None
-
-
-def _third_column(y: np.ndarray, third: np.ndarray, names: list[str], warnings: list[str]) -> np.ndarray | None:
-    """The third column if it holds esds. It may instead be a calculated pattern, a background or an attenuation."""
-    if len(names) == 3 and _ESD_NAME.fullmatch(names[2]):
-        return third
-    usable = (np.abs(y) < 1e100) & (third > 1e-100) & (third < 1e100)
-    if np.count_nonzero(usable) > np.count_nonzero(third < 0) * 10:
-        size, esd = np.abs(y[usable]), third[usable]
-        small = np.median(esd) < 0.3 * np.median(size) and esd.sum() < 0.3 * size.sum()
-        if _follows_counts(size, esd, small) or _matches_scatter(y[usable], esd):
-            return third
-        if small and np.ptp(esd) > 0:
-            warnings.append(
-                "the third column is taken as the esd of y, though it matches neither counting statistics nor the "
-                "scatter of y; remove it if it is something else"
-            )
-            return third
-    warnings.append(
-        "the third column does not look like the esd of the second and is ignored; "
-        "if it is, put the line '# x y esd' above the numbers"
-    )
-    return None
-
-
-def _follows_counts(size: np.ndarray, esd: np.ndarray, small: bool) -> bool:
-    """Whether esd² is y, or is small and in proportion to y as for scaled counts."""
-    ratio = esd[size > 1e-100] / np.sqrt(size[size > 1e-100])
-    if len(ratio) == 0:
-        return False
-    low, high = np.quantile(ratio, [0.02, 0.98])
-    return bool((low > 0.9 and high < 1.1) or (small and high < 1.2 * low))
-
-
-def _matches_scatter(y: np.ndarray, esd: np.ndarray) -> bool:
-    """Whether y is about as noisy as `esd` says: a second difference of pure noise has a median size of 1.65 esd."""
-    if len(y) < 3:
-        return False
-    return bool(0.25 < np.median(np.abs(np.diff(y, 2)) / esd[1:-1]) / 1.65 < 4)

@@ -11,8 +11,11 @@ from lamella.errors import InputError
 from lamella.formats.text import decode, to_number
 
 MAX_UNPACKED_BYTES = 512 * 2**20
+"""A judgement, as are the next two: far above what an instrument writes, and within the memory of a small server."""
 MAX_MEMBERS = 20_000
+"""Files in one archive."""
 MAX_XML_ELEMENTS = 5_000_000
+"""Counted before parsing, as two tags each."""
 _DAMAGED = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError, EOFError, ValueError, RuntimeError, OverflowError)
 
 Element = ElementTree.Element
@@ -30,10 +33,12 @@ def checked_xml(content: bytes, name: str) -> str:
 def parse_xml(content: bytes, name: str) -> Element:
     """The root element, with the namespaces taken off all tags."""
     try:
-        root = ElementTree.fromstring(re.sub(r"\A\s*<\?xml[^>]*>", "", checked_xml(content, name)))
+        without_declaration = re.sub(r"\A\s*<\?xml[^>]*>", "", checked_xml(content, name))
+        root = ElementTree.fromstring(without_declaration)
     except (ElementTree.ParseError, ValueError) as error:
         line = error.position[0] if isinstance(error, ElementTree.ParseError) else None
-        raise InputError(f"the XML is damaged or cut short: {str(error).partition(':')[0]}", name, line) from error
+        cause = str(error).partition(":")[0]
+        raise InputError(f"the XML is damaged or cut short: {cause}", name, line) from error
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     return root
@@ -41,11 +46,21 @@ def parse_xml(content: bytes, name: str) -> Element:
 
 def number_in(root: Element, path: str, attribute: str | None = None) -> float | None:
     """The text or an attribute of the first element at `path`, if it is a number."""
-    found = root.find(path)
-    return None if found is None else to_number(((found.get(attribute) if attribute else found.text) or "").strip())
+    element = root.find(path)
+    if element is None:
+        return None
+    text = element.get(attribute) if attribute else element.text
+    return to_number((text or "").strip())
+
+
+def _numbers_in_order(name: str) -> str:
+    """A key by which Data2 sorts before Data10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(9), name)
 
 
 class Archive:
+    """A zip archive in memory, within our limits."""
+
     def __init__(self, content: bytes, name: str) -> None:
         self.name = name
         try:
@@ -59,8 +74,9 @@ class Archive:
 
     def names(self, pattern: str) -> list[str]:
         """The members whose whole path matches, with the numbers in their names in order."""
-        found = (name for name in dict.fromkeys(self._zip.namelist()) if re.fullmatch(pattern, name, re.IGNORECASE))
-        return sorted(found, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(9), name))
+        distinct = dict.fromkeys(self._zip.namelist())
+        matching = [name for name in distinct if re.fullmatch(pattern, name, re.IGNORECASE)]
+        return sorted(matching, key=_numbers_in_order)
 
     def read(self, member: str) -> bytes:
         try:

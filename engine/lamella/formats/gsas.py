@@ -2,21 +2,34 @@
 
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from lamella.formats.fields import fixed_records, free_rows, mean_counts, numbers, shortfall
-from lamella.formats.headers import wavelength_in
+from lamella.formats.fields import (
+    NumberedLine,
+    fixed_records,
+    free_rows,
+    mean_counts,
+    numbered_lines,
+    numbers,
+    shortfall,
+)
+from lamella.formats.headers import HeaderKeys, instrument_in
 from lamella.formats.pattern import Axis, Pattern
-from lamella.formats.points import tidy
+from lamella.formats.points import X_DECIMALS, tidy
 from lamella.formats.source import Source
 
-_BANK = re.compile(r"^[ \t]*BANK +(\d{1,4}) +(\d{1,9}) +\d+ +([A-Z_0-9]+)(.*)", re.MULTILINE)
-_MANTID = re.compile(r"tth\s+([\d.]{1,20})\s*deg,\s*DIFC\s+([\d.]{1,20})")
+_BANK = re.compile(
+    r"^[ \t]*BANK +(?P<number>\d{1,4}) +(?P<points>\d{1,9}) +\d+ +(?P<bins>[A-Z_0-9]+)(?P<rest>.*)", re.MULTILINE
+)
+_MANTID_COMMENT = re.compile(r"tth\s+([\d.]{1,20})\s*deg,\s*DIFC\s+([\d.]{1,20})")
+_LAYOUTS = ("STD", "ESD", "ALT", "FXY", "FXYE")
+_COEFFICIENTS = {"CONS": 2, "SLOG": 3, "RALF": 4}
+"""How many the BANK line gives for each kind of bins."""
 _TICKS_PER_MICROSECOND = 32
-
-Lines = list[tuple[int, str]]
+"""The format's unit of time in ALT records and RALF bins."""
+_LARGEST_CENTIDEGREES = 18_000
+"""Constant steps are centidegrees unless they run beyond 180°, which only flight times do."""
 
 
 def recognises(source: Source) -> bool:
@@ -24,70 +37,101 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> list[Pattern]:
-    lines = list(enumerate(source.loose.split("\n"), 1))
-    heads = [index for index, (_, line) in enumerate(lines) if line.lstrip().startswith("BANK") and _BANK.match(line)]
-    title = "\n".join(line for _, line in lines[: heads[0]])
+    lines = numbered_lines(source.lenient_text)
+    starts = [index for index, (_, line) in enumerate(lines) if line.lstrip().startswith("BANK") and _BANK.match(line)]
+    ends = [*starts[1:], len(lines)]
+    title = "\n".join(line for _, line in lines[: starts[0]])
     patterns = []
-    for previous, head, end in zip([-1, *heads], heads, [*heads[1:], len(lines)], strict=False):
-        comments = "\n".join(line for _, line in lines[previous + 1 : head] if line.startswith("#"))
-        body = [(number, line) for number, line in lines[head + 1 : end] if line.strip() and not line.startswith("#")]
-        pattern = _bank(source, lines[head], body)
-        patterns.append(replace(pattern, instrument=_known(source, pattern, title, comments)))
+    previous_start = 0
+    for start, end in zip(starts, ends, strict=True):
+        body = [(number, line) for number, line in lines[start + 1 : end] if line.strip() and not line.startswith("#")]
+        pattern = _read_bank(source, lines[start], body)
+        if pattern.axis == "tof":
+            instrument = _flight_time_keys(source, lines[previous_start:start])
+        else:
+            instrument = instrument_in(title)
+        patterns.append(replace(pattern, instrument=instrument))
+        previous_start = start
     return patterns
 
 
-def _known(source: Source, pattern: Pattern, title: str, comments: str) -> dict[str, Any]:
-    if pattern.axis != "tof":
-        return wavelength_in(title)
-    found = _MANTID.findall(comments)
-    two_theta, difc = numbers(source, found[-1]).tolist() if found else (0, 0)
-    return {"radiation": "neutron", **({"two_theta": two_theta, "difc": difc} if two_theta and difc else {})}
+def _flight_time_keys(source: Source, lines_above: list[NumberedLine]) -> HeaderKeys:
+    """Mantid writes a bank's angle and DIFC in a comment above it."""
+    keys: HeaderKeys = {"radiation": "neutron"}
+    comments = "\n".join(line for _, line in lines_above if line.startswith("#"))
+    if calibrations := _MANTID_COMMENT.findall(comments):
+        two_theta, difc = numbers(source, calibrations[-1]).tolist()
+        if two_theta and difc:
+            keys["two_theta"] = two_theta
+            keys["difc"] = difc
+    return keys
 
 
-def _bank(source: Source, head: tuple[int, str], body: Lines) -> Pattern:
-    match = _BANK.match(head[1])
-    assert match is not None
-    declared, bins, words = int(match[2]), match[3].replace("CONST", "CONS"), match[4].split()
+def _read_bank(source: Source, bank_line: NumberedLine, body: list[NumberedLine]) -> Pattern:
+    line, text = bank_line
+    bank = _BANK.match(text)
+    assert bank is not None
+    declared = int(bank["points"])
+    bins = bank["bins"].replace("CONST", "CONS")
+    words = bank["rest"].split()
     layout = words.pop() if words and words[-1].isalpha() else "STD"
-    if bins not in ("CONS", "SLOG", "RALF") or layout not in ("STD", "ESD", "ALT", "FXY", "FXYE"):
-        raise source.error(f"GSAS banks of the type {match[3]} {layout} are not read; save the data as FXYE", head[0])
-    x, esd = None, None
+    if bins not in _COEFFICIENTS or layout not in _LAYOUTS:
+        raise source.error(f"GSAS banks of the type {bank['bins']} {layout} are not read; save the data as FXYE", line)
+
+    x, y, esd = _read_records(source, body, layout, declared)
+    if x is None:
+        x = _positions(source, line, bins, numbers(source, words, line), len(y))
+    axis: Axis = "tof"
+    if bins == "CONS" and layout != "ALT" and x.max(initial=0) <= _LARGEST_CENTIDEGREES:
+        axis = "two_theta"
+        x = np.round(x / 100, X_DECIMALS)
+    pattern = tidy(source, x, y, esd, line_of=lambda _: line, axis=axis, warnings=shortfall(declared, len(y)))
+    return replace(pattern, name=str(int(bank["number"])), per_bin=axis == "tof")
+
+
+def _read_records(
+    source: Source, body: list[NumberedLine], layout: str, declared: int
+) -> tuple[np.ndarray | None, np.ndarray, np.ndarray | None]:
+    """x, y and esd, with None for those that the layout lacks."""
     if layout == "STD":
         y, esd = mean_counts(fixed_records(source, body, (2, 6))[:declared])
-    elif layout == "ESD":
+        return None, y, esd
+    if layout == "ESD":
         y, esd = fixed_records(source, body, (8, 8))[:declared].T
-    elif layout == "ALT":
-        x, y, esd = fixed_records(source, body, (8, 7, 5))[:declared].T
-        x = x / _TICKS_PER_MICROSECOND
-    else:
-        x, y, *rest = free_rows(source, body, len(layout) - 1)[:declared].T
-        esd = rest[0] if rest else None
-    if x is None:
-        x = _centres(source, head[0], bins, numbers(source, words, head[0]), len(y))
-    # Constant steps are centidegrees unless they run beyond 180°, which only flight times do.
-    axis: Axis = "two_theta" if bins == "CONS" and layout != "ALT" and x.max(initial=0) <= 18_000 else "tof"
-    pattern = _tidy(source, x, y, esd, axis, shortfall(declared, len(y)), head[0])
-    return replace(pattern, name=str(int(match[1])), per_bin=axis == "tof")
+        return None, y, esd
+    if layout == "ALT":
+        ticks, y, esd = fixed_records(source, body, (8, 7, 5))[:declared].T
+        return ticks / _TICKS_PER_MICROSECOND, y, esd
+    if layout == "FXY":
+        x, y = free_rows(source, body, 2)[:declared].T
+        return x, y, None
+    x, y, esd = free_rows(source, body, 3)[:declared].T
+    return x, y, esd
 
 
-def _tidy(
-    source: Source, x: np.ndarray, y: np.ndarray, esd: np.ndarray | None, axis: Axis, notes: tuple[str, ...], line: int
-) -> Pattern:
-    x = np.round(x / 100, 10) if axis == "two_theta" else x
-    return tidy(source, x, y, esd, line_of=lambda _: line, axis=axis, warnings=notes)
-
-
-def _centres(source: Source, line: int, bins: str, terms: np.ndarray, count: int) -> np.ndarray:
-    needed = {"CONS": 2, "SLOG": 3, "RALF": 4}[bins]
-    if len(terms) < needed or terms[needed - 1] == 0 or (bins != "CONS" and not (terms[:needed] > 0).all()):
+def _positions(source: Source, line: int, bins: str, coefficients: np.ndarray, count: int) -> np.ndarray:
+    """x from the coefficients of the BANK line. For SLOG and RALF it is the centre of each bin, in µs."""
+    needed = _COEFFICIENTS[bins]
+    if not _are_usable(bins, coefficients[:needed]):
         raise source.error(f"{bins} bins need {needed} coefficients on the BANK line", line)
-    index = np.arange(count + 1)
     if bins == "CONS":
-        return terms[0] + terms[1] * index[:-1]
+        start, step = coefficients[:needed]
+        return start + step * np.arange(count)
+    index = np.arange(count + 1)
     with np.errstate(all="ignore"):
         if bins == "SLOG":
-            edges = terms[0] * (1 + terms[2]) ** index
-        else:  # even steps up to the third coefficient, and steps in proportion to the time from there
-            even = np.minimum(index, max(np.ceil((terms[2] - terms[0]) / terms[1]), 0))
-            edges = (terms[0] + terms[1] * even) * (1 + terms[3]) ** (index - even) / _TICKS_PER_MICROSECOND
+            start, _, relative_step = coefficients[:needed]
+            edges = start * (1 + relative_step) ** index
+        else:  # even steps up to a certain time, and steps in proportion to the time from there
+            start, step, end_of_even, relative_step = coefficients[:needed]
+            even = np.minimum(index, max(np.ceil((end_of_even - start) / step), 0))
+            edges = (start + step * even) * (1 + relative_step) ** (index - even) / _TICKS_PER_MICROSECOND
     return (edges[1:] + edges[:-1]) / 2
+
+
+def _are_usable(bins: str, coefficients: np.ndarray) -> bool:
+    if len(coefficients) < _COEFFICIENTS[bins]:
+        return False
+    if bins == "CONS":
+        return bool(coefficients[1] != 0)
+    return bool((coefficients > 0).all())

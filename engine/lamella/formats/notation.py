@@ -3,6 +3,10 @@
 import math
 
 MISSING = "–"
+_NOISE = 1e-14
+"""A relative uncertainty below this would give digits beyond the precision of a float, which is 2 × 10⁻¹⁶."""
+_PLAIN_MAGNITUDES = range(-4, 7)
+"""The powers of ten that are written without an exponent. A judgement, close to that of the format %g."""
 
 
 def with_esd(value: float | None, esd: float | None) -> str:
@@ -15,16 +19,17 @@ def with_esd(value: float | None, esd: float | None) -> str:
         return MISSING
     if esd is None or not 0 < esd < math.inf:
         return f"{value + 0.0:.6g}"
-    # Digits beyond the precision of a float would be noise.
-    if esd < 1e-14 * abs(value):
+    if esd < _NOISE * abs(value):
         return f"{value:.12g}"
 
-    last_place = math.floor(math.log10(esd / 1.95))
+    last_place = math.floor(math.log10(esd / 1.95))  # 19.5 units would round to 20
     units = min(round(esd / 10.0**last_place), 19)
 
     magnitude = math.floor(math.log10(max(abs(value), esd)))
-    exponent = 0 if -4 <= magnitude <= 6 else magnitude
+    exponent = 0 if magnitude in _PLAIN_MAGNITUDES else magnitude
     decimals = exponent - last_place
     rounded = round(value / 10.0**exponent, decimals) + 0.0  # adding zero turns -0.0 into 0.0
-    text = f"{rounded:.{max(decimals, 0)}f}({units * 10 ** max(-decimals, 0)})"
+    shown_decimals = max(decimals, 0)
+    bracket = units * 10 ** (shown_decimals - decimals)  # in 1230(40) the last digit shown is not the last that counts
+    text = f"{rounded:.{shown_decimals}f}({bracket})"
     return f"{text}e{exponent}" if exponent else text

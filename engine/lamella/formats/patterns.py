@@ -3,9 +3,11 @@
 import json
 import re
 from dataclasses import replace
+from types import ModuleType
 
 import numpy as np
 
+from lamella.errors import InputError
 from lamella.formats import columns, counters, fullprof_free, gsas, spreadsheet, xyz
 from lamella.formats.cif import powder
 from lamella.formats.headers import OWN_INSTRUMENT
@@ -25,63 +27,99 @@ _NO_PATTERN = {
     "a GSAS experiment or FullProf control file": r"^ +VERSION +\d+ *$|^! ?Job +Npr|^NPATT ",
     "a structure": r"^(ncell|spcgr) |^!isoversion|^ATOM  |^HETATM",
 }
+_GAP = 5.5
+"""A step this many times larger than both its neighbours is a gap. A judgement: five or more points are missing."""
+_MOST_NAMES = 30
+"""The scans that a message lists. A judgement of what can be read."""
 
 
 def read_patterns(content: bytes, name: str) -> list[Pattern]:
     """Every bank or scan in a file. `name` is for messages."""
     source = Source(content, name)
-    kind = next((kind for kind, mark in _NO_PATTERN.items() if re.search(mark, source.head, re.MULTILINE)), None)
-    if source.archive is None and (kind or xyz.recognises(source.head)):
-        raise source.error(f"this is {kind or 'a list of atoms'}, not a powder pattern")
-    reader = next((reader for reader in READERS if reader.recognises(source)), None)
-    if reader is None and source.archive is not None:
-        raise source.error("this zip archive is no .xlsx, .brml or .rasx file; unpack it first")
-    if reader is None:
-        raise no_table(source) if source.text.strip() else source.error("the file is empty")
-    patterns = reader.read(source)
+    _refuse_other_kinds(source)
+    patterns = _reader_of(source).read(source)
     if not patterns:
         raise source.error("the file holds no scan")
-    return [
-        replace(one, name=one.name or str(index), scans=len(patterns), warnings=(*one.warnings, *_oddities(one)))
-        for index, one in enumerate(patterns, 1)
-    ]
+    named = []
+    for number, pattern in enumerate(patterns, 1):
+        warnings = (*pattern.warnings, *_oddities(pattern))
+        named.append(replace(pattern, name=pattern.name or str(number), scans=len(patterns), warnings=warnings))
+    return named
 
 
 def read_pattern(content: bytes, name: str, bank: str | int | None = None) -> Pattern:
     """One bank or scan, by the file's own number or name for it. The default is the first."""
     patterns = read_patterns(content, name)
-    names = ", ".join(one.name for one in patterns[:30])
-    if bank is None and len(patterns) > 1:
+    names = ", ".join(pattern.name for pattern in patterns[:_MOST_NAMES])
+    if bank is None:
+        first = patterns[0]
+        if len(patterns) == 1:
+            return first
         note = f"the file holds {len(patterns)} banks or scans ({names}), and the first is used; choose with `bank`"
-        return replace(patterns[0], warnings=(*patterns[0].warnings, note))
-    chosen = [one for one in patterns if bank is None or one.name == str(bank)]
+        return replace(first, warnings=(*first.warnings, note))
+    chosen = [pattern for pattern in patterns if pattern.name == str(bank)]
     if len(chosen) != 1:
-        raise Source(content, name).error(f"there is no single bank or scan {bank}; the file has: {names}")
+        raise InputError(f"there is no single bank or scan {bank}; the file has: {names}", name)
     return chosen[0]
 
 
+def _refuse_other_kinds(source: Source) -> None:
+    if source.archive is not None:
+        return
+    for kind, mark in _NO_PATTERN.items():
+        if re.search(mark, source.head, re.MULTILINE):
+            raise source.error(f"this is {kind}, not a powder pattern")
+    if xyz.recognises(source.head):
+        raise source.error("this is a list of atoms, not a powder pattern")
+
+
+def _reader_of(source: Source) -> ModuleType:
+    for reader in READERS:
+        if reader.recognises(source):
+            return reader
+    if source.archive is not None:
+        raise source.error("this zip archive is no .xlsx, .brml or .rasx file; unpack it first")
+    if not source.text.strip():
+        raise source.error("the file is empty")
+    raise no_table(source)
+
+
 def _oddities(pattern: Pattern) -> list[str]:
-    notes, steps = [], np.diff(pattern.x)
-    if len(steps) > 4:
-        gaps = np.flatnonzero(steps[1:-1] > 5.5 * np.maximum(steps[:-2], steps[2:])) + 1
-        if len(gaps):
-            low, high = pattern.x[gaps[0] : gaps[0] + 2]
-            notes.append(f"x has {len(gaps)} gap{'s' * (len(gaps) > 1)}, the first from {low:g} to {high:g}")
-    if pattern.axis != "r" and pattern.esd is None and (count := np.count_nonzero(pattern.y <= 0)):
+    """Warnings of what any format may hold: gaps in x, and counts that give no weight."""
+    notes = []
+    gaps = _gaps(pattern.x)
+    if len(gaps):
+        noun = "gap" if len(gaps) == 1 else "gaps"
+        low = pattern.x[gaps[0]]
+        high = pattern.x[gaps[0] + 1]
+        notes.append(f"x has {len(gaps)} {noun}, the first from {low:g} to {high:g}")
+    count = np.count_nonzero(pattern.y <= 0)
+    if count and pattern.esd is None and pattern.axis != "r":
         notes.append(
             f"{count} points are zero or negative and have no esd; they are kept, and a fit weighs them as one count"
         )
     return notes
 
 
+def _gaps(x: np.ndarray) -> np.ndarray:
+    """The index of the point before each gap."""
+    steps = np.diff(x)
+    if len(steps) <= 4:  # too few to have a usual step
+        return np.empty(0, dtype=int)
+    neighbours = np.maximum(steps[:-2], steps[2:])
+    return np.flatnonzero(steps[1:-1] > _GAP * neighbours) + 1
+
+
 def write_columns(pattern: Pattern, separator: str = " ") -> str:
     """x, y and, if the pattern has them, esds: .xye text, or with a comma CSV. It reads back to the same numbers."""
-    arrays = [pattern.x, pattern.y] if pattern.esd is None else [pattern.x, pattern.y, pattern.esd]
-    header = separator.join(
-        [pattern.axis or "x", "intensity_per_bin" if pattern.per_bin else "intensity", "esd"][: len(arrays)]
-    )
-    rows = "".join(separator.join(map(repr, row)) + "\n" for row in zip(*(one.tolist() for one in arrays), strict=True))
+    headings = [pattern.axis or "x", "intensity_per_bin" if pattern.per_bin else "intensity"]
+    values = [pattern.x.tolist(), pattern.y.tolist()]
+    if pattern.esd is not None:
+        headings.append("esd")
+        values.append(pattern.esd.tolist())
+    header = separator.join(headings)
+    rows = "".join(separator.join(map(repr, row)) + "\n" for row in zip(*values, strict=True))
     if separator != " ":
         return f"{header}\n{rows}"
-    known = f"{OWN_INSTRUMENT}{json.dumps(pattern.instrument)}\n" if pattern.instrument else ""
-    return f"{known}# {header}\n{rows}"
+    instrument = f"{OWN_INSTRUMENT}{json.dumps(pattern.instrument)}\n" if pattern.instrument else ""
+    return f"{instrument}# {header}\n{rows}"

@@ -8,6 +8,8 @@ from lamella.formats.containers import Archive
 from lamella.formats.text import decode
 
 HEAD_CHARACTERS = 200_000
+"""A judgement: enough for a long header, and little enough for every reader to search at no cost."""
+_ZIP_SIGNATURE = b"PK\x03\x04"
 
 
 @dataclass(frozen=True)
@@ -24,19 +26,20 @@ class Source:
     @cached_property
     def head(self) -> str:
         """Enough of the text to tell its format."""
-        return "" if self.archive else self.loose[:HEAD_CHARACTERS]
+        return "" if self.archive else self.lenient_text[:HEAD_CHARACTERS]
 
     @cached_property
-    def loose(self) -> str:
+    def lenient_text(self) -> str:
         """The text, for formats whose titles may hold any bytes at all."""
         try:
             return self.text
         except InputError:
-            return decode(self.content.decode("ascii", "replace").replace("\0", " ").encode(), self.name)
+            readable = self.content.decode("ascii", "replace").replace("\0", " ")
+            return decode(readable.encode(), self.name)
 
     @cached_property
     def archive(self) -> Archive | None:
-        return Archive(self.content, self.name) if self.content.startswith(b"PK\x03\x04") else None
+        return Archive(self.content, self.name) if self.content.startswith(_ZIP_SIGNATURE) else None
 
     def error(self, message: str, line: int | None = None) -> InputError:
         return InputError(message, self.name, line)

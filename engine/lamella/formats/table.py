@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lamella.errors import InputError
+from lamella.formats.fields import NumberedLine
 from lamella.formats.source import Source
 from lamella.formats.text import quote, to_number
 
@@ -21,10 +22,23 @@ _STARTS_AS_ROW = re.compile(r'"?[+-]?[0-9]*[.,][0-9]')
 _FILLER = ' \t,;|"'
 _MISSING = {"nan", "+nan", "-nan", "inf", "+inf", "-inf"}
 _SAMPLE_ROWS = 200
+"""Lines from all over the table that decide its dialect. A judgement: each is read once in every dialect."""
+_SAMPLE_FIRST_ROWS = 10
+"""The first lines, which join that sample in case it falls on comments."""
+_LONGEST_QUOTED_LINE = 100_000
+"""Python's csv module refuses a field of over 131,072 characters."""
+_LONGEST_ROW = 1000
+"""The characters of the first row in which its fields are counted. A judgement: room for dozens of columns."""
+_TAIL_CHARACTERS = 2000
+"""The end of the table that shows how its rows end. A judgement: some dozens of rows."""
+_FEWEST_ROWS_ALIKE = 5
+"""A judgement: fewer rows may have the same number of decimals by chance, unless they have exponents."""
 
 
 @dataclass(frozen=True)
 class Dialect:
+    """How a table writes its rows."""
+
     separator: str | None
     """None for blanks."""
     decimal_comma: bool = False
@@ -32,7 +46,7 @@ class Dialect:
     def fields(self, line: str) -> list[str]:
         if self.separator is None:
             fields = line.replace('"', " ").split()
-        elif '"' in line and len(line) < 100_000:
+        elif '"' in line and len(line) < _LONGEST_QUOTED_LINE:
             fields = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
         else:
             fields = line.split(self.separator)
@@ -49,11 +63,19 @@ class Dialect:
         for field in fields:
             if self.decimal_comma and "." in field:
                 return None
-            value = math.nan if not field or field.lower() in _MISSING else to_number(self.with_point(field))
+            if not field or field.lower() in _MISSING:
+                values.append(math.nan)
+                continue
+            value = to_number(self.with_point(field))
             if value is None:
                 return None
             values.append(value)
         return values
+
+    def reads_as_point(self, line: str) -> bool:
+        """Whether the line holds at least two numbers and nothing else."""
+        row = self.row(line)
+        return row is not None and len(row) >= 2
 
     def with_point(self, text: str) -> str:
         return text.replace(",", ".") if self.decimal_comma else text
@@ -76,12 +98,15 @@ class NumberTable:
     text: str
 
     def line_of(self, row: int) -> int | None:
-        lines = _content(self.text.split("\n")[len(self.header) :], len(self.header) + 1)
-        return next((number for index, (number, _) in enumerate(lines) if index == row), None)
+        body = self.text.split("\n")[len(self.header) :]
+        for index, (number, _) in enumerate(_content(body, first=len(self.header) + 1)):
+            if index == row:
+                return number
+        return None
 
 
-def _content(lines: list[str], first: int = 1) -> Iterator[tuple[int, str]]:
-    """Each line that is not blank, a comment or a spreadsheet's empty row, with its number."""
+def _content(lines: list[str], first: int = 1) -> Iterator[NumberedLine]:
+    """Each line that is not blank, a comment or a spreadsheet's empty row."""
     for number, line in enumerate(lines, first):
         line = _COMMENT.split(line, maxsplit=1)[0].strip()
         if line.strip(_FILLER):
@@ -90,16 +115,20 @@ def _content(lines: list[str], first: int = 1) -> Iterator[tuple[int, str]]:
 
 def first_row(head: str) -> int | None:
     """The number of the first line that holds at least two numbers and nothing else."""
-    lines = _content(head.split("\n"))
-    return next((number for number, line in lines if any(len(one.row(line) or ()) >= 2 for one in _DIALECTS)), None)
+    for number, line in _content(head.split("\n")):
+        if any(dialect.reads_as_point(line) for dialect in _DIALECTS):
+            return number
+    return None
 
 
 def _dialect_of(lines: list[str]) -> Dialect:
     """The one that reads most of them."""
     lines = [line for line in lines if line.strip(_FILLER)]
-    spread = _content(lines[:: len(lines) // _SAMPLE_ROWS + 1])
-    sample = [text for _, text in (*spread, *itertools.islice(_content(lines), 10))]
-    return max(_DIALECTS, key=lambda dialect: sum(len(dialect.row(text) or ()) >= 2 for text in sample))
+    stride = len(lines) // _SAMPLE_ROWS + 1
+    spread = _content(lines[::stride])
+    leading = itertools.islice(_content(lines), _SAMPLE_FIRST_ROWS)
+    sample = [line for _, line in (*spread, *leading)]
+    return max(_DIALECTS, key=lambda dialect: sum(dialect.reads_as_point(line) for line in sample))
 
 
 def read_table(source: Source) -> NumberTable:
@@ -108,49 +137,62 @@ def read_table(source: Source) -> NumberTable:
         raise no_table(source)
     dialect = _dialect_of(source.head.split("\n")[first - 1 :])
     *header, body = source.text.split("\n", first - 1)
-    warnings = _check_titles(source, header, dialect, len(dialect.fields(body[:1000].partition("\n")[0])))
-    body = _without_cut_row(body, warnings)
+    width = len(dialect.fields(body[:_LONGEST_ROW].partition("\n")[0]))
+    warnings = _check_titles(source, header, dialect, width)
+    if cut_row := _cut_row(body):
+        warnings.append(f"the last row is cut short and is left out: {quote(cut_row)}")
+        body = body.removesuffix(cut_row)
     values = _read_clean(body, dialect)
     if values is None:
         values = _read_by_line(source, body, first, dialect, warnings)
     return NumberTable(values, header, tuple(warnings), source.text)
 
 
-def _without_cut_row(body: str, warnings: list[str]) -> str:
+def _cut_row(body: str) -> str | None:
     """A file that ends inside a number has no last line end, and fewer digits there than in all the rows before."""
-    *before, last = body[-2000:].split("\n")[len(body) > 2000 :] or [""]
-    endings = {
-        re.sub(r"\d", "0", match[0]) if (match := re.search(r"[.,]\d+([eE].\d+)?$", row.rstrip())) else ""
-        for row in before
-    }
-    ending = (
-        endings.pop()
-        if len(before) > (0 if "e" in last.lower() or all("e" in row.lower() for row in before) else 4)
-        and len(endings) == 1
-        else ""
-    )
-    if (
-        last.strip()
-        and last[-1] in "0123456789.,eE+-"
-        and ending
-        and not re.sub(r"\d", "0", last).replace("-", "+").endswith(ending.replace("-", "+"))
-    ):
-        warnings.append(f"the last row is cut short and is left out: {quote(last)}")
-        return body[: -len(last)]
-    return body
+    tail = body[-_TAIL_CHARACTERS:].split("\n")
+    if len(body) > _TAIL_CHARACTERS:
+        del tail[0]  # only part of a row
+    if len(tail) < 2:
+        return None
+    *before, last = tail
+    if not last.endswith(tuple("0123456789.,eE+-")):
+        return None
+    has_exponents = "e" in last.lower() or all("e" in row.lower() for row in before)
+    if len(before) < _FEWEST_ROWS_ALIKE and not has_exponents:
+        return None
+    endings = {_decimals_of(row) for row in before}
+    if len(endings) != 1:
+        return None
+    [ending] = endings
+    is_whole = _digits_as_zeros(last).replace("-", "+").endswith(ending.replace("-", "+"))
+    return None if is_whole else last
+
+
+def _decimals_of(row: str) -> str:
+    """The form of the last number from its decimal mark on, such as .00e+00, or "" if it has none."""
+    decimals = re.search(r"[.,]\d+([eE].\d+)?$", row.rstrip())
+    return _digits_as_zeros(decimals[0]) if decimals else ""
+
+
+def _digits_as_zeros(text: str) -> str:
+    return re.sub(r"\d", "0", text)
 
 
 def _check_titles(source: Source, header: list[str], dialect: Dialect, width: int) -> list[str]:
-    """Damaged first rows must not pass for titles."""
+    """Damaged first rows must not pass for titles. One gives a warning, and several an error."""
     titles = list(_content(header))
-    rows = list(itertools.takewhile(lambda title: _STARTS_AS_ROW.match(title[1]), reversed(titles)))
-    if len(rows) > 1:
-        raise source.error(_why_stray(rows[-1][1], dialect, []), rows[-1][0])
-    for number, line in titles[-1:]:
-        fields = dialect.fields(line)
-        numbers = sum(bool(dialect.row(field)) for field in fields)
-        if rows or (len(fields) == width and numbers >= max(width - 1, 1)):
-            return [f"line {number} is not a row of numbers and is taken as a title: {quote(line)}"]
+    if not titles:
+        return []
+    damaged_rows = list(itertools.takewhile(lambda title: _STARTS_AS_ROW.match(title[1]), reversed(titles)))
+    if len(damaged_rows) > 1:
+        raise _stray_error(source, damaged_rows[-1], dialect, [])
+    number, line = titles[-1]
+    fields = dialect.fields(line)
+    numeric_fields = sum(bool(dialect.row(field)) for field in fields)
+    nearly_a_row = len(fields) == width and numeric_fields >= max(width - 1, 1)
+    if damaged_rows or nearly_a_row:
+        return [f"line {number} is not a row of numbers and is taken as a title: {quote(line)}"]
     return []
 
 
@@ -158,13 +200,15 @@ def no_table(source: Source) -> InputError:
     """Why a text holds no table."""
     for number, line in _content(source.head.split("\n")):
         if _STARTS_AS_ROW.match(line):
-            return source.error(_why_stray(line, _DIALECTS[0], []), number)
+            return _stray_error(source, (number, line), Dialect(separator=None), [])
     return source.error("this is not a powder pattern: it has neither columns of x and y nor a line 'start step end'")
 
 
 def _read_clean(body: str, dialect: Dialect) -> np.ndarray | None:
     """The fast way, for a body with nothing unusual in it."""
-    if _CELL_ERROR.search(body) or (dialect.decimal_comma and ("." in body or dialect.separator == ",")):
+    if _CELL_ERROR.search(body):
+        return None
+    if dialect.decimal_comma and ("." in body or dialect.separator == ","):
         return None
     body = dialect.with_point(body).replace("D", "e").replace("d", "e")
     try:
@@ -175,29 +219,32 @@ def _read_clean(body: str, dialect: Dialect) -> np.ndarray | None:
 
 
 def _read_by_line(source: Source, body: str, first: int, dialect: Dialect, warnings: list[str]) -> np.ndarray:
+    """The table ends at its first stray line. If numbers follow that, the line is damage and not a closing text."""
     rows: list[list[float]] = []
-    stray: tuple[int, str] | None = None
-    for number, line in _content(body.split("\n"), first):
+    stray = None
+    lines = _content(body.split("\n"), first)
+    for number, line in lines:
         row = dialect.row(line)
-        if row is not None and stray is None and len(row) >= 2 and (not rows or len(row) == len(rows[0])):
-            rows.append(row)
-        elif stray is None:
-            stray = number, line
-        elif row or line[0].isdigit():
-            raise source.error(_why_stray(stray[1], dialect, rows), stray[0])
+        if row is None or len(row) < 2 or (rows and len(row) != len(rows[0])):
+            stray = (number, line)
+            break
+        rows.append(row)
     if stray is not None:
-        if len(rows) < 2:
-            raise source.error(_why_stray(stray[1], dialect, rows), stray[0])
-        warnings.append(
-            f"the table ends before line {stray[0]}, which is left out with what follows: {quote(stray[1])}"
-        )
+        numbers_follow = any(dialect.row(later) or later[0].isdigit() for _, later in lines)
+        if numbers_follow or len(rows) < 2:
+            raise _stray_error(source, stray, dialect, rows)
+        number, line = stray
+        warnings.append(f"the table ends before line {number}, which is left out with what follows: {quote(line)}")
     return np.array(rows)
 
 
-def _why_stray(line: str, dialect: Dialect, rows: list[list[float]]) -> str:
+def _stray_error(source: Source, stray: NumberedLine, dialect: Dialect, rows_above: list[list[float]]) -> InputError:
+    number, line = stray
     row = dialect.row(line)
-    if row is not None and rows:
-        return f"expected {len(rows[0])} numbers as in the rows above, found {len(row)}: {quote(line)}"
-    if re.fullmatch(r'[-+0-9.,;|"eE\s]+', line) and "," in line and "." in line:
-        return f"{quote(line)} is ambiguous; use one decimal mark throughout and no thousands separators"
-    return f"expected a row of two or more plain numbers, found {quote(line)}"
+    if row is not None and rows_above:
+        cause = f"expected {len(rows_above[0])} numbers as in the rows above, found {len(row)}: {quote(line)}"
+    elif re.fullmatch(r'[-+0-9.,;|"eE\s]+', line) and "," in line and "." in line:
+        cause = f"{quote(line)} is ambiguous; use one decimal mark throughout and no thousands separators"
+    else:
+        cause = f"expected a row of two or more plain numbers, found {quote(line)}"
+    return source.error(cause, number)

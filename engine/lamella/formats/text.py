@@ -6,7 +6,7 @@ import re
 from lamella.errors import InputError
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF8, "utf-8"),
@@ -26,9 +26,17 @@ _REPLACEMENTS = {
     "\ufeff": "",
     "\u200b": "",
 }
+_SAMPLE_BYTES = 4096
+"""How much of a file is searched for the zero bytes of UTF-16. A judgement: some dozens of lines."""
+_LONGEST_QUOTE = 60
+"""In characters. A judgement: a message with its quotation should fit on a line or two."""
 
 NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+|(?<=\.[0-9]{5}|[0-9]{6})[+-][0-9]{3})?")
 """A number as Fortran writes it: the exponent may have a D, and loses its letter when it has three digits."""
+LARGEST_NUMBER = 1e100
+"""Anything larger counts as damage. Below it, the square or the cube of a number still fits in a float."""
+SMALLEST_NUMBER = 1e-100
+"""Its reciprocal: anything smaller is not divided by."""
 
 
 def decode(content: bytes, name: str) -> str:
@@ -47,17 +55,27 @@ def decode(content: bytes, name: str) -> str:
 
 
 def _decode(content: bytes, name: str) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return _decode_as(content[len(mark) :], encoding, name)
-    head = content.rstrip(b"\0")[:4096]
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 50:
-        return _decode_as(content, "utf-16-be" if even > odd else "utf-16-le", name)
+    if utf16 := _unmarked_utf16(content):
+        return _decode_as(content, utf16, name)
     try:
         return content.decode("utf-8")
     except UnicodeDecodeError:
         return content.decode("cp1252", errors="replace")
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    """The encoding, if every other byte tends to be zero, as it is for ASCII characters in UTF-16."""
+    sample = content.rstrip(b"\0")[:_SAMPLE_BYTES]
+    even_zeros = sample[0::2].count(0)
+    odd_zeros = sample[1::2].count(0)
+    mostly_ascii = max(even_zeros, odd_zeros) > len(sample) / 4
+    on_one_side = min(even_zeros, odd_zeros) <= len(sample) / 50
+    if not (mostly_ascii and on_one_side):
+        return None
+    return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
 
 
 def _decode_as(content: bytes, encoding: str, name: str) -> str:
@@ -77,10 +95,12 @@ def to_number(word: str) -> float | None:
         value = float(word)
     except ValueError:
         value = float(re.sub(r"[dD]|(?<=[0-9])(?=[+-])", "e", word))
-    return value if abs(value) < 1e100 else None
+    return value if abs(value) < LARGEST_NUMBER else None
 
 
 def quote(text: str) -> str:
     """A piece of a file, cut short enough for a message."""
     text = " ".join(text.split())
-    return repr(text if len(text) <= 60 else text[:57] + "...")
+    if len(text) > _LONGEST_QUOTE:
+        text = text[: _LONGEST_QUOTE - len("...")] + "..."
+    return repr(text)

@@ -11,6 +11,7 @@ _WATER_SITE = re.compile(r"[Ww](?![a-z])")
 
 
 def formula_elements(formula: str) -> frozenset[str]:
+    """The elements in a sum formula, with deuterium as H."""
     return frozenset("H" if symbol == "D" else symbol for symbol in re.findall(r"[A-Z][a-z]?", formula))
 
 
@@ -22,17 +23,29 @@ def species_of(type_symbol: str, label: str, formula: frozenset[str]) -> Species
 
 
 def _guess(text: str, formula: frozenset[str]) -> Species | None:
-    letters = re.match(r"[A-Za-z]{1,2}", text)
-    if _OXYGEN.match(text) or (_WATER_SITE.match(text) and formula and "W" not in formula and "O" in formula):
+    is_water = _WATER_SITE.match(text) and "O" in formula and "W" not in formula
+    if is_water or _OXYGEN.match(text):
         return Species("O")
-    candidates = []
-    for symbol in dict.fromkeys([letters[0], letters[0][0]] if letters else []):
-        with suppress(ValueError):
-            candidates.append((symbol, Species.parse(symbol)))
-    candidates = [(symbol, one) for symbol, one in candidates if one.isotope != 3]  # T names a tetrahedral site
-    if len(candidates) == 2 and candidates[0][0][1].isupper() and not text.isupper():
-        candidates.reverse()  # in SiB or OSi a second capital starts another word
-    elif len(candidates) == 2 and candidates[0][0].isupper() and candidates[1][1].element in formula:
-        candidates.sort(key=lambda pair: pair[1].element not in formula)
-    listed = [one for _, one in candidates if one.element in formula]
-    return next(iter(listed or [one for _, one in candidates]), None)
+    letters = re.match(r"[A-Za-z]{1,2}", text)
+    if letters is None:
+        return None
+    symbols = [letters[0]]
+    if len(letters[0]) == 2:
+        initial = text[0]
+        if text[1].isupper() and not text.isupper():
+            symbols.insert(0, initial)  # in OSi the second capital starts another word
+        else:
+            symbols.append(initial)
+    candidates = [species for species in map(_element, symbols) if species is not None]
+    for species in candidates:
+        if species.element in formula:
+            return species
+    return candidates[0] if candidates else None
+
+
+def _element(symbol: str) -> Species | None:
+    try:
+        species = Species.parse(symbol)
+    except ValueError:
+        return None
+    return None if species.isotope == 3 else species  # T names a tetrahedral site, not tritium

@@ -11,6 +11,10 @@ from lamella.errors import InputError
 from lamella.formats.text import quote, to_number
 
 _ESD = re.compile(r"\(\d*\)?$")
+_UNKNOWN = ("?", ".")
+_GEMMI_ERROR = re.compile(r"\w*:(?P<line>\d+)(?::\d+\S*)?:? *(?:in \S+ )?(?P<cause>.*)", re.DOTALL)
+_LONGEST_CAUSE = 200
+"""The characters of gemmi's message that are shown. A judgement: it may quote much of the file."""
 
 
 @dataclass(frozen=True)
@@ -20,32 +24,38 @@ class Block:
     name: str
     file: str
     columns: dict[str, list[str]]
+    """The values of each tag as written, quotes included. Tags are in lower case, with underscores."""
     lines: dict[str, int]
     repeated: frozenset[str]
+    """The tags that appear twice with different values."""
 
     def error(self, message: str, tag: str = "") -> InputError:
         return InputError(message, self.file, self.lines.get(tag))
 
     def first(self, *tags: str) -> str | None:
         """The first of the tags that has a value."""
-        return next((tag for tag in tags if any(raw not in ("?", ".") for raw in self.columns.get(tag, ()))), None)
+        for tag in tags:
+            if any(raw not in _UNKNOWN for raw in self.columns.get(tag, ())):
+                return tag
+        return None
 
     def texts(self, tag: str | None) -> list[str]:
         """Empty for a missing tag, and "" for each unknown value."""
         if tag in self.repeated:
             raise self.error(f"{tag} appears twice with different values", tag or "")
-        return [
-            gemmi.cif.as_string(raw).strip() if raw[0] in "'\";?." else raw for raw in self.columns.get(tag or "", ())
-        ]
+        column = self.columns.get(tag or "", ())
+        # Only a quoted or unknown value needs gemmi, and most are neither.
+        return [gemmi.cif.as_string(raw).strip() if raw[0] in "'\";?." else raw for raw in column]
 
     def text(self, *tags: str) -> str:
+        """The value of the first tag that has a single meaning, on one line. Empty if there is none."""
         tag = self.first(*(tag for tag in tags if tag not in self.repeated))
         return " ".join(self.texts(tag)[0].split()) if tag else ""
 
     def remark(self, *tags: str) -> float | None:
         """A number that nothing depends on, so that it may be missing or have words after it."""
-        found = re.match(r"(\d+\.?\d*|\.\d+)([eEdD][+-]?\d\d?)?", self.text(*tags))
-        return to_number(found[0]) if found else None
+        number = re.match(r"(\d+\.?\d*|\.\d+)([eEdD][+-]?\d\d?)?", self.text(*tags))
+        return to_number(number[0]) if number else None
 
     def numbers(self, tag: str | None) -> list[float]:
         """NaN for each unknown value. An esd in brackets is dropped."""
@@ -59,35 +69,49 @@ class Block:
 
 
 def read_blocks(text: str, name: str) -> list[Block]:
-    start = re.search(r"(?im)^[ \t]*data_", text)
-    # Titles above the first block are blanked, and a file with no block header gets one, keeping the line numbers.
-    if start and not re.search(r"(?m)^[ \t]*(_\w|loop_)", text[: start.start()]):
-        text = "\n" * text.count("\n", 0, start.start()) + text[start.start() :]
-    else:
-        text = "data_unnamed " + text
     try:
-        document = gemmi.cif.read_string(re.sub(r"(?im)^([ \t]*data_)[ \t]*$", r"\1unnamed", text), check_level=0)
+        document = gemmi.cif.read_string(_with_named_blocks(text), check_level=0)
     except (ValueError, RuntimeError) as error:
-        found = re.match(r"\w*:(\d+)(?::\d+\S*)?:? *(?:in \S+ )?(.*)", str(error), re.DOTALL)
-        cause = (found[2] if found else str(error))[:200]
-        raise InputError(f"this is not valid CIF: {cause}", name, int(found[1]) if found else None) from error
+        cause = str(error)
+        line = None
+        if located := _GEMMI_ERROR.match(cause):
+            cause = located["cause"]
+            line = int(located["line"])
+        raise InputError(f"this is not valid CIF: {cause[:_LONGEST_CAUSE]}", name, line) from error
     return [_block(block, name) for block in document]
+
+
+def _with_named_blocks(text: str) -> str:
+    """Blanks the titles above the first block, and supplies a missing header or name. Line numbers stay."""
+    header = re.search(r"(?im)^[ \t]*data_", text)
+    preamble = text[: header.start()] if header else ""
+    if header is None or re.search(r"(?m)^[ \t]*(_\w|loop_)", preamble):
+        text = "data_unnamed " + text
+    else:
+        text = "\n" * preamble.count("\n") + text.removeprefix(preamble)
+    return re.sub(r"(?im)^([ \t]*data_)[ \t]*$", r"\1unnamed", text)
 
 
 def _block(block: gemmi.cif.Block, file: str) -> Block:
     columns: dict[str, list[str]] = {}
-    lines, repeated = {}, set()
+    lines = {}
+    repeated = set()
     for item in block:
-        if pair := cast(tuple[str, str] | None, item.pair):
-            entries = [(pair[0], [pair[1] or "?"])]
-        elif item.loop is not None:
-            values, tags = item.loop.values, item.loop.tags
-            entries = [(tag, values[index :: len(tags)]) for index, tag in enumerate(tags)]
-        else:
-            continue
-        for written, column in entries:
-            tag = written.lower().replace(".", "_")
+        for written_tag, column in _columns_of(item):
+            tag = written_tag.lower().replace(".", "_")
             if columns.setdefault(tag, column) != column:
                 repeated.add(tag)
             lines[tag] = item.line_number
     return Block(block.name, file, columns, lines, frozenset(repeated))
+
+
+def _columns_of(item: gemmi.cif.Item) -> list[tuple[str, list[str]]]:
+    """Each tag of a pair or a loop, with its values."""
+    if pair := cast(tuple[str, str] | None, item.pair):
+        tag, value = pair
+        return [(tag, [value or "?"])]
+    if item.loop is None:
+        return []
+    values = item.loop.values
+    tags = item.loop.tags
+    return [(tag, values[index :: len(tags)]) for index, tag in enumerate(tags)]

@@ -1,23 +1,30 @@
 """GSAS instrument parameter files (.prm, .inst): records with a key in the first twelve columns."""
 
 import re
-from typing import Any
 
-from lamella.formats.fields import numbers
-from lamella.formats.headers import tube
-from lamella.formats.instruments.bank import CENTIDEGREE_VARIANCE, Bank
+from lamella.formats.fields import NumberedLine, numbered_lines, numbers
+from lamella.formats.headers import USUAL_KALPHA2_RATIO, tube
+from lamella.formats.instruments.bank import CENTIDEGREE_VARIANCE, UNKNOWN_PEAK_SHAPE, Bank, BankKeys, ProfileKeys
 from lamella.formats.source import Source
 from lamella.formats.text import to_number
 
 _ANGLE_TERMS = {1: "u v w", 2: "u v w y x", 3: "u v w z y x s h", 4: "u v w z y - - - - s h"}
+"""The leading coefficients of each GSAS profile function at constant wavelength, under our names. - is not used."""
 _FLIGHT_TERMS = {
     1: "alpha0 alpha1 beta0 beta1 sigma0 sigma1 sigma2",
     3: "alpha1 beta0 beta1 sigma0 sigma1 sigma2 gamma0 gamma1 gamma2",
     4: "alpha1 beta0 beta1 sigma1 sigma2 gamma2",
 }
-"""The leading coefficients of each GSAS profile function, under our names."""
+"""The same for flight times."""
+_PREFERRED_FUNCTIONS = (3, 4, 2, 1)
+"""In the order of how many of our terms they have."""
+_FEWEST_TERMS = 4
+"""A judgement: later coefficients may be left out as zeros, but fewer than these mean a cut file."""
+_ICONS_FIELDS = ((0, 10), (10, 20), (20, 30), (40, 50), (50, 55), (55, 65))
+"""The format's columns for the six numbers of an ICONS record that we use, counted from the end of its key."""
 
-Records = dict[str, tuple[int, str]]
+_Records = dict[str, NumberedLine]
+"""Those of one bank, by their keys."""
 
 
 def recognises(source: Source) -> bool:
@@ -25,67 +32,111 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> list[Bank]:
-    banks: dict[str, Records] = {}
-    for number, line in enumerate(source.text.split("\n"), 1):
+    banks: dict[str, _Records] = {}
+    for number, line in numbered_lines(source.text):
         if line.startswith("INS "):
-            banks.setdefault(line[4:6].strip(), {})[line[6:12].strip()] = number, line[12:80]
-    kind = banks.pop("", {}).get("HTYPE", (0, ""))[1].strip()
-    if kind[:3] not in ("PXC", "PNC", "PNT"):
-        raise source.error(f"the instrument type {kind!r} is not read; it must be PXC, PNC or PNT")
-    return [_bank(source, name, records, kind[:3]) for name, records in banks.items() if "ICONS" in records]
+            name = line[4:6].strip()
+            key = line[6:12].strip()
+            banks.setdefault(name, {})[key] = (number, line[12:80])
+    general = banks.pop("", {})
+    written_type = _text(general, "HTYPE").strip()
+    kind = written_type[:3]
+    if kind not in ("PXC", "PNC", "PNT"):
+        raise source.error(f"the instrument type {written_type!r} is not read; it must be PXC, PNC or PNT")
+    return [_read_bank(source, name, records, kind) for name, records in banks.items() if "ICONS" in records]
 
 
-def _constants(source: Source, line: int, text: str) -> list[float]:
-    """Three constants, which may touch each other, and then the polarisation, its type and the Kα2 ratio."""
-    fixed = [
-        to_number(text[low:high].strip() or "0")
-        for low, high in ((0, 10), (10, 20), (20, 30), (40, 50), (50, 55), (55, 65))
-    ]
-    if None not in fixed and len(text.rstrip()) >= 30:
-        return [one or 0.0 for one in fixed]
-    free = numbers(source, text.split(), line).tolist()
-    if len(free) < 3:
-        raise source.error("ICONS needs three constants", line)
-    return [*free[:3], *(free[-3:] if len(free) > 5 else (0, 0, 0))]
+def _text(records: _Records, key: str) -> str:
+    return records[key][1] if key in records else ""
 
 
-def _profile(source: Source, records: Records, layouts: dict[int, str]) -> dict[str, float] | None:
-    """The richest of the bank's profile functions that we have."""
-    offered = {}
-    for key, (line, text) in records.items():
-        if re.fullmatch(r"PRCF\d?", key) and text.split():
-            offered[int(numbers(source, text.split()[:1], line)[0])] = key.ljust(5)
-    for function in (one for one in (3, 4, 2, 1) if one in offered and one in layouts):
-        rows = [records[key] for row in range(1, 7) if (key := f"{offered[function]}{row}") in records]
-        terms = [one for line, text in rows for one in numbers(source, text.split(), line).tolist()]
-        if len(terms) < min(len(layouts[function].split()), 4):
-            raise source.error(
-                "the profile coefficients are missing or cut short", records[offered[function].strip()][0]
-            )
-        return dict(zip(layouts[function].split(), terms, strict=False))
-    return None
-
-
-def _bank(source: Source, name: str, records: Records, kind: str) -> Bank:
-    first, second, zero, polarization, polarization_type, ratio = _constants(source, *records["ICONS"])
-    if first <= 0:
-        raise source.error("ICONS must begin with a wavelength or DIFC", records["ICONS"][0])
-    terms = _profile(source, records, _FLIGHT_TERMS if kind == "PNT" else _ANGLE_TERMS)
-    warnings = [] if terms else ["its peak shape is not one of ours, so the widths are found from the data"]
-    if records.get("I ITYP", (0, "0"))[1].split()[:1] not in (["0"], []):
-        warnings.append("its incident spectrum is not applied, so the data must already be normalised")
-    keys: dict[str, Any]
+def _read_bank(source: Source, name: str, records: _Records, kind: str) -> Bank:
+    line, text = records["ICONS"]
+    constants = _read_constants(source, line, text)
+    if constants[0] <= 0:
+        raise source.error("ICONS must begin with a wavelength or DIFC", line)
     if kind == "PNT":
-        keys = {"radiation": "neutron", "difc": first, "difa": second, "zero": zero}
-        if "BNKPAR" in records and len(words := records["BNKPAR"][1].split()) > 1:
-            keys["two_theta"] = abs(float(numbers(source, words[1:2], records["BNKPAR"][0])[0]))
-        return Bank(name, keys | ({"profile": {"kind": "back-to-back", **terms}} if terms else {}), tuple(warnings))
-    keys = tube(first, second, ratio or 0.5) if kind == "PXC" else {"radiation": "neutron", "wavelength": first}
+        terms = _read_profile(source, records, _FLIGHT_TERMS)
+        keys = _flight_time_keys(source, records, constants, terms)
+    else:
+        terms = _read_profile(source, records, _ANGLE_TERMS)
+        keys = _constant_wavelength_keys(kind, constants, terms)
+    warnings = []
+    if not terms:
+        warnings.append(UNKNOWN_PEAK_SHAPE)
+    spectrum = _text(records, "I ITYP").split()
+    if spectrum and spectrum[0] != "0":
+        warnings.append("its incident spectrum is not applied, so the data must already be normalised")
+    return Bank(name, keys, tuple(warnings))
+
+
+def _read_constants(source: Source, line: int, text: str) -> list[float]:
+    """Three constants, which may touch each other, and then the polarisation, its type and the Kα2 ratio."""
+    in_columns = [to_number(text[left:right].strip() or "0") for left, right in _ICONS_FIELDS]
+    _, end_of_third = _ICONS_FIELDS[2]
+    if None not in in_columns and len(text.rstrip()) >= end_of_third:
+        return [value or 0.0 for value in in_columns]
+    values = numbers(source, text.split(), line).tolist()
+    if len(values) < 3:
+        raise source.error("ICONS needs three constants", line)
+    if len(values) < 6:
+        return [*values[:3], 0, 0, 0]
+    return [*values[:3], *values[-3:]]
+
+
+def _read_profile(source: Source, records: _Records, layouts: dict[int, str]) -> dict[str, float]:
+    """The coefficients of the richest of the bank's profile functions that we have. Empty if we have none."""
+    key_of_function = {}
+    for key, (line, text) in records.items():
+        words = text.split()
+        if re.fullmatch(r"PRCF\d?", key) and words:
+            [function] = numbers(source, words[:1], line)
+            key_of_function[int(function)] = key
+    usable = [function for function in _PREFERRED_FUNCTIONS if function in key_of_function and function in layouts]
+    if not usable:
+        return {}
+    key = key_of_function[usable[0]]
+    names = layouts[usable[0]].split()
+    terms = []
+    for row in "123456":
+        row_key = key.ljust(5) + row
+        if row_key in records:
+            line, text = records[row_key]
+            terms += numbers(source, text.split(), line).tolist()
+    if len(terms) < min(len(names), _FEWEST_TERMS):
+        line, _ = records[key]
+        raise source.error("the profile coefficients are missing or cut short", line)
+    return dict(zip(names, terms, strict=False))
+
+
+def _flight_time_keys(source: Source, records: _Records, constants: list[float], terms: dict[str, float]) -> BankKeys:
+    difc, difa, zero = constants[:3]
+    keys: BankKeys = {"radiation": "neutron", "difc": difc, "difa": difa, "zero": zero}
+    geometry = _text(records, "BNKPAR").split()
+    if len(geometry) > 1:
+        line, _ = records["BNKPAR"]
+        [two_theta] = numbers(source, [geometry[1]], line).tolist()
+        keys["two_theta"] = abs(two_theta)
+    if terms:
+        keys["profile"] = {"kind": "back-to-back", **terms}
+    return keys
+
+
+def _constant_wavelength_keys(kind: str, constants: list[float], terms: dict[str, float]) -> BankKeys:
+    """GSAS gives the zero and the widths in centidegrees."""
+    wavelength, wavelength2, zero, polarization, polarization_type, ratio = constants
+    keys: BankKeys = {"radiation": "neutron", "wavelength": wavelength}
+    if kind == "PXC":
+        keys = {**tube(wavelength, wavelength2, ratio or USUAL_KALPHA2_RATIO)}
     keys["zero"] = zero / 100
     if kind == "PXC" and polarization:
         keys["polarization"] = 1 / (1 + abs(polarization)) if polarization_type else polarization
     if terms:
-        gauss = {key: terms.get(key, 0.0) * CENTIDEGREE_VARIANCE for key in "uvwz"}
-        keys["profile"] = {"kind": "tchz", **gauss, **{key: max(terms.get(key, 0.0), 0.0) / 100 for key in "xy"}}
+        profile: ProfileKeys = {"kind": "tchz"}
+        for key in "uvwz":
+            profile[key] = terms.get(key, 0.0) * CENTIDEGREE_VARIANCE
+        for key in "xy":
+            profile[key] = max(terms.get(key, 0.0), 0.0) / 100
+        keys["profile"] = profile
         keys["asymmetry"] = abs(terms.get("s", 0.0)) + abs(terms.get("h", 0.0))
-    return Bank(name, keys, tuple(warnings))
+    return keys

@@ -1,21 +1,45 @@
 """GSAS-II .instprm files: `key:value` lines, with a comment line at the head of each bank."""
 
 import re
-from typing import Any
+from dataclasses import dataclass, field
 
-from lamella.formats.fields import numbers
+from lamella.formats.fields import NumberedLine, numbered_lines, numbers
 from lamella.formats.headers import tube
-from lamella.formats.instruments.bank import CENTIDEGREE_VARIANCE, Bank
+from lamella.formats.instruments.bank import CENTIDEGREE_VARIANCE, Bank, BankKeys, ProfileKeys
 from lamella.formats.source import Source
 
 _FLIGHT_KEYS = {"difC": "difc", "difA": "difa", "difB": "difb", "Zero": "zero", "2-theta": "two_theta"}
 _FLIGHT_PROFILE = {
-    **{"alpha": "alpha1", "beta-0": "beta0", "beta-1": "beta1", "beta-q": "betaq"},
-    **{"sig-0": "sigma0", "sig-1": "sigma1", "sig-2": "sigma2", "sig-q": "sigmaq"},
-    **{"Z": "gamma0", "X": "gamma1", "Y": "gamma2"},
+    "alpha": "alpha1",
+    "beta-0": "beta0",
+    "beta-1": "beta1",
+    "beta-q": "betaq",
+    "sig-0": "sigma0",
+    "sig-1": "sigma1",
+    "sig-2": "sigma2",
+    "sig-q": "sigmaq",
+    "Z": "gamma0",
+    "X": "gamma1",
+    "Y": "gamma2",
 }
+_REQUIRED = ("difC", "difA", "Zero", "2-theta", "alpha", "beta-0", "sig-1", "Lam", "Polariz.", "U", "V", "W")
+"""A bank of a type that uses one of these must give it. Any other key is 0 if it is missing."""
 
-Entries = dict[str, tuple[int, str]]
+
+@dataclass(frozen=True)
+class _InstprmBlock:
+    source: Source
+    name: str
+    entries: dict[str, NumberedLine] = field(default_factory=dict)
+
+    def number(self, key: str) -> float:
+        if key in self.entries:
+            line, text = self.entries[key]
+            return float(numbers(self.source, [text], line)[0])
+        if key in _REQUIRED:
+            line, _ = self.entries["Type"]
+            raise self.source.error(f"this bank lacks {key}", line)
+        return 0.0
 
 
 def recognises(source: Source) -> bool:
@@ -23,46 +47,57 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> list[Bank]:
-    blocks: list[tuple[str, Entries]] = [("", {})]
-    for number, line in enumerate(source.text.split("\n"), 1):
+    blocks = [_InstprmBlock(source, "")]
+    for number, line in numbered_lines(source.text):
         if line.lstrip().startswith("#"):
             if header := re.match(r"\s*#\s*(?:Bank *(\d+))?.*GSAS-II", line):
-                blocks.append((header[1] or "", {}))
+                blocks.append(_InstprmBlock(source, header[1] or ""))
             continue
-        for key, colon, value in (entry.partition(":") for entry in line.split(";")):
-            if colon and key.strip() in blocks[-1][1]:
-                raise source.error(f"{key.strip()} appears twice in one bank", number)
-            if colon:
-                blocks[-1][1][key.strip()] = number, value.strip()
-    return [_bank(source, name, entries) for name, entries in blocks if "Type" in entries]
+        entries = blocks[-1].entries
+        for entry in line.split(";"):
+            if ":" not in entry:
+                continue
+            key, value = (part.strip() for part in entry.split(":", 1))
+            if key in entries:
+                raise source.error(f"{key} appears twice in one bank", number)
+            entries[key] = (number, value)
+    return [_read_bank(block) for block in blocks if "Type" in block.entries]
 
 
-def _bank(source: Source, name: str, entries: Entries) -> Bank:
-    def number(key: str, needed: bool = False) -> float:
-        if key not in entries and needed:
-            raise source.error(f"this bank lacks {key}", entries["Type"][0])
-        return float(numbers(source, [entries[key][1]], entries[key][0])[0]) if key in entries else 0.0
-
-    line, kind = entries["Type"]
-    keys: dict[str, Any]
+def _read_bank(block: _InstprmBlock) -> Bank:
+    line, kind = block.entries["Type"]
     if kind == "PNT":
-        keys = {ours: number(key, key != "difB") for key, ours in _FLIGHT_KEYS.items()}
-        profile = {ours: number(key, key in ("alpha", "beta-0", "sig-1")) for key, ours in _FLIGHT_PROFILE.items()}
-        tabulated = ("its table of peak shapes is not used",) if "pdabc" in entries else ()
-        return Bank(name, {"radiation": "neutron", **keys, "profile": {"kind": "back-to-back", **profile}}, tabulated)
-    if kind not in ("PXC", "PNC"):
-        raise source.error(f"the instrument type {kind!r} is not read; it must be PXC, PNC or PNT", line)
-    wavelength = number("Lam1") or number("Lam", needed=True)
-    keys = {"radiation": "neutron", "wavelength": wavelength}
+        return _flight_time_bank(block)
+    if kind in ("PXC", "PNC"):
+        return _constant_wavelength_bank(block, kind)
+    raise block.source.error(f"the instrument type {kind!r} is not read; it must be PXC, PNC or PNT", line)
+
+
+def _flight_time_bank(block: _InstprmBlock) -> Bank:
+    calibration = {ours: block.number(theirs) for theirs, ours in _FLIGHT_KEYS.items()}
+    terms = {ours: block.number(theirs) for theirs, ours in _FLIGHT_PROFILE.items()}
+    keys: BankKeys = {"radiation": "neutron", **calibration, "profile": {"kind": "back-to-back", **terms}}
+    return Bank(block.name, keys, ("its table of peak shapes is not used",) if "pdabc" in block.entries else ())
+
+
+def _constant_wavelength_bank(block: _InstprmBlock, kind: str) -> Bank:
+    """GSAS-II gives the widths in centidegrees, and the zero in degrees."""
+    wavelength = block.number("Lam1") or block.number("Lam")
+    keys: BankKeys = {"radiation": "neutron", "wavelength": wavelength}
     if kind == "PXC":
-        keys = tube(wavelength, number("Lam2"), number("I(L2)/I(L1)")) | {"polarization": number("Polariz.", True)}
-    gauss = {key.lower(): number(key, True) * CENTIDEGREE_VARIANCE for key in "UVW"}
+        keys = {**tube(wavelength, block.number("Lam2"), block.number("I(L2)/I(L1)"))}
+        keys["polarization"] = block.number("Polariz.")
+    profile: ProfileKeys = {"kind": "tchz"}
+    for key in "UVW":
+        profile[key.lower()] = block.number(key) * CENTIDEGREE_VARIANCE
     # GSAS-II's X goes with 1/cosθ and its Y with tanθ, the other way round from ours.
-    lorentz = {"x": max(number("Y"), 0) / 100, "y": max(number("X") + number("Z"), 0) / 100}
-    keys |= {
-        "zero": number("Zero", True),
-        "asymmetry": abs(number("SH/L")),
-        "profile": {"kind": "tchz", **gauss, **lorentz},
-    }
-    inexact = number("Z") or min(number("X"), number("Y")) < 0
-    return Bank(name, keys, ("its Z, or a negative X or Y, is only approximated",) if inexact else ())
+    strain = block.number("Y")
+    size = block.number("X")
+    constant = block.number("Z")
+    profile["x"] = max(strain, 0) / 100
+    profile["y"] = max(size + constant, 0) / 100
+    keys["zero"] = block.number("Zero")
+    keys["asymmetry"] = abs(block.number("SH/L"))
+    keys["profile"] = profile
+    is_inexact = constant != 0 or size < 0 or strain < 0
+    return Bank(block.name, keys, ("its Z, or a negative X or Y, is only approximated",) if is_inexact else ())

@@ -12,11 +12,8 @@ def recognises(source: Source) -> bool:
 
 
 def read(source: Source) -> list[Bank]:
-    document = parse_yaml(source.text, source.name)[0]
-    if (
-        not isinstance(document, dict)
-        or not isinstance(document.get("instrument"), dict)
-        or document.get("format", 1) != 1
-    ):
+    document, _ = parse_yaml(source.text, source.name)
+    is_format_1 = isinstance(document, dict) and document.get("format", 1) == 1
+    if not is_format_1 or not isinstance(document.get("instrument"), dict):
         raise source.error("an instrument file of format 1 holds one mapping, `instrument`")
     return [Bank("", document["instrument"])]

@@ -9,6 +9,9 @@ import numpy as np
 from lamella.crystallography.structure import Structure
 
 MOST_MODES = 5000
+"""A judgement: the shifts of this many modes on as many sites take 600 MB."""
+LARGEST_COEFFICIENT = 1e6
+"""A judgement: amplitudes and coefficients are near 1, so a number this large is damage."""
 _LABEL = re.compile(
     r"\[(?P<k>[^\[\]]*)\](?P<irrep>[^\[\]()]+)(?P<direction>\([^\[\]]*\))"
     r"\[(?P<site>[^\[\]:]+):\w+:dsp\](?P<local>[^()]*)\((?P<component>\w+)\)"
@@ -34,6 +37,7 @@ class Listing:
     shifts: np.ndarray
     """(modes, sites, 3) in the child's fractions for each Å of amplitude."""
     amplitudes: np.ndarray
+    """In Å."""
     refined: frozenset[str] = frozenset()
     """The modes that the file marks."""
 
@@ -51,12 +55,14 @@ def modes_named(labels: Sequence[str]) -> tuple[Mode, ...]:
     """From labels such as Pm-3m[1/2,1/2,1/2]R4+(a,0,0)[O:d:dsp]Eu(a), which gives R4+.O.Eu.a. Raises ValueError."""
     modes: dict[str, Mode] = {}
     for label in labels:
-        found = _LABEL.search("".join(label.split()))
-        if found is None:
+        parts = _LABEL.search("".join(label.split()))
+        if parts is None:
             raise ValueError(f"{label[:80]!r} is not the label of a displacive mode")
-        name = stem = "{irrep}.{site}.{local}.{component}".format_map(found.groupdict())
+        stem = ".".join(parts.group("irrep", "site", "local", "component"))
+        name = stem
         count = 1
         while name in modes:
-            name = f"{stem}~{(count := count + 1)}"
-        modes[name] = Mode(name, found["irrep"], found["direction"], found["site"])
+            count += 1
+            name = f"{stem}~{count}"
+        modes[name] = Mode(name, parts["irrep"], parts["direction"], parts["site"])
     return tuple(modes.values())

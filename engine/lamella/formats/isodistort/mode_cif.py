@@ -10,10 +10,12 @@ from lamella.crystallography.symmetry import invariant_basis
 from lamella.errors import InputError
 from lamella.formats.cif.structure import structure_of
 from lamella.formats.cif.syntax import Block, read_blocks
-from lamella.formats.isodistort.listing import MOST_MODES, Listing, families_of, modes_named
+from lamella.formats.isodistort.listing import LARGEST_COEFFICIENT, MOST_MODES, Listing, families_of, modes_named
 
-_LABELS, _DELTAS = "_iso_displacivemode_label", "_iso_deltacoordinate_label"
+_LABELS = "_iso_displacivemode_label"
+_DELTAS = "_iso_deltacoordinate_label"
 _ROUNDING = 2e-4
+"""In fractions of the cell. A judgement: the file has five decimals, and several modes add their rounding errors."""
 
 
 def recognises(text: str) -> bool:
@@ -22,15 +24,18 @@ def recognises(text: str) -> bool:
 
 def _numbers(block: Block, tag: str, count: int | None = None) -> np.ndarray:
     numbers = np.array(block.numbers(tag))
-    if not (len(numbers) == (count or len(numbers)) > 0 and (np.abs(numbers) < 1e6).all()):
-        raise block.error(f"{tag} needs {'a number for each of ' + str(count) + ' rows' if count else 'numbers'}", tag)
+    is_complete = len(numbers) == count if count else len(numbers) > 0
+    if not is_complete or not (np.abs(numbers) < LARGEST_COEFFICIENT).all():
+        needed = f"a number for each of {count} rows" if count else "numbers"
+        raise block.error(f"{tag} needs {needed}", tag)
     return numbers
 
 
 def _matrix(block: Block, count: int) -> np.ndarray:
     """(changes, modes) for each Å of amplitude."""
     entries = _numbers(block, "_iso_displacivemodematrix_value")
-    rows, columns = (_numbers(block, f"_iso_displacivemodematrix_{key}", len(entries)) for key in ("row", "col"))
+    rows = _numbers(block, "_iso_displacivemodematrix_row", len(entries))
+    columns = _numbers(block, "_iso_displacivemodematrix_col", len(entries))
     if not np.isin([rows, columns], np.arange(1, count + 1)).all():
         raise block.error(f"the matrix has a row or column outside 1 to {count}", "_iso_displacivemodematrix_row")
     matrix = np.zeros((count, count))
@@ -39,29 +44,32 @@ def _matrix(block: Block, count: int) -> np.ndarray:
 
 
 def _shifts(block: Block, structure: Structure, matrix: np.ndarray) -> np.ndarray:
-    """Only free coordinates are listed, and the symmetry of each site gives the others."""
-    rows = {label: at for at, label in enumerate(block.texts(_DELTAS))}
-    known = {f"{site.label}_d{axis}" for site in structure.sites for axis in "xyz"}
-    if len(rows) != len(matrix) or not rows.keys() <= known:
+    """(modes, sites, 3). Only free coordinates are listed, and the symmetry of each site gives the others."""
+    row_of = {label: row for row, label in enumerate(block.texts(_DELTAS))}
+    possible = {f"{site.label}_d{axis}" for site in structure.sites for axis in "xyz"}
+    if len(row_of) != len(matrix) or not row_of.keys() <= possible:
         raise block.error(f"{_DELTAS} must name one coordinate of an atom for each mode", _DELTAS)
     shifts = np.zeros((len(matrix), len(structure.sites), 3))
-    for at, site in enumerate(structure.sites):
-        listed = {axis: rows[key] for axis in range(3) if (key := f"{site.label}_d{'xyz'[axis]}") in rows}
-        if listed:
-            basis = invariant_basis(structure.placements[at].rotations)[1]
-            if not basis.size or np.linalg.matrix_rank(basis[list(listed)]) < len(listed):
-                raise block.error(f"the modes move {site.label} as the symmetry of its site forbids", _DELTAS)
-            shifts[:, at] = (basis @ np.linalg.pinv(basis[list(listed)]) @ matrix[list(listed.values())]).T
+    for index, site in enumerate(structure.sites):
+        labels = [f"{site.label}_d{axis}" for axis in "xyz"]
+        axes = [axis for axis, label in enumerate(labels) if label in row_of]
+        if not axes:
+            continue
+        rows = [row_of[labels[axis]] for axis in axes]
+        _, basis = invariant_basis(structure.placements[index].rotations)
+        if not basis.size or np.linalg.matrix_rank(basis[axes]) < len(axes):
+            raise block.error(f"the modes move {site.label} as the symmetry of its site forbids", _DELTAS)
+        shifts[:, index] = (basis @ np.linalg.pinv(basis[axes]) @ matrix[rows]).T
     return shifts
 
 
-def _at_rest(site: Site, shift: np.ndarray, structure: Structure) -> Site:
-    position = place(np.array(site.position) - shift, site.occupancy, structure.group, structure.axes).position
-    return replace(site, position=tuple(position.tolist()), u=None)
+def _undistorted(site: Site, displacement: np.ndarray, structure: Structure) -> Site:
+    placement = place(np.array(site.position) - displacement, site.occupancy, structure.group, structure.axes)
+    return replace(site, position=tuple(placement.position.tolist()), u=None)
 
 
 def read(text: str, name: str) -> Listing:
-    block = next((one for one in read_blocks(text, name) if one.first(_LABELS)), None)
+    block = next((block for block in read_blocks(text, name) if block.first(_LABELS)), None)
     if block is None:
         raise InputError("this CIF lists no displacive modes", name)
     structure = structure_of(block)
@@ -77,14 +85,15 @@ def read(text: str, name: str) -> Listing:
     changes = _numbers(block, "_iso_deltacoordinate_value", len(modes))
     if np.abs(matrix @ amplitudes - changes).max() > _ROUNDING:
         raise block.error("the amplitudes do not give the coordinate changes that the file lists", _DELTAS)
+
+    displacements = np.tensordot(amplitudes, shifts, 1)
     sites = tuple(
-        _at_rest(site, shift, structure)
-        for site, shift in zip(structure.sites, np.tensordot(amplitudes, shifts, 1), strict=True)
+        _undistorted(site, displacement, structure)
+        for site, displacement in zip(structure.sites, displacements, strict=True)
     )
-    ignored = tuple(
-        f"its {kind} modes are left out"
-        for kind in ("magnetic", "rotational", "occupancy")
-        if block.first(f"_iso_{kind}mode_label")
-    )
-    structure = replace(structure, sites=sites, warnings=structure.warnings + ignored)
+    warnings = list(structure.warnings)
+    for kind in ("magnetic", "rotational", "occupancy"):
+        if block.first(f"_iso_{kind}mode_label"):
+            warnings.append(f"its {kind} modes are left out")
+    structure = replace(structure, sites=sites, warnings=tuple(warnings))
     return Listing(structure, families_of(structure), modes, shifts, amplitudes)

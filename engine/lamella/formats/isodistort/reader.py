@@ -14,9 +14,12 @@ def recognises(text: str) -> bool:
 
 
 def read_listing(text: str, name: str) -> Listing:
-    if not recognises(text):
+    if mode_cif.recognises(text):
+        listing = mode_cif.read(text, name)
+    elif topas_str.recognises(text):
+        listing = topas_str.read(text, name)
+    else:
         raise InputError("this is no mode CIF or TOPAS .str from ISODISTORT with displacive modes", name)
-    listing = (mode_cif if mode_cif.recognises(text) else topas_str).read(text, name)
     for mode, shifts in zip(listing.modes, listing.shifts, strict=True):
         if not shifts.any():
             raise InputError(f"the mode {mode.name} moves no atom; the file may be cut short", name)
@@ -25,9 +28,9 @@ def read_listing(text: str, name: str) -> Listing:
 
 def read(text: str, name: str, files: Files) -> Imported:
     listing = read_listing(text, name)
-    amplitudes = {
-        mode.name: {"value": value, "refine": True} if mode.name in listing.refined else value
-        for mode, value in zip(listing.modes, listing.amplitudes.tolist(), strict=True)
-    }
+    amplitudes: dict[str, float | dict[str, float]] = {}
+    for mode, value in zip(listing.modes, listing.amplitudes.tolist(), strict=True):
+        amplitudes[mode.name] = {"value": value, "refine": True} if mode.name in listing.refined else value
+    phase_name = PureWindowsPath(name).stem or "phase"
     phase = {"kind": "distorted", "isodistort": name, "amplitudes": amplitudes}
-    return Imported({"format": 1, "phases": {PureWindowsPath(name).stem or "phase": phase}})
+    return Imported({"format": 1, "phases": {phase_name: phase}})

@@ -10,8 +10,10 @@ from lamella.formats.headers import tube
 from lamella.formats.pattern import Pattern
 from lamella.formats.points import attenuated
 from lamella.formats.source import Source
+from lamella.formats.vendors.bruker_raw import NOT_MEASURED
 
 _SCANS = r".*/RawData\d+\.xml"
+_TUBE_TAGS = ("WaveLengthAlpha1", "WaveLengthAlpha2", "WaveLengthRatio", "Radius")
 
 
 def recognises(source: Source) -> bool:
@@ -21,42 +23,57 @@ def recognises(source: Source) -> bool:
 def read(source: Source) -> list[Pattern]:
     archive = source.archive
     assert archive is not None
-    return [_scan(source, parse_xml(archive.read(member), source.name)) for member in archive.names(_SCANS)]
+    return [_read_scan(source, parse_xml(archive.read(member), source.name)) for member in archive.names(_SCANS)]
 
 
-def _columns(route: Element) -> dict[str, int]:
-    """Where each quantity stands in a Datum."""
-    places = {}
-    for view in route.iterfind("DataViews/RawDataView"):
-        start, length = (int(number_in(view, ".", key) or 0) for key in ("Start", "Length"))
-        places[view.get("LogicName", "")] = start
-        for offset, field in enumerate(view.iter("FieldDefinitions")):
-            places[field.get("AxisId", "")] = start + offset
-        if view.find("Recording[@Category='Count']") is not None and length == 1:
-            places.setdefault("counts", start)
-    return places
+def _read_scan(source: Source, root: Element) -> Pattern:
+    route = _measured_route(root)
+    columns = _read_columns(source, route)
+    declared = int(number_in(route, ".//MeasurementPoints") or 0)
+    pattern = attenuated(
+        source,
+        columns["TwoTheta"],
+        columns["counts"],
+        factors=columns.get("AbsorptionFactor"),
+        applied=True,  # Bruker stores the counts with the absorber's factor in them
+        times=columns.get("MeasuredTime"),
+        warnings=shortfall(declared, len(columns["counts"])),
+    )
+    wavelength, wavelength2, ratio, radius = (number_in(root, f".//{tag}", "Value") for tag in _TUBE_TAGS)
+    return replace(pattern, instrument=tube(wavelength, wavelength2, ratio, radius))
 
 
-def _scan(source: Source, root: Element) -> Pattern:
+def _measured_route(root: Element) -> Element:
     routes = root.findall(".//DataRoute")
-    route = next((one for one in routes if one.get("RouteFlag") == "Measured"), routes[0] if routes else root)
-    places, rows = _columns(route), [(datum.text or "").split(",") for datum in route.iterfind("Datum")]
-    if not rows or not {"TwoTheta", "counts"} <= places.keys():
+    for route in routes:
+        if route.get("RouteFlag") == "Measured":
+            return route
+    return routes[0] if routes else root
+
+
+def _read_columns(source: Source, route: Element) -> dict[str, np.ndarray]:
+    """Each quantity by its name, at the points that were measured."""
+    indices = _column_indices(route)
+    rows = [(datum.text or "").split(",") for datum in route.iterfind("Datum")]
+    if not rows or "TwoTheta" not in indices or "counts" not in indices:
         raise source.error("this is not a scan of counts against 2θ, so no powder pattern")
-    if any(len(row) != len(rows[0]) for row in rows) or not all(0 <= at < len(rows[0]) for at in places.values()):
+    width = len(rows[0])
+    if any(len(row) != width for row in rows) or not all(0 <= index < width for index in indices.values()):
         raise source.error("the points of this scan do not match its description")
     table = numbers(source, [word for row in rows for word in row]).reshape(len(rows), -1)
-    table = table[table[:, places["counts"]] != -9999]
+    measured = table[table[:, indices["counts"]] != NOT_MEASURED]
+    return {name: measured[:, index] for name, index in indices.items()}
 
-    def column(name: str) -> np.ndarray | None:
-        return table[:, places[name]] if name in places else None
 
-    notes = shortfall(int(number_in(route, ".//MeasurementPoints") or 0), len(table))
-    x, y = table[:, places["TwoTheta"]], table[:, places["counts"]]
-    # Bruker stores the counts with the absorber's factor already applied.
-    pattern = attenuated(source, x, y, column("AbsorptionFactor"), True, column("MeasuredTime"), notes)
-    found = [
-        number_in(root, f".//{tag}", "Value")
-        for tag in ("WaveLengthAlpha1", "WaveLengthAlpha2", "WaveLengthRatio", "Radius")
-    ]
-    return replace(pattern, instrument=tube(*found))
+def _column_indices(route: Element) -> dict[str, int]:
+    """Where each quantity stands in a Datum."""
+    indices = {}
+    for view in route.iterfind("DataViews/RawDataView"):
+        start = int(number_in(view, ".", "Start") or 0)
+        length = int(number_in(view, ".", "Length") or 0)
+        indices[view.get("LogicName", "")] = start
+        for offset, field in enumerate(view.iter("FieldDefinitions")):
+            indices[field.get("AxisId", "")] = start + offset
+        if view.find("Recording[@Category='Count']") is not None and length == 1:
+            indices.setdefault("counts", start)
+    return indices

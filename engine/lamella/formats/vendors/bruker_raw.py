@@ -1,22 +1,60 @@
-"""Bruker's binary .raw, versions 3 (which begins RAW1.01) and 4."""
+"""Bruker's binary .raw, versions 3 (which begins RAW1.01) and 4.
+
+A file is a header and then ranges, as Bruker calls its scans, each a header and its points. All numbers are
+little-endian. The tests check the offsets on real files, one of them against the same scan as .uxd.
+"""
 
 import struct
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lamella.formats.fields import shortfall
-from lamella.formats.headers import tube
+from lamella.formats.headers import HeaderKeys, tube
 from lamella.formats.pattern import Pattern
 from lamella.formats.points import stepped
 from lamella.formats.source import Source
 
+NOT_MEASURED = -9999
+"""The count of a point that an interrupted scan never reached."""
 _MOST_RANGES = 10_000
+"""A judgement, as are the next two: a larger number comes from a damaged header."""
+_LARGEST_POINT = 1024
+"""In bytes. A point is a count of four bytes, which further such numbers may follow."""
+_LONGEST_TIME = 1e9
+"""In seconds."""
+_V3_FILE_HEADER = 712
+"""In bytes, as are the other headers' lengths. All are fixed by the format."""
+_V3_RANGE_HEADER = 304
+"""Extra records follow it."""
 _V3_TWO_THETA_SCANS = (0, 1, 2, 20, 129, 130)
 """Locked and unlocked coupled, detector, and the scans of a position-sensitive detector."""
 _V4_TWO_THETA_SCANS = (b"Coupled", b"Detector", b"PSD", b"TwoTheta", b"2Theta")
+_V4_FILE_HEADER = 61
+"""Segments follow it, each of which begins with its type and its length."""
+_V4_RANGE_HEADER = 160
+"""Extra records follow it."""
+_V4_RANGE_TYPES = (0, 160)
+"""The types of segment that begin the first range."""
+_V4_HARDWARE_TYPE = 30
+"""The segment that holds the wavelengths."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _BrukerRange:
+    offset: int
+    """Of its first point in the file."""
+    points: int
+    point_bytes: int
+    start: float
+    step: float
+    time: float
+    """Seconds for each point."""
+
+    @property
+    def end(self) -> int:
+        return self.offset + self.points * self.point_bytes
 
 
 def recognises(source: Source) -> bool:
@@ -38,52 +76,68 @@ def read(source: Source) -> list[Pattern]:
     return patterns
 
 
-def _range(
-    source: Source, at: int, count: int, size: int, start: float, step: float, time: float, known: dict[str, Any]
-) -> Pattern:
-    if size < 4 or size % 4 or size > 1024:
+def _read_points(source: Source, scan: _BrukerRange, instrument: HeaderKeys) -> Pattern:
+    if not 4 <= scan.point_bytes <= _LARGEST_POINT or scan.point_bytes % 4:
         raise source.error("this Bruker file is damaged: its points have no possible size")
-    found = max(min(count, (len(source.content) - at) // size), 0)
-    y = np.frombuffer(source.content[at : at + found * size], "<f4")[:: size // 4]
-    # Points that an interrupted scan never reached hold -9999.
-    y = y[: np.flatnonzero(y != -9999).max(initial=-1) + 1]
+    room = max((len(source.content) - scan.offset) // scan.point_bytes, 0)
+    present = min(scan.points, room)
+    values = np.frombuffer(source.content[scan.offset : scan.offset + present * scan.point_bytes], "<f4")
+    y = values[:: scan.point_bytes // 4]
+    last_measured = np.flatnonzero(y != NOT_MEASURED).max(initial=-1)
+    y = y[: last_measured + 1]
     with np.errstate(invalid="ignore"):
-        pattern = stepped(source, start, step, y.astype(float), None, shortfall(count, len(y)))
-    return replace(pattern, instrument=known, counting_time=time if 0 < time < 1e9 else None)
+        pattern = stepped(source, scan.start, scan.step, y.astype(float), None, shortfall(scan.points, len(y)))
+    counting_time = scan.time if 0 < scan.time < _LONGEST_TIME else None
+    return replace(pattern, instrument=instrument, counting_time=counting_time)
 
 
 def _version_3(source: Source) -> Iterator[Pattern]:
-    content, at = source.content, 712
-    (ranges,), (radius,) = struct.unpack_from("<I", content, 12), struct.unpack_from("<f", content, 564)
-    _, first, second, _, ratio = struct.unpack_from("<5d", content, 616)
+    content = source.content
+    [ranges] = struct.unpack_from("<I", content, 12)
+    [radius] = struct.unpack_from("<f", content, 564)
+    _, wavelength, wavelength2, _, ratio = struct.unpack_from("<5d", content, 616)
+    offset = _V3_FILE_HEADER
     for _ in range(min(ranges, _MOST_RANGES)):
-        length, count, _, start = struct.unpack_from("<IIdd", content, at)
-        step, _, time, kind = struct.unpack_from("<ddfI", content, at + 176)
-        varying, size, extra = struct.unpack_from("<III", content, at + 248)
-        if length != 304 or varying:
+        header_bytes, points, _, start = struct.unpack_from("<IIdd", content, offset)
+        step, _, time, scan_type = struct.unpack_from("<ddfI", content, offset + 176)
+        varying_angles, point_bytes, extra_bytes = struct.unpack_from("<III", content, offset + 248)
+        if header_bytes != _V3_RANGE_HEADER or varying_angles:
             raise source.error("this Bruker file is damaged, or lists its angles point by point; export it as .xy")
-        if kind not in _V3_TWO_THETA_SCANS:
+        if scan_type not in _V3_TWO_THETA_SCANS:
             raise source.error("this is not a scan of 2θ, so no powder pattern")
-        at += length + extra
-        yield _range(source, at, count, size, start, step, time, tube(first, second, ratio, radius))
-        at += count * size
+        offset += _V3_RANGE_HEADER + extra_bytes
+        scan = _BrukerRange(offset=offset, points=points, point_bytes=point_bytes, start=start, step=step, time=time)
+        yield _read_points(source, scan, tube(wavelength, wavelength2, ratio, radius))
+        offset = scan.end
 
 
 def _version_4(source: Source) -> Iterator[Pattern]:
-    content, at, known = source.content, 61, tube(None, None, None)
-    while (header := struct.unpack_from("<II", content, at))[0] not in (0, 160):
-        if header[1] < 8:
+    content = source.content
+    instrument, offset = _version_4_header(source)
+    while offset < len(content):
+        start, step, points, time = struct.unpack_from("<ddIf", content, offset + 72)
+        point_bytes, extra_bytes = struct.unpack_from("<II", content, offset + 136)
+        scan_type = content[offset + 32 : offset + 56].partition(b"\0")[0]
+        if not any(word in scan_type for word in _V4_TWO_THETA_SCANS):
+            name = scan_type.decode("ascii", "replace")
+            raise source.error(f"this is a scan of the type {name!r}, so no powder pattern")
+        offset += _V4_RANGE_HEADER + extra_bytes
+        scan = _BrukerRange(offset=offset, points=points, point_bytes=point_bytes, start=start, step=step, time=time)
+        yield _read_points(source, scan, instrument)
+        offset = scan.end
+
+
+def _version_4_header(source: Source) -> tuple[HeaderKeys, int]:
+    """The instrument, and the offset of the first range."""
+    instrument = tube(None, None, None)
+    offset = _V4_FILE_HEADER
+    while True:
+        segment_type, length = struct.unpack_from("<II", source.content, offset)
+        if segment_type in _V4_RANGE_TYPES:
+            return instrument, offset
+        if length < struct.calcsize("<II"):
             raise source.error("this Bruker file has a damaged header")
-        if header[0] == 30:
-            _, first, second, _, ratio = struct.unpack_from("<5d", content, at + 72)
-            known = tube(first, second, ratio)
-        at += header[1]
-    while at < len(content):
-        start, step, count, time = struct.unpack_from("<ddIf", content, at + 72)
-        size, extra = struct.unpack_from("<II", content, at + 136)
-        kind = content[at + 32 : at + 56].partition(b"\0")[0]
-        if not any(word in kind for word in _V4_TWO_THETA_SCANS):
-            raise source.error(f"this is a scan of the type {kind.decode('ascii', 'replace')!r}, so no powder pattern")
-        at += 160 + extra
-        yield _range(source, at, count, size, start, step, time, known)
-        at += count * size
+        if segment_type == _V4_HARDWARE_TYPE:
+            _, wavelength, wavelength2, _, ratio = struct.unpack_from("<5d", source.content, offset + 72)
+            instrument = tube(wavelength, wavelength2, ratio)
+        offset += length

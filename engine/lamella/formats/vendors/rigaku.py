@@ -1,28 +1,27 @@
 """Rigaku .ras (text) and .rasx (a zip archive). A point is 2θ, the counts and the attenuator's factor."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
 
 from lamella.formats.containers import parse_xml
-from lamella.formats.fields import free_rows, shortfall
-from lamella.formats.headers import tube
+from lamella.formats.fields import NumberedLine, free_rows, numbered_lines, shortfall
+from lamella.formats.headers import USUAL_KALPHA2_RATIO, tube
 from lamella.formats.pattern import Pattern
 from lamella.formats.points import attenuated
 from lamella.formats.source import Source
 from lamella.formats.text import to_number
 
 _PROFILES = r"Data\d+/Profile\d+\.txt"
-_KEYS = {
+_SETTINGS = {
     "axis": ("MEAS_SCAN_AXIS_X", "ScanInformation/AxisName"),
-    "count": ("MEAS_DATA_COUNT", "ScanInformation/DataCount"),
+    "points": ("MEAS_DATA_COUNT", "ScanInformation/DataCount"),
     "step": ("MEAS_SCAN_STEP", "ScanInformation/Step"),
     "speed": ("MEAS_SCAN_SPEED", "ScanInformation/Speed"),
     "speed unit": ("MEAS_SCAN_SPEED_UNIT", "ScanInformation/SpeedUnit"),
     "unit": ("MEAS_SCAN_UNIT_Y", "ScanInformation/IntensityUnit"),
     "lines": ("MEAS_COND_XG_WAVE_TYPE", "XrayGenerator/WaveType"),
-    "first": ("HW_XG_WAVE_LENGTH_ALPHA1", "XrayGenerator/WavelengthKalpha1"),
-    "second": ("HW_XG_WAVE_LENGTH_ALPHA2", "XrayGenerator/WavelengthKalpha2"),
+    "wavelength": ("HW_XG_WAVE_LENGTH_ALPHA1", "XrayGenerator/WavelengthKalpha1"),
+    "wavelength2": ("HW_XG_WAVE_LENGTH_ALPHA2", "XrayGenerator/WavelengthKalpha2"),
 }
 """What we need, as a .ras key and as a path in a .rasx."""
 
@@ -33,40 +32,70 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source) -> list[Pattern]:
     if source.archive is not None:
-        return [_packed(source, member) for member in source.archive.names(_PROFILES)]
-    scans: list[tuple[dict[str, str], list[tuple[int, str]]]] = []
-    inside = False
-    for number, line in enumerate(source.loose.split("\n"), 1):
+        return [_read_rasx_scan(source, member) for member in source.archive.names(_PROFILES)]
+    patterns = []
+    for header, lines in _split_ras(source.lenient_text):
+        settings = {name: header.get(key, "") for name, (key, _) in _SETTINGS.items()}
+        patterns.append(_read_scan(source, lines, settings))
+    return patterns
+
+
+def _split_ras(text: str) -> list[tuple[dict[str, str], list[NumberedLine]]]:
+    """The header and the lines of points of each scan."""
+    scans: list[tuple[dict[str, str], list[NumberedLine]]] = []
+    among_points = False
+    for number, line in numbered_lines(text):
         key, _, value = line.strip().partition(" ")
         if key == "*RAS_HEADER_START":
             scans.append(({}, []))
+        if not scans:
+            continue
+        header, lines = scans[-1]
         if key.startswith("*"):
-            inside = key == "*RAS_INT_START"
-            if scans:
-                scans[-1][0][key[1:]] = value.strip(' "')
-        elif inside and scans:
-            scans[-1][1].append((number, line))
-    return [_scan(source, lines, lambda name, keys=keys: keys.get(_KEYS[name][0], "")) for keys, lines in scans]  # type: ignore[misc]
+            among_points = key == "*RAS_INT_START"
+            header[key.removeprefix("*")] = value.strip(' "')
+        elif among_points:
+            lines.append((number, line))
+    return scans
 
 
-def _packed(source: Source, member: str) -> Pattern:
+def _read_rasx_scan(source: Source, member: str) -> Pattern:
     assert source.archive is not None
-    conditions = source.archive.read(member.replace("Profile", "MesurementConditions").removesuffix("txt") + "xml")
-    root, profile = parse_xml(conditions, source.name), Source(source.archive.read(member), source.name)
-    lines = list(enumerate(profile.text.split("\n"), 1))
-    return _scan(profile, lines, lambda name: (root.findtext(f".//{_KEYS[name][1]}") or "").strip())
+    # The spelling is Rigaku's.
+    conditions_member = member.replace("Profile", "MesurementConditions").removesuffix("txt") + "xml"
+    conditions = parse_xml(source.archive.read(conditions_member), source.name)
+    settings = {name: conditions.findtext(f".//{path}", "").strip() for name, (_, path) in _SETTINGS.items()}
+    profile = Source(source.archive.read(member), source.name)
+    return _read_scan(profile, numbered_lines(profile.text), settings)
 
 
-def _scan(source: Source, lines: list[tuple[int, str]], setting: Callable[[str], str]) -> Pattern:
-    if setting("axis") and not re.match(r"(?i)(theta\W*)?(two|2)\W*theta", setting("axis")):
-        raise source.error(f"this is a scan of {setting('axis')}, not of 2θ, so no powder pattern")
-    width = 3 if any(len(line.split()) > 2 for _, line in lines[:1]) else 2
-    table = free_rows(source, lines, width)
-    step, speed = to_number(setting("step")), to_number(setting("speed"))
-    time = (60 * (step or 0) / speed if setting("speed unit") == "deg/min" else speed) if speed else None
-    notes = shortfall(int(to_number(setting("count")) or 0), len(table))
-    if setting("unit").lower() == "cps":
-        notes += ("the intensities are counts per second, so their square roots are not their esds",)
-    pattern = attenuated(source, table[:, 0], table[:, 1], table[:, 2] if width == 3 else None, False, None, notes)
-    second = None if setting("lines").lower() == "ka1" else to_number(setting("second"))
-    return replace(pattern, instrument=tube(to_number(setting("first")), second, 0.5), counting_time=time)
+def _read_scan(source: Source, lines: list[NumberedLine], settings: dict[str, str]) -> Pattern:
+    """`settings` has the names of _SETTINGS, with "" for what the file lacks."""
+    axis = settings["axis"]
+    if axis and not re.match(r"(?i)(theta\W*)?(two|2)\W*theta", axis):
+        raise source.error(f"this is a scan of {axis}, not of 2θ, so no powder pattern")
+    first_line = lines[0][1] if lines else ""
+    has_factors = len(first_line.split()) > 2
+    table = free_rows(source, lines, 3 if has_factors else 2)
+    factors = table[:, 2] if has_factors else None
+    declared = int(to_number(settings["points"]) or 0)
+    warnings = shortfall(declared, len(table))
+    if settings["unit"].lower() == "cps":
+        warnings += ("the intensities are counts per second, so their square roots are not their esds",)
+    pattern = attenuated(
+        source, table[:, 0], table[:, 1], factors=factors, applied=False, times=None, warnings=warnings
+    )
+    wavelength2 = None if settings["lines"].lower() == "ka1" else to_number(settings["wavelength2"])
+    instrument = tube(to_number(settings["wavelength"]), wavelength2, USUAL_KALPHA2_RATIO)
+    return replace(pattern, instrument=instrument, counting_time=_counting_time(settings))
+
+
+def _counting_time(settings: dict[str, str]) -> float | None:
+    """In seconds. The speed is either in degrees a minute, or is that time itself."""
+    speed = to_number(settings["speed"])
+    if not speed:
+        return None
+    if settings["speed unit"] != "deg/min":
+        return speed
+    step = to_number(settings["step"]) or 0
+    return 60 * step / speed

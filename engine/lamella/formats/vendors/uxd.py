@@ -1,18 +1,30 @@
 """Bruker .uxd: keys that begin with an underscore, and after each range's keys its counts."""
 
 import re
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lamella.formats.fields import free_rows, numbers
-from lamella.formats.headers import tube
+from lamella.formats.fields import NumberedLine, free_rows, numbered_lines, numbers
+from lamella.formats.headers import HeaderKeys, tube
 from lamella.formats.pattern import Pattern
 from lamella.formats.points import stepped, tidy
 from lamella.formats.source import Source
 from lamella.formats.text import to_number
 
-_DATA = ("_COUNTS", "_CPS", "_2THETACOUNTS", "_2THETACPS")
+_DATA_KEYS = ("_COUNTS", "_CPS", "_2THETACOUNTS", "_2THETACPS")
+
+
+@dataclass(frozen=True)
+class _UxdRange:
+    data_key: str
+    """The key that its points follow, which says what they are."""
+    keys: dict[str, str]
+    """All that stand above it, as a range repeats only those that change."""
+    lines: list[NumberedLine]
+
+    def number(self, key: str) -> float | None:
+        return to_number(self.keys.get(key, ""))
 
 
 def recognises(source: Source) -> bool:
@@ -21,40 +33,54 @@ def recognises(source: Source) -> bool:
 
 def read(source: Source) -> list[Pattern]:
     keys: dict[str, str] = {}
-    ranges: list[tuple[str, dict[str, str], list[tuple[int, str]]]] = []
-    for number, line in enumerate(source.text.split("\n"), 1):
+    scans: list[_UxdRange] = []
+    for number, line in numbered_lines(source.text):
         line = line.strip()
-        if line in _DATA:
-            ranges.append((line, dict(keys), []))
+        if line in _DATA_KEYS:
+            scans.append(_UxdRange(line, dict(keys), []))
         elif line.startswith("_"):
             key, _, value = line.partition("=")
             keys[key.strip()] = value.strip().strip("'")
-        elif ranges and line and not line.startswith(";"):
-            ranges[-1][2].append((number, line))
-    return [_range(source, *one) for one in ranges]
+        elif scans and line and not line.startswith(";"):
+            scans[-1].lines.append((number, line))
+    return [_read_range(source, scan) for scan in scans]
 
 
-def _range(source: Source, kind: str, keys: dict[str, str], lines: list[tuple[int, str]]) -> Pattern:
-    def number(key: str) -> float | None:
-        return to_number(keys.get(key, ""))
-
-    drive, time = keys.get("_DRIVE", "COUPLED").upper(), number("_STEPTIME")
+def _read_range(source: Source, scan: _UxdRange) -> Pattern:
+    drive = scan.keys.get("_DRIVE", "COUPLED").upper()
     if not re.search("COUPLED|2THETA|PSD|DETECTOR", drive):
         raise source.error(f"this is a scan of {drive}, not of 2θ, so no powder pattern")
-    if kind.startswith("_2THETA"):
-        x, y = free_rows(source, lines, 2).T
+    if scan.data_key.startswith("_2THETA"):
+        x, y = free_rows(source, scan.lines, 2).T
+        pattern = tidy(source, x, y, _esd(scan, y), line_of=lambda index: scan.lines[index][0], axis="two_theta")
     else:
-        y = np.concatenate([np.empty(0), *(numbers(source, line.replace(",", " ").split(), at) for at, line in lines)])
-    esd = np.sqrt(np.maximum(y * time, 1)) / time if kind.endswith("CPS") and time and time > 0 else None
-    if kind.startswith("_2THETA"):
-        pattern = tidy(source, x, y, esd, line_of=lambda index: lines[index][0], axis="two_theta")
-    elif (start := number("_START")) is None or (step := number("_STEPSIZE")) is None:
+        pattern = _read_counts(source, scan)
+    return replace(pattern, instrument=_instrument(scan), counting_time=scan.number("_STEPTIME"))
+
+
+def _read_counts(source: Source, scan: _UxdRange) -> Pattern:
+    rows = [numbers(source, line.replace(",", " ").split(), number) for number, line in scan.lines]
+    y = np.concatenate([np.empty(0), *rows])
+    start = scan.number("_START")
+    step = scan.number("_STEPSIZE")
+    if start is None or step is None:
         raise source.error("a range of counts needs _START and _STEPSIZE")
-    else:
-        pattern = stepped(source, start, step, y, esd)
-    per_unit = 10 if keys.get("_WL_UNIT", "A").lower() == "nm" else 1
-    first, second = ((number(key) or 0) * per_unit for key in ("_WL1", "_WL2"))
-    known = tube(first, second, number("_WLRATIO"), number("_GONIOMETER_RADIUS"))
-    if keys.get("_VARDIVERGENCE", "").startswith("V"):
-        known["slit"] = "variable"
-    return replace(pattern, instrument=known, counting_time=time)
+    return stepped(source, start, step, y, _esd(scan, y))
+
+
+def _esd(scan: _UxdRange, y: np.ndarray) -> np.ndarray | None:
+    """Counts per second need one. Plain counts do not."""
+    time = scan.number("_STEPTIME")
+    if not scan.data_key.endswith("CPS") or time is None or time <= 0:
+        return None
+    return np.sqrt(np.maximum(y * time, 1)) / time
+
+
+def _instrument(scan: _UxdRange) -> HeaderKeys:
+    angstroms_per_unit = 10 if scan.keys.get("_WL_UNIT", "A").lower() == "nm" else 1
+    wavelength = (scan.number("_WL1") or 0) * angstroms_per_unit
+    wavelength2 = (scan.number("_WL2") or 0) * angstroms_per_unit
+    keys = tube(wavelength, wavelength2, scan.number("_WLRATIO"), scan.number("_GONIOMETER_RADIUS"))
+    if scan.keys.get("_VARDIVERGENCE", "").startswith("V"):
+        keys["slit"] = "variable"
+    return keys
