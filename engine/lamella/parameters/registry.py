@@ -47,7 +47,7 @@ class Derived:
 
 @dataclass(frozen=True)
 class WrittenKey:
-    """A place in the model file that takes the refined value of a quantity, a number or a list."""
+    """A place in the model file that takes the refined value of a quantity, a number, a list or a list of lists."""
 
     path: KeyPath
     quantity: Quantity

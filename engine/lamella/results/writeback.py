@@ -11,7 +11,7 @@ from lamella.parameters.document import dump_yaml
 from lamella.parameters.numbers import Adjustable, Section
 from lamella.parameters.quantities import KeyPath, Own, Values
 
-Refined = float | list[float]
+Refined = float | list[float] | list[list[float]]
 
 _OF_THE_SAMPLE = ("file", "bank", "displacement", "displacement_across", "absorption", "transparency")
 
@@ -30,6 +30,8 @@ def refined_keys(setup: Setup, values: Values) -> dict[KeyPath, Refined]:
         if quantity.value.ndim == 1:
             last_refined = np.flatnonzero(quantity.grad.any(axis=0)).max()
             changes[key.path] = [_rounded(value) for value in quantity.value[: last_refined + 1].tolist()]
+        elif quantity.value.ndim == 2:
+            changes[key.path] = [[_rounded(value) for value in row] for row in quantity.value.tolist()]
         elif isinstance(key.quantity, Own):
             parameter = setup.registry.parameters[key.quantity.index]
             changes[key.path] = float(min(max(_rounded(float(quantity)), parameter.low), parameter.high))
