@@ -15,10 +15,11 @@ from lamella.phases.description import PhaseDescription
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """The atoms in a volume, in Å³, of the phase."""
+    """The atoms in some volume of the phase, such as its cell."""
 
     amounts: Mapping[Species, Dual]
     volume: Dual
+    """In Å³."""
 
     @property
     def density(self) -> Dual:
@@ -28,16 +29,20 @@ class Contents:
 
 
 class Phase(Protocol):
+    """A new kind of phase implements this, and is listed in `kinds`."""
+
     @property
     def species(self) -> Sequence[Species]:
         """Every kind of atom in it."""
         ...
 
-    def lines(self, values: Values, window: Window) -> Lines: ...
+    def lines(self, values: Values, window: Window) -> Lines:
+        """Its pattern inside the window, before any instrument, scale or `broadening`."""
+        ...
 
     def contents(self, values: Values) -> Contents: ...
 
-    def describe(self, values: Values, entry: Estimator) -> PhaseDescription:
+    def describe(self, values: Values, estimate: Estimator) -> PhaseDescription:
         """What result.json says of this phase beyond its name, formula and weight."""
         ...
 

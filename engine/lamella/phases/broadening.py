@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import scipy.special
@@ -20,25 +19,46 @@ from lamella.phases.description import Microstructure
 from lamella.phases.schema import BroadeningSection
 
 LARGEST_SIZE = 1e6
-_TERMS = {
-    # The role, the value that stands for no broadening, and a start where some is expected.
-    "size": (ParameterRole(Stage.WIDTH, low=3.0, power=-1), LARGEST_SIZE, 1500.0),
-    "size_gauss": (ParameterRole(Stage.WIDTH, low=3.0, power=-2), LARGEST_SIZE, 1500.0),
-    "strain": (ParameterRole(Stage.WIDTH, low=0.0, high=0.2), 0.0, 5e-4),
-    "strain_gauss": (ParameterRole(Stage.WIDTH, low=1e-7, high=0.2, power=2), 1e-7, 1e-3),
-}
-_SIZE_DEGREE, _STRAIN_DEGREE = 6, 4
-# FWHM over integral breadth
+"""In Å. It stands for no size broadening: its breadth is far below the resolution of any powder instrument."""
+_LEAST_REPORTED_STRAIN = 1e-6
+"""Ten times the lower bound of `strain_gauss`, so a strain at that bound is not reported."""
+_SIZE_DEGREE = 6
+"""Of the harmonics, as far as Popa, J. Appl. Cryst. 31 (1998) 176, lists them."""
+_STRAIN_DEGREE = 4
+"""The squared strain is a quartic form in hkl (the same paper), which harmonics up to this degree span."""
 _LORENTZ_SHAPE = 2 / math.pi
+"""A Lorentzian's FWHM over its integral breadth."""
 _GAUSS_SHAPE = math.sqrt(4 * math.log(2) / math.pi)
-_SURFACE = (25, 49)
-"""Points from pole to pole, and around."""
+"""The same for a Gaussian."""
+_SURFACE_GRID = (25, 49)
+"""Points from pole to pole, and around: steps of 7.5°."""
+_ANISOTROPIC_KEYS = ("size_harmonics", "strain_harmonics", "stephens", "faulting")
+
+
+@dataclass(frozen=True)
+class _IsotropicTerm:
+    role: ParameterRole
+    absent: float
+    """The value that stands for no broadening."""
+    usual: float
+    """A start where some is expected."""
+
+
+_ISOTROPIC_TERMS = {
+    "size": _IsotropicTerm(ParameterRole(Stage.WIDTH, low=3.0, power=-1), LARGEST_SIZE, 1500.0),
+    "size_gauss": _IsotropicTerm(ParameterRole(Stage.WIDTH, low=3.0, power=-2), LARGEST_SIZE, 1500.0),
+    "strain": _IsotropicTerm(ParameterRole(Stage.WIDTH, low=0.0, high=0.2), 0.0, 5e-4),
+    "strain_gauss": _IsotropicTerm(ParameterRole(Stage.WIDTH, low=1e-7, high=0.2, power=2), 1e-7, 1e-3),
+}
+"""The bounds and the starts are judgements. The starts broaden about as much as a laboratory instrument does."""
 
 
 @dataclass(frozen=True)
 class Broadening:
     terms: dict[str, Quantity]
+    """Those of size, size_gauss, strain and strain_gauss that the phase has."""
     directions: Directions | None
+    """None for a phase with no space group, which has none of the next four."""
     size_shape: HarmonicSeries | None
     strain_shape: HarmonicSeries | None
     stephens: Stephens | None
@@ -52,124 +72,165 @@ class Broadening:
     ) -> "Broadening":
         """One of `several` phases may get a size and a strain from the automatic plan; on a `calibrated` instrument
         any phase gets all four terms."""
-        scope, terms = scope.child("broadening"), {}
+        scope = scope.child("broadening")
         written = frozenset(key for key, value in section if value is not None)
-        shaped = {"size": section.size_harmonics, "strain": section.strain_harmonics}
-        # Popa's size is Lorentzian and his strain Gaussian.
-        needed = {key for kind, key in (("size", "size"), ("strain", "strain_gauss")) if shaped[kind] is not None}
-        for key, (role, none, some) in _TERMS.items():
-            number, kind = getattr(section, key), key.partition("_")[0]
-            if number is not None and not (calibrated or several or shaped[kind] is not None):
-                terms[key] = scope.number(key, number, role, some)
-            elif number is not None or (key in needed and getattr(section, kind) is getattr(section, kind + "_gauss")):
-                terms[key] = scope.number(key, number, replace(role, freedom=Freedom.AUTOMATIC), some)
-            elif (
-                scope.registry.automatic
-                and (calibrated or (several and key == kind))
-                and not (kind == "strain" and section.stephens is not None)
-            ):
-                terms[key] = scope.number(key, None, replace(role, freedom=Freedom.OPTIONAL), none)
-        anisotropic = [
-            key
-            for key in ("size_harmonics", "strain_harmonics", "stephens", "faulting")
-            if getattr(section, key) is not None
-        ]
+        terms = _isotropic_terms(section, scope, written, several, calibrated)
         if lattice is None:
-            for key in anisotropic:
-                raise scope.error(
-                    f"`{key}` needs a phase with a space group; a stack has `mean_thickness` and `width`", key
-                )
+            for key in _ANISOTROPIC_KEYS:
+                if key in written:
+                    message = f"`{key}` needs a phase with a space group; a stack has `mean_thickness` and `width`"
+                    raise scope.error(message, key)
             return cls(terms, None, None, None, None, None, written)
         directions = lattice.directions(scope.registry.start())
 
-        def series(kind: str, degree: int) -> HarmonicSeries | None:
-            given = shaped[kind]
-            return (
-                None
-                if given is None
-                else HarmonicSeries.build(
-                    given, scope.child(f"{kind}_harmonics", name=kind), directions, degree, Stage.WIDTH
-                )
-            )
+        def series(effect: str, degree: int) -> HarmonicSeries | None:
+            key = f"{effect}_harmonics"
+            if key not in written:
+                return None
+            series_scope = scope.child(key, name=effect)
+            return HarmonicSeries.build(getattr(section, key), series_scope, directions, degree, Stage.WIDTH)
 
-        return cls(
-            terms,
-            directions,
-            series("size", _SIZE_DEGREE),
-            series("strain", _STRAIN_DEGREE),
-            None if section.stephens is None else Stephens.build(section.stephens, scope.child("stephens"), directions),
-            None if section.faulting is None else Faulting.build(section.faulting, scope.child("faulting"), directions),
-            written,
-        )
+        size_shape = series("size", _SIZE_DEGREE)
+        strain_shape = series("strain", _STRAIN_DEGREE)
+        stephens = None
+        if section.stephens is not None:
+            stephens = Stephens.build(section.stephens, scope.child("stephens"), directions)
+        faulting = None
+        if section.faulting is not None:
+            faulting = Faulting.build(section.faulting, scope.child("faulting"), directions)
+        return cls(terms, directions, size_shape, strain_shape, stephens, faulting, written)
 
     def widths(self, values: Values, d_star: Dual, hkl: np.ndarray | None = None) -> tuple[Dual | None, Dual | None]:
         """The squared Gaussian FWHM and the Lorentzian FWHM, in d*. Without `hkl`, only their isotropic parts."""
-        gauss, lorentz, terms = [], [], {key: term(values) for key, term in self.terms.items()}
-        longer = self.size_shape(values, hkl) if self.size_shape and hkl is not None else Dual(1.0)
-        strained = (
-            d_star * dual.sqrt(self.strain_shape(values, hkl)) if self.strain_shape and hkl is not None else d_star
-        )
+        terms = {key: term(values) for key, term in self.terms.items()}
+        size_factor = Dual(1.0)
+        if self.size_shape and hkl is not None:
+            size_factor = self.size_shape(values, hkl)
+        width_per_strain = d_star
+        if self.strain_shape and hkl is not None:
+            width_per_strain = d_star * dual.sqrt(self.strain_shape(values, hkl))
+
+        gauss_squared = []
+        lorentz = []
         if "size_gauss" in terms:
-            gauss.append((_GAUSS_SHAPE / terms["size_gauss"] / longer) ** 2)
+            gauss_squared.append((_GAUSS_SHAPE / terms["size_gauss"] / size_factor) ** 2)
         if "strain_gauss" in terms:
-            gauss.append((terms["strain_gauss"] * strained) ** 2)
+            gauss_squared.append((terms["strain_gauss"] * width_per_strain) ** 2)
         if "size" in terms:
-            lorentz.append(_LORENTZ_SHAPE / terms["size"] / longer)
+            lorentz.append(_LORENTZ_SHAPE / terms["size"] / size_factor)
         if "strain" in terms:
-            lorentz.append(terms["strain"] * strained)
+            lorentz.append(terms["strain"] * width_per_strain)
         if self.stephens and hkl is not None:
-            width, mixing = self.stephens.width(values, hkl, d_star), self.stephens.mixing(values)
-            gauss.append(((1 - mixing) * width) ** 2)
+            width = self.stephens.width(values, hkl, d_star)
+            mixing = self.stephens.mixing(values)
+            gauss_squared.append(((1 - mixing) * width) ** 2)
             lorentz.append(mixing * width)
         if self.faulting and hkl is not None:
             lorentz.append(_LORENTZ_SHAPE * self.faulting.breadth(values, hkl))
-        return (sum(gauss[1:], gauss[0]) if gauss else None), (sum(lorentz[1:], lorentz[0]) if lorentz else None)
+        return _sum_if_any(gauss_squared), _sum_if_any(lorentz)
 
-    def describe(self, values: Values, entry: Estimator, absolute: bool) -> Microstructure:
+    def describe(self, values: Values, estimate: Estimator, absolute: bool) -> Microstructure:
         """Surfaces of size and strain, and if the instrument's own width is known (`absolute`), their means."""
-        terms = {key: term(values) for key, term in self.terms.items()}
-        found: dict[str, Any] = {}
-        breadth = _voigt_breadth(1 / terms.get("size", Dual(np.inf)), 1 / terms.get("size_gauss", Dual(np.inf)))
-        if float(breadth) > 4 / LARGEST_SIZE:
-            found["volume_weighted_size"] = entry(1 / breadth)
-            if float(terms.get("size", np.inf)) < LARGEST_SIZE / 2:
-                found["area_weighted_size"] = entry(terms["size"] / 2)
-        strain = _voigt_breadth(
-            terms.get("strain", Dual(0.0)) / _LORENTZ_SHAPE, terms.get("strain_gauss", Dual(0.0)) / _GAUSS_SHAPE
-        )
-        if float(strain) > 1e-6:
-            found["strain_breadth"] = entry(strain)
-        sized, strained = "volume_weighted_size" in found, "strain_breadth" in found
-        found = found if absolute else {}
+        size_breadth = self._size_breadth(values)
+        strain_breadth = self._strain_breadth(values)
+        description = self._surfaces(values.without_derivatives(), size_breadth, strain_breadth)
+        if not absolute:
+            return description
+        if size_breadth is not None:
+            description = replace(description, volume_weighted_size=estimate(1 / size_breadth))
+            lorentz_size = self._term(values, "size", np.inf)
+            if float(lorentz_size) < LARGEST_SIZE / 2:
+                description = replace(description, area_weighted_size=estimate(lorentz_size / 2))
+        if strain_breadth is not None:
+            description = replace(description, strain_breadth=estimate(strain_breadth))
+        return description
+
+    def _term(self, values: Values, key: str, absent: float) -> Dual:
+        return self.terms[key](values) if key in self.terms else Dual(absent)
+
+    def _size_breadth(self, values: Values) -> Dual | None:
+        """The integral breadth in d* of both sizes. None while they are near the value that stands for none."""
+        lorentz = 1 / self._term(values, "size", np.inf)
+        gauss = 1 / self._term(values, "size_gauss", np.inf)
+        breadth = _voigt_breadth(lorentz, gauss)
+        return breadth if float(breadth) > 4 / LARGEST_SIZE else None
+
+    def _strain_breadth(self, values: Values) -> Dual | None:
+        """The integral breadth in Δd/d of both strains, if there is any."""
+        lorentz = self._term(values, "strain", 0.0) / _LORENTZ_SHAPE
+        gauss = self._term(values, "strain_gauss", 0.0) / _GAUSS_SHAPE
+        breadth = _voigt_breadth(lorentz, gauss)
+        return breadth if float(breadth) > _LEAST_REPORTED_STRAIN else None
+
+    def _surfaces(self, values: Values, size_breadth: Dual | None, strain_breadth: Dual | None) -> Microstructure:
         if self.directions is None:
-            return Microstructure(**found)
-        down, around = np.meshgrid(
-            np.linspace(0, np.pi, _SURFACE[0]), np.linspace(0, 2 * np.pi, _SURFACE[1]), indexing="ij"
-        )
-        units = np.stack([np.sin(down) * np.cos(around), np.sin(down) * np.sin(around), np.cos(down)], axis=-1)
-        hkl, plain, surfaces = units.reshape(-1, 3) @ self.directions.axes, values.without_derivatives(), {}
-        if self.size_shape and sized:
-            surfaces["size"] = self.size_shape(plain, hkl).value / float(breadth)
-        if self.strain_shape and strained:
-            surfaces["strain"] = np.sqrt(self.strain_shape(plain, hkl).value) * float(strain)
+            return Microstructure()
+        hkl = _surface_directions() @ self.directions.axes  # Miller indices with d* = 1
+        radii = {}
+        if self.size_shape and size_breadth is not None:
+            radii["size"] = self.size_shape(values, hkl).value / float(size_breadth)
+        if self.strain_shape and strain_breadth is not None:
+            radii["strain"] = np.sqrt(self.strain_shape(values, hkl).value) * float(strain_breadth)
         if self.stephens:
-            width, mixing = self.stephens.width(plain, hkl, Dual(np.ones(len(hkl)))).value, self.stephens.mixing(plain)
-            surfaces["strain"] = surfaces.get("strain", 0) + width * float(
-                _voigt_breadth(mixing / _LORENTZ_SHAPE, (1 - mixing) / _GAUSS_SHAPE)
-            )
-        if surfaces:
-            found["axes"] = np.round(self.directions.axes.T, 5).tolist()
-            found["surfaces"] = {
-                key: [[float(f"{one:.4g}") for one in row] for row in radii.reshape(_SURFACE)]
-                for key, radii in surfaces.items()
-            }
-        return Microstructure(**found)
+            width = self.stephens.width(values, hkl, Dual(np.ones(len(hkl)))).value
+            mixing = self.stephens.mixing(values)
+            breadth_per_width = float(_voigt_breadth(mixing / _LORENTZ_SHAPE, (1 - mixing) / _GAUSS_SHAPE))
+            radii["strain"] = radii.get("strain", 0) + width * breadth_per_width
+        if not radii:
+            return Microstructure()
+        return Microstructure(
+            axes=np.round(self.directions.axes.T, 5).tolist(),
+            surfaces={effect: _rounded_rows(surface) for effect, surface in radii.items()},
+        )
+
+
+def _isotropic_terms(
+    section: BroadeningSection, scope: Scope, written: frozenset[str], several: bool, calibrated: bool
+) -> dict[str, Quantity]:
+    """Alone on an instrument that is not calibrated, a phase's widths cannot be told from the instrument's. They are
+    then refined only if marked, or if a harmonic series needs a term to multiply."""
+    terms = {}
+    for key, term in _ISOTROPIC_TERMS.items():
+        effect = key.removesuffix("_gauss")
+        has_series = f"{effect}_harmonics" in written
+        automatic = replace(term.role, freedom=Freedom.AUTOMATIC)
+        # Popa's size is Lorentzian and his strain Gaussian.
+        is_popas = key in ("size", "strain_gauss")
+        is_lorentzian = key == effect
+        if key in written:
+            role = automatic if calibrated or several or has_series else term.role
+            terms[key] = scope.number(key, getattr(section, key), role, term.usual)
+        elif has_series and is_popas and written.isdisjoint((effect, f"{effect}_gauss")):
+            terms[key] = scope.number(key, None, automatic, term.usual)
+        elif effect == "strain" and "stephens" in written:
+            continue  # Stephens's terms span an isotropic strain
+        elif scope.registry.automatic and (calibrated or (several and is_lorentzian)):
+            terms[key] = scope.number(key, None, replace(term.role, freedom=Freedom.OPTIONAL), term.absent)
+    return terms
+
+
+def _sum_if_any(parts: list[Dual]) -> Dual | None:
+    return sum(parts[1:], parts[0]) if parts else None
+
+
+def _surface_directions() -> np.ndarray:
+    """(points, 3): Cartesian unit vectors, row by row of the grid."""
+    rows, columns = _SURFACE_GRID
+    polar, azimuth = np.meshgrid(np.linspace(0, np.pi, rows), np.linspace(0, 2 * np.pi, columns), indexing="ij")
+    x = np.sin(polar) * np.cos(azimuth)
+    y = np.sin(polar) * np.sin(azimuth)
+    return np.stack([x, y, np.cos(polar)], axis=-1).reshape(-1, 3)
+
+
+def _rounded_rows(radii: np.ndarray) -> list[list[float]]:
+    return [[float(f"{radius:.4g}") for radius in row] for row in radii.reshape(_SURFACE_GRID)]
 
 
 def _voigt_breadth(lorentz: Dual, gauss: Dual) -> Dual:
-    """The integral breadth of a Voigt from those of its parts."""
-    if float(gauss) <= 1e-4 * float(lorentz):
+    """The integral breadth of a Voigt from those of its parts: gauss/erfcx(k), with k = lorentz/(gauss·√π)."""
+    if float(gauss) <= 1e-4 * float(lorentz):  # the Gaussian then adds less than 1e-7 of it
         return lorentz
     k = lorentz / (gauss * math.sqrt(math.pi))
-    scaled = scipy.special.erfcx(k.value)
-    return gauss / dual.chain(scaled, (k, 2 * k.value * scaled - 2 / math.sqrt(math.pi)))
+    erfcx = scipy.special.erfcx(k.value)
+    slope = 2 * k.value * erfcx - 2 / math.sqrt(math.pi)
+    return gauss / dual.chain(erfcx, (k, slope))

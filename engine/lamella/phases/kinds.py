@@ -28,3 +28,4 @@ BUILDERS: dict[str, Callable[[Any, Scope], Phase]] = {
     "particle": build_particle,
     "pawley": build_pawley,
 }
+"""By `kind`. Each takes the section of its own kind."""

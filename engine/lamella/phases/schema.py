@@ -1,13 +1,13 @@
 """The keys that every kind of phase has."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
 from lamella.parameters.numbers import Name, Number, Section
 
 
-def _auto_is_empty(value: Any) -> Any:
+def _auto_is_empty(value: object) -> object:
     return {} if value == "auto" or value is True else value
 
 

@@ -15,34 +15,52 @@ from lamella.parameters.scope import Scope
 from lamella.phases.anisotropy import HarmonicSeries, HklCache
 from lamella.phases.schema import TextureSection
 
-MARCH = ParameterRole(Stage.STRUCTURE, Freedom.AUTOMATIC, 0.1, 10.0)
+MARCH = ParameterRole(Stage.STRUCTURE, Freedom.AUTOMATIC, low=0.1, high=10.0)
+"""The bounds are a judgement. At the lower one, the pole density along the axis is 1,000 times that of a powder."""
+_RING_POINTS = 24
+"""On half the ring, for each step of texture. A judgement: more are slower, and fewer miss a narrow density."""
+_DENSITY_PER_STEP = 5
+"""The ring gets further points each time that max(r, 1/r)^1.5 grows by this. A judgement, with the one above."""
 
 
 def march_dollase(ratio: Dual, cosine: Dual, tilt: np.ndarray) -> Dual:
     """The pole density of Dollase, J. Appl. Cryst. 19 (1986) 267, for normals at `cosine` to the preferred axis.
 
-    Where the scattering vector is tilted from the sample's axis, it is the mean over the ring of axes that results.
+        P = (r²c² + (1 − c²)/r)^(−3/2)
+
+    r is the ratio, and c the cosine between the preferred axis and the sample's. Where the scattering vector is at
+    `tilt` radians from the sample's axis, the result is the mean over the ring of axes that results.
     """
-    c, r = np.clip(cosine.value, -1, 1)[..., None], float(ratio)
-    count = 24 * math.ceil(max(r, 1 / r) ** 1.5 / 5)  # the density narrows as the texture grows
-    around = np.cos((np.arange(count) + 0.5) * np.pi / count) if tilt.any() else np.zeros(1)
-    sine, sideways = np.sqrt(np.maximum(1 - c * c, 1e-12)), np.sin(tilt)[..., None] * around
-    seen = c * np.cos(tilt)[..., None] + sine * sideways
-    base = 1 / r + (r * r - 1 / r) * seen * seen
+    r = float(ratio)
+    normal_cosine = np.clip(cosine.value, -1, 1)[..., None]
+    normal_sine = np.sqrt(np.maximum(1 - normal_cosine * normal_cosine, 1e-12))
+    tilt_cosine = np.cos(tilt)[..., None]
+    sideways = np.sin(tilt)[..., None] * _ring_cosines(r, tilt)
+    c = normal_cosine * tilt_cosine + normal_sine * sideways
+
+    base = 1 / r + (r * r - 1 / r) * c * c
     density = 1 / (base * np.sqrt(base))
-    fall = -1.5 * density / base
-    by_ratio = fall * ((2 * r + 1 / r**2) * seen * seen - 1 / r**2)
-    by_cosine = fall * (r * r - 1 / r) * 2 * seen * (np.cos(tilt)[..., None] - c / sine * sideways)
+    by_base = -1.5 * density / base
+    by_ratio = by_base * ((2 * r + 1 / r**2) * c * c - 1 / r**2)
+    by_cosine = by_base * (r * r - 1 / r) * 2 * c * (tilt_cosine - normal_cosine / normal_sine * sideways)
     return dual.chain(density.mean(axis=-1), (ratio, by_ratio.mean(axis=-1)), (cosine, by_cosine.mean(axis=-1)))
+
+
+def _ring_cosines(ratio: float, tilt: np.ndarray) -> np.ndarray:
+    """Of even azimuths on half the ring. The density narrows as the texture grows, and then needs more of them."""
+    if not tilt.any():
+        return np.zeros(1)
+    count = _RING_POINTS * math.ceil(max(ratio, 1 / ratio) ** 1.5 / _DENSITY_PER_STEP)
+    return np.cos((np.arange(count) + 0.5) * np.pi / count)
 
 
 @dataclass(frozen=True, eq=False)
 class Texture:
-    """Of a crystal."""
+    """The factor on a crystal's intensities: March-Dollase, a harmonic series, or their product."""
 
     ratio: Quantity | None
     cosines: HklCache
-    """(equivalents, reflections), to the preferred axis."""
+    """(equivalents of the preferred axis, reflections)."""
     series: HarmonicSeries | None
 
     @classmethod
@@ -52,25 +70,24 @@ class Texture:
             raise scope.error("a crystal's texture needs an `axis` for March-Dollase, or `harmonics`")
         if (section.axis is None and section.march is not None) or section.axis == (0, 0, 0):
             raise scope.error("`march` needs an `axis`: the Miller indices of the plates' face", "axis")
-        poles = np.unique(np.array(section.axis or (0, 0, 1)) @ directions.laue, axis=0)
-        poles = directions.of(poles[len(poles) // 2 :])  # the other half are their opposites
-        return cls(
-            None if section.axis is None else scope.number("march", section.march, MARCH, 1.0),
-            HklCache(lambda hkl: poles @ directions.of(hkl).T),
-            None
-            if section.harmonics is None
-            else HarmonicSeries.build(
-                section.harmonics, scope.child("harmonics"), directions, section.degree, Stage.STRUCTURE
-            ),
-        )
+        equivalents = np.unique(np.array(section.axis or (0, 0, 1)) @ directions.laue, axis=0)
+        poles = directions.of(equivalents[len(equivalents) // 2 :])  # the other half are their opposites
+        ratio = None
+        if section.axis is not None:
+            ratio = scope.number("march", section.march, MARCH, 1.0)
+        series = None
+        if section.harmonics is not None:
+            series_scope = scope.child("harmonics")
+            series = HarmonicSeries.build(section.harmonics, series_scope, directions, section.degree, Stage.STRUCTURE)
+        return cls(ratio, HklCache(lambda hkl: poles @ directions.of(hkl).T), series)
 
     def __call__(self, values: Values, hkl: np.ndarray, tilt: np.ndarray) -> Dual:
         factor = Dual(np.ones(len(hkl)))
         if self.ratio is not None:
-            factor = march_dollase(self.ratio(values), Dual(self.cosines(hkl)), tilt).linear(
-                lambda array: array.mean(axis=-2)
-            )
+            by_equivalent = march_dollase(self.ratio(values), Dual(self.cosines(hkl)), tilt)
+            factor = by_equivalent.linear(lambda array: array.mean(axis=-2))
         if self.series is not None:
-            degrees = self.series.harmonics.degrees[:, None]
-            factor = factor * self.series(values, hkl, scipy.special.eval_legendre(degrees, np.cos(tilt)))
+            # The mean of a harmonic over a ring is its value at the centre times the Legendre polynomial of its degree.
+            damping = scipy.special.eval_legendre(self.series.harmonics.degrees[:, None], np.cos(tilt))
+            factor = factor * self.series(values, hkl, damping)
         return factor

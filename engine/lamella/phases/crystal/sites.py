@@ -1,6 +1,7 @@
 """The sites of a crystal phase as it starts: the file's, with the model's changes and additions."""
 
 import difflib
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,8 @@ from lamella.parameters.scope import Scope
 from lamella.phases.crystal.schema import AtomSection, CrystalSection
 
 AXES = ("x", "y", "z")
+_ROUNDING_SHARE = 0.9
+"""Of a unit of the last decimal written. It lets 0.66 mean 2/3, and keeps 0.49 from meaning 1/2."""
 
 
 def with_model_atoms(section: CrystalSection, scope: Scope, structure: Structure) -> tuple[Structure, list[Placement]]:
@@ -20,35 +23,46 @@ def with_model_atoms(section: CrystalSection, scope: Scope, structure: Structure
     sites = {site.label: site for site in structure.sites}
     placements = dict(zip(sites, structure.placements, strict=True))
     for label, atom in section.atoms.items():
-        here, site = scope.child("atoms", label, name=label), sites.get(label)
-        position = [here.peek(axis, getattr(atom, axis)) for axis in AXES]
-        if site is None and (atom.type is None or None in position):
-            close = difflib.get_close_matches(label, sites, 1)
-            hint = f"did you mean {close[0]!r}? A" if close else "a"
-            raise here.error(f"the structure has no atom {label!r}; {hint} new atom needs type, x, y and z")
-        try:
-            species = Species.parse(atom.type) if atom.type else sites[label].species
-        except ValueError as error:
-            raise here.error(str(error), "type") from error
-        if site is None:
-            site = Site(label, species, tuple(map(float, np.array(position))))
+        atom_scope = scope.child("atoms", label, name=label)
+        coordinates = [atom_scope.peek(axis, getattr(atom, axis)) for axis in AXES]
+        is_new = label not in sites
+        if is_new:
+            site = _new_site(label, atom, coordinates, sites, atom_scope)
         else:
-            site = replace(site, species=species, position=_moved(placements[label], position))
-        occupancy = here.peek("occupancy", atom.occupancy)
+            species = _species(atom.type, atom_scope) if atom.type else sites[label].species
+            site = replace(sites[label], species=species, position=_moved(placements[label], coordinates))
+        occupancy = atom_scope.peek("occupancy", atom.occupancy)
         sites[label] = site if occupancy is None else replace(site, occupancy=occupancy)
+
         # A refined occupancy must not decide the multiplicity, or the written model would be another structure.
-        if "occupancy" not in section.refine and is_literal(atom.occupancy):
-            deciding = sites[label].occupancy
+        is_constant = "occupancy" not in section.refine and (atom.occupancy is None or is_literal(atom.occupancy))
+        if is_constant:
+            deciding_occupancy = sites[label].occupancy
+        elif is_new:
+            deciding_occupancy = 0.0
         else:
-            deciding = site.occupancy if label in placements or _is_whole(section, atom) else 0.0
-        placements[label] = _placed(np.array(site.position), position, deciding, structure)
+            deciding_occupancy = site.occupancy
+        placements[label] = _placement(np.array(site.position), coordinates, deciding_occupancy, structure)
     if not sites:
         raise scope.error("the phase has no atoms", "file" if section.file else "atoms")
     return replace(structure, sites=tuple(sites.values())), list(placements.values())
 
 
-def _is_whole(section: CrystalSection, atom: AtomSection) -> bool:
-    return atom.occupancy is None and "occupancy" not in section.refine
+def _new_site(
+    label: str, atom: AtomSection, coordinates: list[float | None], sites: Mapping[str, Site], scope: Scope
+) -> Site:
+    if atom.type is None or None in coordinates:
+        close = difflib.get_close_matches(label, sites, 1)
+        hint = f"did you mean {close[0]!r}? A" if close else "a"
+        raise scope.error(f"the structure has no atom {label!r}; {hint} new atom needs type, x, y and z")
+    return Site(label, _species(atom.type, scope), tuple(map(float, np.array(coordinates))))
+
+
+def _species(text: str, scope: Scope) -> Species:
+    try:
+        return Species.parse(text)
+    except ValueError as error:
+        raise scope.error(str(error), "type") from error
 
 
 def _moved(placement: Placement, given: list[float | None]) -> tuple[float, ...]:
@@ -59,11 +73,13 @@ def _moved(placement: Placement, given: list[float | None]) -> tuple[float, ...]
     return tuple(float(old if new is None else new) for new, old in zip(given, carried, strict=True))
 
 
-def _placed(position: np.ndarray, given: list[float | None], occupancy: float, structure: Structure) -> Placement:
+def _placement(position: np.ndarray, given: list[float | None], occupancy: float, structure: Structure) -> Placement:
     """Whatever the occupancy, 0.33 means 1/3: a shift within the last decimal written is rounding, not a split site."""
-    whole = place(position, 1.0, structure.group, structure.axes)
+    unsplit = place(position, 1.0, structure.group, structure.axes)
     written = np.array(given, dtype=float)
-    last_decimal = np.select([np.round(written, 2) == written, np.round(written, 3) == written], [0.01, 0.001], 1e-9)
-    if (np.abs(whole.position - position) < 0.9 * last_decimal).all():
-        return whole
+    has_two_decimals = np.round(written, 2) == written
+    has_three_decimals = np.round(written, 3) == written
+    last_decimal = np.select([has_two_decimals, has_three_decimals], [0.01, 0.001], 1e-9)
+    if (np.abs(unsplit.position - position) < _ROUNDING_SHARE * last_decimal).all():
+        return unsplit
     return place(position, occupancy, structure.group, structure.axes)

@@ -6,6 +6,7 @@ from lamella.crystallography.cell import as_matrix
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Quantity, Values
 from lamella.phases.crystal.rigid import turned
+from lamella.phases.crystal.tensors import inverse_of
 from lamella.phases.distorted.child import ChildStructure
 from lamella.symmetry.rigid_modes import RigidModes
 
@@ -15,16 +16,22 @@ def beyond_first_order(child: ChildStructure, modes: RigidModes, amplitudes: Qua
     polyhedra = modes.polyhedra
     carried = polyhedra.carried[child.distinct_atoms]
     bonds = np.unique(carried.indices)
-    shares, arms, body = carried[:, bonds].toarray(), polyhedra.arms[bonds], polyhedra.body[bonds]
-    turns, swells = modes.turns[:, body].reshape(len(modes.turns), -1), modes.swells[:, body]
-    linear = (np.cross(modes.turns[:, body], arms) + swells[:, :, None] * arms).reshape(len(turns), -1)
+    shares = carried[:, bonds].toarray()  # (sites, bonds): a shared corner follows each of its polyhedra in part
+    arms = polyhedra.arms[bonds]
+    polyhedron_of_bond = polyhedra.body[bonds]
+    turns = modes.turns[:, polyhedron_of_bond]  # (modes, bonds, 3)
+    swells = modes.swells[:, polyhedron_of_bond]  # (modes, bonds)
+    flat_turns = turns.reshape(len(turns), -1)
+    first_order = (np.cross(turns, arms) + swells[:, :, None] * arms).reshape(len(turns), -1)
     to_fractions = np.linalg.inv(child.axes).T
 
     def correction(values: Values) -> Dual:
-        sizes, strain = amplitudes(values), child.strain(metric(values).linear(as_matrix))
-        ends = turned(Dual(arms), (sizes @ turns).reshape(-1, 3) / 2) * (1 + sizes @ swells).reshape(-1, 1)
-        inverse = np.linalg.inv(np.eye(3) + strain.value)
-        unstrained = (ends.reshape(-1, 1, 3) * Dual(inverse, strain.columns, -inverse @ strain.grad @ inverse)).sum()
-        return (unstrained - arms - (sizes @ linear).reshape(-1, 3)).linear(lambda array: shares @ array @ to_fractions)
+        amplitude = amplitudes(values)
+        half_turns = (amplitude @ flat_turns).reshape(-1, 3) / 2
+        ends = turned(Dual(arms), half_turns) * (1 + amplitude @ swells).reshape(-1, 1)
+        strain = child.strain(metric(values).linear(as_matrix))
+        unstrained_ends = (ends.reshape(-1, 1, 3) * inverse_of(strain + np.eye(3))).sum()
+        excess = unstrained_ends - arms - (amplitude @ first_order).reshape(-1, 3)
+        return excess.linear(lambda array: shares @ array @ to_fractions)
 
     return correction

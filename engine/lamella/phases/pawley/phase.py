@@ -33,14 +33,15 @@ class PawleyPhase:
     species: Sequence[Species] = ()
 
     def lines(self, values: Values, window: Window) -> Lines:
-        reflections, d_star = self.lattice.reflections(reciprocal(self.lattice.metric(values)), window)
+        reciprocal_metric = reciprocal(self.lattice.metric(values))
+        reflections, d_star = self.lattice.reflections(reciprocal_metric, window)
         return Lines(d_star, Dual(np.ones(len(d_star))), hkl=reflections.hkl)
 
     def contents(self, values: Values) -> Contents:
         return Contents({}, volume_of(self.lattice.metric(values)))
 
-    def describe(self, values: Values, entry: Estimator) -> PhaseDescription:
-        return self.lattice.describe(values, entry)
+    def describe(self, values: Values, estimate: Estimator) -> PhaseDescription:
+        return self.lattice.describe(values, estimate)
 
     def doubts(self, values: Values) -> list[str]:
         return []
@@ -49,4 +50,5 @@ class PawleyPhase:
 def build_pawley(section: PawleySection, scope: Scope) -> PawleyPhase:
     if section.texture is not None:
         raise scope.error("free intensities already include any texture", "texture")
-    return PawleyPhase(build_lattice(section, scope, starting_structure(section, scope)))
+    structure = starting_structure(section, scope)
+    return PawleyPhase(build_lattice(section, scope, structure))

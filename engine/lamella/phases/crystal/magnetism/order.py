@@ -7,13 +7,12 @@ With fractional moments u and F = Σ p·f·occupancy·exp(−Bs²)·exp(2πi h·
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from lamella.crystallography.cell import as_matrix, cell_of, reciprocal, volume_of
 from lamella.crystallography.magnetic_form_factors import MagneticFormFactor
-from lamella.crystallography.symmetry import PAIRS, SpaceGroup
+from lamella.crystallography.symmetry import SpaceGroup
 from lamella.instrument.lines import Lines, Window
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
@@ -21,16 +20,29 @@ from lamella.numerics.estimate import Estimator
 from lamella.parameters.quantities import Quantity, Values
 from lamella.phases.crystal.atoms import Atoms
 from lamella.phases.crystal.lattice import CrystalLattice
+from lamella.phases.crystal.magnetism.description import (
+    MagneticAtom,
+    MagneticCell,
+    MagneticDescription,
+    MomentDescription,
+)
+from lamella.phases.crystal.tensors import COLUMNS, ROWS, squared_lengths
 from lamella.symmetry.magnetic_groups import MagneticGroup, operator_text
 from lamella.symmetry.supercell import Supercell
 
 FM_PER_MAGNETON = 2.695
-_FIRST, _SECOND = np.array(PAIRS).T
-_TWICE_OFF_DIAGONAL = np.where(_FIRST == _SECOND, 1.0, 2.0)
+"""γ·rₑ/2, for the neutron's moment γ = 1.913 and the classical radius of the electron rₑ = 2.818 fm."""
 
 
-def _product(first: Dual, second: Dual) -> Dual:
-    return first @ second.value + Dual(0.0 * first.value @ second.value, second.columns, first.value @ second.grad)
+def _matrix_product(first: Dual, second: Dual) -> Dual:
+    """With the derivatives of both."""
+    by_second = Dual(0.0 * first.value @ second.value, second.columns, first.value @ second.grad)
+    return first @ second.value + by_second
+
+
+def _transformed(matrices: np.ndarray, vectors: Dual) -> Dual:
+    """Each of (count, 3) vectors by its own matrix."""
+    return vectors.linear(lambda array: np.einsum("nij,...nj->...ni", matrices, array))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +59,12 @@ class Carriers:
 
     @cached_property
     def _operators(self) -> tuple[np.ndarray, np.ndarray]:
-        group, rotations, translations = self.lattice.group, [], []
-        for site, place in zip(self.cell.sites, self.cell.positions, strict=True):
-            offsets = place - group.images(self.cell.parent.placements[site].position)
+        """For each atom of the cell, the rotation and the translation that take its site there."""
+        group = self.lattice.group
+        rotations = []
+        translations = []
+        for site, position in zip(self.cell.sites, self.cell.positions, strict=True):
+            offsets = position - group.images(self.cell.parent.placements[site].position)
             operator = np.abs(offsets - np.rint(offsets)).sum(axis=1).argmin()
             rotations.append(group.rotations[operator])
             translations.append(group.translations[operator] + np.rint(offsets[operator]))
@@ -57,114 +72,145 @@ class Carriers:
 
     def positions(self, values: Values, indices: np.ndarray) -> Dual:
         """(indices, 3) in the fractions of the nuclear cell."""
-        rotations, translations = (one[indices] for one in self._operators)
-        own = self.atoms.positions(values)[self.cell.sites[indices]]
-        return own.linear(lambda array: np.einsum("nij,...nj->...ni", rotations, array)) + translations
+        rotations, translations = self._operators
+        site_positions = self.atoms.positions(values)[self.cell.sites[indices]]
+        return _transformed(rotations[indices], site_positions) + translations[indices]
 
     def b(self, values: Values) -> Dual:
+        """Of each site."""
         return self.atoms.equivalent_b(values, self.lattice.metric(values))
 
     def metric(self, values: Values) -> Dual:
         """Of the magnetic cell."""
         basis = self.cell.lattice
-        return self.lattice.metric(values).linear(
-            lambda array: (basis @ as_matrix(array) @ basis.T)[..., _FIRST, _SECOND]
-        )
+        nuclear_metric = self.lattice.metric(values)
+        return nuclear_metric.linear(lambda array: (basis @ as_matrix(array) @ basis.T)[..., ROWS, COLUMNS])
 
     def waves(self, values: Values, hkl: np.ndarray, d_star: Dual) -> tuple[Dual, Dual]:
         """(reflections, carriers): the real and imaginary part of each atom's factor of u in F, over the volume."""
-        s_squared, b, occupancies = d_star**2 / 4, self.b(values), self.atoms.occupancies(values)
-        sites, scale = list(self.form_factors), FM_PER_MAGNETON / volume_of(self.metric(values))
-        factors = [
-            (form(s_squared) * dual.exp(-b[site] * s_squared) * (occupancies[site] * scale)).reshape(-1, 1)
-            for site, form in self.form_factors.items()
-        ]
-        heights = dual.concatenate(factors)[:, np.array([sites.index(site) for site in self.cell.sites[self.indices]])]
-        angles = self.positions(values, self.indices).linear(lambda array: 2 * math.pi * hkl @ array.swapaxes(-1, -2))
-        return heights * dual.cos(angles), heights * dual.sin(angles)
+        s_squared = d_star**2 / 4
+        b = self.b(values)
+        occupancies = self.atoms.occupancies(values)
+        scale = FM_PER_MAGNETON / volume_of(self.metric(values))
+        by_site = []
+        for site, form_factor in self.form_factors.items():
+            amplitude = form_factor(s_squared) * dual.exp(-b[site] * s_squared) * (occupancies[site] * scale)
+            by_site.append(amplitude.reshape(-1, 1))
+        magnetic_sites = list(self.form_factors)
+        columns = np.array([magnetic_sites.index(site) for site in self.cell.sites[self.indices]])
+        amplitudes = dual.concatenate(by_site)[:, columns]
+        positions = self.positions(values, self.indices)
+        angles = positions.linear(lambda array: 2 * math.pi * hkl @ array.swapaxes(-1, -2))
+        return amplitudes * dual.cos(angles), amplitudes * dual.sin(angles)
 
 
 @dataclass(frozen=True, eq=False)
 class MagneticOrder:
+    """The moments that the model lists, and those that the magnetic group makes of them."""
+
     carriers: Carriers
     group: MagneticGroup
-    names: dict[str, int]
+    listed_atoms: dict[str, int]
     """For each listed moment, its atom among those of the cell."""
     components: Quantity
     """(listed, 3) in µB along the crystal axes."""
     sources: np.ndarray
+    """For each carrier, the listed moment that it is an image of."""
     actions: np.ndarray
-    """For each carrier, the listed moment that it is an image of, and the matrix that gives it."""
+    """(carriers, 3, 3): the matrix that gives each from that one."""
 
     @cached_property
     def _lattice(self) -> CrystalLattice:
-        rotations = np.unique(self.group.own[0], axis=0)
-        return CrystalLattice(SpaceGroup(rotations, np.zeros((len(rotations), 3)), "magnetic"), self.carriers.metric)
+        """The magnetic cell with only the group's rotations, so that it lists reflections with no absences."""
+        rotations, _ = self.group.own
+        distinct = np.unique(rotations, axis=0)
+        return CrystalLattice(SpaceGroup(distinct, np.zeros((len(distinct), 3)), "magnetic"), self.carriers.metric)
 
-    def _listed(self, values: Values) -> Dual:
-        return self.components(values) / dual.sqrt(self.carriers.lattice.metric(values)[:3])
+    def _listed_moments(self, values: Values) -> Dual:
+        """(listed, 3), fractional."""
+        axis_lengths = dual.sqrt(self.carriers.lattice.metric(values)[:3])
+        return self.components(values) / axis_lengths
 
     def moments(self, values: Values) -> Dual:
-        """(carriers, 3) in µB for each nuclear axis."""
-        return self._listed(values)[self.sources].linear(
-            lambda array: np.einsum("nij,...nj->...ni", self.actions, array)
-        )
+        """(carriers, 3), fractional: times the nuclear axes, they are in µB."""
+        return _transformed(self.actions, self._listed_moments(values)[self.sources])
 
     def magnitudes(self, values: Values) -> Dual:
-        listed, metric = self._listed(values), self.carriers.lattice.metric(values)
-        return dual.sqrt((listed[:, _FIRST] * listed[:, _SECOND] * metric * _TWICE_OFF_DIAGONAL).sum())
+        """Of the listed moments, in µB."""
+        return dual.sqrt(squared_lengths(self._listed_moments(values), self.carriers.lattice.metric(values)))
 
     def lines(self, values: Values, window: Window) -> Lines:
         """Their indices are those of the nuclear cell, and so may be fractions."""
         reflections, d_star = self._lattice.reflections(reciprocal(self.carriers.metric(values)), window)
+        present = self._allowed_by_centring(reflections.hkl)
+        hkl = np.round(reflections.hkl[present] @ np.linalg.inv(self.group.basis).T, 12) + 0.0  # adding turns −0 into 0
+        d_star = d_star[present]
+        metric = self.carriers.lattice.metric(values)
+        moments = self.moments(values)
+        perpendicular_squared = Dual(0.0)
+        for factors in self.carriers.waves(values, hkl, d_star):  # the real part, then the imaginary
+            structure_factor = _matrix_product(factors, moments)
+            parallel = (structure_factor * hkl).sum() / d_star
+            perpendicular_squared = perpendicular_squared + squared_lengths(structure_factor, metric) - parallel**2
+        return Lines(d_star, perpendicular_squared * reflections.multiplicity[present], hkl=hkl)
+
+    def _allowed_by_centring(self, hkl: np.ndarray) -> np.ndarray:
+        """Indices of those for which the pure translations, with or without time reversal, add up in phase."""
         rotations, translations = self.group.own
-        pure = (rotations == np.eye(3)).all(axis=(1, 2))
-        kept = np.flatnonzero(
-            np.cos(2 * math.pi * reflections.hkl @ translations[pure].T) @ self.group.signs[pure] > 0.5
-        )
-        hkl, d_star = np.round(reflections.hkl[kept] @ np.linalg.inv(self.group.basis).T, 12) + 0.0, d_star[kept]
-        metric, moments, squared = self.carriers.lattice.metric(values), self.moments(values), Dual(0.0)
-        for wave in self.carriers.waves(values, hkl, d_star):
-            part = _product(wave, moments)
-            whole = (part[:, _FIRST] * part[:, _SECOND] * metric * _TWICE_OFF_DIAGONAL).sum()
-            squared = squared + whole - ((part * hkl).sum() / d_star) ** 2
-        return Lines(d_star, squared * reflections.multiplicity[kept], hkl=hkl)
+        is_pure = (rotations == np.eye(3)).all(axis=(1, 2))
+        phase_sums = np.cos(2 * math.pi * hkl @ translations[is_pure].T) @ self.group.signs[is_pure]
+        return np.flatnonzero(phase_sums > 0.5)
 
-    def describe(self, values: Values, entry: Estimator) -> dict[str, Any]:
-        components, magnitudes, cell = self.components(values), self.magnitudes(values), self.carriers.cell
-        moments = {
-            name: {"site": cell.parent.sites[cell.sites[atom]].label, "moment": entry(magnitudes[row])}
-            | {axis: entry(components[row, column]) for column, axis in enumerate("xyz")}
-            for row, (name, atom) in enumerate(self.names.items())
-        }
-        return {
-            "bns": self.group.bns(cell.parent.axes),
-            "moments": moments,
-            "structure": self._structure(values.without_derivatives()),
-        }
+    def describe(self, values: Values, estimate: Estimator) -> MagneticDescription:
+        cell = self.carriers.cell
+        components = self.components(values)
+        magnitudes = self.magnitudes(values)
+        moments = {}
+        for row, (name, atom) in enumerate(self.listed_atoms.items()):
+            moments[name] = MomentDescription(
+                site=cell.parent.sites[cell.sites[atom]].label,
+                moment=estimate(magnitudes[row]),
+                x=estimate(components[row, 0]),
+                y=estimate(components[row, 1]),
+                z=estimate(components[row, 2]),
+            )
+        structure = self._describe_cell(values.without_derivatives())
+        return MagneticDescription(bns=self.group.bns(cell.parent.axes), moments=moments, structure=structure)
 
-    def _structure(self, values: Values) -> dict[str, Any]:
-        """All atoms and moments in the magnetic cell and its own axes, as an mCIF has them."""
-        carriers, cell, group = self.carriers, self.carriers.cell, self.group
-        images = np.array([cell.permutation(*pair) for pair in zip(group.rotations, group.translations, strict=True)])
-        distinct, inverse = np.unique(images.min(axis=0)), np.linalg.inv(group.basis)
-        lengths, moments = cell_of(carriers.metric(values)).value, np.zeros((len(cell), 3))
-        moments[carriers.indices] = self.moments(values).value @ inverse * lengths[:3]
-        b, occupancies, atoms = carriers.b(values).value, carriers.atoms.occupancies(values).value, []
-        for atom, position in zip(distinct, carriers.positions(values, distinct).value @ inverse, strict=True):
-            site, same = (
-                cell.parent.sites[cell.sites[atom]],
-                distinct[cell.sites[distinct] == cell.sites[atom]].tolist(),
+    def _describe_cell(self, values: Values) -> MagneticCell:
+        carriers = self.carriers
+        cell = carriers.cell
+        cell_parameters = cell_of(carriers.metric(values)).value
+        to_magnetic_axes = np.linalg.inv(self.group.basis)
+        moments = np.zeros((len(cell), 3))
+        moments[carriers.indices] = self.moments(values).value @ to_magnetic_axes * cell_parameters[:3]
+        b = carriers.b(values).value
+        occupancies = carriers.atoms.occupancies(values).value
+        distinct = self._distinct_atoms()
+        positions = carriers.positions(values, distinct).value @ to_magnetic_axes
+
+        atoms = []
+        for atom, position in zip(distinct, positions, strict=True):
+            site_index = cell.sites[atom]
+            site = cell.parent.sites[site_index]
+            siblings = distinct[cell.sites[distinct] == site_index].tolist()
+            label = site.label if len(siblings) == 1 else f"{site.label}_{siblings.index(atom) + 1}"
+            description = MagneticAtom(
+                label=label,
+                type=str(site.species),
+                position=position.tolist(),
+                occupancy=float(occupancies[site_index]),
+                b=float(b[site_index]),
+                moment=moments[atom].tolist() if atom in carriers.indices else None,
             )
-            atoms.append(
-                {
-                    "label": site.label + (f"_{same.index(atom) + 1}" if len(same) > 1 else ""),
-                    "type": str(site.species),
-                    "position": position.tolist(),
-                    "occupancy": float(occupancies[cell.sites[atom]]),
-                    "b": float(b[cell.sites[atom]]),
-                    "moment": moments[atom].tolist() if atom in carriers.indices else None,
-                }
-            )
-        operators = [operator_text(*operator) for operator in zip(*group.own, group.signs.tolist(), strict=True)]
-        return {"cell": lengths.tolist(), "operators": operators, "atoms": atoms}
+            atoms.append(description)
+        rotations, translations = self.group.own
+        operators = zip(rotations, translations, self.group.signs.tolist(), strict=True)
+        texts = [operator_text(*operator) for operator in operators]
+        return MagneticCell(cell=cell_parameters.tolist(), operators=texts, atoms=atoms)
+
+    def _distinct_atoms(self) -> np.ndarray:
+        """One of each orbit of the magnetic group, among the atoms of the cell."""
+        operators = zip(self.group.rotations, self.group.translations, strict=True)
+        images = np.array([self.carriers.cell.permutation(*operator) for operator in operators])
+        return np.unique(images.min(axis=0))
