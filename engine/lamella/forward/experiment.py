@@ -36,6 +36,8 @@ class Component:
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
+    """A calculated pattern in its parts."""
+
     background: Dual
     curves: dict[Component, Dual]
     lines: dict[Component, Lines]
@@ -66,6 +68,7 @@ class Experiment:
     redundancy: float = field(default=1.0, kw_only=True)
     """How many points hold one independent number."""
     _latest: dict[Component, tuple[object, Lines]] = field(default_factory=dict)
+    """Each phase's last lines, with all that they depend on."""
 
     @property
     def measured(self) -> Observations:
@@ -77,16 +80,21 @@ class Experiment:
         return self.instrument.d_star(values, self.instrument.x)[self.order]
 
     def window(self, values: Values, component: Component) -> Window:
-        plain = values.without_derivatives()
-        return self.instrument.window(plain, lambda d_star: component.broadening.widths(plain, d_star))
+        constants = values.without_derivatives()
+        return self.instrument.window(constants, lambda d_star: component.broadening.widths(constants, d_star))
 
     def lines(self, values: Values, component: Component) -> Lines:
         """The phase's own lines. They are kept while only the instrument, the scale or the background changes."""
-        window, uses = self.window(values, component), list(component.uses)
-        key = (values.vector[uses].tobytes(), values.free.intersection(uses), window.edges.tobytes())
-        if self._latest.get(component, (None,))[0] != key:
-            self._latest[component] = key, component.phase.lines(values, window)
-        return self._latest[component][1]
+        window = self.window(values, component)
+        uses = list(component.uses)
+        inputs = (values.vector[uses].tobytes(), values.free.intersection(uses), window.edges.tobytes())
+        if component in self._latest:
+            latest_inputs, latest_lines = self._latest[component]
+            if latest_inputs == inputs:
+                return latest_lines
+        lines = component.phase.lines(values, window)
+        self._latest[component] = (inputs, lines)
+        return lines
 
     def profiles(self, values: Values, lines: Lines) -> scipy.sparse.csr_array:
         """(lines, points): each line's pattern at weight 1, with cut tails."""
@@ -94,29 +102,57 @@ class Experiment:
         return matrix if self.order.step is None else matrix[:, self.order]
 
     def evaluate(self, values: Values) -> Evaluation:
-        lines = {}
-        for component, scale in self.scales.items():
-            own = self.lines(values, component)
-            own = own.widened(*component.broadening.widths(values, own.d_star, own.hkl))
-            lines[component] = replace(own, weight=own.weight * scale(values))
-        known = {one: own if own.hkl is None else coincident(own) for one, own in lines.items() if not one.extraction}
-        curves = {one: self.instrument.render(values, own)[self.order] for one, own in known.items()}
-        background, unknown, extraction = self.background(values), [one for one in lines if one.extraction], None
-        if unknown:
-            net = self.measured.y - background.value - sum(curve.value for curve in curves.values())
-            plain, together = values.without_derivatives(), Lines.joined([lines[one].constant() for one in unknown])
-            extraction = Extraction(self.profiles(plain, together), self.measured)
+        lines = {component: self._sample_lines(values, component) for component in self.scales}
+        curves = {}
+        without_intensities = {}
+        for component, phase_lines in lines.items():
+            if component.extraction:
+                without_intensities[component] = phase_lines
+            elif phase_lines.hkl is None:
+                curves[component] = self._render(values, phase_lines)
+            else:
+                curves[component] = self._render(values, coincident(phase_lines))
+        background = self.background(values)
+        if not without_intensities:
+            return Evaluation(background, curves, lines, None)
 
-            def draw(weights: np.ndarray) -> np.ndarray:
-                return self.instrument.render(plain, replace(together, weight=Dual(weights))).value[self.order]
-
-            found = extraction.intensities(net, draw, any(one.extraction == "lebail" for one in unknown))
-            for one, weights in zip(
-                unknown, np.split(found, np.cumsum([len(lines[one]) for one in unknown])), strict=False
-            ):
-                lines[one] = replace(lines[one], weight=Dual(weights))
-                curves[one] = self.instrument.render(values, lines[one])[self.order]
-        return Evaluation(background, {one: curves[one] for one in lines}, lines, extraction)
+        net = self.measured.y - background.value - sum(curve.value for curve in curves.values())
+        extraction, extracted = self._extract(values.without_derivatives(), without_intensities, net)
+        for component, phase_lines in extracted.items():
+            lines[component] = phase_lines
+            curves[component] = self._render(values, phase_lines)
+        curves_in_order = {component: curves[component] for component in lines}
+        return Evaluation(background, curves_in_order, lines, extraction)
 
     def calculate(self, values: Values) -> Dual:
         return self.evaluate(values).total
+
+    def _sample_lines(self, values: Values, component: Component) -> Lines:
+        """With the phase's broadening and its scale."""
+        lines = self.lines(values, component)
+        gauss_squared, lorentz = component.broadening.widths(values, lines.d_star, lines.hkl)
+        lines = lines.widened(gauss_squared, lorentz)
+        return replace(lines, weight=lines.weight * self.scales[component](values))
+
+    def _render(self, values: Values, lines: Lines) -> Dual:
+        return self.instrument.render(values, lines)[self.order]
+
+    def _extract(
+        self, values: Values, lines: dict[Component, Lines], net: np.ndarray
+    ) -> tuple[Extraction, dict[Component, Lines]]:
+        """Gives these phases' lines the weights that together fit `net`. If one asks for Le Bail's way, all get it."""
+        joined = Lines.joined([phase_lines.constant() for phase_lines in lines.values()])
+        extraction = Extraction(self.profiles(values, joined), self.measured)
+
+        def draw(weights: np.ndarray) -> np.ndarray:
+            return self.instrument.render(values, replace(joined, weight=Dual(weights))).value[self.order]
+
+        partition = any(component.extraction == "lebail" for component in lines)
+        weights = extraction.intensities(net, draw, partition)
+        extracted = {}
+        start = 0
+        for component, phase_lines in lines.items():
+            stop = start + len(phase_lines)
+            extracted[component] = replace(phase_lines, weight=Dual(weights[start:stop]))
+            start = stop
+        return extraction, extracted

@@ -11,9 +11,30 @@ import scipy.sparse
 from lamella.instrument.observations import Observations
 
 _SLACK = 1e-5
-"""Shares the intensity of reflections that coincide, where least squares alone has no answer."""
-_SEEN = 0.05
+"""Added to the unit diagonal of the normal matrix. It shares the intensity of reflections that coincide, where least
+squares alone has no answer. A judgement: it lowers the intensity of a lone reflection by the same share."""
+_LEAST_SHARE_SEEN = 0.05
+"""Of a usual peak's area, for a reflection whose top is not fitted. A judgement: less would free mere tails."""
 _PARTITIONS = 300
+"""Le Bail's iterations in each pass. A judgement: they converge slowly where peaks overlap, and each costs little."""
+_ESDS_AT_ONCE = 500
+"""Columns of the inverse normal matrix that are held together. It only bounds the memory."""
+
+
+@dataclass(frozen=True, eq=False)
+class _BandedSystem:
+    """The normal equations of the intensities. With reflections in order along the pattern, their matrix is a band."""
+
+    rows: scipy.sparse.csr_array
+    """(seen reflections, points): the weighted profiles, each scaled to unit length."""
+    scale: np.ndarray
+    """The factor that did so."""
+    cholesky: np.ndarray
+    """The lower factor, in LAPACK's banded form."""
+
+    def solve(self, weighted: np.ndarray) -> np.ndarray:
+        """The multiples of `rows` that best fit a weighted pattern, or each column of several."""
+        return scipy.linalg.cho_solve_banded((self.cholesky, True), self.rows @ weighted, check_finite=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,67 +52,82 @@ class Extraction:
     @cached_property
     def seen(self) -> np.ndarray:
         """The reflections that have more than a tail among the fitted points, in order along the pattern."""
+        is_fitted = self.measured.fitted
+        mask = is_fitted * 1.0
+        heights = (self.profiles @ scipy.sparse.diags_array(mask)).max(axis=1).toarray().ravel()
+        areas = self.profiles @ mask
+        tops = self.profiles.argmax(axis=1).ravel()
+        # A peak that lies beyond the pattern has its highest point at the end.
+        top_is_fitted = is_fitted[tops] & (tops > 0) & (tops < len(is_fitted) - 1)
+        usual_area = np.median(areas[top_is_fitted] if top_is_fitted.any() else areas)
+        seen = np.flatnonzero((heights > 0) & (top_is_fitted | (areas > _LEAST_SHARE_SEEN * usual_area)))
+        return seen[np.argsort(self._first_points()[seen], kind="stable")]
+
+    def _first_points(self) -> np.ndarray:
+        """Of each weighted profile, the first point that is stored."""
         rows = self._weighted
-        first = (
-            rows.indices[np.minimum(rows.indptr[:-1], max(rows.nnz - 1, 0))] if rows.nnz else np.zeros(rows.shape[0])
-        )
-        heights = (self.profiles @ scipy.sparse.diags_array(self.measured.fitted * 1.0)).max(axis=1).toarray().ravel()
-        sums = self.profiles @ (self.measured.fitted * 1.0)
-        # A tail is broad for its height; a peak inside the pattern is not.
-        peaked = heights > 0
-        tallest = self.profiles.argmax(axis=1).ravel()
-        inner = self.measured.fitted[tallest] & (tallest > 0) & (tallest < rows.shape[1] - 1)
-        chosen = np.flatnonzero(peaked & (inner | (sums > _SEEN * np.median(sums[inner] if inner.any() else sums))))
-        return chosen[np.argsort(first[chosen], kind="stable")]
+        if not rows.nnz:
+            return np.zeros(rows.shape[0])
+        return rows.indices[np.minimum(rows.indptr[:-1], rows.nnz - 1)]
 
     @cached_property
-    def _solver(self) -> tuple[scipy.sparse.csr_array, np.ndarray, np.ndarray]:
+    def _system(self) -> _BandedSystem:
         rows = self._weighted[self.seen]
         scale = 1 / np.sqrt(rows.multiply(rows).sum(axis=1))
         rows = (scipy.sparse.diags_array(scale) @ rows).tocsr()
         normal = scipy.sparse.tril(rows @ rows.T).tocoo()
-        band = np.zeros((int((normal.row - normal.col).max(initial=0)) + 1, len(scale)))
-        band[normal.row - normal.col, normal.col] = normal.data
+        diagonals = normal.row - normal.col
+        band = np.zeros((int(diagonals.max(initial=0)) + 1, len(scale)))
+        band[diagonals, normal.col] = normal.data
         band[0] += _SLACK
-        return rows, scale, scipy.linalg.cholesky_banded(band, lower=True, check_finite=False)
-
-    def _solve(self, weighted: np.ndarray) -> np.ndarray:
-        rows, _, factor = self._solver
-        return scipy.linalg.cho_solve_banded((factor, True), rows @ weighted, check_finite=False)
+        return _BandedSystem(rows, scale, scipy.linalg.cholesky_banded(band, lower=True, check_finite=False))
 
     def project(self, jacobian: np.ndarray) -> np.ndarray:
         """Weighted (parameters, points) derivatives, less what a change of the intensities would make up for."""
-        return (
-            jacobian - (self._solver[0].T @ self._solve(jacobian.T)).T if len(self.seen) and len(jacobian) else jacobian
-        )
+        if not (len(self.seen) and len(jacobian)):
+            return jacobian
+        made_up = self._system.rows.T @ self._system.solve(jacobian.T)
+        return jacobian - made_up.T
 
     def intensities(self, net: np.ndarray, draw: Callable[[np.ndarray], np.ndarray], partition: bool) -> np.ndarray:
-        """For the pattern `net`, less all else. `draw` gives the pattern of some intensities with whole tails."""
-        found, tails = np.zeros(self.profiles.shape[0]), 0.0
+        """For the pattern `net`, less all else. `draw` gives the pattern of some intensities with whole tails.
+
+        The profiles lack their far tails. A first pass tells how much those hold, and a second fits the rest.
+        """
+        intensities = np.zeros(self.profiles.shape[0])
         if not len(self.seen):
-            return found
-        rows = self.profiles[self.seen]
-        current = np.ones(len(self.seen))
-        for attempt in range(2):
-            if partition:
-                # Points count by their weights. In a plain sum, the noise and any error of the background
-                # over all the tails would enter each intensity.
-                weighted = self._weighted[self.seen]
-                normal, observed = weighted @ weighted.T, weighted @ ((net - tails) * self.measured.inverse_esd)
-                observed = np.maximum(observed, 1e-9 * np.abs(observed).max() + 1e-300)
-                for _ in range(_PARTITIONS):
-                    current = current * observed / (normal @ current)
-            else:
-                current = self._solve((net - tails) * self.measured.inverse_esd) * self._solver[1]
-            found[self.seen] = current
-            tails = draw(found) - rows.T @ current if attempt == 0 else tails
-        return found
+            return intensities
+        first_pass = self._fit(net, np.ones(len(self.seen)), partition)
+        intensities[self.seen] = first_pass
+        tails = draw(intensities) - self.profiles[self.seen].T @ first_pass
+        intensities[self.seen] = self._fit(net - tails, first_pass, partition)
+        return intensities
+
+    def _fit(self, net: np.ndarray, start: np.ndarray, partition: bool) -> np.ndarray:
+        """The intensities of the reflections that are seen. Only partitioning needs a start."""
+        weighted_net = net * self.measured.inverse_esd
+        if not partition:
+            return self._system.solve(weighted_net) * self._system.scale
+        # Points count by their weights. In a plain sum, the noise and any error of the background
+        # over all the tails would enter each intensity.
+        rows = self._weighted[self.seen]
+        normal = rows @ rows.T
+        observed = rows @ weighted_net
+        observed = np.maximum(observed, 1e-9 * np.abs(observed).max() + 1e-300)  # each step divides, so all stay > 0
+        intensities = start
+        for _ in range(_PARTITIONS):
+            intensities = intensities * observed / (normal @ intensities)
+        return intensities
 
     def esds(self) -> np.ndarray:
         """Of the intensities, for a GOF of 1 and with all else held."""
-        result, (_, scale, factor) = np.zeros(self.profiles.shape[0]), self._solver
-        for start in range(0, len(scale), 500):
-            unit = np.eye(len(scale), min(500, len(scale) - start), -start)
-            variances = (scipy.linalg.cho_solve_banded((factor, True), unit) * unit).sum(axis=0)
-            result[self.seen[start : start + 500]] = np.sqrt(variances) * scale[start : start + 500]
-        return result
+        system = self._system
+        count = len(self.seen)
+        esds = np.zeros(self.profiles.shape[0])
+        for start in range(0, count, _ESDS_AT_ONCE):
+            stop = min(start + _ESDS_AT_ONCE, count)
+            unit_columns = np.eye(count, stop - start, -start)
+            inverse_columns = scipy.linalg.cho_solve_banded((system.cholesky, True), unit_columns)
+            variances = (inverse_columns * unit_columns).sum(axis=0)
+            esds[self.seen[start:stop]] = np.sqrt(variances) * system.scale[start:stop]
+        return esds

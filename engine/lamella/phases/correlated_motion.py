@@ -11,7 +11,10 @@ from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
 from lamella.phases.schema import CorrelatedSection
 
-_LEAST_SHARE = 0.05
+_LEAST_VARIANCE_FACTOR = 0.05
+"""1 − δ₁/r − δ₂/r² turns negative at short distances. A judgement: this floor leaves such a peak some width."""
+_SHORTEST_DISTANCE = 0.5
+"""In Å. Shorter than any bond, so it only keeps the nodes around r = 0 from dividing."""
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,8 @@ class Resolution:
     qdamp: Dual
     qbroad: Dual
 
-    def fading(self, r: np.ndarray) -> Dual:
+    def envelope(self, r: np.ndarray) -> Dual:
+        """exp(−(Qdamp·r)²/2)."""
         return dual.exp(self.qdamp**2 * (-0.5 * r * r))
 
 
@@ -37,15 +41,19 @@ class Correlation:
 
     @classmethod
     def build(cls, section: CorrelatedSection, scope: Scope) -> "Correlation":
-        asked = scope.registry.real_space and section.delta1 is None
-        second = ParameterRole(Stage.STRUCTURE, Freedom.AUTOMATIC if asked else Freedom.FIXED, 0.0, 20.0)
-        first = scope.number("delta1", section.delta1, ParameterRole(low=0.0, high=5.0), 0.0)
-        return cls(first, scope.number("delta2", section.delta2, second, 0.0))
+        """The two terms act much alike, so a fit to G(r) frees δ₂ unasked only if δ₁ is not given."""
+        frees_delta2 = scope.registry.real_space and section.delta1 is None
+        freedom = Freedom.AUTOMATIC if frees_delta2 else Freedom.FIXED
+        delta1 = scope.number("delta1", section.delta1, ParameterRole(low=0.0, high=5.0), 0.0)
+        delta2 = scope.number("delta2", section.delta2, ParameterRole(Stage.STRUCTURE, freedom, 0.0, 20.0), 0.0)
+        return cls(delta1, delta2)
 
-    def share(self, values: Values, r: np.ndarray, resolution: Resolution) -> Dual | None:
-        """That factor, or None where it is 1."""
-        terms = self.delta1(values), self.delta2(values), resolution.qbroad
-        if not any(one.columns or float(one) for one in terms):
+    def variance_factor(self, values: Values, r: np.ndarray, resolution: Resolution) -> Dual | None:
+        """None where it is 1 at every r and no term is refined."""
+        delta1 = self.delta1(values)
+        delta2 = self.delta2(values)
+        if not any(term.columns or float(term) for term in (delta1, delta2, resolution.qbroad)):
             return None
-        r = np.maximum(np.abs(r), 0.5)
-        return dual.maximum(1 - terms[0] / r - terms[1] / r**2, _LEAST_SHARE) + terms[2] ** 2 * r**2
+        r = np.maximum(np.abs(r), _SHORTEST_DISTANCE)
+        sharpening = dual.maximum(1 - delta1 / r - delta2 / r**2, _LEAST_VARIANCE_FACTOR)
+        return sharpening + resolution.qbroad**2 * r**2

@@ -4,35 +4,56 @@ import numpy as np
 
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Values
-from lamella.phases.particle.body import SEGMENT
+from lamella.phases.particle.body import SEGMENT, UNBOUNDED, Body, lattice_steps
 from lamella.phases.particle.phase import ParticlePhase
 
-_LONGEST_SHOWN, _MOST_LAYERS = 60.0, 8
+_LONGEST_SHOWN = 60.0
+"""In Å, of a fibril; a layer gets half. A judgement, as is the next: enough to show the shape, with atoms distinct."""
+_MOST_LAYERS = 8
+"""Of a turbostratic stack."""
 
 
 def sample_of(phase: ParticlePhase, values: Values, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """Elements and positions in Å of the commonest size. A long or large particle is shown by a piece of it."""
-    member = max(phase.members(values), key=lambda one: float(one.share))
-    body, sizes, marks = member.body, member.sizes.value, np.array(member.body.outline)
-    elements = np.repeat([one.species.element for one in phase.kinds], body.counts.astype(int))
+    """Elements and positions in Å of the commonest size. A long or large particle is shown by a piece of it.
+
+    A piece that repeats has about `most` atoms, and the whole has no more than twice that.
+    """
+    commonest = max(phase.size_classes(values), key=lambda size_class: float(size_class.share))
+    body = commonest.body
+    elements = np.repeat([kind.species.element for kind in phase.kinds], body.counts.astype(int))
     points = np.vstack(body.atoms)
-    if count := len(body.periods):
-        sizes = sizes if count == 3 else np.minimum(sizes, _LONGEST_SHOWN / count)
-        sizes = sizes * min(most / float(body.repeats(Dual(sizes))) / len(points), 1) ** (1 / count)
-        reach = (sizes / 2 * (marks > 0) @ np.abs(np.linalg.pinv(body.periods))).astype(int) + 1
-        steps = np.stack(np.meshgrid(*(np.arange(-one, one + 1) for one in reach)), axis=-1).reshape(-1, 1, count)
-        elements, points = np.tile(elements, len(steps)), (steps @ body.periods + points).reshape(-1, 3)
-        scaled = 2 * points / sizes
-        inside = (np.abs(scaled[:, marks == SEGMENT]) <= 1).all(axis=1) & (
-            (scaled[:, marks > SEGMENT] ** 2).sum(1) <= 1
-        )
-        inside[np.argmin(np.abs(scaled).sum(axis=1))] = True
-        elements, points = elements[inside], points[inside]
+    if len(body.periods):
+        sizes = _shown_sizes(body, commonest.sizes.value, most)
+        elements, points = _repeated(elements, points, body, sizes)
     points = points @ np.linalg.cholesky(phase.metric(values).value)
-    if stack := phase.turbostratic:
-        layers = min(round(float(stack.layers(values))), _MOST_LAYERS)
+    if phase.turbostratic:
+        layers = min(round(float(phase.turbostratic.layers(values))), _MOST_LAYERS)
         shifts = np.random.default_rng(0).random((layers, 2)) @ body.periods
-        shifts[:, 2] = np.arange(layers) * float(stack.spacing(values))
-        elements, points = np.tile(elements, layers), (shifts[:, None] + points).reshape(-1, 3)
-    nearest = np.sort(np.argsort(np.linalg.norm(points - points.mean(axis=0), axis=1))[: 2 * most])
+        shifts[:, 2] = np.arange(layers) * float(phase.turbostratic.spacing(values))
+        elements = np.tile(elements, layers)
+        points = (shifts[:, None] + points).reshape(-1, 3)
+    from_centre = np.linalg.norm(points - points.mean(axis=0), axis=1)
+    nearest = np.sort(np.argsort(from_centre)[: 2 * most])
     return elements[nearest], points[nearest]
+
+
+def _shown_sizes(body: Body, sizes: np.ndarray, most: int) -> np.ndarray:
+    dimensions = len(body.periods)
+    if dimensions < 3:
+        sizes = np.minimum(sizes, _LONGEST_SHOWN / dimensions)
+    share_shown = min(most / float(body.repeats(Dual(sizes))) / float(body.counts.sum()), 1)
+    return sizes * share_shown ** (1 / dimensions)
+
+
+def _repeated(elements: np.ndarray, points: np.ndarray, body: Body, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The copies of the atoms that lie inside the outline, and at least the one nearest its centre."""
+    half_sizes = sizes / 2 * (body.marks != UNBOUNDED)
+    steps = lattice_steps((half_sizes @ np.abs(np.linalg.pinv(body.periods))).astype(int) + 1)
+    elements = np.tile(elements, len(steps))
+    points = (steps @ body.periods + points).reshape(-1, 3)
+    scaled = 2 * points / sizes
+    within_segments = (np.abs(scaled[:, body.marks == SEGMENT]) <= 1).all(axis=1)
+    within_round_part = (scaled[:, body.marks > SEGMENT] ** 2).sum(axis=1) <= 1
+    inside = within_segments & within_round_part
+    inside[np.argmin(np.abs(scaled).sum(axis=1))] = True
+    return elements[inside], points[inside]
