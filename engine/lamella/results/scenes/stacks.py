@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from lamella.phases.stack.fault_statistics import fault_steps
-from lamella.phases.stack.state import StackState
+from lamella.phases.stack.state import SPREAD_MATRIX, StackState
 from lamella.results.scenes.scene import VACANT, LayerBoundary, Scene, repeated, scene_of
 
 # The sizes of the pictures, in Å and in layers, are set by eye.
@@ -84,7 +84,7 @@ def _origins(state: StackState, steps: Sequence[int], random: np.random.Generato
     origins = np.zeros((len(steps) + 1, 3))
     for index, step in enumerate(steps):
         # exp(−β h²) is the transform of a Gaussian of variance β/2π².
-        beta = state.spread.value[step][[[0, 3, 4], [3, 1, 5], [4, 5, 2]]] * (1 + np.eye(3)) / 2
+        beta = state.spread.value[step][SPREAD_MATRIX] * (1 + np.eye(3)) / 2
         jitter = random.multivariate_normal(np.zeros(3), beta / (2 * np.pi**2), check_valid="ignore")
         origins[index + 1] = origins[index] + state.vectors.value[step] + jitter
     return origins
