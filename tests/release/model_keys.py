@@ -25,28 +25,39 @@ def title(part):
 
 
 def form(node):
+    """What a key takes, in words."""
     if "$ref" in node:
-        return f"[{title(section(node))}](#{title(section(node)).lower()})"
+        name = title(section(node))
+        return f"[{name}](#{name.lower()})"
     if "const" in node or "enum" in node:
-        return ", ".join(f"`{one}`" for one in sorted(node.get("enum") or [node["const"]]))
-    if members := node.get("anyOf") or node.get("oneOf"):
-        forms = dict.fromkeys(form(one) for one in members if one.get("type") != "null")
+        choices = node.get("enum") or [node["const"]]
+        return ", ".join(f"`{choice}`" for choice in sorted(choices))
+    members = node.get("anyOf") or node.get("oneOf")
+    if members:
+        forms = dict.fromkeys(form(member) for member in members if member.get("type") != "null")
         return ", ".join(forms).replace("constant, text, [Adjustable](#adjustable)", "number")
     if "prefixItems" in node:
         return "(" + ", ".join(map(form, node["prefixItems"])) + ")"
     if node["type"] == "array":
         return f"list of {form(node['items'])}"
-    return f"name → {form(node['additionalProperties'])}" if node["type"] == "object" else PLAIN[node["type"]]
+    if node["type"] == "object":
+        return f"name → {form(node['additionalProperties'])}"
+    return PLAIN[node["type"]]
 
 
 def references(node):
-    if isinstance(node, dict) and "$ref" in node:
-        yield section(node)
-    for child in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
-        yield from references(child)
+    """The sections that this piece of the schema names."""
+    if isinstance(node, dict):
+        if "$ref" in node:
+            yield section(node)
+        yield from references(list(node.values()))
+    elif isinstance(node, list):
+        for child in node:
+            yield from references(child)
 
 
 def sections(part, seen):
+    """This section and all below it, depth first."""
     seen[part["title"]] = part
     for other in references(part["properties"]):
         if other["title"] not in seen:
@@ -54,20 +65,27 @@ def sections(part, seen):
     return seen.values()
 
 
-def row(key, node, needed):
+def default_text(node):
     default = node.get("default")
-    shown = "needed" if needed else "" if default is None or isinstance(default, dict) else json.dumps(default)
-    meaning = " ".join(node.get("description", "").split()).replace("|", "\\|").replace("*", "\\*")
-    return f"| `{key}` | {form(node)} | {shown.strip(chr(34))} | {meaning} |\n"
+    if default is None or isinstance(default, dict):
+        return ""
+    return json.dumps(default).strip('"')
+
+
+def row(key, node, needed):
+    default = "needed" if needed else default_text(node)
+    meaning = " ".join(node.get("description", "").split())
+    escaped = meaning.replace("|", "\\|").replace("*", "\\*")
+    return f"| `{key}` | {form(node)} | {default} | {escaped} |\n"
 
 
 def page():
     text = HEAD
     for part in sections(SCHEMA, {}):
-        text += f"\n## {title(part)}\n\n{part['description']}\n\n| key | form | default | meaning |\n" + "| --- " * 4
-        text += "|\n" + "".join(
-            row(key, node, key in part.get("required", ())) for key, node in part["properties"].items()
-        )
+        text += f"\n## {title(part)}\n\n{part['description']}\n\n"
+        text += "| key | form | default | meaning |\n| --- | --- | --- | --- |\n"
+        for key, node in part["properties"].items():
+            text += row(key, node, needed=key in part.get("required", ()))
     return text
 
 

@@ -13,7 +13,7 @@ from lamella.parameters.document import parse_yaml
 from lamella.phases.crystal.schema import CrystalSection
 from lamella.phases.stack.schema import StackSection
 from release import model_keys
-from release.manual import PAGES, blocks, stand_ins
+from release.manual import DOCS, PAGES, ROOT, anchors, blocks, links, stand_ins
 from support.example_runs import command
 from support.toolkit import model_of
 
@@ -24,9 +24,21 @@ CRYSTAL_OF = {
     "magnetism": "nuclear.cif",
     "rigid-polyhedra": "zirconium.cif",
 }
-COMMANDS = {
-    page: lines for page, texts in blocks("sh").items() if (lines := re.findall(r"(?m)^lamella (.*)", "".join(texts)))
-}
+FOLDERS = ("tutorials", "guides", "reference", "methods", "developing")
+
+
+def commands():
+    """Page name → the arguments of each `lamella` command on it."""
+    by_page = {}
+    for page, texts in blocks("sh").items():
+        lines = re.findall(r"(?m)^lamella (.*)", "".join(texts))
+        if lines:
+            by_page[page] = lines
+    return by_page
+
+
+def page_id(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 @pytest.fixture(scope="module")
@@ -46,21 +58,31 @@ def folder(files, tmp_path, monkeypatch):
 
 def completed(page, part):
     """A model with this part of one in its place."""
-    document = parse_yaml(lamella.examples()[EXAMPLE_OF.get(page, "diamond")].files()["model.yaml"].decode(), "")[0]
+    example = lamella.examples()[EXAMPLE_OF.get(page, "diamond")]
+    document = parse_yaml(example.files()["model.yaml"].decode(), "")[0]
     if page in CRYSTAL_OF:
         document |= {"parameters": {}, "phases": {"it": {"kind": "crystal", "file": CRYSTAL_OF[page]}}}
-    [pattern], [phase] = document["patterns"].values(), document["phases"].values()
-    pattern["instrument"] |= {"radiation": "neutron", "wavelength": 1.5} if page == "magnetism" else {}
-    phase |= {"method": "ensemble"} if page == "ensemble" else {}
-    phase |= {"file": "corundum.cif"} if "y20" in str(part) else {}
+    [pattern] = document["patterns"].values()
+    [phase] = document["phases"].values()
+    if page == "magnetism":
+        pattern["instrument"] |= {"radiation": "neutron", "wavelength": 1.5}
+    if page == "ensemble":
+        phase["method"] = "ensemble"
+    if "y20" in str(part):  # a cubic crystal has no such harmonic
+        phase["file"] = "corundum.cif"
+
     if isinstance(part, list):
         phase["transitions"][:2] = [*part, {"from": "A", "to": "B", "height": 2.06}]
     elif part.keys() <= ModelSection.model_fields.keys():
-        document |= part | {"parameters": document.get("parameters", {}) | part.get("parameters", {})}
+        parameters = document.get("parameters", {}) | part.get("parameters", {})
+        document |= part
+        document["parameters"] = parameters
     elif part.keys() <= PatternSection.model_fields.keys():
         pattern |= part
-        if "axis" in part or "difc" in part.get("instrument", ()):
-            pattern.update(file="tof.xy" if "axis" not in part else "sample.xy", range=None)
+        if "axis" in part:
+            pattern.update(file="sample.xy", range=None)
+        elif "difc" in part.get("instrument", ()):
+            pattern.update(file="tof.xy", range=None)
     elif part.keys() <= {*StackSection.model_fields, *CrystalSection.model_fields}:
         phase |= part
     else:
@@ -71,9 +93,9 @@ def completed(page, part):
 @pytest.mark.parametrize(
     ("page", "text"),
     [
-        pytest.param(page, text, id=f"{page}-{at}")
+        pytest.param(page, text, id=f"{page}-{index}")
         for page, texts in blocks("yaml").items()
-        for at, text in enumerate(texts)
+        for index, text in enumerate(texts)
     ],
 )
 def test_a_model_is_accepted(page, text, files):
@@ -81,9 +103,9 @@ def test_a_model_is_accepted(page, text, files):
     lamella.check(model_of(completed(page, parse_yaml(text, page)[0]), files))
 
 
-@pytest.mark.parametrize("page", COMMANDS)
+@pytest.mark.parametrize("page", commands())
 def test_the_commands_succeed(page, folder):
-    for line in COMMANDS[page]:
+    for line in commands()[page]:
         assert "--cod" not in line, "a test must not call the real COD"
         command(*shlex.split(line, comments=True))
 
@@ -99,13 +121,23 @@ def test_the_page_of_keys_is_that_of_the_schema():
     assert model_keys.PAGE.read_text(encoding="utf-8") == model_keys.page(), "run tests/release/model_keys.py"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_links_lead_to_a_page_and_a_heading_and_the_readme_lists_the_page(page):
-    text = re.sub(r"(?s)```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"))
-    for name, anchor in re.findall(r"\]\((?!http)([\w./-]*)(?:#([^)]+))?\)", text):
-        target = page.parent / name if name else page
-        assert target.is_file()
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
+def test_links_lead_to_a_file_and_a_heading(page):
+    for file, anchor in links(page):
+        assert file.is_file()
         if anchor:
-            headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8"))
-            assert anchor in [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings], name
-    assert page == PAGES[0] or f"(docs/{page.parent.name}/{page.name})" in PAGES[0].read_text(encoding="utf-8")
+            assert anchor in anchors(file), file.name
+
+
+@pytest.mark.parametrize("name", FOLDERS)
+def test_the_index_of_a_folder_lists_all_its_pages(name):
+    index = DOCS / name / "README.md"
+    listed = {file for file, _ in links(index)}
+    pages = set((DOCS / name).rglob("*.md")) - {index}
+    assert pages <= listed
+
+
+def test_every_page_is_in_one_of_the_folders_and_the_readme_links_their_indexes():
+    assert {page.parent for page in DOCS.rglob("*.md")} == {DOCS / name for name in FOLDERS}
+    linked = {file for file, _ in links(ROOT / "README.md")}
+    assert {DOCS / name / "README.md" for name in FOLDERS} <= linked
