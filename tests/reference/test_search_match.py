@@ -24,12 +24,14 @@ def identified(reference, library):
 
 def weights(summary, truth):
     """By the formula of the truth that an entry has, impurities under a tenth aside; else by the entry's name."""
-    found = {}
+    by_phase = {}
     for match in summary["identify"]["matches"]:
-        likes = [elements(one["formula"]) for one in (match, *match["alike"])]
-        name = next((one for one in truth if elements(one) in likes and elements(one) <= likes[0]), match["name"])
-        found[name] = found.get(name, 0) + match["weight_percent"]
-    return found
+        own_elements = elements(match["formula"])
+        likes = [elements(entry["formula"]) for entry in (match, *match["alike"])]
+        formulas = [formula for formula in truth if elements(formula) in likes and elements(formula) <= own_elements]
+        name = formulas[0] if formulas else match["name"]
+        by_phase[name] = by_phase.get(name, 0) + match["weight_percent"]
+    return by_phase
 
 
 def test_nearly_all_of_the_library_is_taken(library):
@@ -53,13 +55,14 @@ def test_nanocrystalline_titania_is_anatase_and_rutile(identified):
 
 def test_the_glass_mixture_is_corundum_and_an_amorphous_part(identified):
     best = identified("sio250.xy")["best"]
-    assert (best["phases"], best["amorphous"]) == (["Corundum"], True)
+    assert best["phases"] == ["Corundum"]
+    assert best["amorphous"] is True
 
 
 def test_a_phase_that_the_library_lacks_leaves_unexplained_peaks(identified):
     summary = identified(NAMES[6])
     assert weights(summary, MEASURED[NAMES[6]]).keys() == {"NiO", "ZnO"}
-    assert min(abs(one["d"] - 5.65) for one in summary["patterns"]["data"]["unexplained"]) < 0.05  # 100 of La(OH)₃
+    assert min(abs(peak["d"] - 5.65) for peak in summary["patterns"]["data"]["unexplained"]) < 0.05  # 100 of La(OH)₃
 
 
 @pytest.mark.parametrize("name", [name for name in NAMES[7:] if "Bi2O3" not in name])
@@ -70,7 +73,7 @@ def test_a_weighed_mixture_gives_its_phases_and_no_false_one(identified, name):
 
 
 def test_the_bismuth_oxide_has_taken_up_carbonate_and_nothing_else_is_added(identified, reference):
-    name = next(one for one in NAMES if "Bi2O3" in one)
+    name = next(name for name in NAMES if "Bi2O3" in name)
     assert weights(identified(name), MEASURED[name]).keys() == {*MEASURED[name], "Bismutite"}
     # It was not weighed in, but the raw counts have the 002, 011 and 013 peaks of Bi₂O₂CO₃.
     raw = lamella.read_pattern((reference / "search/patterns" / name).read_bytes(), name)
@@ -80,28 +83,39 @@ def test_the_bismuth_oxide_has_taken_up_carbonate_and_nothing_else_is_added(iden
 
 
 def test_simulated_mixtures_of_one_to_five_phases_are_found(library):
-    cards = catalogue(library, "xray")[1]
-    hits = [scored(library, cards, seed)[2] for seed in range(500, 505)]
-    assert sum(one.any(axis=1).sum() for one in hits) >= 14
-    assert sum((~one.any(axis=0)).sum() for one in hits) <= 1
+    entries = catalogue(library, "xray").entries
+    found_phases = 0
+    false_matches = 0
+    for seed in range(500, 505):
+        _, _, hits = scored(library, entries, seed)
+        found_phases += hits.any(axis=1).sum()
+        false_matches += (~hits.any(axis=0)).sum()
+    assert found_phases >= 14
+    assert false_matches <= 1
+
+
+def blurred_pattern(library, number, entry):
+    """Of unit norm, for a cell of unit volume."""
+    _, d_star, (line_weights,) = crystal_at(library, number).lines(Radiation("xray"))
+    kept = d_star < 0.9
+    positions = np.log(d_star * entry.volume ** (1 / 3))[kept]
+    profiles = np.exp(-(((np.linspace(-1, 2.5, 3000)[:, None] - positions) / 0.01) ** 2))
+    curve = profiles @ (line_weights / d_star**2)[kept]
+    return curve / np.linalg.norm(curve)
 
 
 def test_each_starter_phase_has_the_pattern_of_an_entry_in_the_reference_library(library):
-    def blurred(crystal, volume):
-        _, d_star, (lines,) = crystal.lines(Radiation("xray"))
-        places = np.log(d_star * volume ** (1 / 3))[d_star < 0.9]
-        bells = np.exp(-(((np.linspace(-1, 2.5, 3000)[:, None] - places) / 0.01) ** 2))
-        curve = bells @ (lines / d_star**2)[d_star < 0.9]
-        return curve / np.linalg.norm(curve)
-
-    starter, (numbers, cards, _) = lamella.shared_library("starter"), catalogue(library, "xray")
+    starter = lamella.shared_library("starter")
     assert len(starter) >= 40
     assert not starter.rejects()
-    for number, card in zip(*catalogue(starter, "xray")[:2], strict=True):
-        own = blurred(crystal_at(starter, number), card.volume)
-        others = [(at, one) for at, one in zip(numbers, cards, strict=True) if same_phase(card, one)]
-        others = [(at, one) for at, one in others if abs(one.density / card.density - 1) < 0.01]
-        assert max((own @ blurred(crystal_at(library, at), one.volume) for at, one in others), default=0) > 0.995, (
-            card.name
-        )
-        assert "(" in card.citation
+    starters = catalogue(starter, "xray")
+    references = catalogue(library, "xray")
+    for number, entry in zip(starters.numbers, starters.entries, strict=True):
+        pattern = blurred_pattern(starter, number, entry)
+        cosines = [
+            pattern @ blurred_pattern(library, other_number, other)
+            for other_number, other in zip(references.numbers, references.entries, strict=True)
+            if same_phase(entry, other) and abs(other.density / entry.density - 1) < 0.01
+        ]
+        assert max(cosines, default=0) > 0.995, entry.name
+        assert "(" in entry.citation

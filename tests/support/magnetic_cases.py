@@ -3,7 +3,7 @@
 import lamella
 from support.toolkit import counts, model_of
 
-MEASURED = {
+MEASURED = {  # the folder, the data, the instrument, the parent, the magnetic element and the range
     "lamno3": ("lamno3", "LaMnO3_50k.gsas", "BT1_Cu311.inst", "LaMnO3.cif", "Mn", [6, 156]),
     "cr2wo6": ("cr2wo6", "Cr2WO6_T4K.dat", "Cr2WO6_T4K_dat.prm", "Cr2WO6_parent.cif", "Cr", None),
     "cr2wo6-warm": ("cr2wo6", "Cr2WO6_T150K.dat", "Cr2WO6_T4K_dat.prm", "Cr2WO6_parent.cif", "Cr", None),
@@ -48,7 +48,7 @@ Y2_MINUS = ["-x,y,z,+1", "x,-y+1/2,z+1/2,-1", "-x,-y,-z,-1", "x+1/2,y+1/2,z,-1"]
 
 def simulated_model(operators=Y2_MINUS, **analysis):
     moments = {label: {"x": 4.1 * sign} for label, sign in (("Mn1", 1), ("Mn2", -1), ("Mn3", 1))}
-    moments |= {f"Ce{at}": {"x": 0.6, "y": 0.6 * (-1) ** at} for at in (1, 2, 3)}
+    moments |= {f"Ce{number}": {"x": 0.6, "y": 0.6 * (-1) ** number} for number in (1, 2, 3)}
     truth = {
         "patterns": {"bank": {"instrument": BANK}},
         "phases": {"parent": CMCA | {"magnetic": {"operators": operators, "moments": moments}}},

@@ -10,6 +10,7 @@ from lamella.analyses.identify.preparation import search_for
 from lamella.crystallography.cell import NAMES, Lattice
 from lamella.formats.cif.structure import read_structure
 from lamella.model.build import build
+from lamella.search_match.library.starter import starter_cifs
 from support.toolkit import columns, model_of
 
 MEASURED = {  # the weighed per cent by formula; None where it was not weighed
@@ -26,6 +27,10 @@ MEASURED = {  # the weighed per cent by formula; None where it was not weighed
     "V2O5_0p1012-In2O3_0p2008-TiO2_0p7001--8min.xrdml": {"V2O5": 10.1, "In2O3": 20.0, "TiO2": 69.9},
     "V2O5_0p7006-MnCO3_0p3001--2min.xrdml": {"V2O5": 70.0, "MnCO3": 30.0},
 }
+DENSITY = {"corundum": 3.985, "fluorite": 3.181, "zincite": 5.68, "anatase": 3.893, "gold": 19.29}
+COPPER_TUBE = {"wavelength": "CuKa"}
+LAB = {"wavelength": "CuKa", "profile": {"u": 0.003, "w": 0.004, "x": 0.03, "y": 0.01}, "asymmetry": 0.03}
+SPAN = (10, 100, 0.02)
 
 
 def elements(formula):
@@ -33,25 +38,35 @@ def elements(formula):
     return frozenset(re.findall("[A-Z][a-z]?", formula)) - {"H", "D"}
 
 
+def starter_mixture(weights, instrument=COPPER_TUBE, profile=None, span=(10, 90, 0.02), **keys):
+    phases = {name: {"kind": "crystal", "file": f"{name}.cif", **keys} for name in weights}
+    scales = {name: weight / DENSITY[name] for name, weight in weights.items()}
+    pattern = {"instrument": instrument | {"profile": profile or {"w": 0.006, "y": 0.04}}, "scales": scales}
+    return lamella.simulate(model_of({"patterns": {"x": pattern}, "phases": phases}, starter_cifs()), span)
+
+
+def search_model(data, instrument=COPPER_TUBE, **keys):
+    document = {"patterns": {"x": {"file": "x.xy", "instrument": instrument}}, "analysis": {"kind": "identify", **keys}}
+    return model_of(document, {"x.xy": data})
+
+
 def measured_model(reference, name, library):
-    pattern = {"file": name, **({} if name.endswith(".xrdml") else {"instrument": {"wavelength": "CuKa"}})}
+    pattern = {"file": name}
+    if not name.endswith(".xrdml"):
+        pattern["instrument"] = COPPER_TUBE
     document = {"patterns": {"data": pattern}, "analysis": {"kind": "identify", "library": str(library)}}
     model = model_of(json.dumps(document))
     return type(model)(model.name, model.text, model.section, lamella.FolderFiles(reference / "search/patterns"), {})
 
 
-LAB = {"wavelength": "CuKa", "profile": {"u": 0.003, "w": 0.004, "x": 0.03, "y": 0.01}, "asymmetry": 0.03}
-SPAN = (10, 100, 0.02)
-
-
 def _disturbed(structure, file, random):
     """Cell lengths off by σ = 0.4 % together and 0.15 % each, sizes from 200 Å, and in one of three a texture."""
-    lengths = [at for at in Lattice.of(structure.group).free if at < 3]
+    free_lengths = [axis for axis in Lattice.of(structure.group).free if axis < 3]
     factors = 1 + random.normal(0, 0.004) + random.normal(0, 0.0015, 3)
     phase = {
         "kind": "crystal",
         "file": file,
-        "cell": {NAMES[at]: float(structure.cell[at] * factors[at]) for at in lengths},
+        "cell": {NAMES[axis]: float(structure.cell[axis] * factors[axis]) for axis in free_lengths},
         "broadening": {"size": 200 * 15 ** random.random(), "strain_gauss": random.uniform(1e-4, 0.003)},
     }
     if random.random() < 1 / 3:
@@ -62,35 +77,33 @@ def _disturbed(structure, file, random):
     return phase
 
 
-def simulated_mixture(library, cards, seed):
+def simulated_mixture(library, entries, seed):
     """One to five entries drawn evenly from the whole library, each 10 % by weight or more. Gives a model and them."""
     random = np.random.default_rng(seed)
-    chosen = [cards[at] for at in random.choice(len(cards), 1 + seed % 5, replace=False)]
+    chosen = [entries[index] for index in random.choice(len(entries), 1 + seed % 5, replace=False)]
     weights = 0.1 + (1 - 0.1 * len(chosen)) * random.dirichlet(np.ones(len(chosen)))
-    files = {f"{at}.cif": library.cif(card.file) for at, card in enumerate(chosen)}
+    files = {f"{index}.cif": library.cif(entry.file) for index, entry in enumerate(chosen)}
     phases = {file: _disturbed(read_structure(content, file), file, random) for file, content in files.items()}
-    scales = {file: weight / card.density for file, weight, card in zip(files, weights, chosen, strict=True)}
+    scales = {file: weight / entry.density for file, weight, entry in zip(files, weights, chosen, strict=True)}
     pattern = {"instrument": LAB | {"displacement": random.normal(0, 0.05)}, "scales": scales}
     curve = lamella.simulate(model_of({"patterns": {"x": pattern}, "phases": phases}, files), SPAN)
     data = columns(curve.x, random.poisson(curve.y / curve.y.max() * 30_000 + 60 + 1500 / curve.x))
-    document = {
-        "patterns": {"x": {"file": "x", "instrument": {"wavelength": "CuKa"}}},
-        "analysis": {"kind": "identify"},
-    }
-    return model_of(document, {"x": data}), chosen
+    return search_model(data), chosen
 
 
 def same_phase(first, second):
     """Libraries hold one phase many times: the same elements and symmetry, in a cell of nearly the same volume."""
-    kind = [(set(one.elements.split()) - {"H"}, one.space_group) for one in (first, second)]
-    return kind[0] == kind[1] and abs(first.volume / second.volume - 1) < 0.05
+    same_elements = set(first.elements.split()) - {"H"} == set(second.elements.split()) - {"H"}
+    return same_elements and first.space_group == second.space_group and abs(first.volume / second.volume - 1) < 0.05
 
 
-def scored(library, cards, seed):
+def scored(library, entries, seed):
     """The true entries, the search, and for each pair whether the match or one of its likes is that phase."""
-    model, truth = simulated_mixture(library, cards, seed)
+    model, truth = simulated_mixture(library, entries, seed)
     search = search_for(build(model), library)
     search.run(lambda _: None)
-    groups = [(one.guess.candidate.card, *one.alike) for one in search.matches]
-    hits = [[any(same_phase(card, true) for card in group) for group in groups] for true in truth]
-    return truth, search, np.array(hits, dtype=bool).reshape(len(truth), len(groups))
+    hits = np.zeros((len(truth), len(search.matches)), dtype=bool)
+    for row, true_entry in enumerate(truth):
+        for column, match in enumerate(search.matches):
+            hits[row, column] = any(same_phase(entry, true_entry) for entry in (match.guess.entry, *match.alike))
+    return truth, search, hits

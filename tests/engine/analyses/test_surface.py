@@ -8,7 +8,10 @@ import numpy as np
 import pytest
 
 import lamella
-from lamella.analyses import runner as driver
+from lamella.analyses import runner
+from lamella.analyses.stored import read_outcome
+from lamella.analyses.surface.stages import ImpossiblePoint
+from lamella.numerics.records import plain
 from lamella_ui.analyses.live import live_html
 from lamella_ui.analyses.result_page import result_html
 from support.toolkit import counts, diamond, fit, free, model_of
@@ -51,7 +54,8 @@ def test_a_point_has_the_rwp_and_the_curve_of_a_refinement_held_there():
     document["patterns"]["lab"]["instrument"]["profile"] = {"w": free(0.01), "y": free(0.02)}
     document["patterns"]["lab"]["background"] = {"chebyshev": 3}
     result = lamella.run(surface({"pa": [0.65, 0.75, 3]}, document, automatic=False))
-    alone, stored = fit(document, data()), json.loads(result.extras["fits.json"])
+    alone = fit(document, data())
+    stored = json.loads(result.extras["fits.json"])
     assert result.summary["surface"]["rwp"][0] == pytest.approx(alone.summary["rwp"], rel=3e-3)
     [packed] = stored["fits"][0]["calculated"]
     levels = np.frombuffer(base64.b64decode(packed["data"]), "<u2").astype(float)
@@ -59,12 +63,13 @@ def test_a_point_has_the_rwp_and_the_curve_of_a_refinement_held_there():
 
 
 def test_the_minimum_and_every_least_squares_start_agree_with_a_plain_refinement():
-    summary, plain = curve().summary, fit(diamond(), data()).summary["parameters"]["pa"]
-    assert summary["best"]["pa"] == pytest.approx(plain["value"], abs=0.2 * plain["esd"])
+    summary = curve().summary
+    refined = fit(diamond(), data()).summary["parameters"]["pa"]
+    assert summary["best"]["pa"] == pytest.approx(refined["value"], abs=0.2 * refined["esd"])
     assert summary["surface"]["lowest"] == 4
-    paths = [one["path"] for one in summary["surface"]["descents"]]
+    paths = [descent["path"] for descent in summary["surface"]["descents"]]
     assert len({path[0][0] for path in paths}) == 3
-    assert [path[-1][0] for path in paths] == pytest.approx([plain["value"]] * 3, abs=0.3 * plain["esd"])
+    assert [path[-1][0] for path in paths] == pytest.approx([refined["value"]] * 3, abs=0.3 * refined["esd"])
 
 
 def test_the_surface_crosses_the_confidence_level_at_1_96_esds():
@@ -88,13 +93,16 @@ def test_the_oxyselenide_is_lowest_at_the_truth_by_the_ensemble_too():
 
 def test_points_whose_probabilities_exceed_one_are_blank_and_the_map_fills_in_live():
     model = surface({"pa": [0.6, 0.8, 3], "pb": [0, 0.3, 2]}, with_a_third_step())
-    analysis, outcomes = driver.analysis_of(model), []
+    analysis = runner.analysis_of(model)
+    outcomes = []
     while items := analysis.batch(model, outcomes):
-        outcomes += [json.loads(json.dumps(driver.work(model, item))) for item in items]
+        for item in items:
+            stored = json.dumps(plain(runner.work(model, item)))
+            outcomes.append(read_outcome(model, json.loads(stored)))
     result = analysis.finish(model, outcomes)
-    assert [one is None for one in result.summary["surface"]["rwp"]] == [False] * 5 + [True]
+    assert [rwp is None for rwp in result.summary["surface"]["rwp"]] == [False] * 5 + [True]
     assert result_html(result).count("data-fit-index") == 5
-    glimpses = [one["glimpse"] for one in outcomes if one]
+    glimpses = [plain(outcome.glimpse) for outcome in outcomes if not isinstance(outcome, ImpossiblePoint)]
     drawn = [live_html("surface", None, glimpses[:count]).count('class="point"') for count in range(8)]
     assert drawn == [0, 0, 1, 2, 3, 4, 5, 5]
 
@@ -103,10 +111,13 @@ def test_the_result_does_not_depend_on_the_order_of_the_work_or_the_number_of_pr
     def model():
         return surface({"pa": [0.6, 0.8, 3]}, optimiser="downhill", starts=2, steps=6)
 
-    spread, second, outcomes = lamella.run(model(), processes=2), model(), []
-    analysis = driver.analysis_of(second)
+    spread = lamella.run(model(), processes=2)
+    second = model()
+    outcomes = []
+    analysis = runner.analysis_of(second)
     while items := analysis.batch(second, outcomes):
-        outcomes += [driver.work(model(), item) for item in items[::-1]][::-1]
+        backwards = [runner.work(model(), item) for item in reversed(items)]
+        outcomes += reversed(backwards)
     assert analysis.finish(second, outcomes).summary == {**spread.summary, "seconds": 0.0}
 
 

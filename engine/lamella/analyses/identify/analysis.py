@@ -92,9 +92,9 @@ def _background_outcome(setup: Setup, search: PhaseSearch) -> Outcome:
         unexplained=missed_peaks(experiment, curves.calculated, setup.registry.start(), curves.fitted),
         points=int(curves.fitted.sum()),
     )
-    empty = summary_without_fit("identify", setup.registry.warnings)
+    empty = NoMatchSummary(**fields_of(summary_without_fit("identify", setup.registry.warnings)))
     return Outcome(
-        summary=NoMatchSummary(**fields_of(empty) | {"patterns": {experiment.name: pattern}}),
+        summary=replace(empty, patterns={experiment.name: pattern}),
         model=setup.model.text,
         inputs=inputs_of(setup.registry),
         patterns={experiment.name: BackgroundTexts(curves=curves.to_csv().decode())},

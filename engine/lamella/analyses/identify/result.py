@@ -31,22 +31,20 @@ _COLUMNS = ("phase", "name", "formula", "space_group", "weight_percent", "size",
 _B_AT_ZERO = re.compile(r"b_\w+ stopped at its limit, -")
 
 
+def _relative_volume(phase: PhaseSummary) -> float:
+    assert phase.weight_percent is not None and phase.density is not None
+    return phase.weight_percent / phase.density
+
+
 def _weighed(matches: Sequence[MatchedPhase], phases: Sequence[PhaseSummary]) -> list[WeighedPhase]:
     refined = {phase.name: phase for phase in phases}
-    volumes = {}
-    for match in matches:
-        phase = refined[match.phase]
-        assert phase.weight_percent is not None and phase.density is not None
-        volumes[match.phase] = phase.weight_percent / phase.density
+    volumes = [_relative_volume(refined[match.phase]) for match in matches]
     weighed = []
-    for match in matches:
+    for match, volume in zip(matches, volumes, strict=True):
         phase = refined[match.phase]
-        amounts = {
-            "weight_percent": phase.weight_percent,
-            "weight_percent_esd": phase.weight_percent_esd,
-            "volume_percent": 100 * volumes[match.phase] / sum(volumes.values()),
-        }
-        weighed.append(WeighedPhase(**fields_of(match) | amounts))
+        fields = fields_of(match)
+        fields.update(weight_percent=phase.weight_percent, volume_percent=100 * volume / sum(volumes))
+        weighed.append(WeighedPhase(**fields, weight_percent_esd=phase.weight_percent_esd))
     return weighed
 
 
@@ -103,7 +101,8 @@ def identify_result(model: Model, search: MatchingOutcome, last: Outcome) -> Res
         amorphous=findings.amorphous is not None,
         unexplained_peaks=len(searched_pattern.unexplained),
     )
-    part = IdentifyPart(best=contents, identify=Identification(**fields_of(findings) | {"matches": matches}))
+    identification = Identification(**fields_of(replace(findings, matches=matches)))
+    part = IdentifyPart(best=contents, identify=identification)
     warnings = [
         *_search_warnings(findings, section_of(model, IdentifySection).most),
         *_refinement_warnings(last.summary.warnings, search.cifs),

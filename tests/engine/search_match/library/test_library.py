@@ -19,17 +19,18 @@ from lamella.search_match.library.sources import cifs_in
 from lamella.search_match.library.starter import starter_cifs
 
 CIFS = starter_cifs()
-RUTILE, HALITE = CIFS["rutile.cif"], CIFS["halite.cif"]
+RUTILE = CIFS["rutile.cif"]
+HALITE = CIFS["halite.cif"]
 
 
 def with_tag(cif, line):
     return cif.replace(b"_cell_length_a", line + b"\n_cell_length_a")
 
 
-def card(cif):
+def entry_from(cif):
     library = Library()
     assert library.update([("a.cif", cif)]).added == 1
-    return catalogue(library, "xray")[1][0]
+    return catalogue(library, "xray").entries[0]
 
 
 def test_a_formula_with_groups_is_read():
@@ -50,20 +51,17 @@ def test_a_faulty_file_is_rejected_with_its_reason(content, reason):
     library = Library()
     changes = library.update([("bad.cif", content), ("good.cif", HALITE)])
     assert reason in changes.rejected["bad.cif"]
-    assert (library.rejects(), len(library)) == (changes.rejected, 1)
+    assert library.rejects() == changes.rejected
+    assert len(library) == 1
 
 
 def test_entries_are_classified_and_their_conditions_noted():
     plain = HALITE.replace(b"_chemical_name_mineral", b"_chemical_name_common")
     organic = plain.replace(b"Na1 Na", b"C1 C").replace(b"Cl2 Cl", b"H2 H")
-    assert [card(one).category for one in (HALITE, plain, organic)] == ["mineral", "inorganic", "organic"]
-    titles = (b"'T = 25 C'", b"'T = 500 deg C'", b"'P = 12 kbar'", b"'P = 0.0001 GPa'")
-    assert [card(with_tag(HALITE, b"_publ_section_title " + one)).ambient for one in titles] == [
-        True,
-        False,
-        False,
-        True,
-    ]
+    assert [entry_from(cif).category for cif in (HALITE, plain, organic)] == ["mineral", "inorganic", "organic"]
+    titles = {b"'T = 25 C'": True, b"'T = 500 deg C'": False, b"'P = 12 kbar'": False, b"'P = 0.0001 GPa'": True}
+    for title, is_ambient in titles.items():
+        assert entry_from(with_tag(HALITE, b"_publ_section_title " + title)).ambient == is_ambient, title
 
 
 def test_a_library_is_updated_in_place(tmp_path):
@@ -71,7 +69,7 @@ def test_a_library_is_updated_in_place(tmp_path):
     Library(path).update([("a.cif", RUTILE), ("b.cif", HALITE), ("c.cif", HALITE)])
     changes = Library(path).update([("a.cif", RUTILE), ("b.cif", CIFS["gold.cif"])], prune=True)
     assert (changes.added, changes.unchanged, changes.removed) == (1, 1, 1)
-    assert [one.name for one in catalogue(Library(path), "neutron")[1]] == ["Rutile", "Gold"]
+    assert [entry.name for entry in catalogue(Library(path), "neutron").entries] == ["Rutile", "Gold"]
 
 
 def test_the_index_of_a_folder_follows_it(tmp_path):
@@ -100,36 +98,45 @@ def test_another_database_or_a_newer_format_is_refused(tmp_path):
         Library(tmp_path / "newer")
 
 
+def tar_of(members, mode="w"):
+    packed = io.BytesIO()
+    with tarfile.open(fileobj=packed, mode=mode) as tar:
+        for name, content in members:
+            info = tarfile.TarInfo(name)
+            info.size = len(content)
+            tar.addfile(info, io.BytesIO(content))
+    return packed.getvalue()
+
+
+def zip_of(members):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, content in members:
+            archive.writestr(name, content)
+    return packed.getvalue()
+
+
+def with_a_flipped_bit(content, index):
+    damaged = bytearray(content)
+    damaged[index] ^= 4
+    return bytes(damaged)
+
+
 def test_zip_and_tar_archives_give_their_cifs_and_a_cut_one_is_refused():
-    members, zipped, tarred = (
-        {"x/a.CIF": RUTILE, "x/._a.cif": b"junk", "notes": os.urandom(9999)},
-        io.BytesIO(),
-        io.BytesIO(),
-    )
-    with zipfile.ZipFile(zipped, "w") as first, tarfile.open(fileobj=tarred, mode="w:gz") as second:
-        for name, content in members.items():
-            first.writestr(name, content)
-            (info := tarfile.TarInfo(name)).size = len(content)
-            second.addfile(info, io.BytesIO(content))
-    for archive in (zipped.getvalue(), tarred.getvalue()):
+    members = [("x/a.CIF", RUTILE), ("x/._a.cif", b"junk"), ("notes", os.urandom(9999))]
+    for archive in (zip_of(members), tar_of(members, "w:gz")):
         assert dict(cifs_in(archive, "a")) == {"x/a.CIF": RUTILE}
         with pytest.raises(InputError, match="not a whole"):
             list(cifs_in(archive[:-4000], "a"))
 
 
-def tar_of(members, mode="w"):
-    with tarfile.open(fileobj=(packed := io.BytesIO()), mode=mode) as tar:
-        for name, content in members:
-            (info := tarfile.TarInfo(name)).size = len(content)
-            tar.addfile(info, io.BytesIO(content))
-    return packed.getvalue()
-
-
 def test_a_damaged_tar_gives_all_its_files_or_none():
     members = [("PKU-1.cif", RUTILE), ("b.cif", HALITE), ("c.cif", CIFS["gold.cif"])]
-    plain, packed = tar_of(members), tar_of(members, "w:gz")
-    flipped = [packed[:at] + bytes([packed[at] ^ 4]) + packed[at + 1 :] for at in range(0, len(packed), 5)]
-    for archive in (*flipped, *(plain[:size] for size in range(256, len(plain), 256))):
+    plain = tar_of(members)
+    compressed = tar_of(members, "w:gz")
+    flipped = [with_a_flipped_bit(compressed, index) for index in range(0, len(compressed), 5)]
+    cut = [plain[:size] for size in range(256, len(plain), 256)]
+    for archive in (*flipped, *cut):
         read = []
         with suppress(InputError):
             read.extend(cifs_in(archive, "a"))
@@ -150,9 +157,8 @@ def test_an_uploaded_cif_keeps_its_own_name():
 
 
 def test_remarks_may_have_exponents():
-    assert card(
-        with_tag(RUTILE, b"_exptl_crystal_density_diffrn 0.425E+01\n_diffrn_ambient_temperature 2.93e2")
-    ).ambient
+    cif = with_tag(RUTILE, b"_exptl_crystal_density_diffrn 0.425E+01\n_diffrn_ambient_temperature 2.93e2")
+    assert entry_from(cif).ambient
 
 
 @pytest.fixture
@@ -171,11 +177,14 @@ def cod():
             if url.path == "/result":
                 needed = {value for key, value in query.items() if key.startswith("el")}
                 sizes = range(int(query["strictmin"]), int(query["strictmax"]) + 1)
-                found = [number for number, (held, _) in entries.items() if needed <= held and len(held) in sizes]
-                body = "\n".join(found).encode() if query["format"] == "lst" else b"<html>"
+                numbers = [
+                    number for number, (elements, _) in entries.items() if needed <= elements and len(elements) in sizes
+                ]
+                body = "\n".join(numbers).encode() if query["format"] == "lst" else b"<html>"
+            elif "all" in broken:
+                body = b"<html>Back soon"
             else:
-                body = entries[url.path[1:-4]][1]
-            body = b"<html>Back soon" if "all" in broken and url.path != "/result" else body
+                _, body = entries[url.path.removeprefix("/").removesuffix(".cif")]
             self.send_response(503 if url.path in broken else 200)
             self.end_headers()
             self.wfile.write(body)
@@ -187,7 +196,9 @@ def cod():
 
 
 def test_the_cod_gives_the_phases_of_some_elements_and_a_broken_download_resumes(cod):
-    (url, broken), library, elements = cod, Library(), ["Ti", "O", "Au", "Na"]
+    url, broken = cod
+    library = Library()
+    elements = ["Ti", "O", "Au", "Na"]
     broken.add("/1000001.cif")
     with pytest.raises(InputError, match="did not answer"):
         library.update(lamella.cod_cifs(elements, library.files(), url))
