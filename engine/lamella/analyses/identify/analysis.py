@@ -40,7 +40,7 @@ from lamella.files import OverlaidFiles
 from lamella.fit.progress import Progress, Report
 from lamella.model.build import Setup, build
 from lamella.model.model import Model
-from lamella.numerics.records import fields_of
+from lamella.numerics.records import fields_of, plain
 from lamella.results.fitting import fit_once
 from lamella.results.missed_peaks import missed_peaks
 from lamella.results.outcome import Outcome, inputs_of
@@ -62,7 +62,7 @@ def _run_search(setup: Setup, library: Library, progress: Report) -> PhaseSearch
     def report(message: str) -> None:
         # How many phases there are is not known, so each takes a fifth of what is left of the bar.
         fraction = 1 - 0.9 * 0.8 ** len(search.matches)
-        progress(Progress(message, fraction, glimpse=lambda: search_glimpse(setup, search)))
+        progress(Progress(message, fraction, glimpse=lambda: plain(search_glimpse(setup, search))))
 
     search.run(report)
     return search
