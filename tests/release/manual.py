@@ -23,6 +23,7 @@ def blocks(language):
     for page in PAGES:
         for block in re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text(encoding="utf-8")):
             by_page.setdefault(page.stem, []).append(block)
+    del by_page["new-analysis"]  # tests/system/test_new_analysis.py follows that page
     return by_page
 
 
