@@ -16,10 +16,12 @@ from lamella_ui.cli import app
 def listed(reference):
     """The rows of the reference table: file, points, first and last x, first and last y, and the first esd."""
     text = (reference / "formats/README.md").read_text().partition("## Instrument files")[0]
-    rows = [
-        [cell.strip() for cell in line.split("|")[1:]] for line in text.splitlines() if re.match(r"\| \w+\.\w+ ", line)
-    ]
-    return {row[0]: row[2:8] for row in rows}
+    rows = {}
+    for line in text.splitlines():
+        if re.match(r"\| \w+\.\w+ ", line):
+            name, _source, *values = [cell.strip() for cell in line.split("|")[1:]]
+            rows[name] = values[:6]
+    return rows
 
 
 def load(path, bank=None):
@@ -29,14 +31,15 @@ def load(path, bank=None):
 def test_every_listed_pattern_converts_to_its_listed_values(reference, tmp_path):
     assert len(listed(reference)) == 36
     for name, (points, *ends, esd) in listed(reference).items():
-        outcome = CliRunner().invoke(
-            app, ["convert", str(reference / "formats" / name), "-o", str(tmp_path / "out.xye")]
-        )
+        written = tmp_path / "out.xye"
+        outcome = CliRunner().invoke(app, ["convert", str(reference / "formats" / name), "-o", str(written)])
         assert outcome.exit_code == 0, (name, outcome.output)
-        table = np.loadtxt(tmp_path / "out.xye")
+        table = np.loadtxt(written)
+        x, y = table.T[:2]
         assert len(table) == int(points), name
-        assert table[[0, -1, 0, -1], [0, 0, 1, 1]] == pytest.approx(list(map(float, ends)), rel=5e-6), name
-        assert not esd or table[0, 2] == pytest.approx(float(esd), rel=5e-5), name
+        assert [x[0], x[-1], y[0], y[-1]] == pytest.approx(list(map(float, ends)), rel=5e-6), name
+        if esd:
+            assert table[0, 2] == pytest.approx(float(esd), rel=5e-5), name
         assert ("announces" in outcome.stderr) == ("truncated" in name), (name, outcome.stderr)
 
 
@@ -74,9 +77,8 @@ def test_an_attenuator_scales_the_counts_and_their_esds(reference):
 
 def test_banks_and_scans_are_chosen_by_their_own_numbers(reference):
     assert load(reference / "formats/gsas_ralf_alt_3banks.gsa", 3).x[0] == 72095 / 32
-    assert load(reference / "stacking/measured/kaolinite/Keokuk_kaolinite.RAW", 2).x[[0, -1]] == pytest.approx(
-        [80, 150]
-    )
+    second_range = load(reference / "stacking/measured/kaolinite/Keokuk_kaolinite.RAW", 2)
+    assert second_range.x[[0, -1]] == pytest.approx([80, 150])
     with pytest.raises(lamella.InputError, match="the file has: 2"):
         load(reference / "formats/gsas_slog_fxye.gsa", 1)
 
@@ -90,42 +92,40 @@ def test_banks_and_scans_are_chosen_by_their_own_numbers(reference):
     ],
 )
 def test_one_scan_in_two_formats_reads_alike(reference, first, second):
-    one, other = load(reference / first), load(reference / second)
-    assert one.x == pytest.approx(other.x, abs=5.1e-3)
-    assert one.y == pytest.approx(other.y)
+    pattern = load(reference / first)
+    same_scan = load(reference / second)
+    assert pattern.x == pytest.approx(same_scan.x, abs=5.1e-3)
+    assert pattern.y == pytest.approx(same_scan.y)
+
+
+def is_pattern(path, content):
+    if path.suffix.lower() == ".dat":
+        return b"TRANSITIONS" not in content
+    suffixes = r"\.(xy|xye|raw|xra|cwn|fxye|gsa|gsas|gss|xrdml|prn|gr|iq|chi)"
+    return re.fullmatch(suffixes, path.suffix.lower()) or path.name == "expt_XRD.txt"
 
 
 def test_every_pattern_and_structure_in_the_other_folders_loads(reference):
-    patterns = {
-        ".xy",
-        ".xye",
-        ".raw",
-        ".xra",
-        ".cwn",
-        ".fxye",
-        ".gsa",
-        ".gsas",
-        ".gss",
-        ".xrdml",
-        ".prn",
-        ".gr",
-        ".iq",
-        ".chi",
-    }
-    counts = dict.fromkeys(("pattern", "structure", "cluster"), 0)
+    patterns = []
+    structures = []
+    whole_clusters = []
     for path in reference.rglob("*.*"):
-        suffix, content = path.suffix.lower(), path.read_bytes()
-        if suffix in patterns or path.name == "expt_XRD.txt" or (suffix == ".dat" and b"TRANSITIONS" not in content):
+        suffix = path.suffix.lower()
+        content = path.read_bytes()
+        if is_pattern(path, content):
             pattern = load(path)
-            assert suffix != ".gr" or pattern.axis == ("r" if b"#" in content else None), path
-            counts["pattern"] += len(pattern.x) > 20
+            patterns.append(pattern)
+            if suffix == ".gr":
+                assert pattern.axis == ("r" if b"#" in content else None), path
         elif suffix in (".cif", ".mcif") and "nist" not in path.name:
-            counts["structure"] += read_structure(content, path.name).cell.all()
+            structures.append(read_structure(content, path.name))
         elif suffix == ".xyz":
-            counts["cluster"] += len(read_xyz(content, path.name).species) == int(content.split()[0])
-    assert counts["pattern"] >= 88
-    assert counts["structure"] > 40
-    assert counts["cluster"] == 4
+            announced = int(content.split()[0])
+            if len(read_xyz(content, path.name).species) == announced:
+                whole_clusters.append(path)
+    assert sum(len(pattern.x) > 20 for pattern in patterns) >= 88
+    assert sum(structure.cell.all() for structure in structures) > 40
+    assert len(whole_clusters) == 4
 
 
 def test_an_mcif_gives_its_atoms_and_moments(reference):
@@ -147,7 +147,8 @@ def test_instrument_files_give_their_listed_values(reference):
     assert variances == pytest.approx([798.889, -444.367, 242.406])
     powgen = banks(reference, "formats/tof_powgen.prm")
     chosen = choose_bank(powgen, "f", None, None, load(reference / "formats/gsas_slog_fxye.gsa"))
-    assert (len(powgen), *(chosen.keys[key] for key in ("difc", "difa", "zero"))) == (6, 22581.63, 0, 4.41)
+    assert len(powgen) == 6
+    assert [chosen.keys[key] for key in ("difc", "difa", "zero")] == [22581.63, 0, 4.41]
 
 
 def test_a_bank_never_gets_the_calibration_of_another(reference):
@@ -162,14 +163,19 @@ def test_a_bank_never_gets_the_calibration_of_another(reference):
 
 
 def test_the_cif_library_loads_and_wrong_densities_are_reported(reference):
-    refused, total = 0, 0
+    refused = 0
+    total = 0
     with tarfile.open(reference / "search/cif-library.tar.gz") as archive:
-        for member in (one for one in archive if one.name.endswith(".cif")):
-            content, total = archive.extractfile(member).read(), total + 1
+        for member in archive:
+            if not member.name.endswith(".cif"):
+                continue
+            total += 1
+            content = archive.extractfile(member).read()
             try:
                 structure = read_structure(content, member.name)
             except lamella.InputError as error:
-                refused += bool(error.problems[0].line) or 1000
+                assert error.problems[0].line, member.name
+                refused += 1
                 continue
             stated = re.search(rb"_exptl_crystal_density_diffrn\s+([\d.]+)", content)
             if stated and float(stated[1]) and abs(structure.density / float(stated[1]) - 1) > 0.05:
@@ -178,12 +184,16 @@ def test_the_cif_library_loads_and_wrong_densities_are_reported(reference):
     assert refused <= 0.01 * total
 
 
+PIECES = [b"", b"\0", b"9", b"-", b"\n", b" ", b"\xff\xff\xff\x7f", b"1e999", b"<", b"x"]
+
+
 def damaged(content, random):
-    start = int(random.integers(min(len(content), random.choice([1500, 10**9]))))
-    piece = random.choice(
-        [b"", b"\0", b"9", b"-", b"\n", b" ", b"\xff\xff\xff\x7f", b"1e999", b"<", b"x"], 1, shuffle=False
-    ).tolist()[0]
-    return content[:start] + piece + content[start + int(random.integers(5)) :]
+    """A few bytes replaced by a piece. Half the time they are in the header."""
+    reach = random.choice([1500, 10**9])
+    start = int(random.integers(min(len(content), reach)))
+    [piece] = random.choice(PIECES, 1, shuffle=False).tolist()
+    end = start + int(random.integers(5))
+    return content[:start] + piece + content[end:]
 
 
 def readers(reference):
@@ -201,24 +211,32 @@ def readers(reference):
 
 @pytest.mark.filterwarnings("error")
 def test_a_corrupted_file_reads_or_gives_our_error(reference):
-    random, read = np.random.default_rng(1), 0
+    random = np.random.default_rng(1)
+    read = 0
     for path, reader in readers(reference):
         content = path.read_bytes()
         for _ in range(int(np.clip(1e6 / len(content), 3, 100))):
             with contextlib.suppress(lamella.InputError):
-                read += bool(reader(damaged(content, random), path.name))
+                if reader(damaged(content, random), path.name):
+                    read += 1
     assert read > 500
 
 
 def test_a_truncated_pattern_gives_a_true_beginning_or_our_error(reference):
-    random, read = np.random.default_rng(2), 0
-    for path in (path for path, reader in readers(reference) if reader is lamella.read_patterns):
-        content, whole = path.read_bytes(), load(path)
+    random = np.random.default_rng(2)
+    read = 0
+    for path, reader in readers(reference):
+        if reader is not lamella.read_patterns:
+            continue
+        content = path.read_bytes()
+        whole = load(path)
         for length in random.integers(1, len(content), int(np.clip(2e6 / len(content), 4, 25))):
             with contextlib.suppress(lamella.InputError):
                 part = lamella.read_pattern(content[:length], path.name)
                 # A last whole number that lost digits looks like any other, where no count of points is given.
-                sure = len(part.x) - (content[length - 1 : length + 1].isdigit() and not part.warnings)
+                sure = len(part.x)
+                if content[length - 1 : length + 1].isdigit() and not part.warnings:
+                    sure -= 1
                 assert np.array_equal(part.x, whole.x[: len(part.x)]), (path.name, length)
                 assert np.array_equal(part.y[:sure], whole.y[:sure]), (path.name, length)
                 read += 1

@@ -110,35 +110,18 @@ def evaluate(imported, number, **moved):
     if not isinstance(number, str):
         return number
     parameters = {**imported.document.get("parameters", {}), **moved}
-    return float(parse(number).evaluate(lambda name: Dual(float(evaluate(imported, parameters[name], **moved)))))
+
+    def lookup(name):
+        return Dual(float(evaluate(imported, parameters[name], **moved)))
+
+    return float(parse(number).evaluate(lookup))
 
 
 def probabilities(imported, **moved):
     return [evaluate(imported, transition["p"], **moved) for transition in phase(imported)["transitions"]]
 
 
-_PIECES = [
-    "",
-    " ",
-    "\n",
-    "0",
-    "-",
-    "9",
-    "1e999",
-    "1e-320",
-    "1/0",
-    "nan",
-    ",",
-    ";",
-    '"',
-    "{",
-    "}",
-    "(",
-    "!",
-    "x",
-    "é",
-    "=",
-]
+_PIECES = ["", " ", "\n", "0", "-", "9", "1e999", "1e-320", "1/0", "nan", *',;"{}(!xé=']
 
 
 @st.composite
@@ -146,13 +129,19 @@ def damaged(draw, text):
     """The text cut short, or with a few pieces or lines replaced, dropped or repeated."""
     for _ in range(draw(st.integers(1, 3))):
         start = draw(st.integers(0, len(text)))
-        lines = text.split("\n")
-        line = draw(st.integers(0, len(lines) - 1))
         match draw(st.sampled_from(["cut", "replace", "replace", "replace", "lines"])):
             case "cut":
                 text = text[:start]
             case "replace":
-                text = text[:start] + draw(st.sampled_from(_PIECES)) + text[start + draw(st.integers(0, 4)) :]
+                piece = draw(st.sampled_from(_PIECES))
+                end = start + draw(st.integers(0, 4))
+                text = text[:start] + piece + text[end:]
             case "lines":
-                text = "\n".join(lines[:line] + [lines[line]] * draw(st.sampled_from([0, 2])) + lines[line + 1 :])
+                lines = text.split("\n")
+                index = draw(st.integers(0, len(lines) - 1))
+                if draw(st.booleans()):
+                    lines.insert(index, lines[index])
+                else:
+                    del lines[index]
+                text = "\n".join(lines)
     return text

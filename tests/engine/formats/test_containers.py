@@ -17,11 +17,12 @@ def packed(members):
 
 
 def workbook(**sheets):
-    book, buffer = openpyxl.Workbook(), io.BytesIO()
+    book = openpyxl.Workbook()
     for title, rows in sheets.items():
         sheet = book.create_sheet(title)
         for row in rows:
             sheet.append(row)
+    buffer = io.BytesIO()
     book.save(buffer)
     return buffer.getvalue()
 
@@ -30,32 +31,33 @@ ROWS = [
     ["Sample 7"],
     [],
     [None, "2theta", "counts", "esd"],
-    *([None, 10 + 0.25 * at, 100 + at, 3.5] for at in range(20)),
+    *([None, 10 + 0.25 * index, 100 + index, 3.5] for index in range(20)),
 ]
 
 
 def test_each_sheet_with_numbers_is_a_scan():
-    content = workbook(
-        notes=[["nothing here"]], first=ROWS, second=[[str(at).replace(".", ","), 5 + at] for at in (1.5, 2.5, 3.5)]
-    )
+    decimal_commas = [["1,5", 6.5], ["2,5", 7.5], ["3,5", 8.5]]
+    content = workbook(notes=[["nothing here"]], first=ROWS, second=decimal_commas)
     first, second = lamella.read_patterns(content, "any name")
-    assert (first.name, first.axis, first.x[-1], first.y[-1], first.esd[0]) == ("first", "two_theta", 14.75, 119, 3.5)
+    assert first.name == "first"
+    assert first.axis == "two_theta"
+    assert first.x[-1] == 14.75
+    assert first.y[-1] == 119
+    assert first.esd[0] == 3.5
     assert second.x.tolist() == [1.5, 2.5, 3.5]
 
 
 def test_a_damaged_workbook_reads_or_gives_our_error():
     with zipfile.ZipFile(io.BytesIO(workbook(first=ROWS))) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}
-    random, refused = np.random.default_rng(1), 0
+    random = np.random.default_rng(1)
+    refused = 0
     for name in list(members) * 8:
         start = random.integers(len(members[name]))
+        three_bytes_short = members[name][:start] + members[name][start + 3 :]
         try:
-            assert (
-                lamella.read_pattern(
-                    packed({**members, name: members[name][:start] + members[name][start + 3 :]}), "a"
-                ).x[0]
-                >= 10
-            )
+            pattern = lamella.read_pattern(packed({**members, name: three_bytes_short}), "a")
+            assert pattern.x[0] >= 10
         except lamella.InputError:
             refused += 1
     assert refused > 10
@@ -95,17 +97,18 @@ def test_paths_in_an_archive_never_reach_the_disk(tmp_path, monkeypatch):
 
 def test_a_rocking_curve_is_no_powder_pattern():
     scan = '<scan scanAxis="Omega"><dataPoints><counts>1 2 3</counts></dataPoints></scan>'
+    text = f"<xrdMeasurements><xrdMeasurement>{scan}</xrdMeasurement></xrdMeasurements>"
     with pytest.raises(lamella.InputError, match="a scan of Omega"):
-        lamella.read_pattern(
-            f"<xrdMeasurements><xrdMeasurement>{scan}</xrdMeasurement></xrdMeasurements>".encode(), "a"
-        )
+        lamella.read_pattern(text.encode(), "a")
 
 
 def test_gsas_logarithmic_bins_without_listed_times_are_calculated():
     text = "t\nBANK 3 3 1 SLOG 1000 2000 0.01 0 ESD\n    10.0     1.0    20.0     2.0    30.0     3.0\n"
     pattern = lamella.read_pattern(text.encode(), "a")
     assert pattern.x == pytest.approx(1005 * 1.01 ** np.arange(3))
-    assert (pattern.axis, pattern.name, pattern.per_bin) == ("tof", "3", True)
+    assert pattern.axis == "tof"
+    assert pattern.name == "3"
+    assert pattern.per_bin is True
 
 
 def test_a_gap_is_reported():

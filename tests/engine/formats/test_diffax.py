@@ -1,4 +1,5 @@
 import contextlib
+from itertools import pairwise
 
 import pytest
 from hypothesis import given, settings
@@ -43,13 +44,15 @@ def test_an_input_becomes_a_readable_model():
         },
         "analysis": {"kind": "refine", "automatic": True},
     }
-    assert (imported.title, imported.warnings) == ("A toy with two layers", ())
+    assert imported.title == "A toy with two layers"
+    assert imported.warnings == ()
     assert imported.lines["phases", "stack", "transitions", 1] == 19
     assert imported.lines["phases", "stack", "layers", "L1", "atoms", 0] == 12
 
 
 def test_only_diffax_inputs_are_recognised():
-    assert diffax.recognises(DIFFAX) and diffax.recognises(DIFFAX.lower())
+    assert diffax.recognises(DIFFAX)
+    assert diffax.recognises(DIFFAX.lower())
     assert not any(map(diffax.recognises, [FAULTS, "format: 1\ninstrumental: 1\n", "10 1\n11 2\n"]))
 
 
@@ -59,18 +62,19 @@ def test_case_comments_and_commas_change_nothing():
 
 
 @pytest.mark.parametrize(
-    ("line", "expected"),
+    ("line", "expected_kind", "expected_numbers"),
     [
-        ("NONE", None),
-        ("GAUSSIAN 0", None),
-        ("GAUSSIAN 0.2 TRIM", (0, 0, 0.04, 0)),
-        ("LORENTZIAN 0.2", (0, 0, 0.04, 1)),
-        ("LORENTZIAN 0.3 -0.2 0.1", (0.3, -0.2, 0.1, 1)),
+        ("NONE", "none", []),
+        ("GAUSSIAN 0", "none", []),
+        ("GAUSSIAN 0.2 TRIM", "pseudo-voigt", [0, 0, 0.04, 0]),
+        ("LORENTZIAN 0.2", "pseudo-voigt", [0, 0, 0.04, 1]),
+        ("LORENTZIAN 0.3 -0.2 0.1", "pseudo-voigt", [0.3, -0.2, 0.1, 1]),
     ],
 )
-def test_every_broadening_is_a_pseudo_voigt_or_none(line, expected):
+def test_every_broadening_is_a_pseudo_voigt_or_none(line, expected_kind, expected_numbers):
     kind, *numbers = pattern(toy((PROFILE, line)))["instrument"]["profile"].values()
-    assert (kind, tuple(numbers)) == (("pseudo-voigt", expected) if expected else ("none", ()))
+    assert kind == expected_kind
+    assert numbers == expected_numbers
 
 
 @pytest.mark.parametrize(("laue", "rods"), [("2/M(1)", None), ("2/m(2)", None), ("UNKNOWN 1", None), ("Axial", "00l")])
@@ -83,7 +87,8 @@ def test_only_the_axial_class_matters(laue, rods):
 )
 def test_the_width_line_is_optional(line, width):
     stack = phase(toy(("LAYER 1", f"{line}\nLAYER 1")))
-    assert (stack.get("width"), stack.get("width_model")) == (width, width and "diffax")
+    assert stack.get("width") == width
+    assert stack.get("width_model") == ("diffax" if width else None)
 
 
 @pytest.mark.parametrize(
@@ -92,7 +97,8 @@ def test_the_width_line_is_optional(line, width):
 )
 def test_an_atom_name_is_four_columns(start, species):
     [atom] = phase(toy(("Mg2+ 1", start)))["layers"]["L1"]["atoms"]
-    assert (atom["type"], atom["x"]) == (species, "1/3")
+    assert atom["type"] == species
+    assert atom["x"] == "1/3"
 
 
 def test_a_centrosymmetric_layer_keeps_its_half_occupied_centre():
@@ -103,13 +109,15 @@ def test_a_centrosymmetric_layer_keeps_its_half_occupied_centre():
 @pytest.mark.parametrize(("count", "thickness"), [(1022, 1022), (1023, None)])
 def test_a_finite_stack_is_damped_too_and_a_thick_one_is_infinite(count, thickness):
     stack = phase(toy(("INFINITE", str(count))))
-    assert (stack.get("thickness"), stack["mean_thickness"]) == (thickness, 1000)
+    assert stack.get("thickness") == thickness
+    assert stack["mean_thickness"] == 1000
 
 
 def test_an_explicit_list_is_undamped_and_its_rows_need_not_sum_to_one():
     imported = toy((RECURSIVE, "EXPLICIT\n1 2\n2 1"), ("0.8 2/3", "0.2 2/3"))
     assert phase(imported)["sequence"] == ["L1", "L2", "L2", "L1"]
-    assert "mean_thickness" not in phase(imported) and "parameters" not in imported.document
+    assert "mean_thickness" not in phase(imported)
+    assert "parameters" not in imported.document
     assert probabilities(imported) == [0.5, 0.5, 0.2, 0.8]
 
 
@@ -122,17 +130,17 @@ def test_an_explicit_list_keeps_a_forbidden_transition_that_it_uses():
 def test_a_random_stack_is_repeatable_and_follows_the_probabilities():
     first, second = (toy((RECURSIVE, "EXPLICIT\nRANDOM 3000")) for _ in range(2))
     sequence = phase(first)["sequence"]
-    assert sequence == phase(second)["sequence"] and len(sequence) == 3000
-    assert sum(map(str.__eq__, sequence, sequence[1:])) / 3000 == pytest.approx(0.8, abs=0.03)
+    assert sequence == phase(second)["sequence"]
+    assert len(sequence) == 3000
+    repeats = sum(below == above for below, above in pairwise(sequence))
+    assert repeats / 3000 == pytest.approx(0.8, abs=0.03)
     assert "fixed seed" in first.warnings[0]
 
 
 def test_the_rest_of_a_line_after_a_zero_probability_is_ignored():
     imported = toy((ROWS, "0 never (\n1 0 0 1\n1 0 0 1\n0\n"))
-    assert [(step["from"], step["to"], step["p"]) for step in phase(imported)["transitions"]] == [
-        ("L1", "L2", 1),
-        ("L2", "L1", 1),
-    ]
+    kept = [(step["from"], step["to"], step["p"]) for step in phase(imported)["transitions"]]
+    assert kept == [("L1", "L2", 1), ("L2", "L1", 1)]
 
 
 def test_uncertainty_terms_keep_their_order():
@@ -217,14 +225,15 @@ REAL_INPUTS = {
 
 @pytest.mark.parametrize("name", REAL_INPUTS)
 def test_real_inputs_give_their_known_values(reference, name):
-    a, last_height, wavelength, expected, keys = REAL_INPUTS[name]
+    a, last_height, wavelength, expected_probabilities, keys = REAL_INPUTS[name]
     [path] = (reference / "stacking").rglob(f"{name}.dat")
     text = decode(path.read_bytes(), name)
     assert diffax.recognises(text)
     imported = load(diffax, text)
     stack = phase(imported)
-    assert (stack["cell"]["a"], stack["transitions"][-1]["height"]) == (a, last_height)
+    assert stack["cell"]["a"] == a
+    assert stack["transitions"][-1]["height"] == last_height
     assert pattern(imported)["instrument"]["wavelength"] == wavelength
-    assert probabilities(imported) == pytest.approx(expected)
+    assert probabilities(imported) == pytest.approx(expected_probabilities)
     assert {key: stack[key] for key in ("thickness", "width", "rods", "sequence") if key in stack} == keys
     assert imported.warnings == ()

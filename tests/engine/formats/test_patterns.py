@@ -74,7 +74,8 @@ def test_esds_of_very_low_counts_are_kept_and_their_zeros_mended():
 
 def test_repeated_x_is_averaged():
     pattern = read("1 100 10\n2 100 10\n2 121 11\n3 100 10\n")
-    assert (pattern.y[1], pattern.esd[1]) == pytest.approx((110.5, np.hypot(10, 11) / 2))
+    assert pattern.y[1] == pytest.approx(110.5)
+    assert pattern.esd[1] == pytest.approx(np.hypot(10, 11) / 2)
     assert "averaged" in pattern.warnings[0]
 
 
@@ -125,14 +126,18 @@ def test_the_free_format_gives_a_point_for_each_step(text):
     pattern = read(text)
     assert pattern.x.tolist() == [10, 10.5, 11, 11.5, 12]
     assert pattern.y.tolist() == [100, 400, 225, 144, 81]
-    assert (pattern.esd, pattern.warnings) == (None, ())
+    assert pattern.esd is None
+    assert pattern.warnings == ()
 
 
 @pytest.mark.parametrize(("esd", "axis"), [(None, None), (SMOOTH / 3, "two_theta"), (SMOOTH, "tof"), (None, "q")])
 def test_a_written_pattern_reads_back_exactly(esd, axis):
     pattern = read(write_columns(Pattern(X, SMOOTH, esd, axis)))
-    assert np.array_equal(pattern.x, X) and np.array_equal(pattern.y, SMOOTH) and np.array_equal(pattern.esd, esd)
-    assert (pattern.axis, pattern.warnings) == (axis, ())
+    assert np.array_equal(pattern.x, X)
+    assert np.array_equal(pattern.y, SMOOTH)
+    assert np.array_equal(pattern.esd, esd)
+    assert pattern.axis == axis
+    assert pattern.warnings == ()
 
 
 @pytest.mark.parametrize(
@@ -156,8 +161,12 @@ def test_a_written_pattern_reads_back_exactly(esd, axis):
 def test_real_patterns_give_their_known_values(reference, name, points, x, y, esd):
     pattern = read_pattern((reference / name).read_bytes(), name)
     assert len(pattern.x) == points
-    assert (*pattern.x[[0, -1]], *pattern.y[[0, -1]]) == pytest.approx((*x, *y), rel=1e-5)
-    assert pattern.esd is None if esd is None else pattern.esd[0] == pytest.approx(esd, rel=1e-4)
+    assert pattern.x[[0, -1]] == pytest.approx(x, rel=1e-5)
+    assert pattern.y[[0, -1]] == pytest.approx(y, rel=1e-5)
+    if esd is None:
+        assert pattern.esd is None
+    else:
+        assert pattern.esd[0] == pytest.approx(esd, rel=1e-4)
     assert bool(pattern.warnings) == (pattern.y <= 0).any()
 
 
@@ -168,12 +177,14 @@ def test_the_broadened_column_of_diffax_is_never_an_esd(reference):
         assert read_pattern(path.read_bytes(), path.name).esd is None
 
 
+DAMAGED_FILES = [damaged(text).map(str.encode) for text in (XYE, XYE.replace(" ", ","), FREE)]
+
+
 @settings(max_examples=300)
-@given(
-    st.one_of(st.binary(max_size=60), *(damaged(text).map(str.encode) for text in (XYE, XYE.replace(" ", ","), FREE)))
-)
+@given(st.one_of(st.binary(max_size=60), *DAMAGED_FILES))
 def test_a_damaged_pattern_is_valid_or_refused(content):
     with contextlib.suppress(InputError):
         pattern = read_pattern(content, "a")
-        assert np.all(np.diff(pattern.x) > 0) and np.isfinite(pattern.y).all()
+        assert np.all(np.diff(pattern.x) > 0)
+        assert np.isfinite(pattern.y).all()
         assert pattern.esd is None or np.all(pattern.esd > 0)

@@ -55,8 +55,9 @@ def test_rhombohedral_axes_are_told_from_the_cell():
 
 
 def test_several_structures_need_a_choice():
-    one = CELL.format(4, 90) + f"_space_group_IT_number 221\n{ATOMS}Po 0 0 0\n"
-    text = (one + one.replace("data_x", "data_y").replace("Po", "Cs")).encode()
+    first = CELL.format(4, 90) + f"_space_group_IT_number 221\n{ATOMS}Po 0 0 0\n"
+    second = first.replace("data_x", "data_y").replace("Po", "Cs")
+    text = (first + second).encode()
     with pytest.raises(lamella.InputError, match="`block`: x, y"):
         read_structure(text, "a")
     assert read_structure(text, "a", "Y").sites[0].species.element == "Cs"
@@ -68,10 +69,10 @@ def test_a_result_is_written_as_cifs_that_gemmi_and_our_readers_take_back():
         phase = {"kind": "crystal", "space_group": 136, "cell": {"a": 4.59, "c": 2.96}, "atoms": atoms, **keys}
         return {"patterns": {"lab": {"instrument": {"wavelength": "CuKa"}}}, "phases": {"ru\n_tile": phase}}
 
-    result = fit(
-        rutile(refine=["coordinates", "anisotropic"]), counts(lamella.simulate(model_of(rutile()), (20, 120, 0.02)))
-    )
-    outputs, refined = result.outputs(), result.summary["phases"][0]
+    data = counts(lamella.simulate(model_of(rutile()), (20, 120, 0.02)))
+    result = fit(rutile(refine=["coordinates", "anisotropic"]), data)
+    outputs = result.outputs()
+    [refined] = result.summary["phases"]
     block = gemmi.cif.read_string(outputs["structures.cif"].decode()).sole_block()
     assert block.find_value("_cell_length_a").endswith(")")
     assert block.find_value("_cell_angle_beta") == "90"

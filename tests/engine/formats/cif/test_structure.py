@@ -92,4 +92,6 @@ def test_the_encoding_and_the_line_end_change_nothing(encoding, end):
 def test_what_cannot_be_used_is_refused_with_its_file_and_line(old, new, cause, line):
     with pytest.raises(InputError, match=cause) as caught:
         read(ZINCITE.replace(old, new))
-    assert (caught.value.problems[0].file, caught.value.problems[0].line) == ("a.cif", line)
+    problem = caught.value.problems[0]
+    assert problem.file == "a.cif"
+    assert problem.line == line

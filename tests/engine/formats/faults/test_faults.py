@@ -47,12 +47,14 @@ def test_the_instrument_and_sizes_carry_over():
     assert phase(imported)["broadening"] == {"size_gauss": 900, "size": 400}
     assert phase(imported)["layers"]["L1"]["atoms"][0]["type"] == "Mg2+"
     assert imported.document["analysis"] == {"kind": "refine", "automatic": False}
-    assert (imported.title, imported.warnings) == ("A toy with two layers", ())
+    assert imported.title == "A toy with two layers"
+    assert imported.warnings == ()
     assert imported.lines["patterns", "powder", "file"] == 39
 
 
 def test_only_faults_inputs_are_recognised():
-    assert faults.recognises(FAULTS) and faults.recognises(FAULTS.lower())
+    assert faults.recognises(FAULTS)
+    assert faults.recognises(FAULTS.lower())
     assert not any(map(faults.recognises, [DIFFAX, "title: x\ninstrumental: 1\n"]))
 
 
@@ -62,7 +64,8 @@ def test_comments_titles_and_drawing_commands_change_nothing():
         ("Symm", "! note\n{note\nSpGR P 1\nAverCell 3 3 4 90 90 120\nFST_CMD SEQ 2 1 2\nCalcAverCell 2\n1 2\nSymm"),
         ("Nlayers 2", "NLAYERS\t2 ! two {types}"),
     )
-    assert (imported.document, imported.warnings) == (toy().document, ())
+    assert imported.document == toy().document
+    assert imported.warnings == ()
 
 
 def test_a_zero_second_wavelength_means_one_line():
@@ -127,7 +130,8 @@ def test_tables_override_or_replace_the_transition_lines(steps):
 
 def test_finite_widths_and_thickness_have_code_lines():
     imported = toy(("Lwidth infinite", "Lwidth 200 300\n1 0"), ("Infinite", "19.8\n1.0"))
-    assert (phase(imported)["width"], phase(imported)["thickness"]) == (["width_a", 300], 20)
+    assert phase(imported)["width"] == ["width_a", 300]
+    assert phase(imported)["thickness"] == 20
     assert "not refined" in imported.warnings[0]
 
 
@@ -139,12 +143,16 @@ def test_a_specific_stack_has_no_probabilities_to_refine():
 
 def test_a_semirandom_stack_keeps_its_fixed_runs():
     sequence = phase(toy((RECURSIVE, "Explicit\nSemirandom 30\nSEQ 3 7 1 2\nSEQ 29 30 2 2")))["sequence"]
-    assert (len(sequence), sequence[2:7], sequence[28:]) == (30, ["L1", "L2", "L1", "L2", "L1"], ["L2", "L2"])
+    assert len(sequence) == 30
+    assert sequence[2:7] == ["L1", "L2", "L1", "L2", "L1"]
+    assert sequence[28:] == ["L2", "L2"]
 
 
 def test_a_simulation_has_a_range_and_no_file():
     keys = pattern(toy(("LMA", "Simulation\nPowder 10 90 0.02 Scalef 2 Bckg_level 150")))
-    assert (keys.keys(), keys["range"], keys["step"]) == ({"range", "step", "instrument"}, [10, 90], 0.02)
+    assert keys.keys() == {"range", "step", "instrument"}
+    assert keys["range"] == [10, 90]
+    assert keys["step"] == 0.02
 
 
 def test_backgrounds_and_excluded_regions_carry_over():
@@ -225,7 +233,8 @@ def test_li2pto3_has_its_24_parameters_and_three_backgrounds(reference, name, ex
     assert sum(probabilities(imported, p_1_2=0.5)[:3]) == pytest.approx(1, abs=2e-6)
     assert phase(imported)["cell"] == {"a": "a", "b": "a", "gamma": "gamma"}
     background = pattern(imported)["background"]
-    assert (len(background["points"]), background["points"][0]) == (17, [14.0266, 1753.72339])
+    assert len(background["points"]) == 17
+    assert background["points"][0] == [14.0266, 1753.72339]
     assert [curve["file"] for curve in background["curves"]] == ["813f_irfn2.sub", "813f_irfn1.sub"]
 
 
@@ -239,6 +248,7 @@ def test_the_linio2_refinement_starts_unfaulted(reference):
 
 def test_the_linio2_simulation_has_the_true_values(reference):
     imported = real(reference, "LiNiO2_simul.flts")
-    assert (pattern(imported)["range"], pattern(imported)["step"]) == ([10, 90], 0.02)
+    assert pattern(imported)["range"] == [10, 90]
+    assert pattern(imported)["step"] == 0.02
     assert sorted(probabilities(imported)) == pytest.approx([0.142] * 6 + [0.858] * 6)
     assert phase(imported)["transitions"][0]["height"] == pytest.approx(13.363 / 3)

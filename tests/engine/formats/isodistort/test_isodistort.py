@@ -61,8 +61,8 @@ def test_a_file_keeps_its_amplitude_and_a_new_one_moves_its_atoms(text):
     assert file_role("tilt.txt", text.encode()) == "model"
     model = read(text).edited({("analysis",): {"kind": "modes"}})
     changed = model.edited({("phases", "tilt", "amplitudes", "M3+.O.Eu.a"): -0.8})
-    for one, amplitude, x in ((model, 0.4, 0.225), (changed, 0.8, 0.3)):
-        (phase,) = lamella.run(one).summary["phases"]
+    for version, amplitude, x in ((model, 0.4, 0.225), (changed, 0.8, 0.3)):
+        (phase,) = lamella.run(version).summary["phases"]
         assert phase["modes"]["irreps"]["M3+"]["sites"]["O"]["value"] == pytest.approx(amplitude)
         np.testing.assert_allclose([phase["atoms"]["O_1"][axis]["value"] for axis in "xyz"], [x, x + 0.5, 0], atol=1e-9)
 

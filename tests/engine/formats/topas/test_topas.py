@@ -32,8 +32,9 @@ def read(text=INPUT):
 
 
 def test_an_input_gives_the_pattern_of_the_same_model_written_by_hand():
-    found, expected = (lamella.simulate(model, (20, 60, 0.1)).y for model in (read(), model_of(BY_HAND)))
-    assert found == pytest.approx(expected, rel=1e-6)
+    imported = lamella.simulate(read(), (20, 60, 0.1))
+    expected = lamella.simulate(model_of(BY_HAND), (20, 60, 0.1))
+    assert imported.y == pytest.approx(expected.y, rel=1e-6)
     assert lamella.file_role("any.txt", INPUT.encode("utf-16")) == "model"
 
 
@@ -41,7 +42,8 @@ def test_refinement_flags_limits_and_the_ensemble_are_kept():
     section = read().section
     assert section.parameters["twin"].model_dump() == {"value": 0.2, "min": 0, "max": 0.5, "refine": True}
     assert section.parameters["bz"] == 0.5
-    assert (section.phases["sheets"].ensemble.structures, section.patterns["data"].range) == (50, (20, 60))
+    assert section.phases["sheets"].ensemble.structures == 50
+    assert section.patterns["data"].range == (20, 60)
 
 
 def test_all_that_is_left_out_is_listed_with_its_line():
