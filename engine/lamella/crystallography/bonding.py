@@ -3,145 +3,88 @@
 import itertools
 from collections import Counter
 from collections.abc import Sequence
-from functools import cache
-from importlib import resources
 
-import gemmi
 import numpy as np
 
+from lamella.crystallography.bond_valence import valence_sums
 from lamella.crystallography.cell import as_matrix
 from lamella.crystallography.contacts import Contacts, angles, lengths
-from lamella.crystallography.description import BondGeometry, Bonding, ValenceSum
+from lamella.crystallography.description import BondGeometry, Bonding
 from lamella.crystallography.structure import Structure
-from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.numerics.estimate import Estimator
-from lamella.numerics.records import fields_of
 
 MOST_SITES = 500
-_REACH = 3.6
+"""A larger structure gets no table of bonds. A judgement: it bounds the time spent and the size of a result."""
+_LONGEST_CONTACT = 3.6
+"""In Å. A judgement: more would add to the valence sums of the largest cations, at a cost that grows as its cube."""
 _FIRST_SHELL = 1.3
-"""Times the shortest distance from a site."""
-_MOST_FOR_ANGLES = 8
-_SOFTNESS = 0.37
-_WEAKEST = 0.02
-"""A contact of less valence is no bond."""
-_COVALENT_H, _SLACK = 1.15, 0.25
-
-
-@cache
-def _parameters() -> dict[tuple[str, str], dict[int, float]]:
-    """(cation, anion) → valence → R0."""
-    table: dict[tuple[str, str], dict[int, float]] = {}
-    for line in (
-        (resources.files("lamella.crystallography") / "bond_valence.txt").read_text(encoding="utf-8").splitlines()
-    ):
-        anion, _, *entries = line.split()
-        for cation, _, radius in (entry.partition(":") for entry in entries if anion != "#"):
-            table.setdefault((cation[:-1], anion), {}).setdefault(int(cation[-1]), float(radius))
-    return table
-
-
-def _grouped(keys: Sequence[tuple[str, ...]], values: Dual, entry: Estimator) -> list[BondGeometry]:
-    """Equal bonds or angles once, with their count."""
-    full = [(*key, round(float(value), 5)) for key, value in zip(keys, values.value, strict=True)]
-    values = Dual(
-        values.value, values.columns, np.where(np.abs(values.grad) > 1e-9, values.grad, 0)
-    )  # symmetry fixes some
-    first = {key: index for index, key in reversed(list(enumerate(full)))}
-    return [
-        BondGeometry(atoms=list(key[:-1]), count=count, **fields_of(entry(values[first[key]])))
-        for key, count in Counter(full).items()
-    ]
+"""A bond is at most this many times the shortest distance from its site. A judgement: more would admit second
+neighbours, and less would drop the long bonds of a distorted polyhedron."""
+_MOST_BONDS_FOR_ANGLES = 8
+"""A site with more bonds gets no angles. A judgement: eight bonds already make 28 angles, and twelve make 66."""
 
 
 def describe_bonding(
-    structure: Structure, positions: Dual, occupancies: np.ndarray, metric: Dual, entry: Estimator
+    structure: Structure, positions: Dual, occupancies: np.ndarray, metric: Dual, estimator: Estimator
 ) -> Bonding:
+    """`positions` are the (sites, 3) refined fractions, and `metric` is that of the refined cell."""
     if len(structure.sites) > MOST_SITES:
         return Bonding()
-    labels = [site.label for site in structure.sites]
-    contacts = Contacts.within(_REACH, structure.group, positions.value, np.linalg.cholesky(as_matrix(metric.value)).T)
+    axes = np.linalg.cholesky(as_matrix(metric.value)).T
+    contacts = Contacts.within(_LONGEST_CONTACT, structure.group, positions.value, axes)
     vectors = contacts.vectors(positions)
     distances = lengths(vectors, metric)
-    shortest = np.full(len(labels), np.inf)
-    # A bond to hydrogen is too short to set the shell of another atom, and counts only if the hydrogen agrees.
-    hydrogen = np.array([site.species.element in ("H", "D") for site in structure.sites])[contacts.other]
-    np.minimum.at(shortest, contacts.centre[~hydrogen], contacts.length[~hydrogen])
-    bonds = np.flatnonzero(
-        contacts.length <= _FIRST_SHELL * shortest[np.where(hydrogen, contacts.other, contacts.centre)]
-    )
-    shells = [bonds[contacts.centre[bonds] == site] for site in range(len(labels))]
-    pairs = np.array(
-        [pair for shell in shells if len(shell) <= _MOST_FOR_ANGLES for pair in itertools.combinations(shell, 2)],
-        dtype=int,
-    )
-    first, second = pairs.reshape(-1, 2).T
-    apexes = [
-        (labels[contacts.other[a]], labels[contacts.centre[a]], labels[contacts.other[b]])
-        for a, b in zip(first, second, strict=True)
+    bonds = _first_shells(structure, contacts)
+    first_arms, second_arms = _bond_pairs(contacts, bonds, len(structure.sites))
+
+    centres = [structure.sites[site].label for site in contacts.centre]
+    ends = [structure.sites[site].label for site in contacts.other]
+    bond_labels = [(centres[bond], ends[bond]) for bond in bonds]
+    angle_labels = [
+        (ends[first], centres[first], ends[second]) for first, second in zip(first_arms, second_arms, strict=True)
     ]
     return Bonding(
-        distances=_grouped(
-            [(labels[contacts.centre[at]], labels[contacts.other[at]]) for at in bonds], distances[bonds], entry
-        ),
-        angles=_grouped(apexes, angles(vectors[first], vectors[second], metric), entry),
-        bond_valence_sums=_valence_sums(structure, contacts, distances, occupancies, entry),
+        distances=_grouped(bond_labels, distances[bonds], estimator),
+        angles=_grouped(angle_labels, angles(vectors[first_arms], vectors[second_arms], metric), estimator),
+        bond_valence_sums=valence_sums(structure, contacts, distances, occupancies, estimator),
     )
 
 
-def _valence_sums(
-    structure: Structure, contacts: Contacts, distances: Dual, occupancies: np.ndarray, entry: Estimator
-) -> dict[str, ValenceSum]:
-    """A cation with no stated charge takes the tabulated valence that its own sum comes nearest to."""
-    sites, table = structure.sites, _parameters()
-    elements = [site.species.element for site in sites]
-    # Sulfur beside oxygen, say, is a cation, and so no anion for its neighbours.
-    tabulated = [
-        (elements[a], elements[b]) in table and elements[a] != elements[b]
-        for a, b in zip(contacts.centre, contacts.other, strict=True)
-    ]
-    cations = {
-        int(one)
-        for one in contacts.centre[np.array(tabulated, dtype=bool) & (contacts.length < 2.0)]
-        if elements[one] not in ("O", "F")
-    }
-    protons = [int(one) for one in contacts.centre[contacts.length < _COVALENT_H] if elements[one] == "H"]
-    bonded = np.array(tabulated, dtype=bool) & ~np.isin(contacts.other, [*cations, *protons])
-    radii, valences = np.zeros(len(bonded)), {}
-    for site in map(int, np.unique(contacts.centre[bonded])):
-        own = np.flatnonzero(bonded & (contacts.centre == site))
-        choices = [table[elements[site], elements[other]] for other in contacts.other[own]]
-        charge = sites[site].species.charge
-        possible = [one for one in choices[0] if charge in (0, one) and all(one in choice for choice in choices)]
-        if not possible or (site not in cations and any(elements[site] == anion for _, anion in table)):
-            continue
+def _first_shells(structure: Structure, contacts: Contacts) -> np.ndarray:
+    """The indices of the contacts that are bonds.
 
-        def mismatch(valence: int, own: np.ndarray = own, choices: list[dict[int, float]] = choices) -> float:
-            strengths = np.exp((np.array([choice[valence] for choice in choices]) - contacts.length[own]) / _SOFTNESS)
-            return abs(float(strengths @ occupancies[contacts.other[own]]) - valence)
+    A bond to hydrogen is too short to set the shell of another atom, and counts only if it is in the hydrogen's shell.
+    """
+    is_hydrogen = np.array([site.species.element in ("H", "D") for site in structure.sites])
+    to_hydrogen = is_hydrogen[contacts.other]
+    shortest = np.full(len(structure.sites), np.inf)
+    np.minimum.at(shortest, contacts.centre[~to_hydrogen], contacts.length[~to_hydrogen])
+    deciding_site = np.where(to_hydrogen, contacts.other, contacts.centre)
+    return np.flatnonzero(contacts.length <= _FIRST_SHELL * shortest[deciding_site])
 
-        valences[site] = min(possible, key=mismatch)
-        radii[own] = [choice[valences[site]] for choice in choices]
-    for index in np.flatnonzero(np.isin(contacts.other, list(valences)) & ~np.isin(contacts.centre, list(valences))):
-        cation = contacts.other[index]
-        radii[index] = table.get((elements[cation], elements[contacts.centre[index]]), {}).get(valences[cation], 0.0)
-    strengths = dual.exp((radii - distances) / _SOFTNESS) * (
-        occupancies[contacts.other] * (radii - contacts.length > _SOFTNESS * np.log(_WEAKEST)) * (radii > 0)
-    )
-    sums = strengths @ np.eye(len(sites))[contacts.centre]
-    # A sum that lacks one of its bonds would be a wrong number, so it is left out.
-    covalent, metal = (
-        np.array([getattr(gemmi.Element(element), key) for element in elements]) for key in ("covalent_r", "is_metal")
-    )
-    touching = contacts.length < covalent[contacts.centre] + covalent[contacts.other] + _SLACK
-    two_cations = np.isin(contacts.centre, list(valences)) & np.isin(contacts.other, list(valences))
-    apart = (metal[contacts.centre] & (metal[contacts.other] | np.isin(contacts.other, protons))) | (
-        two_cations & (contacts.length > 2)
-    )
-    incomplete = contacts.centre[touching & ~apart & (radii == 0)]
-    return {
-        site.label: ValenceSum(valence=valences.get(at), **fields_of(entry(sums[at])))
-        for at, site in enumerate(sites)
-        if sums.value[at] and at not in incomplete
-    }
+
+def _bond_pairs(contacts: Contacts, bonds: np.ndarray, site_count: int) -> np.ndarray:
+    """(2, angles): the indices of two contacts that are bonds of one site."""
+    pairs: list[tuple[int, int]] = []
+    for site in range(site_count):
+        shell = bonds[contacts.centre[bonds] == site]
+        if len(shell) <= _MOST_BONDS_FOR_ANGLES:
+            pairs.extend(itertools.combinations(shell, 2))
+    return np.array(pairs, dtype=int).reshape(-1, 2).T
+
+
+def _grouped(labels: Sequence[tuple[str, ...]], values: Dual, estimator: Estimator) -> list[BondGeometry]:
+    """Equal bonds or angles once, with their count."""
+    # A value that symmetry fixes has only rounding errors for derivatives, and must get no esd from them.
+    values = Dual(values.value, values.columns, np.where(np.abs(values.grad) > 1e-9, values.grad, 0))
+    keys = [(atoms, round(float(value), 5)) for atoms, value in zip(labels, values.value, strict=True)]
+    counts = Counter(keys)
+    groups = {}
+    for index, key in enumerate(keys):
+        if key not in groups:
+            estimate = estimator(values[index])
+            groups[key] = BondGeometry(
+                value=estimate.value, esd=estimate.esd, atoms=list(labels[index]), count=counts[key]
+            )
+    return list(groups.values())

@@ -6,12 +6,8 @@ from collections.abc import Mapping
 
 from lamella.crystallography.scattering import Species
 
-_MANY = 100
-"""Larger amounts that are not whole, as in a mean particle, are given as ratios."""
-
-
-def _count(amount: float) -> str:
-    return f"{amount:.4g}" if amount < 1000 else f"{amount:.0f}"
+_LARGEST_FRACTIONAL_AMOUNT = 100
+"""Beyond it, amounts that are not whole are given as ratios. A judgement: they are then a mean particle, not a cell."""
 
 
 def formula(amounts: Mapping[Species, float]) -> str:
@@ -20,9 +16,19 @@ def formula(amounts: Mapping[Species, float]) -> str:
     for species, amount in amounts.items():
         totals[species.symbol] += amount
     present = {symbol: amount for symbol, amount in totals.items() if amount > 1e-6}
-    whole = [round(amount) for amount in present.values() if amount > 0.5 and abs(amount - round(amount)) < 1e-3]
-    divisor: float = math.gcd(*whole) if len(whole) > 1 or len(present) == 1 else 1
-    if len(whole) < len(present) and max(present.values()) > _MANY:
-        divisor = min(present.values())
-    counts = {symbol: _count(amount / (divisor or 1)) for symbol, amount in present.items()}
-    return "".join(symbol + ("" if count == "1" else count) for symbol, count in counts.items())
+    divisor = _divisor(list(present.values()))
+    return "".join(symbol + _subscript(amount / divisor) for symbol, amount in present.items())
+
+
+def _divisor(amounts: list[float]) -> float:
+    whole = [round(amount) for amount in amounts if amount > 0.5 and abs(amount - round(amount)) < 1e-3]
+    if len(whole) < len(amounts) and max(amounts) > _LARGEST_FRACTIONAL_AMOUNT:
+        return min(amounts)
+    if len(whole) > 1 or len(whole) == len(amounts) == 1:
+        return math.gcd(*whole)
+    return 1
+
+
+def _subscript(amount: float) -> str:
+    text = f"{amount:.4g}" if amount < 1000 else f"{amount:.0f}"
+    return "" if text == "1" else text

@@ -16,22 +16,42 @@ QUARTIC_POWERS = np.array(
         *[(3, 1, 0), (3, 0, 1), (1, 3, 0), (0, 3, 1), (1, 0, 3), (0, 1, 3), (2, 1, 1), (1, 2, 1), (1, 1, 2)],
     ]
 )
+"""(15, 3): the powers H, K and L of every term h^H k^K l^L of degree four."""
+_PROBE_DIRECTIONS = 300
+"""A symmetrised harmonic is fitted at this many directions. The fit is exact if they outnumber its 2·degree + 1 terms
+and are spread evenly; the wide margin is a judgement."""
 
 
 def even_directions(count: int) -> np.ndarray:
-    """Unit vectors spread evenly over the upper half of the sphere."""
-    z, around = (np.arange(count) + 0.5) / count, np.arange(count) * math.pi * (3 - math.sqrt(5))
-    return np.column_stack([np.sqrt(1 - z * z) * np.cos(around), np.sqrt(1 - z * z) * np.sin(around), z])
+    """(count, 3) unit vectors spread evenly over the upper half of the sphere, on a spiral of golden angles."""
+    z = (np.arange(count) + 0.5) / count
+    azimuth = np.arange(count) * math.pi * (3 - math.sqrt(5))
+    radius = np.sqrt(1 - z * z)
+    return np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth), z])
 
 
 def real_harmonics(degree: int, directions: np.ndarray) -> np.ndarray:
     """(2·degree + 1, directions) with mean square 1: m = 0, then cos mφ and sin mφ for m = 1, 2, …"""
-    around, rows = np.arctan2(directions[:, 1], directions[:, 0]), []
+    azimuth = np.arctan2(directions[:, 1], directions[:, 0])
+    cos_polar = np.clip(directions[:, 2], -1, 1)
+    rows = []
     for m in range(degree + 1):
         norm = math.sqrt((2 * degree + 1) * (2 if m else 1) * math.factorial(degree - m) / math.factorial(degree + m))
-        legendre = (-1) ** m * norm * scipy.special.lpmv(m, degree, np.clip(directions[:, 2], -1, 1))
-        rows += [legendre * np.cos(m * around), legendre * np.sin(m * around)] if m else [legendre]
+        legendre = (-1) ** m * norm * scipy.special.lpmv(m, degree, cos_polar)
+        if m == 0:
+            rows.append(legendre)
+        else:
+            rows.append(legendre * np.cos(m * azimuth))
+            rows.append(legendre * np.sin(m * azimuth))
     return np.array(rows)
+
+
+def _harmonic_name(degree: int, row: int) -> str:
+    """Such as y40, y44c or y44s, for a row of `real_harmonics`."""
+    if row == 0:
+        return f"y{degree}0"
+    m = (row + 1) // 2
+    return f"y{degree}{m}c" if row % 2 else f"y{degree}{m}s"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +61,11 @@ class Directions:
     axes: np.ndarray
     """The Cartesian a, b and c as columns."""
     laue: np.ndarray
+    """(rotations, 3, 3), acting on fractions."""
 
     @cached_property
     def rotations(self) -> np.ndarray:
+        """The same rotations, acting on Cartesian vectors."""
         return self.axes @ self.laue @ np.linalg.inv(self.axes)
 
     def of(self, hkl: np.ndarray) -> np.ndarray:
@@ -53,29 +75,35 @@ class Directions:
 
     def harmonics(self, highest: int) -> "Harmonics":
         """The symmetrised harmonics of even degree from 2 to `highest`, each named after its first term."""
-        probes, names, blocks = even_directions(300), [], {}
+        probes = even_directions(_PROBE_DIRECTIONS)
+        names = []
+        blocks = {}
         for degree in range(2, highest + 1, 2):
-            averaged = np.mean([real_harmonics(degree, probes @ turn.T) for turn in self.rotations], axis=0)
+            averaged = np.mean([real_harmonics(degree, probes @ rotation.T) for rotation in self.rotations], axis=0)
             projector = np.linalg.lstsq(real_harmonics(degree, probes).T, averaged.T)[0].T
-            kept: list[np.ndarray] = []
+            orthonormal: list[np.ndarray] = []
             for index, row in enumerate(projector):
-                rest = row - sum((row @ other) * other for other in kept)
-                if np.linalg.norm(rest) > 1e-4:
-                    kept.append(rest / np.linalg.norm(rest))
-                    names.append(f"y{degree}{(index + 1) // 2}{'' if index == 0 else 'sc'[index % 2]}")
-            blocks[degree] = np.array(kept).reshape(-1, 2 * degree + 1)
+                remainder = row - sum((row @ earlier) * earlier for earlier in orthonormal)
+                length = np.linalg.norm(remainder)
+                if length > 1e-4:
+                    orthonormal.append(remainder / length)
+                    names.append(_harmonic_name(degree, index))
+            blocks[degree] = np.array(orthonormal).reshape(-1, 2 * degree + 1)
         return Harmonics(tuple(names), blocks)
 
     def quartics(self) -> tuple[list[str], np.ndarray]:
         """Stephens's independent S_HKL, and the (15, terms) map from them to all coefficients of h^H k^K l^L."""
+        # Five values of each index determine a polynomial of degree four.
         probes = np.array(list(itertools.product(range(-2, 3), repeat=3)))
-        inverse = np.linalg.pinv(monomials(probes).T)
-        free, basis = invariant_basis(np.array([inverse @ monomials(probes @ turn).T for turn in self.laue]))
-        return ["s{}{}{}".format(*QUARTIC_POWERS[index]) for index in free], basis
+        to_coefficients = np.linalg.pinv(monomials(probes).T)
+        actions = np.array([to_coefficients @ monomials(probes @ rotation).T for rotation in self.laue])
+        free, basis = invariant_basis(actions)
+        names = ["s{}{}{}".format(*QUARTIC_POWERS[index]) for index in free]
+        return names, basis
 
 
 def monomials(hkl: np.ndarray) -> np.ndarray:
-    """(15, reflections)"""
+    """(15, reflections): h^H k^K l^L for each row of QUARTIC_POWERS."""
     return np.prod(hkl.astype(float)[None] ** QUARTIC_POWERS[:, None], axis=2)
 
 
@@ -85,12 +113,13 @@ class Harmonics:
 
     names: tuple[str, ...]
     blocks: dict[int, np.ndarray]
+    """By degree: (terms, 2·degree + 1) coefficients of the rows of `real_harmonics`."""
 
     @property
     def degrees(self) -> np.ndarray:
         return np.repeat(list(self.blocks), [len(block) for block in self.blocks.values()])
 
     def at(self, directions: np.ndarray) -> np.ndarray:
-        """(terms, directions)"""
+        """(terms, directions): their values along these unit vectors."""
         parts = [block @ real_harmonics(degree, directions) for degree, block in self.blocks.items() if len(block)]
         return np.concatenate([np.empty((0, len(directions))), *parts])

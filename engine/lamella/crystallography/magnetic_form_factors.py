@@ -15,9 +15,20 @@ from lamella.crystallography.scattering import Species
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 
-_CERIUM = (0.2291, 18.18, 0.7897, 5.807, -0.0191, 0.0, 0.0), (2.1284, 8.9174, 1.1229, 2.8371, 0.01108, 0.0, 0.0)
-_LANTHANUM, _LUTETIUM, _ACTINIUM = 57, 71, 89
-_DIVALENT = ("Mn", "Co", "Ni", "Cu", "Eu")
+_CERIUM_J0 = (0.2291, 18.18, 0.7897, 5.807, -0.0191, 0.0, 0.0)
+"""⟨j₀⟩ of Ce³⁺, from Lisher and Forsyth."""
+_CERIUM_J2 = (2.1284, 8.9174, 1.1229, 2.8371, 0.01108, 0.0, 0.0)
+"""⟨j₂⟩ of Ce³⁺, from the same paper."""
+_LANTHANIDES = range(58, 71)
+"""The atomic numbers from Ce to Yb, whose 4f shell is partly filled."""
+_ACTINIUM = 89
+"""The 5f shell fills beyond this atomic number."""
+_XENON = 54
+"""The electrons in the closed shells of a lanthanide."""
+_RADON = 86
+"""The electrons in the closed shells of an actinide."""
+_USUALLY_DIVALENT = ("Mn", "Co", "Ni", "Cu", "Eu")
+"""Any other element is first taken as trivalent. A judgement, by the commonest magnetic ion of each."""
 
 
 @dataclass(frozen=True)
@@ -29,39 +40,53 @@ class MagneticFormFactor:
     g: float = 2.0
 
     def __call__(self, s_squared: Dual) -> Dual:
-        def fit(terms: Sequence[float]) -> Dual:
-            return sum((dual.exp(s_squared * -terms[at + 1]) * terms[at] for at in (0, 2, 4)), Dual(terms[6]))
+        """f at s = sinθ/λ, in Å⁻¹."""
+        return _fit_at(self.j0, s_squared) + _fit_at(self.j2, s_squared) * s_squared * (2 / self.g - 1)
 
-        return fit(self.j0) + fit(self.j2) * s_squared * (2 / self.g - 1)
+
+def _fit_at(terms: Sequence[float], s_squared: Dual) -> Dual:
+    total = Dual(terms[6])
+    for height, decay in (terms[0:2], terms[2:4], terms[4:6]):
+        total = total + dual.exp(s_squared * -decay) * height
+    return total
 
 
 def tabulated_charges(element: str) -> list[int]:
     """The likeliest first."""
     table = getattr(periodictable.elements.symbol(element), "magnetic_ff", None) or {}
-    charges = {charge for charge, entry in table.items() if hasattr(entry, "j0")} | ({3} if element == "Ce" else set())
-    return sorted(charges, key=lambda charge: (abs(charge - (2 if element in _DIVALENT else 3)), -charge))
+    charges = {charge for charge, fits in table.items() if hasattr(fits, "j0")}
+    if element == "Ce":
+        charges.add(3)
+    usual = 2 if element in _USUALLY_DIVALENT else 3
+    return sorted(charges, key=lambda charge: (abs(charge - usual), -charge))
 
 
 def lande(electrons: int) -> float:
-    """For the ground state of so many f electrons by Hund's rules, or 2 where that has no moment."""
-    occupied = np.tile(np.arange(3, -4, -1), 2)[:electrons]
-    spin, orbit = min(electrons, 14 - electrons) / 2, abs(int(occupied.sum()))
-    total = abs(orbit - spin) if electrons < 7 else orbit + spin
-    return 1.5 + (spin * (spin + 1) - orbit * (orbit + 1)) / (2 * total * (total + 1)) if total else 2.0
+    """Landé's g for the ground state of so many f electrons by Hund's rules, or 2 where that has no moment."""
+    filling_order = np.tile(np.arange(3, -4, -1), 2)
+    spin = min(electrons, 14 - electrons) / 2
+    orbital = abs(int(filling_order[:electrons].sum()))
+    total = abs(orbital - spin) if electrons < 7 else orbital + spin
+    if total == 0:
+        return 2.0
+    return 1.5 + (spin * (spin + 1) - orbital * (orbital + 1)) / (2 * total * (total + 1))
 
 
 def form_factor(ion: Species) -> MagneticFormFactor:
     """Raises ValueError for an ion that is not tabulated."""
-    if ion.charge not in (charges := tabulated_charges(ion.element)):
+    charges = tabulated_charges(ion.element)
+    if ion.charge not in charges:
         known = f"those of charge {', '.join(map(str, sorted(charges)))} are" if charges else "none of its ions is"
         raise ValueError(f"no magnetic form factor is tabulated for {ion}, where {known}; give `j0` instead")
+    if ion.element == "Ce" and ion.charge == 3:
+        return MagneticFormFactor(_CERIUM_J0, _CERIUM_J2, lande(1))
     element = periodictable.elements.symbol(ion.element)
-    if (ion.element, ion.charge) == ("Ce", 3):
-        return MagneticFormFactor(*_CERIUM, lande(1))
-    entry = element.magnetic_ff[ion.charge]
-    if _LANTHANUM < element.number < _LUTETIUM or element.number > _ACTINIUM:
-        j2 = entry.j2 if hasattr(entry, "j2") else periodictable.elements.symbol("Nd").magnetic_ff[3].j2
-        return MagneticFormFactor(
-            entry.j0, j2, lande(element.number - (86 if element.number > _ACTINIUM else 54) - ion.charge)
-        )
-    return MagneticFormFactor(entry.j0)
+    fits = element.magnetic_ff[ion.charge]
+    if element.number in _LANTHANIDES:
+        core_electrons = _XENON
+    elif element.number > _ACTINIUM:
+        core_electrons = _RADON
+    else:
+        return MagneticFormFactor(fits.j0)
+    j2 = fits.j2 if hasattr(fits, "j2") else periodictable.elements.symbol("Nd").magnetic_ff[3].j2
+    return MagneticFormFactor(fits.j0, j2, lande(element.number - core_electrons - ion.charge))

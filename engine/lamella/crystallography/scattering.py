@@ -9,7 +9,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any, Literal
+from typing import Literal
 
 import gemmi
 import numpy as np
@@ -18,9 +18,16 @@ import periodictable
 from lamella.numerics.kernels import fast_exp, kernel
 
 GAUSSIANS = 5
+"""As many as the electron fits have. Other radiations fill up with zeros."""
 HC_EV_ANGSTROM = 12398.42
+"""A photon's energy in eV times its wavelength in Å, from the SI values of h, c and e."""
 _HEAVIEST_WITH_DISPERSION = 92
-_TYPE = re.compile(r"(\d{1,3})?([A-Za-z]{1,2})\s*(?:(\d?)([+-])|([+-])(\d))?")
+"""Uranium, where gemmi's f′ and f″ end."""
+_HYDROGEN_ISOTOPES = {"D": 2, "T": 3}
+_SPECIES = re.compile(
+    r"(?P<isotope>\d{1,3})?(?P<symbol>[A-Za-z]{1,2})\s*"
+    r"(?:(?P<digit_first>\d?)(?P<sign_last>[+-])|(?P<sign_first>[+-])(?P<digit_last>\d))?"
+)
 
 
 @dataclass(frozen=True)
@@ -40,30 +47,37 @@ class Species:
     @classmethod
     def parse(cls, text: str) -> "Species":
         """From C, O2-, Fe+3, D or 7Li. Raises ValueError."""
-        match = _TYPE.fullmatch(text.strip())
-        symbol = match[2].capitalize() if match else ""
+        match = _SPECIES.fullmatch(text.strip())
+        symbol = match["symbol"].capitalize() if match else ""
         if match is None or (symbol != "T" and gemmi.Element(symbol).atomic_number == 0):
             raise ValueError(f"{text!r} is not an element, ion or isotope such as C, O2-, D or 7Li")
-        sign, size = match[4] or match[5], match[3] or match[6] or "1"
-        charge = int(sign + size) if sign else 0
-        if symbol in ("D", "T"):
-            return cls("H", charge, 2 if symbol == "D" else 3)
-        isotope = int(match[1] or 0)
+        sign = match["sign_last"] or match["sign_first"]
+        digit = match["digit_first"] or match["digit_last"] or "1"
+        charge = int(sign + digit) if sign else 0
+        if symbol in _HYDROGEN_ISOTOPES:
+            return cls("H", charge, _HYDROGEN_ISOTOPES[symbol])
+        isotope = int(match["isotope"] or 0)
         if isotope and isotope not in periodictable.elements.symbol(symbol).isotopes:
             raise ValueError(f"there is no isotope {isotope}{symbol}")
         return cls(symbol, charge, isotope)
 
     def __str__(self) -> str:
-        isotope = self.isotope if self.isotope and self.symbol != "D" else ""
-        return f"{isotope}{self.symbol}" + (f"{abs(self.charge)}{'+-'[self.charge < 0]}" if self.charge else "")
+        text = self.symbol
+        if self.isotope and self.symbol != "D":
+            text = f"{self.isotope}{text}"
+        if self.charge:
+            sign = "+" if self.charge > 0 else "-"
+            text += f"{abs(self.charge)}{sign}"
+        return text
 
     @property
-    def nuclide(self) -> Any:
+    def nuclide(self) -> periodictable.core.Element | periodictable.core.Isotope:
         element = periodictable.elements.symbol(self.element)
         return element[self.isotope] if self.isotope else element
 
     @property
     def mass(self) -> float:
+        """In daltons."""
         return float(self.nuclide.mass)
 
     @property
@@ -84,29 +98,35 @@ class Scatterer:
 
 @cache
 def _nearest_ion(element: str, charge: int) -> tuple[int, list[float]]:
-    ignoring = gemmi.IT92_get_ignore_charge()
+    """The tabulated charge nearest to this one, and its coefficients a₁ to a₄, b₁ to b₄ and c."""
+    candidates = sorted(range(-3, 8), key=lambda other: (abs(other - charge), abs(other)))
+    # gemmi's switch is global, so it is put back for other users of the library.
+    was_ignoring = gemmi.IT92_get_ignore_charge()
     gemmi.IT92_set_ignore_charge(False)
     try:
-        for tabulated in sorted(range(-3, 8), key=lambda other: (abs(other - charge), abs(other))):
-            entry = gemmi.IT92_get_exact(gemmi.Element(element), tabulated)
-            if entry is not None:
-                return tabulated, entry.get_coefs()
+        for candidate in candidates:
+            fit = gemmi.IT92_get_exact(gemmi.Element(element), candidate)
+            if fit is not None:
+                return candidate, fit.get_coefs()
     finally:
-        gemmi.IT92_set_ignore_charge(ignoring)
+        gemmi.IT92_set_ignore_charge(was_ignoring)
     raise ValueError(f"there is no X-ray form factor for {element}")
 
 
 def _xray(species: Species, wavelength: float | None) -> Scatterer:
     charge, terms = _nearest_ion(species.element, species.charge)
-    constant, warning = complex(terms[8]), None
+    constant = complex(terms[8])
+    warning = None
     if charge != species.charge:
-        warning = f"No X-ray form factor is tabulated for {species.element} with charge {species.charge:+d}; "
-        warning += f"that for charge {charge:+d} is used."
-    number = gemmi.Element(species.element).atomic_number
-    if wavelength and number > _HEAVIEST_WITH_DISPERSION:
+        warning = (
+            f"No X-ray form factor is tabulated for {species.element} with charge {species.charge:+d}; "
+            f"that for charge {charge:+d} is used."
+        )
+    atomic_number = gemmi.Element(species.element).atomic_number
+    if wavelength and atomic_number > _HEAVIEST_WITH_DISPERSION:
         warning = f"f′ and f″ are not available for {species.element} and are taken as zero."
     elif wavelength:
-        constant += complex(*gemmi.cromer_liberman(z=number, energy=HC_EV_ANGSTROM / wavelength))
+        constant += complex(*gemmi.cromer_liberman(z=atomic_number, energy=HC_EV_ANGSTROM / wavelength))
     return Scatterer(np.array([*terms[:4], 0.0]), np.array([*terms[4:8], 0.0]), constant, warning)
 
 
@@ -122,10 +142,11 @@ def _neutron(species: Species, wavelength: float | None) -> Scatterer:
 
 
 def _electron(species: Species, wavelength: float | None) -> Scatterer:
-    entry = gemmi.Element(species.element).c4322
-    if entry is None:
+    fit = gemmi.Element(species.element).c4322
+    if fit is None:
         raise ValueError(f"there is no electron form factor for {species.element}")
-    terms, warning = entry.get_coefs(), "Electron form factors are those of neutral atoms." if species.charge else None
+    terms = fit.get_coefs()
+    warning = "Electron form factors are those of neutral atoms." if species.charge else None
     return Scatterer(np.array(terms[:5]), np.array(terms[5:]), 0j, warning)
 
 
@@ -148,11 +169,11 @@ class FactorTable:
 
     @classmethod
     def of(cls, species: Sequence[Species], radiation: Radiation) -> "FactorTable":
-        entries = [scatterer(one, radiation) for one in species]
+        scatterers = [scatterer(kind, radiation) for kind in species]
         return cls(
-            np.array([entry.a for entry in entries]).reshape(-1, GAUSSIANS),
-            np.array([entry.b for entry in entries]).reshape(-1, GAUSSIANS),
-            np.array([entry.constant for entry in entries], dtype=complex),
+            np.array([atom.a for atom in scatterers]).reshape(-1, GAUSSIANS),
+            np.array([atom.b for atom in scatterers]).reshape(-1, GAUSSIANS),
+            np.array([atom.constant for atom in scatterers], dtype=complex),
         )
 
     def at(self, s_squared: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -167,10 +188,12 @@ def _gaussian_sums(
     factors = np.empty((len(a), len(s_squared)))
     slopes = np.zeros((len(a), len(s_squared)))
     for species in range(len(a)):
-        factor, slope = factors[species], slopes[species]
+        factor = factors[species]
+        slope = slopes[species]
         factor[:] = constant[species].real
         for term in range(a.shape[1]):
-            height, decay = a[species, term], b[species, term]
+            height = a[species, term]
+            decay = b[species, term]
             if height != 0:
                 for point in range(len(s_squared)):
                     part = height * fast_exp(-decay * s_squared[point])

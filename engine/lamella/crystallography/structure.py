@@ -11,16 +11,27 @@ from lamella.crystallography.scattering import Species
 from lamella.crystallography.symmetry import SpaceGroup
 
 B_PER_U = 8 * np.pi**2
+"""By the definition B = 8π²U."""
 DEFAULT_B = 0.8
+"""In Å², for an atom that is given none. A judgement: U is then about 0.01 Å², as is usual at room temperature."""
 MAX_SITES = 20_000
+"""A judgement: it bounds the time and memory that one file can ask for."""
 GRAMS_PER_CM3_PER_DALTON_PER_A3 = 1.66053907
-# Images this close, in Å, are one atom. Halves of a split site may truly be close; whole atoms never are.
-_SAME_IF_PARTIAL, _SAME_IF_WHOLE = 0.03, 0.5
+"""A dalton is 1.66053907·10⁻²⁴ g, and 1 Å³ is 10⁻²⁴ cm³."""
+_SAME_IF_WHOLE = 0.5
+"""Images this close, in Å, are one atom. A judgement: whole atoms are never so close, however they were rounded."""
+_SAME_IF_SPLIT = 0.03
+"""The same for the halves of a split site, which may truly be close. A judgement: it allows only for rounding."""
+_FULLEST_SPLIT_SITE = 0.55
+"""The occupancy up to which an atom may be half of a split site: a half, and by judgement some error of refinement."""
+_MOST_AVERAGINGS = 30
+"""A guard against a loop with no end. One is enough where the operators that keep a site form a group."""
 
 
 def least_distance(first: float, second: float) -> float:
     """In Å, for two occupancies: closer atoms share a site or a split one, and are never there together."""
-    return 0.9 if max(first, second) < 0.999 else 0.4
+    both_partial = max(first, second) < 0.999
+    return 0.9 if both_partial else 0.4
 
 
 @dataclass(frozen=True)
@@ -28,6 +39,7 @@ class Site:
     label: str
     species: Species
     position: tuple[float, ...]
+    """Fractional."""
     occupancy: float = 1.0
     b: float = DEFAULT_B
     """In Å²; the equivalent value where `u` is given."""
@@ -50,15 +62,18 @@ class Placement:
 
 
 def place(position: np.ndarray, occupancy: float, group: SpaceGroup, axes: np.ndarray) -> Placement:
-    tolerance = _SAME_IF_WHOLE if occupancy > 0.55 else _SAME_IF_PARTIAL
-    for _ in range(30):  # averaging over operators that are not yet a group converges on their common fixed point
+    """`position` is fractional, and `axes` are the Cartesian axes as columns."""
+    tolerance = _SAME_IF_WHOLE if occupancy > _FULLEST_SPLIT_SITE else _SAME_IF_SPLIT
+    # Averaging over operators that are not yet a group converges on their common fixed point.
+    for _ in range(_MOST_AVERAGINGS):
         offsets = group.images(position) - position
         offsets -= np.rint(offsets)
-        near = ((offsets @ axes.T) ** 2).sum(axis=1) < tolerance**2
-        if np.abs(offsets[near]).max() < 1e-12:
+        keeps_site = ((offsets @ axes.T) ** 2).sum(axis=1) < tolerance**2
+        if np.abs(offsets[keeps_site]).max() < 1e-12:
             break
-        position = position + offsets[near].mean(axis=0)
-    return Placement(position, group.rotations[near], len(near) // int(near.sum()))
+        position = position + offsets[keeps_site].mean(axis=0)
+    multiplicity = len(keeps_site) // int(keeps_site.sum())
+    return Placement(position, group.rotations[keeps_site], multiplicity)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +89,7 @@ class Structure:
 
     @cached_property
     def axes(self) -> np.ndarray:
+        """The Cartesian a, b and c in Å, as columns."""
         return axes_of(self.cell)
 
     @cached_property
@@ -83,8 +99,10 @@ class Structure:
     def orbit(self, site: int) -> np.ndarray:
         """The fractions of a site's atoms in one cell."""
         images = self.group.images(self.placements[site].position) % 1
-        apart = images[:, None] - images
-        return images[~np.tril(np.abs(apart - np.rint(apart)).max(axis=2) < 1e-6, -1).any(axis=1)]
+        offsets = images[:, None] - images
+        coincide = np.abs(offsets - np.rint(offsets)).max(axis=2) < 1e-6
+        repeats_earlier = np.tril(coincide, -1).any(axis=1)
+        return images[~repeats_earlier]
 
     @property
     def amounts(self) -> dict[Species, float]:

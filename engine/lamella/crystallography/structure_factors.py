@@ -1,7 +1,7 @@
 """|F|² of powder reflections, with derivatives by every atomic parameter.
 
-With G = Σ_operators exp(2πi h·(Rx + t)) · exp(−B s² − (hR)β(hR)ᵀ) for each site, the mean over a Friedel pair is
-|F|² = |Σ n (f₀ + f′) G|² + |Σ n f″ G|².
+The geometric factor of a site is G = Σ_operators exp(2πi h·(Rx + t)) · exp(−B s² − (hR)β(hR)ᵀ), where s = sinθ/λ.
+The mean over a Friedel pair is |F|² = |Σ n (f₀ + f′) G|² + |Σ n f″ G|², with both sums over the sites.
 """
 
 import math
@@ -15,7 +15,14 @@ from lamella.numerics.kernels import cos_sin_turns, fast_exp, kernel
 
 SLOTS = 11
 """Of a site: x, y, z, B, n (occupancy × multiplicity / operators), and β11, β22, β33, β23, β13, β12."""
+_B_SLOT = 3
+"""Where B is in that order."""
+_AMOUNT_SLOT = 4
+"""Where n is."""
+_FIRST_BETA_SLOT = 5
+"""Where β11 is."""
 _BATCH = 512
+"""Reflections summed at once. A judgement: enough to fill the vector loops, and few enough to stay in the cache."""
 _TWO_PI = 2 * math.pi
 
 
@@ -23,118 +30,151 @@ def squared_amplitudes(
     hkl: np.ndarray, s_squared: Dual, group: SpaceGroup, sites: Dual, species: np.ndarray, table: FactorTable
 ) -> Dual:
     """`sites` is (sites, SLOTS), and `species` indexes `table` for each. No reflection may be absent by centring."""
-    rotations, translations = group.rotations[group.cosets], group.translations[group.cosets]
+    rotations = group.rotations[group.cosets]
+    translations = group.translations[group.cosets]
+    # |F|², its derivative by s², and those by each column of the sites.
     rows = np.zeros((2 + len(sites.columns), len(hkl)))
     for start in range(0, len(hkl), _BATCH):
-        part = slice(start, start + _BATCH)
-        turned = np.ascontiguousarray((hkl[part] @ rotations).transpose(0, 2, 1), dtype=float)
-        s2 = np.ascontiguousarray(s_squared.value[part])
-        geometry = (turned, translations @ hkl[part].T, s2, sites.value, species)
-        factors, slopes = table.at(s2)
-        waves = _waves(*geometry, factors, table.constant)
-        rows[0, part] = (waves.real**2 + waves.imag**2).sum(axis=0)
+        batch = slice(start, start + _BATCH)
+        rotated_hkl = np.ascontiguousarray((hkl[batch] @ rotations).transpose(0, 2, 1), dtype=float)
+        phase_shifts = translations @ hkl[batch].T
+        batch_s_squared = np.ascontiguousarray(s_squared.value[batch])
+        geometry = (rotated_hkl, phase_shifts, batch_s_squared, sites.value, species)
+        factors, slopes = table.at(batch_s_squared)
+        amplitudes = _amplitudes(*geometry, factors, table.constant)
+        rows[0, batch] = (amplitudes.real**2 + amplitudes.imag**2).sum(axis=0)
         if sites.columns or s_squared.columns:
             gradient = np.ascontiguousarray(sites.grad)
-            rows[1:, part] = _derivatives(*geometry, factors, slopes, table.constant, waves, gradient)
+            rows[1:, batch] = _derivatives(*geometry, factors, slopes, table.constant, amplitudes, gradient)
     rows *= len(group.centring) ** 2
     return Dual(rows[0], sites.columns, rows[2:]) + chain(np.zeros(len(hkl)), (s_squared, rows[1]))
 
 
 @kernel
-def _image(turned: np.ndarray, offset: np.ndarray, site: np.ndarray, real: np.ndarray, imaginary: np.ndarray) -> None:
-    """One operator's term of G, less the isotropic factor."""
-    h, k, l = turned[0], turned[1], turned[2]
-    x, y, z = site[0], site[1], site[2]
-    for n in range(len(offset)):
-        real[n], imaginary[n] = cos_sin_turns(h[n] * x + k[n] * y + l[n] * z + offset[n])
-    if np.any(site[5:]):
-        b11, b22, b33, b23, b13, b12 = site[5:]
-        for n in range(len(offset)):
-            cross = b23 * k[n] * l[n] + h[n] * (b13 * l[n] + b12 * k[n])
-            decay = fast_exp(-b11 * h[n] * h[n] - b22 * k[n] * k[n] - b33 * l[n] * l[n] - 2 * cross)
-            real[n] *= decay
-            imaginary[n] *= decay
+def _operator_term(
+    rotated_hkl: np.ndarray, phase_shift: np.ndarray, site: np.ndarray, real: np.ndarray, imaginary: np.ndarray
+) -> None:
+    """Fills `real` and `imaginary` with one operator's term of G for each reflection i, less the isotropic factor."""
+    h = rotated_hkl[0]
+    k = rotated_hkl[1]
+    l = rotated_hkl[2]
+    x = site[0]
+    y = site[1]
+    z = site[2]
+    for i in range(len(phase_shift)):
+        real[i], imaginary[i] = cos_sin_turns(h[i] * x + k[i] * y + l[i] * z + phase_shift[i])
+    if np.any(site[_FIRST_BETA_SLOT:]):
+        b11, b22, b33, b23, b13, b12 = site[_FIRST_BETA_SLOT:]
+        for i in range(len(phase_shift)):
+            cross = b23 * k[i] * l[i] + h[i] * (b13 * l[i] + b12 * k[i])
+            decay = fast_exp(-b11 * h[i] * h[i] - b22 * k[i] * k[i] - b33 * l[i] * l[i] - 2 * cross)
+            real[i] *= decay
+            imaginary[i] *= decay
 
 
 @kernel
-def _waves(
-    turned: np.ndarray,
-    offsets: np.ndarray,
+def _amplitudes(
+    rotated_hkl: np.ndarray,
+    phase_shifts: np.ndarray,
     s_squared: np.ndarray,
     sites: np.ndarray,
     species: np.ndarray,
     factors: np.ndarray,
     constants: np.ndarray,
 ) -> np.ndarray:
-    """(2, reflections): the two sums."""
+    """(2, reflections): Σ n (f₀ + f′) G and Σ n f″ G, for each reflection i.
+
+    `rotated_hkl` is hR as (operators, 3, reflections), and `phase_shifts` is h·t as (operators, reflections).
+    """
     count = len(s_squared)
-    waves = np.zeros((2, count), dtype=np.complex128)
-    real, imaginary, total = np.empty(count), np.empty(count), np.empty(count, dtype=np.complex128)
-    for index in range(len(sites)):
-        total[:] = 0
-        for operator in range(len(turned)):
-            _image(turned[operator], offsets[operator], sites[index], real, imaginary)
-            for n in range(count):
-                total[n] += complex(real[n], imaginary[n])
-        b, amount = sites[index, 3], sites[index, 4]
-        factor, absorption = factors[species[index]], constants[species[index]].imag
-        for n in range(count):
-            term = total[n] * (amount * fast_exp(-b * s_squared[n]))
-            waves[0, n] += factor[n] * term
-            waves[1, n] += absorption * term
-    return waves
+    amplitudes = np.zeros((2, count), dtype=np.complex128)
+    real = np.empty(count)
+    imaginary = np.empty(count)
+    over_operators = np.empty(count, dtype=np.complex128)
+    for site in range(len(sites)):
+        over_operators[:] = 0
+        for operator in range(len(rotated_hkl)):
+            _operator_term(rotated_hkl[operator], phase_shifts[operator], sites[site], real, imaginary)
+            for i in range(count):
+                over_operators[i] += complex(real[i], imaginary[i])
+        b = sites[site, _B_SLOT]
+        amount = sites[site, _AMOUNT_SLOT]
+        factor = factors[species[site]]
+        absorption = constants[species[site]].imag
+        for i in range(count):
+            term = over_operators[i] * (amount * fast_exp(-b * s_squared[i]))
+            amplitudes[0, i] += factor[i] * term
+            amplitudes[1, i] += absorption * term
+    return amplitudes
 
 
 @kernel
 def _derivatives(
-    turned: np.ndarray,
-    offsets: np.ndarray,
+    rotated_hkl: np.ndarray,
+    phase_shifts: np.ndarray,
     s_squared: np.ndarray,
     sites: np.ndarray,
     species: np.ndarray,
     factors: np.ndarray,
     slopes: np.ndarray,
     constants: np.ndarray,
-    waves: np.ndarray,
+    amplitudes: np.ndarray,
     gradient: np.ndarray,
 ) -> np.ndarray:
-    """(1 + columns, reflections): by s², and then by each column of `gradient` (columns, sites, SLOTS)."""
+    """(1 + columns, reflections): |F|² by s², and then by each column of `gradient` (columns, sites, SLOTS).
+
+    For each reflection i, a change δ in an operator's term changes |F|² by n·Re(response·δ). A change of the form
+    factor acts likewise through `factor_response`.
+    """
     count = len(s_squared)
-    rows, by_slot = np.zeros((1 + len(gradient), count)), np.empty((SLOTS, count))
-    real, imaginary, by_factor = np.empty(count), np.empty(count), np.empty(count)
-    response, first = np.empty(count, dtype=np.complex128), np.empty(count, dtype=np.complex128)
-    for index in range(len(sites)):
-        b, amount = sites[index, 3], sites[index, 4]
-        factor, absorption = factors[species[index]], constants[species[index]].imag
-        for n in range(count):
-            decay = 2 * fast_exp(-b * s_squared[n])
-            first[n] = decay * waves[0, n].conjugate()
-            response[n] = factor[n] * first[n] + (decay * absorption) * waves[1, n].conjugate()
-        by_slot[:], by_factor[:] = 0, 0
-        anisotropic = np.any(gradient[:, index, 5:])
-        for operator in range(len(turned)):
-            _image(turned[operator], offsets[operator], sites[index], real, imaginary)
-            h, k, l = turned[operator, 0], turned[operator, 1], turned[operator, 2]
-            for n in range(count):
-                by_factor[n] += first[n].real * real[n] - first[n].imag * imaginary[n]
-                term = response[n] * complex(real[n], imaginary[n])
-                real[n], imaginary[n] = term.real, -_TWO_PI * amount * term.imag
-                by_slot[4, n] += term.real
+    rows = np.zeros((1 + len(gradient), count))
+    by_slot = np.empty((SLOTS, count))
+    real = np.empty(count)
+    imaginary = np.empty(count)
+    by_factor = np.empty(count)
+    response = np.empty(count, dtype=np.complex128)
+    factor_response = np.empty(count, dtype=np.complex128)
+    for site in range(len(sites)):
+        b = sites[site, _B_SLOT]
+        amount = sites[site, _AMOUNT_SLOT]
+        factor = factors[species[site]]
+        absorption = constants[species[site]].imag
+        for i in range(count):
+            decay = 2 * fast_exp(-b * s_squared[i])
+            factor_response[i] = decay * amplitudes[0, i].conjugate()
+            response[i] = factor[i] * factor_response[i] + (decay * absorption) * amplitudes[1, i].conjugate()
+
+        by_slot[:] = 0
+        by_factor[:] = 0
+        anisotropic = np.any(gradient[:, site, _FIRST_BETA_SLOT:])
+        for operator in range(len(rotated_hkl)):
+            _operator_term(rotated_hkl[operator], phase_shifts[operator], sites[site], real, imaginary)
+            h = rotated_hkl[operator, 0]
+            k = rotated_hkl[operator, 1]
+            l = rotated_hkl[operator, 2]
+            for i in range(count):
+                by_factor[i] += factor_response[i].real * real[i] - factor_response[i].imag * imaginary[i]
+                term = response[i] * complex(real[i], imaginary[i])
+                # The two arrays are reused for the derivatives by the term's size and by its phase.
+                real[i] = term.real
+                imaginary[i] = -_TWO_PI * amount * term.imag
+                by_slot[_AMOUNT_SLOT, i] += term.real
             for axis in range(3):
-                for n in range(count):
-                    by_slot[axis, n] += imaginary[n] * turned[operator, axis, n]
+                for i in range(count):
+                    by_slot[axis, i] += imaginary[i] * rotated_hkl[operator, axis, i]
             if anisotropic:
-                for slot, (one, other) in enumerate(((h, h), (k, k), (l, l), (k, l), (h, l), (h, k))):
-                    weight = amount if slot < 3 else 2 * amount
-                    for n in range(count):
-                        by_slot[5 + slot, n] -= weight * real[n] * one[n] * other[n]
-        for n in range(count):
-            by_slot[3, n] = -amount * s_squared[n] * by_slot[4, n]
-            rows[0, n] += amount * (by_factor[n] * slopes[species[index], n] - b * by_slot[4, n])
+                for component, (first, second) in enumerate(((h, h), (k, k), (l, l), (k, l), (h, l), (h, k))):
+                    weight = amount if component < 3 else 2 * amount
+                    for i in range(count):
+                        by_slot[_FIRST_BETA_SLOT + component, i] -= weight * real[i] * first[i] * second[i]
+
+        for i in range(count):
+            by_slot[_B_SLOT, i] = -amount * s_squared[i] * by_slot[_AMOUNT_SLOT, i]
+            rows[0, i] += amount * (by_factor[i] * slopes[species[site], i] - b * by_slot[_AMOUNT_SLOT, i])
         for column in range(len(gradient)):
             for slot in range(SLOTS):
-                coefficient = gradient[column, index, slot]
+                coefficient = gradient[column, site, slot]
                 if coefficient != 0:
-                    for n in range(count):
-                        rows[1 + column, n] += coefficient * by_slot[slot, n]
+                    for i in range(count):
+                        rows[1 + column, i] += coefficient * by_slot[slot, i]
     return rows

@@ -8,9 +8,14 @@ import gemmi
 import numpy as np
 
 MAX_OPERATORS = 1536
+"""The 192 of the largest space groups, in a cell doubled along each axis. To allow no more is a judgement."""
 PAIRS = ((0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1))
 """The order of the six components of a symmetric tensor."""
 _DENOMINATOR = gemmi.Op.DEN
+"""gemmi holds an operator as whole numbers over this, which is 24."""
+
+_OperatorRow = tuple[int, ...]
+"""The nine entries of a rotation, and then the three of a translation times _DENOMINATOR."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,24 +34,22 @@ class SpaceGroup:
     @classmethod
     def from_symbol(cls, symbol: str, cell: Sequence[float] | None = None) -> "SpaceGroup":
         """From a Hermann-Mauguin symbol or a number. The cell's angles choose between the axes of an R group."""
-        alpha, gamma = (cell[3], cell[5]) if cell is not None else (0.0, 0.0)
         text = " ".join(symbol.replace("_", "").replace("−", "-").split())
-        spellings = (text, text.replace("(", "").replace(")", ""), text.removesuffix(" S").removesuffix(" Z"))
-        for spelling in spellings if text.isascii() and 0 < len(text) < 40 and text != "0" else ():
-            if found := gemmi.find_spacegroup_by_name(spelling, alpha, gamma):
-                if found.ext == "1" and text.endswith(" Z"):  # the ICSD's mark for the origin on a centre
-                    found = gemmi.find_spacegroup_by_name(found.hm + ":2")
-                return cls.from_operators([operator.triplet() for operator in found.operations()])
-        raise ValueError(f"{symbol!r} is not a known space group; list its operators instead")
+        setting = _tabulated_setting(text, cell)
+        if setting is None:
+            raise ValueError(f"{symbol!r} is not a known space group; list its operators instead")
+        return cls.from_operators([operator.triplet() for operator in setting.operations()])
 
     @property
     def operators(self) -> list[str]:
-        return [_operator(*pair).triplet() for pair in zip(self.rotations, self.translations, strict=True)]
+        """As text such as "-y,x-y,z+1/3"."""
+        return [operator.triplet() for operator in _gemmi_operators(self.rotations, self.translations)]
 
     @cached_property
     def cosets(self) -> np.ndarray:
         """The index of one operator for each distinct rotation."""
-        return np.sort(np.unique(self.rotations.reshape(-1, 9), axis=0, return_index=True)[1])
+        _, first_of_each = np.unique(self.rotations.reshape(-1, 9), axis=0, return_index=True)
+        return np.sort(first_of_each)
 
     @cached_property
     def centring(self) -> np.ndarray:
@@ -59,66 +62,97 @@ class SpaceGroup:
         return np.unique(np.concatenate([self.rotations, -self.rotations]), axis=0)
 
     def images(self, position: np.ndarray) -> np.ndarray:
+        """(operators, 3) fractions, not brought into one cell."""
         return self.rotations @ position + self.translations
 
 
-def _operator(rotation: np.ndarray, translation: np.ndarray) -> gemmi.Op:
-    operator = gemmi.Op()
-    operator.rot = (rotation * _DENOMINATOR).astype(int).tolist()
-    operator.tran = np.rint(translation * _DENOMINATOR).astype(int).tolist()
-    return operator
+def _tabulated_setting(symbol: str, cell: Sequence[float] | None) -> gemmi.SpaceGroup | None:
+    if not symbol.isascii() or not 0 < len(symbol) < 40 or symbol == "0":
+        return None
+    alpha = 0.0 if cell is None else cell[3]
+    gamma = 0.0 if cell is None else cell[5]
+    without_brackets = symbol.replace("(", "").replace(")", "")
+    without_origin_mark = symbol.removesuffix(" S").removesuffix(" Z")
+    for spelling in (symbol, without_brackets, without_origin_mark):
+        setting = gemmi.find_spacegroup_by_name(spelling, alpha, gamma)
+        if not setting:
+            continue
+        if setting.ext == "1" and symbol.endswith(" Z"):  # the ICSD's mark for the origin on a centre
+            return gemmi.find_spacegroup_by_name(setting.hm + ":2")
+        return setting
+    return None
+
+
+def _gemmi_operators(rotations: np.ndarray, translations: np.ndarray) -> list[gemmi.Op]:
+    operators = []
+    for rotation, translation in zip(rotations, translations, strict=True):
+        operator = gemmi.Op()
+        operator.rot = (rotation * _DENOMINATOR).astype(int).tolist()
+        operator.tran = np.rint(translation * _DENOMINATOR).astype(int).tolist()
+        operators.append(operator)
+    return operators
+
+
+def keeps_lattice(rotation: np.ndarray) -> bool:
+    """Whether a (3, 3) matrix on fractions is whole and keeps volumes, as that of a symmetry operator must."""
+    return not (rotation % 1).any() and abs(round(np.linalg.det(rotation))) == 1
+
+
+def _parsed(triplet: str) -> _OperatorRow:
+    try:
+        operator = gemmi.Op(triplet.lower().replace(" ", ""))
+    except (RuntimeError, ValueError, TypeError) as error:
+        raise ValueError(f"{triplet!r} is not a symmetry operator such as -y,x-y,z+1/3") from error
+    rotation = np.array(operator.rot) / _DENOMINATOR
+    if not keeps_lattice(rotation):
+        raise ValueError(f"the operator {triplet!r} does not map the lattice onto itself")
+    translation = [entry % _DENOMINATOR for entry in operator.tran]
+    return (*rotation.astype(np.int64).ravel().tolist(), *translation)
 
 
 @lru_cache(maxsize=1024)
 def _from_triplets(triplets: tuple[str, ...]) -> SpaceGroup:
     if len(triplets) > MAX_OPERATORS:
         raise ValueError(f"a space group may have at most {MAX_OPERATORS} operators")
-    listed = []
-    for triplet in ("x,y,z", *triplets):
-        try:
-            operator = gemmi.Op(triplet.lower().replace(" ", ""))
-        except (RuntimeError, ValueError, TypeError) as error:
-            raise ValueError(f"{triplet!r} is not a symmetry operator such as -y,x-y,z+1/3") from error
-        rotation = np.array(operator.rot) / _DENOMINATOR
-        if (rotation % 1).any() or abs(round(np.linalg.det(rotation))) != 1:
-            raise ValueError(f"the operator {triplet!r} does not map the lattice onto itself")
-        listed.append([*rotation.ravel(), *np.mod(operator.tran, _DENOMINATOR)])
-    table = _closure(np.array(listed, dtype=np.int64))
-    rotations, translations = table[:, :9].reshape(-1, 3, 3), table[:, 9:] / _DENOMINATOR
-    operations = gemmi.GroupOps([_operator(*pair) for pair in zip(rotations, translations, strict=True)])
-    known = gemmi.find_spacegroup_by_ops(operations)
-    return SpaceGroup(rotations, translations, known.xhm() if known else f"a setting with {len(table)} operators")
+    rows = np.array(_closure([_parsed(triplet) for triplet in ("x,y,z", *triplets)]))
+    rotations = rows[:, :9].reshape(-1, 3, 3)
+    translations = rows[:, 9:] / _DENOMINATOR
+    setting = gemmi.find_spacegroup_by_ops(gemmi.GroupOps(_gemmi_operators(rotations, translations)))
+    name = setting.xhm() if setting else f"a setting with {len(rows)} operators"
+    return SpaceGroup(rotations, translations, name)
 
 
-def _closure(listed: np.ndarray) -> np.ndarray:
-    """The group that rows of nine rotation and three translation entries generate, the listed ones first."""
-    group = {tuple(listed[0].tolist()): None}
+def _closure(listed: list[_OperatorRow]) -> list[_OperatorRow]:
+    """The group that these operators generate, the listed ones first. The very first must be the identity."""
+    group = dict.fromkeys(listed[:1])  # a set that keeps its order
     generators = []
-    for row in map(tuple, listed.tolist()):
-        if row in group:
+    for operator in listed:
+        if operator in group:
             continue
-        generators.append(np.array(row))
-        fresh = list(group)
-        while fresh:
-            rows = np.array(fresh)
-            products = [
-                np.hstack(
-                    [
-                        (turn @ rows[:, :9].reshape(-1, 3, 3)).reshape(-1, 9),
-                        (rows[:, 9:] @ turn.T + move) % _DENOMINATOR,
-                    ]
-                )
-                for turn, move in ((one[:9].reshape(3, 3), one[9:]) for one in generators)
-            ]
-            fresh = [one for one in dict.fromkeys(map(tuple, np.vstack(products).tolist())) if one not in group]
-            group.update(dict.fromkeys(fresh))
+        generators.append(np.array(operator))
+        newest = list(group)
+        while newest:
+            products = _products(generators, np.array(newest))
+            newest = [product for product in dict.fromkeys(products) if product not in group]
+            group.update(dict.fromkeys(newest))
             if len(group) > MAX_OPERATORS:
                 raise ValueError("the symmetry operators do not form a space group")
-    return np.array(list({**dict.fromkeys(map(tuple, listed.tolist())), **group}))
+    return list(dict.fromkeys([*listed, *group]))
+
+
+def _products(generators: list[np.ndarray], operators: np.ndarray) -> list[_OperatorRow]:
+    """Each generator applied after each of the (operators, 12) rows."""
+    products: list[_OperatorRow] = []
+    for generator in generators:
+        rotation = generator[:9].reshape(3, 3)
+        rotations = (rotation @ operators[:, :9].reshape(-1, 3, 3)).reshape(-1, 9)
+        translations = (operators[:, 9:] @ rotation.T + generator[9:]) % _DENOMINATOR
+        products.extend(map(tuple, np.hstack([rotations, translations]).tolist()))
+    return products
 
 
 def invariant_basis(matrices: np.ndarray) -> tuple[list[int], np.ndarray]:
-    """The vectors v with M @ v = v for every M of a finite group, as v = basis @ v[free].
+    """`free` and `basis`, such that v = basis @ v[free] for every v with M @ v = v for every M of a finite group.
 
     `free` are the earliest components that can be chosen at will.
     """
@@ -127,12 +161,15 @@ def invariant_basis(matrices: np.ndarray) -> tuple[list[int], np.ndarray]:
     for index in range(len(projector)):
         if np.linalg.matrix_rank(projector[[*free, index]], tol=1e-8) > len(free):
             free.append(index)
-    basis = projector @ np.linalg.pinv(projector[free]) if free else np.zeros((len(projector), 0))
-    return free, np.round(basis, 12) + 0.0
+    if not free:
+        return free, np.zeros((len(projector), 0))
+    basis = projector @ np.linalg.pinv(projector[free])
+    return free, np.round(basis, 12) + 0.0  # adding 0.0 turns −0.0 into 0.0
 
 
 def tensor_action(matrices: np.ndarray) -> np.ndarray:
-    """(n, 6, 6): what T → M T Mᵀ does to the components of a symmetric tensor, in the order of PAIRS."""
+    """(matrices, 6, 6): what T → M T Mᵀ does to the components T_ij of a symmetric tensor, in the order of PAIRS."""
     i, j = np.array(PAIRS).T
-    direct = matrices[:, i][:, :, i] * matrices[:, j][:, :, j]
-    return direct + matrices[:, i][:, :, j] * matrices[:, j][:, :, i] * (i != j)
+    from_ij = matrices[:, i][:, :, i] * matrices[:, j][:, :, j]
+    from_ji = matrices[:, i][:, :, j] * matrices[:, j][:, :, i]
+    return from_ij + np.where(i != j, from_ji, 0)

@@ -11,7 +11,8 @@ K_ALPHA = {
     "Mo": (0.70931715, 0.713607),
     "Ag": (0.55942178, 0.5638131),
 }
-_LINE = re.compile(rf"({'|'.join(K_ALPHA)})[ _-]*(?:K[ _-]*(?:alpha|a|α)(1|12)?)?", re.IGNORECASE)
+"""Kα₁ and Kα₂, by the element of the anode."""
+_LINE = re.compile(rf"(?P<anode>{'|'.join(K_ALPHA)})[ _-]*(?:K[ _-]*(?:alpha|a|α)(?P<line>1|12)?)?", re.IGNORECASE)
 
 
 def tube_lines(name: str) -> tuple[float, ...] | None:
@@ -19,4 +20,7 @@ def tube_lines(name: str) -> tuple[float, ...] | None:
     match = _LINE.fullmatch(name.strip())
     if match is None:
         return None
-    return K_ALPHA[match[1].capitalize()][: 1 if match[2] == "1" else 2]
+    alpha1, alpha2 = K_ALPHA[match["anode"].capitalize()]
+    if match["line"] == "1":
+        return (alpha1,)
+    return (alpha1, alpha2)
