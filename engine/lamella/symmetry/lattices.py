@@ -6,32 +6,45 @@ import numpy as np
 
 from lamella.crystallography.symmetry import SpaceGroup
 
-_DENOMINATOR = 24
-_STEPS = np.array(list(itertools.product((0, -1, 1), repeat=2)))
+DENOMINATOR = 24
+"""Every translation of a space group is a whole number of 24ths, as gemmi holds them."""
+_NEIGHBOURS = np.array(list(itertools.product((0, -1, 1), repeat=2)))
+"""A point of a plane lattice and the eight around it."""
+
+
+def is_whole(vectors: np.ndarray, tolerance: float) -> np.ndarray:
+    """Which of these (…, 3) vectors have only whole numbers."""
+    return np.asarray(np.abs(vectors - np.rint(vectors)).max(axis=-1) < tolerance)
+
+
+def _reduced(row: list[int], by: list[int], column: int) -> list[int]:
+    """`row` less the multiple of `by` that leaves the remainder of their division in `column`."""
+    times = row[column] // by[column]
+    return [entry - times * step for entry, step in zip(row, by, strict=True)]
 
 
 def hermite(vectors: np.ndarray) -> np.ndarray:
     """The upper triangular basis, with a positive diagonal, of the lattice that integer rows generate."""
-    rows, basis = np.rint(vectors).astype(np.int64).tolist(), list[list[int]]()
+    rows = np.rint(vectors).astype(np.int64).tolist()  # Python's integers cannot overflow
+    basis: list[list[int]] = []
     for column in range(3):
-        pivot, rest = [0, 0, 0], []
+        pivot = [0, 0, 0]
+        cleared = []
         for row in rows:
-            while row[column]:
-                times = pivot[column] // row[column]
-                pivot, row = row, [one - times * other for one, other in zip(pivot, row, strict=True)]
-            rest.append(row)
-        pivot = pivot if pivot[column] > 0 else [-one for one in pivot]
-        basis = [
-            [one - row[column] // pivot[column] * other for one, other in zip(row, pivot, strict=True)] for row in basis
-        ]
+            while row[column]:  # Euclid's algorithm
+                pivot, row = row, _reduced(pivot, row, column)
+            cleared.append(row)
+        if pivot[column] < 0:
+            pivot = [-entry for entry in pivot]
+        basis = [_reduced(row, pivot, column) for row in basis]
         basis.append(pivot)
-        rows = rest
+        rows = cleared
     return np.array(basis)
 
 
 def spanned(vectors: np.ndarray) -> np.ndarray:
     """A basis of the lattice that these translations of a space group generate."""
-    return hermite(vectors * _DENOMINATOR) / _DENOMINATOR
+    return hermite(vectors * DENOMINATOR) / DENOMINATOR
 
 
 def primitive_lattice(group: SpaceGroup) -> np.ndarray:
@@ -47,14 +60,18 @@ def intersection(lattices: np.ndarray) -> np.ndarray:
 
 def shortened(lattice: np.ndarray, axes: np.ndarray) -> np.ndarray:
     """A right-handed basis of the same lattice with short vectors. `axes` are the Cartesian axes, as columns."""
-    basis, metric, changed = np.array(lattice, dtype=float), axes.T @ axes, True
+    basis = np.array(lattice, dtype=float)
+    metric = axes.T @ axes
+    changed = True
     while changed:
         changed = False
         for row in range(3):
             others = np.delete(basis, row, axis=0)
-            nearest = np.rint(np.linalg.solve(others @ metric @ others.T, others @ metric @ basis[row]))
-            trials = np.vstack([basis[row], basis[row] - (nearest + _STEPS) @ others])
-            squares = ((trials @ metric) * trials).sum(axis=1)
-            if squares.min() < squares[0] * (1 - 1e-9):
-                basis[row], changed = trials[squares.argmin()], True
-    return basis * np.sign(np.linalg.det(basis)) + 0.0
+            projection = np.linalg.solve(others @ metric @ others.T, others @ metric @ basis[row])
+            nearby = (np.rint(projection) + _NEIGHBOURS) @ others
+            trials = np.vstack([basis[row], basis[row] - nearby])
+            squared_lengths = ((trials @ metric) * trials).sum(axis=1)
+            if squared_lengths.min() < squared_lengths[0] * (1 - 1e-9):
+                basis[row] = trials[squared_lengths.argmin()]
+                changed = True
+    return basis * np.sign(np.linalg.det(basis)) + 0.0  # adding 0.0 turns −0.0 into 0.0

@@ -14,12 +14,14 @@ import numpy as np
 from lamella.crystallography.structure import Structure
 from lamella.errors import InputError
 from lamella.symmetry.irreps import Irrep, irreps_on, orthonormal
+from lamella.symmetry.lattices import is_whole
 from lamella.symmetry.naming import whole_group
 from lamella.symmetry.notation import direction_text, letter, vector_text
 from lamella.symmetry.subgroup import Subgroup
-from lamella.symmetry.supercell import Supercell
+from lamella.symmetry.supercell import SAME_ATOM, Supercell, pattern_rows
 
 MAX_ATOMS = 2500
+"""A judgement: the modes of P1 are a dense square matrix, which takes 450 MB for this many atoms."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,9 @@ class ModeLabel:
     """With its k, such as DT1[0,1/4,0], where the cell allows several on one line."""
     k: tuple[float, ...]
     direction: str
+    """Of the order parameter, such as (a,a,0)."""
     component: str
+    """One letter of that direction."""
     site: str
     copy: int
     """From 1, where the site has the irrep more than once."""
@@ -42,6 +46,7 @@ class Modes:
     """(3·atoms, modes) and orthonormal, so an amplitude is the root of the summed squares over this primitive cell."""
     labels: list[ModeLabel]
     strains: list[tuple[str, np.ndarray]]
+    """The name of each, and its (3, 3) Cartesian tensor of unit norm."""
 
     def amplitudes_of(self, pattern: np.ndarray) -> np.ndarray:
         return np.asarray(self.vectors.T @ pattern.ravel())
@@ -51,12 +56,17 @@ class Modes:
         squares = dict.fromkeys((label.irrep for label in self.labels), 0.0)
         for label, amplitude in zip(self.labels, amplitudes, strict=True):
             squares[label.irrep] += float(amplitude) ** 2
-        return {irrep: total**0.5 for irrep, total in sorted(squares.items(), key=lambda pair: -pair[1])}
+        largest_first = sorted(squares, key=lambda irrep: -squares[irrep])
+        return {irrep: squares[irrep] ** 0.5 for irrep in largest_first}
+
+
+_Operators = tuple[np.ndarray, np.ndarray]
+"""(count, 3, 3) rotations and (count, 3) translations, in the parent's fractions."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Orbit:
-    """A site's atoms in the cell, with the operators that make them from the first, and those that keep the first."""
+    """The atoms of one site in the cell."""
 
     cell: Supercell
     site: int
@@ -67,57 +77,88 @@ class _Orbit:
         return np.flatnonzero(self.cell.sites == self.site)
 
     @cached_property
-    def _operators(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        whole, places = whole_group(self.cell.parent), self.cell.positions[self.atoms]
+    def _operators(self) -> tuple[_Operators, _Operators]:
+        """For each atom one that makes it from the first atom, and all those that leave the first in place."""
+        whole = whole_group(self.cell.parent)
+        places = self.cell.positions[self.atoms]
+        # These four are by atom, and then by operator.
         shifts = places[:, None] - whole.rotations @ places[0]
         steps = (shifts - whole.translations) @ np.linalg.inv(whole.lattice)
-        reaches = np.abs(steps - np.rint(steps)).max(axis=2) < 1e-4
-        exact, first = whole.translations + np.rint(steps) @ whole.lattice, reaches.argmax(axis=1)
-        return [
-            (whole.rotations[first], exact[np.arange(len(places)), first]),
-            (whole.rotations[reaches[0]], exact[0, reaches[0]]),
-        ]
+        reaches = is_whole(steps, SAME_ATOM)
+        translations = whole.translations + np.rint(steps) @ whole.lattice
 
-    def _turns(self, rotations: np.ndarray) -> np.ndarray:
-        turns = self.cell.parent.axes @ rotations @ np.linalg.inv(self.cell.parent.axes)
-        return np.asarray(turns * np.linalg.det(turns)[:, None, None] if self.axial else turns)
+        chosen = reaches.argmax(axis=1)
+        generating = (whole.rotations[chosen], translations[np.arange(len(places)), chosen])
+        site_symmetry = (whole.rotations[reaches[0]], translations[0, reaches[0]])
+        return generating, site_symmetry
 
-    def copies(self, irrep: Irrep, free: np.ndarray) -> Iterator[np.ndarray]:
-        """(3·atoms, order parameters) for each."""
-        making, keeping = self._operators
-        matrices, found = irrep(*keeping), np.empty((3 * len(self.atoms), 0))
-        size = matrices.shape[1]
-        projector = np.einsum("gij,gkl->ikjl", self._turns(keeping[0]), matrices).reshape(3 * size, -1) / len(matrices)
+    def _actions(self, rotations: np.ndarray) -> np.ndarray:
+        """What these rotations do to the Cartesian vector on an atom."""
+        axes = self.cell.parent.axes
+        actions = axes @ rotations @ np.linalg.inv(axes)
+        if self.axial:
+            actions = actions * np.linalg.det(actions)[:, None, None]
+        return np.asarray(actions)
+
+    def copies(self, irrep: Irrep, order_parameters: np.ndarray) -> Iterator[np.ndarray]:
+        """(3·atoms, free) patterns for each copy of the irrep, from (dimension, free) order parameters."""
+        (rotations, translations), (site_rotations, site_translations) = self._operators
+        site_matrices = irrep(site_rotations, site_translations)
+        dimension = site_matrices.shape[1]
+        products = np.einsum("gij,gkl->ikjl", self._actions(site_rotations), site_matrices)
+        projector = products.reshape(3 * dimension, -1) / len(site_matrices)
         if np.trace(projector) < 0.5:
             return
-        turns, carried = self._turns(making[0]), irrep(*making).transpose(0, 2, 1) @ free
-        for joint in orthonormal(projector).T:
-            patterns = (turns @ joint.reshape(3, size) @ carried).reshape(len(found), -1)
+        actions = self._actions(rotations)
+        parameters_by_atom = irrep(rotations, translations).transpose(0, 2, 1) @ order_parameters
+        earlier = np.empty((3 * len(self.atoms), 0))
+        for coupling in orthonormal(projector).T:
+            patterns = (actions @ coupling.reshape(3, dimension) @ parameters_by_atom).reshape(len(earlier), -1)
             # An irrep joined with its conjugate reaches each copy twice.
-            fresh = orthonormal(patterns / np.linalg.norm(patterns[:, 0]), found)
-            found = np.hstack([found, fresh])
-            if fresh.shape[1]:
-                yield fresh
+            new = orthonormal(patterns / np.linalg.norm(patterns[:, 0]), earlier)
+            earlier = np.hstack([earlier, new])
+            if new.shape[1]:
+                yield new
 
 
-def _kept(irrep: Irrep, subgroup: Subgroup) -> np.ndarray:
-    """(dimension, free): the order parameters that the subgroup keeps."""
-    rotations = np.concatenate([subgroup.rotations, np.tile(np.eye(3, dtype=int), (3, 1, 1))])
-    matrices = irrep(rotations, np.vstack([subgroup.translations, subgroup.lattice]))
+def _order_parameters(irrep: Irrep, subgroup: Subgroup) -> np.ndarray:
+    """(dimension, free): those that the subgroup keeps."""
+    identities = np.tile(np.eye(3, dtype=int), (3, 1, 1))
+    rotations = np.concatenate([subgroup.rotations, identities])
+    translations = np.vstack([subgroup.translations, subgroup.lattice])
+    matrices = irrep(rotations, translations)
     changes = matrices - np.eye(matrices.shape[1])
-    levels, vectors = np.linalg.eigh((changes.transpose(0, 2, 1) @ changes).sum(axis=0))
-    return orthonormal(vectors[:, levels < 1e-6] @ vectors[:, levels < 1e-6].T)
+    squared_changes, vectors = np.linalg.eigh((changes.transpose(0, 2, 1) @ changes).sum(axis=0))
+    unchanged = squared_changes < 1e-6
+    return orthonormal(vectors[:, unchanged] @ vectors[:, unchanged].T)
 
 
 def _strains(parent: Structure, subgroup: Subgroup, irreps: list[Irrep]) -> list[tuple[str, np.ndarray]]:
-    whole, allowed, found = whole_group(parent), subgroup.strains(parent).reshape(-1, 9), []
-    turns = whole.cartesian_rotations(parent)
-    for irrep in (one for one in irreps if not any(one.k)):
+    whole = whole_group(parent)
+    allowed = subgroup.strains(parent).reshape(-1, 9)
+    rotations = whole.cartesian_rotations(parent)
+    strains = []
+    for irrep in irreps:
+        if any(irrep.k):
+            continue
         characters = np.trace(irrep(whole.rotations, whole.translations), axis1=1, axis2=2)
-        projector = np.einsum("g,gik,gjl->ijkl", characters, turns, turns).reshape(9, 9) / len(turns)
-        tensors = orthonormal(projector @ allowed.T @ allowed).T
-        found += [(f"{irrep.label}.{letter(at)}", one.reshape(3, 3)) for at, one in enumerate(tensors)]
-    return found
+        projector = np.einsum("g,gik,gjl->ijkl", characters, rotations, rotations).reshape(9, 9) / len(rotations)
+        for component, tensor in enumerate(orthonormal(projector @ allowed.T @ allowed).T):
+            strains.append((f"{irrep.label}.{letter(component)}", tensor.reshape(3, 3)))
+    return strains
+
+
+def _irrep_names(irreps: list[Irrep]) -> list[str]:
+    """Their labels, each with its k if several share it."""
+    counts = Counter(irrep.label for irrep in irreps)
+    names = []
+    for irrep in irreps:
+        if counts[irrep.label] > 1:
+            k = vector_text(irrep.k).strip("()")
+            names.append(f"{irrep.label}[{k}]")
+        else:
+            names.append(irrep.label)
+    return names
 
 
 def modes_of(parent: Structure, subgroup: Subgroup, axial: bool = False) -> Modes:
@@ -125,24 +166,30 @@ def modes_of(parent: Structure, subgroup: Subgroup, axial: bool = False) -> Mode
     cell = Supercell.of(parent, subgroup.lattice)
     if len(cell) > MAX_ATOMS:
         raise InputError(f"modes are listed for cells of up to {MAX_ATOMS:,} atoms, and this one has {len(cell):,}")
-    irreps, orbits = irreps_on(parent, subgroup.lattice), [_Orbit(cell, at, axial) for at in range(len(parent.sites))]
-    repeats, columns, labels = Counter(one.label for one in irreps), [np.empty((3 * len(cell), 0))], []
-    for irrep in irreps:
-        if not (free := _kept(irrep, subgroup)).shape[1]:
+    irreps = irreps_on(parent, subgroup.lattice)
+    orbits = [_Orbit(cell, site, axial) for site in range(len(parent.sites))]
+
+    blocks = [np.empty((3 * len(cell), 0))]
+    labels = []
+    for irrep, irrep_name in zip(irreps, _irrep_names(irreps), strict=True):
+        order_parameters = _order_parameters(irrep, subgroup)
+        if order_parameters.shape[1] == 0:
             continue
-        name, direction = irrep.label, direction_text(free)
-        name += f"[{vector_text(np.array(irrep.k)).strip('()')}]" * (repeats[name] > 1)
+        direction = direction_text(order_parameters)
         for orbit in orbits:
-            copies, site = list(orbit.copies(irrep, free)), parent.sites[orbit.site].label
+            site = parent.sites[orbit.site].label
+            copies = list(orbit.copies(irrep, order_parameters))
             for copy, patterns in enumerate(copies, 1):
-                columns.append(np.zeros((3 * len(cell), patterns.shape[1])))
-                columns[-1][(3 * orbit.atoms[:, None] + np.arange(3)).ravel()] = patterns
-                stem = f"{name}.{site}" + f".{copy}" * (len(copies) > 1)
-                labels += [
-                    ModeLabel(name, irrep.k, direction, letter(at), site, copy, f"{stem}.{letter(at)}")
-                    for at in range(patterns.shape[1])
-                ]
-    vectors = np.hstack(columns)
+                block = np.zeros((3 * len(cell), patterns.shape[1]))
+                block[pattern_rows(orbit.atoms)] = patterns
+                blocks.append(block)
+                stem = f"{irrep_name}.{site}.{copy}" if len(copies) > 1 else f"{irrep_name}.{site}"
+                for component in map(letter, range(patterns.shape[1])):
+                    name = f"{stem}.{component}"
+                    labels.append(ModeLabel(irrep_name, irrep.k, direction, component, site, copy, name))
+
+    vectors = np.hstack(blocks)
     if vectors.shape[1] != cell.allowed(subgroup, axial).shape[1]:
         raise InputError(f"the irreps of {parent.group.name} do not account for all the modes in this setting")
-    return Modes(cell, np.where(np.abs(vectors) > 1e-10, vectors, 0), labels, _strains(parent, subgroup, irreps))
+    vectors = np.where(np.abs(vectors) > 1e-10, vectors, 0)
+    return Modes(cell, vectors, labels, _strains(parent, subgroup, irreps))

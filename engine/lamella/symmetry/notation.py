@@ -3,15 +3,24 @@
 import re
 from collections.abc import Iterable
 from fractions import Fraction
+from string import ascii_lowercase
 
 import numpy as np
 
 from lamella.errors import InputError
 
-_MAX_TEXT, _MAX_ENTRY = 400, 1000
+_MAX_TEXT = 400
+"""Characters. A judgement: room for nine long decimals, and a bound on the work of reading them."""
+_MAX_ENTRY = 1000
+"""In the parent's axes. A judgement: far beyond any usable supercell, and far from an overflow."""
+_MAX_DENOMINATOR = 96
+"""Of a fraction that is written as one. A judgement: the 24ths of a space group in a cell four times as long."""
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)"
-_FRACTION = re.compile(rf"([+-]?{_NUMBER})(?:/({_NUMBER}))?")
-_TERM = re.compile(rf"([+-]?)(?:({_NUMBER}(?:/{_NUMBER})?)\*?)?([abc])(?:/({_NUMBER}))?")
+_FRACTION = re.compile(rf"(?P<numerator>[+-]?{_NUMBER})(?:/(?P<denominator>{_NUMBER}))?")
+_TERM = re.compile(
+    rf"(?P<sign>[+-]?)(?:(?P<factor>{_NUMBER}(?:/{_NUMBER})?)\*?)?(?P<axis>[abc])(?:/(?P<divisor>{_NUMBER}))?"
+)
+_BEFORE_INNER_SIGN = re.compile(r"(?<=.)(?=[+-])")
 
 
 def _compact(text: str) -> str:
@@ -21,9 +30,10 @@ def _compact(text: str) -> str:
 
 
 def _number(text: str) -> float:
-    if not (found := _FRACTION.fullmatch(text)):
+    match = _FRACTION.fullmatch(text)
+    if match is None:
         raise ValueError(text)
-    return float(found[1]) / float(found[2] or 1)
+    return float(match["numerator"]) / float(match["denominator"] or 1)
 
 
 def _vector(text: str) -> np.ndarray:
@@ -34,10 +44,12 @@ def _vector(text: str) -> np.ndarray:
 def _axis(text: str) -> np.ndarray:
     """From a sum such as "a/2-2b"."""
     axis = np.zeros(3)
-    for term in re.split(r"(?<=.)(?=[+-])", text):
-        if not (found := _TERM.fullmatch(term)):
+    for term in _BEFORE_INNER_SIGN.split(text):
+        match = _TERM.fullmatch(term)
+        if match is None:
             raise ValueError(term)
-        axis["abc".index(found[3])] += _number(found[1] + (found[2] or "1")) / float(found[4] or 1)
+        factor = _number(match["sign"] + (match["factor"] or "1"))
+        axis["abc".index(match["axis"])] += factor / float(match["divisor"] or 1)
     return axis
 
 
@@ -45,10 +57,11 @@ def parse_basis(text: str) -> np.ndarray:
     """The rows of a basis written as "a-b,a+b,2c" or as "(1,-1,0),(1,1,0),(0,0,2)", in the parent's axes."""
     try:
         compact = _compact(text).removeprefix("{").removesuffix("}")
+        compact = compact.removeprefix("(").removesuffix(")")
         if re.search("[abc]", compact):
-            first, second, third = map(_axis, compact.removeprefix("(").removesuffix(")").split(","))
+            first, second, third = map(_axis, compact.split(","))
         else:
-            first, second, third = map(_vector, re.split(r"\),?\(", compact.removeprefix("(").removesuffix(")")))
+            first, second, third = map(_vector, re.split(r"\),?\(", compact))
     except (ValueError, ZeroDivisionError):
         raise InputError(f"{text[:80]!r} is not a basis such as 2a,2b,2c or (1,-1,0),(1,1,0),(0,0,2)") from None
     basis = np.array([first, second, third]) + 0.0
@@ -72,8 +85,10 @@ def parse_vector(text: str) -> np.ndarray:
 
 def number_text(value: float) -> str:
     """A simple fraction where the value is one, and six decimals otherwise."""
-    fraction = Fraction(float(value)).limit_denominator(96)
-    return str(fraction) if abs(float(fraction) - value) < 1e-6 else f"{value:.6f}".rstrip("0")
+    fraction = Fraction(float(value)).limit_denominator(_MAX_DENOMINATOR)
+    if abs(float(fraction) - value) < 1e-6:
+        return str(fraction)
+    return f"{value:.6f}".rstrip("0")
 
 
 def vector_text(vector: Iterable[float]) -> str:
@@ -86,17 +101,32 @@ def basis_text(basis: Iterable[Iterable[float]]) -> str:
 
 def letter(index: int) -> str:
     """a to z, then a2 and so on."""
-    return chr(ord("a") + index % 26) + (str(index // 26 + 1) if index >= 26 else "")
+    completed, place = divmod(index, len(ascii_lowercase))
+    if completed == 0:
+        return ascii_lowercase[place]
+    return f"{ascii_lowercase[place]}{completed + 1}"
 
 
 def direction_text(span: np.ndarray) -> str:
-    """Such as (a,a,0), for the order parameters that these columns span."""
-    pivots: list[int] = []
+    """Such as (a,a,0), for the order parameters that these (dimension, free) columns span."""
+    free: list[int] = []
     for index in range(len(span)):
-        if len(pivots) < span.shape[1] and np.linalg.matrix_rank(span[[*pivots, index]], 1e-6) > len(pivots):
-            pivots.append(index)
-    terms = [
-        "".join(f"{one:+.3g}".replace("1", "", abs(one) == 1) + letter(at) for at, one in enumerate(row) if one)
-        for row in np.round(span @ np.linalg.inv(span[pivots]), 6).tolist()
-    ]
-    return f"({','.join(term.removeprefix('+') or '0' for term in terms)})"
+        if len(free) == span.shape[1]:
+            break
+        if np.linalg.matrix_rank(span[[*free, index]], 1e-6) > len(free):
+            free.append(index)
+    by_free_components = np.round(span @ np.linalg.inv(span[free]), 6)
+    return f"({','.join(map(_sum_of_letters, by_free_components.tolist()))})"
+
+
+def _sum_of_letters(coefficients: list[float]) -> str:
+    """Such as a-0.5b."""
+    text = ""
+    for index, coefficient in enumerate(coefficients):
+        if coefficient == 1:
+            text += f"+{letter(index)}"
+        elif coefficient == -1:
+            text += f"-{letter(index)}"
+        elif coefficient:
+            text += f"{coefficient:+.3g}{letter(index)}"
+    return text.removeprefix("+") or "0"

@@ -12,6 +12,7 @@ from lamella.symmetry.subgroup import Subgroup
 from lamella.symmetry.supercell import Supercell
 
 _DEPENDENT = 1e-6
+"""The squared length, in Å², under which a mode adds nothing to earlier ones. A judgement: well above rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,71 +30,103 @@ class RigidModes(Modes):
         return np.linalg.solve(self.vectors.T @ self.vectors, self.vectors.T @ pattern.ravel())
 
 
-def _on(vectors: np.ndarray, atoms: np.ndarray) -> np.ndarray:
-    """Which of these columns move those atoms."""
-    return np.asarray(np.abs(vectors.reshape(len(vectors) // 3, 3, -1)[atoms]).sum(axis=(0, 1)) > 1e-9)
+@dataclass(frozen=True, eq=False)
+class _RigidPatterns:
+    """The displacements of rigid polyhedra, and the plain patterns that they come from."""
+
+    vectors: np.ndarray
+    """(3·atoms, count): the translations, then the rotations, then the breathing of each site."""
+    translations: np.ndarray
+    """The indices of the displacive patterns that move no ligand."""
+    rotations: np.ndarray
+    """The indices of the axial patterns that are on central atoms."""
+    central_sites: np.ndarray
 
 
-def _columns(
-    polyhedra: Polyhedra, moves: np.ndarray, turns: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The displacements, and the moves, turns and central sites that they come from in this order."""
-    moving, turning = np.flatnonzero(~_on(moves, polyhedra.ligand)), np.flatnonzero(_on(turns, polyhedra.pivots))
-    sites = np.unique(polyhedra.cell.sites[polyhedra.pivots])
+def _involves(patterns: np.ndarray, atoms: np.ndarray) -> np.ndarray:
+    """Which of these (3·atoms, count) columns have a vector on any of those atoms."""
+    on_atoms = patterns.reshape(len(patterns) // 3, 3, -1)[atoms]
+    return np.asarray(np.abs(on_atoms).sum(axis=(0, 1)) > 1e-9)
+
+
+def _rigid_patterns(polyhedra: Polyhedra, displacive: np.ndarray, axial: np.ndarray) -> _RigidPatterns:
+    translations = np.flatnonzero(~_involves(displacive, polyhedra.ligand))
+    rotations = np.flatnonzero(_involves(axial, polyhedra.pivots))
+    central_sites = np.unique(polyhedra.cell.sites[polyhedra.pivots])
     parts = [
-        polyhedra.translated(moves[:, moving]),
-        polyhedra.turned(turns[:, turning]),
-        *map(polyhedra.swollen, sites),
+        polyhedra.translated(displacive[:, translations]),
+        polyhedra.rotated(axial[:, rotations]),
+        *map(polyhedra.breathing, central_sites),
     ]
-    return np.hstack(parts), moving, turning, sites
+    return _RigidPatterns(np.hstack(parts), translations, rotations, central_sites)
 
 
 def _independent(vectors: np.ndarray) -> np.ndarray:
-    """The earliest columns that span them all. Where ligands are shared, some turns move nothing."""
-    gram, kept = vectors.T @ vectors, list[int]()
-    factor = np.zeros_like(gram)
-    for at in range(len(gram)):
-        rest = gram[at] - factor[: len(kept), at] @ factor[: len(kept)]
-        if rest[at] > _DEPENDENT:
-            factor[len(kept)] = rest / np.sqrt(rest[at])
-            kept.append(at)
+    """The earliest columns that span them all. Where ligands are shared, some rotations move nothing."""
+    gram = vectors.T @ vectors
+    cholesky = np.zeros_like(gram)
+    kept: list[int] = []
+    for column in range(len(gram)):
+        earlier = cholesky[: len(kept)]
+        remainder = gram[column] - earlier[:, column] @ earlier
+        if remainder[column] > _DEPENDENT:
+            cholesky[len(kept)] = remainder / np.sqrt(remainder[column])
+            kept.append(column)
     return np.array(kept, dtype=int)
 
 
 def allowed_basis(cell: Supercell, subgroup: Subgroup, centres: Sequence[str]) -> np.ndarray:
     """(3·atoms, count): an orthonormal basis of the rigid displacements that the subgroup keeps."""
-    patterns = (cell.allowed(subgroup, axial).toarray() for axial in (False, True))
-    vectors = _columns(polyhedra_of(cell, centres), *patterns)[0]
-    return np.asarray(np.linalg.qr(vectors[:, _independent(vectors)])[0])
+    polyhedra = polyhedra_of(cell, centres)
+    displacive = cell.allowed(subgroup).toarray()
+    axial = cell.allowed(subgroup, axial=True).toarray()
+    vectors = _rigid_patterns(polyhedra, displacive, axial).vectors
+    basis, _ = np.linalg.qr(vectors[:, _independent(vectors)])
+    return np.asarray(basis)
+
+
+def _labels(patterns: _RigidPatterns, displacive: Modes, axial: Modes) -> list[ModeLabel]:
+    labels = [displacive.labels[index] for index in patterns.translations]
+    for index in patterns.rotations:
+        label = axial.labels[index]
+        site = f"{label.site}.turn"
+        labels.append(replace(label, site=site, name=label.name.replace(f".{label.site}.", f".{site}.", 1)))
+    # Breathing breaks no symmetry, and nor does the first strain.
+    first_strain, _ = displacive.strains[0]
+    identity_irrep = first_strain.rpartition(".")[0]
+    for index in patterns.central_sites:
+        site = f"{displacive.cell.parent.sites[index].label}.breathing"
+        labels.append(ModeLabel(identity_irrep, (0.0, 0.0, 0.0), "(a)", "a", site, 1, f"{identity_irrep}.{site}"))
+    return labels
 
 
 def modes_with(parent: Structure, subgroup: Subgroup, centres: Sequence[str]) -> Modes:
     """With rigid polyhedra around these labels or elements; with none, the plain displacive modes."""
-    plain = modes_of(parent, subgroup)
+    displacive = modes_of(parent, subgroup)
     if not centres:
-        return plain
-    polyhedra, axial = polyhedra_of(plain.cell, centres), modes_of(parent, subgroup, axial=True)
-    vectors, moving, turning, sites = _columns(polyhedra, plain.vectors, axial.vectors)
-    labels = [plain.labels[at] for at in moving]
-    for label in (axial.labels[at] for at in turning):
-        site = f"{label.site}.turn"
-        labels.append(replace(label, site=site, name=label.name.replace(f".{label.site}.", f".{site}.", 1)))
-    identity = plain.strains[0][0].rpartition(".")[0]
-    for site in (f"{parent.sites[one].label}.breathing" for one in sites):
-        labels.append(ModeLabel(identity, (0.0, 0.0, 0.0), "(a)", "a", site, 1, f"{identity}.{site}"))
-    turns, swells = np.zeros((len(labels), len(polyhedra.pivots), 3)), np.zeros((len(labels), len(polyhedra.pivots)))
-    turns[len(moving) : -len(sites)] = axial.vectors.T[turning].reshape(len(turning), len(plain.cell), 3)[
-        :, polyhedra.pivots
-    ]
-    swells[-len(sites) :] = sites[:, None] == plain.cell.sites[polyhedra.pivots]
-    kept = _independent(vectors)
-    lengths = np.linalg.norm(vectors[:, kept], axis=0)
+        return displacive
+    cell = displacive.cell
+    polyhedra = polyhedra_of(cell, centres)
+    axial = modes_of(parent, subgroup, axial=True)
+    patterns = _rigid_patterns(polyhedra, displacive.vectors, axial.vectors)
+    labels = _labels(patterns, displacive, axial)
+
+    first_rotation = len(patterns.translations)
+    first_breathing = first_rotation + len(patterns.rotations)
+    rotation_vectors = axial.vectors.T[patterns.rotations].reshape(len(patterns.rotations), len(cell), 3)
+    turns = np.zeros((len(labels), len(polyhedra.pivots), 3))
+    turns[first_rotation:first_breathing] = rotation_vectors[:, polyhedra.pivots]
+    swells = np.zeros((len(labels), len(polyhedra.pivots)))
+    swells[first_breathing:] = patterns.central_sites[:, None] == cell.sites[polyhedra.pivots]
+
+    kept = _independent(patterns.vectors)
+    lengths = np.linalg.norm(patterns.vectors[:, kept], axis=0)
     return RigidModes(
-        plain.cell,
-        vectors[:, kept] / lengths,
-        [labels[at] for at in kept],
-        plain.strains,
-        polyhedra,
-        turns[kept] / lengths[:, None, None],
-        swells[kept] / lengths[:, None],
+        cell=cell,
+        vectors=patterns.vectors[:, kept] / lengths,
+        labels=[labels[index] for index in kept],
+        strains=displacive.strains,
+        polyhedra=polyhedra,
+        turns=turns[kept] / lengths[:, None, None],
+        swells=swells[kept] / lengths[:, None],
     )

@@ -6,8 +6,10 @@ import numpy as np
 
 from lamella.crystallography.structure import Structure
 from lamella.symmetry.description import StoredSubgroup
+from lamella.symmetry.lattices import is_whole
 
 TOLERANCE = 1e-5
+"""Fractions this close are equal. A judgement: it passes a third written to six decimals, and no real offset."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,28 +36,29 @@ class Subgroup:
         )
 
     def has_translations(self, vectors: np.ndarray) -> np.ndarray:
-        steps = vectors @ np.linalg.inv(self.lattice)
-        return np.abs(steps - np.rint(steps)).max(axis=-1) < TOLERANCE
+        """Which of these (…, 3) vectors belong to the lattice."""
+        return is_whole(vectors @ np.linalg.inv(self.lattice), TOLERANCE)
 
     def contains(self, other: "Subgroup") -> bool:
-        same = (other.rotations[:, None] == self.rotations).all(axis=(2, 3))
-        if not (same.any(axis=1).all() and self.has_translations(other.lattice).all()):
+        same_rotation = (other.rotations[:, None] == self.rotations).all(axis=(2, 3))
+        if not same_rotation.any(axis=1).all() or not self.has_translations(other.lattice).all():
             return False
-        return bool(self.has_translations(other.translations - self.translations[same.argmax(axis=1)]).all())
+        differences = other.translations - self.translations[same_rotation.argmax(axis=1)]
+        return bool(self.has_translations(differences).all())
 
     def conjugated(self, rotation: np.ndarray, translation: np.ndarray) -> "Subgroup":
         """g H g⁻¹ for an operator g of the parent: the group of another domain."""
-        turned = np.rint(rotation @ self.rotations @ np.linalg.inv(rotation)).astype(int)
-        return Subgroup(
-            self.lattice @ rotation.T, turned, self.translations @ rotation.T + translation - turned @ translation
-        )
+        rotations = np.rint(rotation @ self.rotations @ np.linalg.inv(rotation)).astype(int)
+        translations = self.translations @ rotation.T + translation - rotations @ translation
+        return Subgroup(self.lattice @ rotation.T, rotations, translations)
 
     def cartesian_rotations(self, parent: Structure) -> np.ndarray:
         return parent.axes @ self.rotations @ np.linalg.inv(parent.axes)
 
     def strains(self, parent: Structure) -> np.ndarray:
         """(count, 3, 3): an orthonormal basis of the Cartesian strains that the group keeps."""
-        turns = self.cartesian_rotations(parent)
-        projector = np.einsum("gik,gjl->ijkl", turns, turns) / len(turns)
-        weights, vectors = np.linalg.eigh(((projector + projector.transpose(1, 0, 2, 3)) / 2).reshape(9, 9))
-        return vectors.T[weights > 0.5].reshape(-1, 3, 3)
+        rotations = self.cartesian_rotations(parent)
+        onto_invariant = np.einsum("gik,gjl->ijkl", rotations, rotations) / len(rotations)
+        onto_symmetric = (onto_invariant + onto_invariant.transpose(1, 0, 2, 3)) / 2
+        eigenvalues, tensors = np.linalg.eigh(onto_symmetric.reshape(9, 9))
+        return tensors.T[eigenvalues > 0.5].reshape(-1, 3, 3)

@@ -8,34 +8,55 @@ import numpy as np
 import scipy
 
 from lamella.crystallography.structure import Structure
+from lamella.crystallography.symmetry import SpaceGroup
 from lamella.errors import InputError
+from lamella.symmetry.lattices import is_whole
 from lamella.symmetry.subgroup import TOLERANCE, Subgroup
 
 MAX_ATOMS = 20_000
-_SAME_ATOM = 1e-4
+"""A judgement: it bounds the time and memory that one basis can ask for."""
+SAME_ATOM = 1e-4
+"""In fractions. A judgement: sites are already exactly on their special positions, so only rounding is left."""
 
 
 def _wrapped(fractions: np.ndarray) -> np.ndarray:
+    """Into one cell, so that a coordinate just under a whole number goes to 0 and not to 1."""
     return (np.round(fractions, 9) + TOLERANCE) % 1 - TOLERANCE
+
+
+def inside_cell(fractions: np.ndarray) -> np.ndarray:
+    """Rounded, and strictly in [0, 1) as a periodic KDTree demands."""
+    return np.round(fractions, 9) % 1 % 1  # the first remainder of a tiny negative number is 1.0
 
 
 def parent_translations(parent: Structure, lattice: np.ndarray) -> np.ndarray:
     """Those inside one cell of `lattice`, zero first. Raises InputError if it is no sublattice of the parent's."""
-    centring, volume = parent.group.centring, abs(np.linalg.det(lattice))
+    centring = parent.group.centring
+    volume = abs(np.linalg.det(lattice))
     offsets = lattice[:, None] - centring
-    if volume < TOLERANCE or np.abs(offsets - np.rint(offsets)).max(axis=2).min(axis=1).max() > TOLERANCE:
+    distances_from_lattice = np.abs(offsets - np.rint(offsets)).max(axis=2).min(axis=1)
+    if volume < TOLERANCE or distances_from_lattice.max() > TOLERANCE:
         raise InputError("the basis must be three independent translations of the parent's lattice")
     if volume * len(centring) > MAX_ATOMS:
         raise InputError(f"a supercell may hold {MAX_ATOMS:,} atoms")
     corners = np.array(list(itertools.product((0, 1), repeat=3))) @ lattice
-    ranges = (
-        range(int(np.floor(low)) - 1, int(np.ceil(high)) + 1)
-        for low, high in zip(corners.min(0), corners.max(0), strict=True)
-    )
-    vectors = (np.array(list(itertools.product(*ranges)))[:, None] + centring).reshape(-1, 3)
+    lowest = np.floor(corners.min(axis=0)).astype(int) - 1
+    highest = np.ceil(corners.max(axis=0)).astype(int)
+    cells = np.array(list(itertools.product(*map(range, lowest, highest + 1))))
+    vectors = (cells[:, None] + centring).reshape(-1, 3)
     steps = vectors @ np.linalg.inv(lattice)
     inside = vectors[((steps > -TOLERANCE) & (steps < 1 - TOLERANCE)).all(axis=1)]
     return inside[np.argsort(np.abs(inside).sum(axis=1), kind="stable")]
+
+
+def _primitive_orbit(group: SpaceGroup, position: np.ndarray) -> np.ndarray:
+    """(atoms, 3): the images of a position that differ by more than a translation of the group."""
+    distinct: list[np.ndarray] = []
+    for image in group.images(position)[group.cosets]:
+        offsets = np.reshape(distinct, (-1, 1, 3)) - image - group.centring
+        if not is_whole(offsets, SAME_ATOM).any():
+            distinct.append(image)
+    return np.array(distinct)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,18 +74,17 @@ class Supercell:
     @classmethod
     def of(cls, parent: Structure, lattice: np.ndarray) -> "Supercell":
         lattice = np.asarray(lattice, dtype=float)
-        shifts, group, positions = parent_translations(parent, lattice), parent.group, []
+        shifts = parent_translations(parent, lattice)
+        orbits = []
         for placement in parent.placements:
-            images, kept = group.images(placement.position)[group.cosets], list[np.ndarray]()
-            for image in images:
-                offsets = (np.reshape(kept, (-1, 1, 3)) - image - group.centring).reshape(-1, 3)
-                if not (np.abs(offsets - np.rint(offsets)).max(axis=1) < _SAME_ATOM).any():
-                    kept.append(image)
-            positions.append((np.array(kept)[:, None] + shifts).reshape(-1, 3))
-        if sum(map(len, positions)) > MAX_ATOMS:
+            images = _primitive_orbit(parent.group, placement.position)
+            orbits.append((images[:, None] + shifts).reshape(-1, 3))
+        counts = [len(orbit) for orbit in orbits]
+        if sum(counts) > MAX_ATOMS:
             raise InputError(f"a supercell may hold {MAX_ATOMS:,} atoms")
-        sites = np.repeat(np.arange(len(positions)), [len(one) for one in positions])
-        return cls(parent, lattice, _wrapped(np.vstack(positions) @ np.linalg.inv(lattice)) @ lattice, sites)
+        sites = np.repeat(np.arange(len(orbits)), counts)
+        fractions = _wrapped(np.vstack(orbits) @ np.linalg.inv(lattice))
+        return cls(parent, lattice, fractions @ lattice, sites)
 
     def __len__(self) -> int:
         return len(self.sites)
@@ -81,7 +101,7 @@ class Supercell:
 
     def _keys(self, positions: np.ndarray, sites: np.ndarray) -> np.ndarray:
         # Sites may share a position, as in a solid solution, so the site is a fourth coordinate.
-        return np.column_stack([np.round(positions @ np.linalg.inv(self.lattice), 9) % 1 % 1, sites])
+        return np.column_stack([inside_cell(positions @ np.linalg.inv(self.lattice)), sites])
 
     @cached_property
     def _tree(self) -> "scipy.spatial.KDTree":
@@ -91,7 +111,8 @@ class Supercell:
 
     def atoms_at(self, positions: np.ndarray, sites: np.ndarray) -> np.ndarray:
         """The index of the atom at each of these places of the undistorted parent."""
-        return np.asarray(self._tree.query(self._keys(positions, sites))[1])
+        _, atoms = self._tree.query(self._keys(positions, sites))
+        return np.asarray(atoms)
 
     def permutation(self, rotation: np.ndarray, translation: np.ndarray) -> np.ndarray:
         """Where each atom goes, under an operator of the parent that keeps this lattice."""
@@ -105,23 +126,35 @@ class Supercell:
         The subgroup's lattice must contain this one. `axial` is for moments and rotations, and `signs` is −1 for each
         operator that reverses time.
         """
-        own = Supercell.of(self.parent, subgroup.lattice)
-        turns = subgroup.cartesian_rotations(self.parent)
-        turns = turns * (np.linalg.det(turns) if axial else np.ones(len(turns)))[:, None, None]
-        turns = turns if signs is None else turns * signs[:, None, None]
-        moves = np.array(
-            [own.permutation(*pair) for pair in zip(subgroup.rotations, subgroup.translations, strict=True)]
-        )
-        rows, columns, entries, count = [np.empty(0, dtype=int)], [np.empty(0, dtype=int)], [np.empty(0)], 0
-        for atom in np.flatnonzero(moves.min(axis=0) == np.arange(len(own))):
-            weights, free = np.linalg.eigh(turns[moves[:, atom] == atom].mean(axis=0))
-            orbit, through = np.unique(moves[:, atom], return_index=True)
-            for direction in free.T[weights > 0.5]:
-                rows.append((3 * orbit[:, None] + np.arange(3)).ravel())
+        primitive = Supercell.of(self.parent, subgroup.lattice)
+        actions = subgroup.cartesian_rotations(self.parent)
+        if axial:
+            actions = actions * np.linalg.det(actions)[:, None, None]
+        if signs is not None:
+            actions = actions * signs[:, None, None]
+        operators = zip(subgroup.rotations, subgroup.translations, strict=True)
+        images = np.array([primitive.permutation(rotation, translation) for rotation, translation in operators])
+
+        rows = [np.empty(0, dtype=int)]
+        columns = [np.empty(0, dtype=int)]
+        entries = [np.empty(0)]
+        count = 0
+        first_of_orbits = np.flatnonzero(images.min(axis=0) == np.arange(len(primitive)))
+        for atom in first_of_orbits:
+            projector = actions[images[:, atom] == atom].mean(axis=0)
+            eigenvalues, directions = np.linalg.eigh(projector)
+            orbit, operator_to = np.unique(images[:, atom], return_index=True)
+            norm = np.sqrt(len(orbit) * len(self) / len(primitive))
+            for direction in directions.T[eigenvalues > 0.5]:
+                rows.append(pattern_rows(orbit))
                 columns.append(np.full(3 * len(orbit), count))
-                entries.append((turns[through] @ direction).ravel() / np.sqrt(len(orbit) * len(self) / len(own)))
+                entries.append((actions[operator_to] @ direction).ravel() / norm)
                 count += 1
-        matrix = scipy.sparse.csr_array(
-            (np.concatenate(entries), (np.concatenate(rows), np.concatenate(columns))), shape=(3 * len(own), count)
-        )
-        return matrix[(3 * own.atoms_at(self.positions, self.sites)[:, None] + np.arange(3)).ravel()].tocsc()
+        places = (np.concatenate(rows), np.concatenate(columns))
+        patterns = scipy.sparse.csr_array((np.concatenate(entries), places), shape=(3 * len(primitive), count))
+        return patterns[pattern_rows(primitive.atoms_at(self.positions, self.sites))].tocsc()
+
+
+def pattern_rows(atoms: np.ndarray) -> np.ndarray:
+    """Where the x, y and z of these atoms are in a flattened pattern."""
+    return (3 * atoms[:, None] + np.arange(3)).ravel()

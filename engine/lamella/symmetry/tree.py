@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -15,8 +14,11 @@ from lamella.symmetry.quotient import Quotient
 from lamella.symmetry.subgroup import Subgroup
 
 MAX_CANDIDATES = 10_000
-# Growing a group takes a closure for each of its cosets, and a closure visits every translation.
-_MAX_WORK, _CLOSURE_OVERHEAD = 2e9, 100
+"""A judgement: seven times the largest tree of Lewis (2018), which has 1,448. A search must fit each of them."""
+_MAX_WORK = 2e9
+"""In visits to a translation. A judgement: it bounds the wait for a tree whose supercell is large."""
+_CLOSURE_OVERHEAD = 100
+"""What one closure costs beyond its translations, in the same unit. A rough judgement."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,61 +129,78 @@ class Tree:
 
     def domains(self, id: int) -> list[Subgroup]:
         """The conjugates of a candidate that contain the child, its own `subgroup` first."""
-        quotient, own = self._quotient, self.candidates[id].subgroup
-        generators = quotient.generators_of(own)
+        quotient = self._quotient
+        subgroup = self.candidates[id].subgroup
+        generators = quotient.generators_of(subgroup)
         conjugates = quotient.conjugates(generators, self._child_generators)
-        others = conjugates.elements[conjugates.contain_child][1:]
-        return [own, *(quotient.subgroup(quotient.conjugated(generators, one)) for one in others)]
+        elements = conjugates.elements[conjugates.contain_child]
+        others = [quotient.subgroup(quotient.conjugated(generators, element)) for element in elements[1:]]
+        return [subgroup, *others]
 
 
 @dataclass(eq=False)
-class _Class:
+class _TreeNode:
+    """A class of subgroups while the tree grows, in the terms of its `Quotient`."""
+
     generators: np.ndarray
     key: int
+    member_keys: list[int]
+    """Of all its members that contain the child."""
     lattice_key: int
     """The least over the class."""
     index: int
     cell_multiple: int
     displacive_modes: int
-    above: set["_Class"] = field(default_factory=set)
+    supergroups: set["_TreeNode"] = field(default_factory=set)
 
 
-def _grow(quotient: Quotient, child: np.ndarray) -> list[_Class]:
+def _node_of(quotient: Quotient, generators: np.ndarray, child: np.ndarray) -> _TreeNode:
+    """The class of the subgroup with these generators."""
+    conjugates = quotient.conjugates(generators, child)
+    elements = conjugates.elements[conjugates.contain_child]
+    keys = conjugates.keys[conjugates.contain_child]
+    lattice_keys = conjugates.lattice_keys[conjugates.contain_child]
+    # Classes on one lattice then have it in one orientation, wherever the child allows.
+    chosen = np.lexsort((keys, lattice_keys))[0]
+    generators = quotient.conjugated(generators, elements[chosen])
+    members = quotient.members(generators)
+    return _TreeNode(
+        generators=generators,
+        key=int(keys[chosen]),
+        member_keys=keys.tolist(),
+        lattice_key=int(conjugates.lattice_keys.min()),
+        index=quotient.order // int(members.sum()),
+        cell_multiple=len(quotient.vectors) // int(members[0].sum()),
+        displacive_modes=quotient.count_modes(members),
+    )
+
+
+def _grow(quotient: Quotient, child: np.ndarray) -> list[_TreeNode]:
     """Climbs from the child by minimal supergroups. One member of a class reaches every class above it."""
-    classes, known, work = list[_Class](), dict[int, _Class](), 0
+    nodes: list[_TreeNode] = []
+    by_key: dict[int, _TreeNode] = {}
+    work = 0
 
     def add(generators: np.ndarray) -> None:
         nonlocal work
-        conjugates = quotient.conjugates(generators, child)
-        elements, keys, lattice_keys = (one[conjugates.contain_child] for one in conjugates[:3])
-        # Classes on one lattice then have it in one orientation, wherever the child allows.
-        chosen = np.lexsort((keys, lattice_keys))[0]
-        generators = quotient.conjugated(generators, elements[chosen])
-        members = quotient.members(generators)
-        found = _Class(
-            generators,
-            int(keys[chosen]),
-            int(conjugates.lattice_keys.min()),
-            quotient.order // int(members.sum()),
-            len(quotient.vectors) // int(members[0].sum()),
-            quotient.count_modes(members),
-        )
-        classes.append(found)
-        known.update(dict.fromkeys(keys.tolist(), found))
-        work += found.index * (len(quotient.vectors) + _CLOSURE_OVERHEAD)
-        if len(classes) > MAX_CANDIDATES or work > _MAX_WORK:
+        node = _node_of(quotient, generators, child)
+        nodes.append(node)
+        by_key.update(dict.fromkeys(node.member_keys, node))
+        # Growing a group takes a closure for each of its cosets, and a closure visits every translation.
+        work += node.index * (len(quotient.vectors) + _CLOSURE_OVERHEAD)
+        if len(nodes) > MAX_CANDIDATES or work > _MAX_WORK:
             raise InputError(
-                f"the tree is too large, with more than {len(classes) - 1:,} candidates; "
+                f"the tree is too large, with more than {len(nodes) - 1:,} candidates; "
                 "choose a smaller basis, or a child of higher symmetry"
             )
 
     add(child)
-    for current in classes:
-        for key, generator in quotient.minimal_supergroups(current.generators).items():
-            if key not in known:
-                add(np.vstack([current.generators, generator]))
-            current.above.add(known[key])
-    return classes
+    for node in nodes:  # the list grows as it is read
+        for key, generator in quotient.minimal_supergroups(node.generators).items():
+            if key not in by_key:
+                add(np.vstack([node.generators, generator]))
+            node.supergroups.add(by_key[key])
+    return nodes
 
 
 def _count_strains(rotations: np.ndarray) -> int:
@@ -194,49 +213,51 @@ def _build(parent: Structure, child: Subgroup) -> Tree:
     if not whole_group(parent).contains(child):
         raise InputError(f"the child is not a subgroup of the parent's {parent.group.name}")
     quotient = Quotient(parent, child.lattice)
-    classes = _grow(quotient, quotient.generators_of(child))
-    classes.sort(key=lambda one: (one.index, one.cell_multiple, one.displacive_modes, one.key))
-    ids = {one: id for id, one in enumerate(classes)}
-    lattices = sorted({(one.cell_multiple, one.lattice_key) for one in classes})
-    below: list[list[int]] = [[] for _ in classes]
-    for id, one in enumerate(classes):
-        for above in one.above:
-            below[ids[above]].append(id)
-    groups = [*(quotient.subgroup(one.generators) for one in classes[:-1]), child]
-    candidates = [
-        SubgroupClass(
-            parent,
-            group,
-            id,
-            one.index,
-            one.cell_multiple,
-            lattices.index((one.cell_multiple, one.lattice_key)),
-            one.displacive_modes,
-            _count_strains(group.rotations),
-            tuple(sorted(ids[above] for above in one.above)),
-            tuple(below[id]),
+    nodes = _grow(quotient, quotient.generators_of(child))
+    nodes.sort(key=lambda node: (node.index, node.cell_multiple, node.displacive_modes, node.key))
+    ids = {node: id for id, node in enumerate(nodes)}
+    lattices = sorted({(node.cell_multiple, node.lattice_key) for node in nodes})
+    subgroup_ids: dict[_TreeNode, list[int]] = {node: [] for node in nodes}
+    for node in nodes:
+        for supergroup in node.supergroups:
+            subgroup_ids[supergroup].append(ids[node])
+
+    candidates = []
+    for node in nodes:
+        subgroup = child if node is nodes[-1] else quotient.subgroup(node.generators)
+        candidate = SubgroupClass(
+            parent=parent,
+            subgroup=subgroup,
+            id=ids[node],
+            index=node.index,
+            cell_multiple=node.cell_multiple,
+            lattice_id=lattices.index((node.cell_multiple, node.lattice_key)),
+            displacive_modes=node.displacive_modes,
+            strain_modes=_count_strains(subgroup.rotations),
+            supergroups=tuple(sorted(ids[supergroup] for supergroup in node.supergroups)),
+            subgroups=tuple(subgroup_ids[node]),
         )
-        for id, (one, group) in enumerate(zip(classes, groups, strict=True))
-    ]
+        candidates.append(candidate)
     return Tree(parent, candidates)
 
 
 @dataclass(frozen=True)
-class _Request:
+class _TreeRequest:
     """Equal for equal content, since each work item reads its parent anew."""
 
-    content: tuple[Any, ...]
+    content: tuple[bytes | str, ...]
     parent: Structure = field(compare=False)
     child: Subgroup = field(compare=False)
 
 
 @lru_cache(maxsize=8)
-def _cached(request: _Request) -> Tree:
+def _cached(request: _TreeRequest) -> Tree:
     return _build(request.parent, request.child)
 
 
 def subgroup_tree(parent: Structure, child: Subgroup) -> Tree:
     """The same in every process, and cached in each. Raises InputError for a tree that is too large."""
     arrays = (parent.cell, parent.group.rotations, parent.group.translations)
-    content = (*(np.asarray(one).tobytes() for one in arrays), repr(parent.sites), repr(child.to_data()))
-    return _cached(_Request(content, parent, child))
+    numbers = [np.asarray(array).tobytes() for array in arrays]
+    content = (*numbers, repr(parent.sites), repr(child.to_data()))
+    return _cached(_TreeRequest(content, parent, child))
