@@ -16,6 +16,9 @@ SampleWidths = Callable[[Dual], tuple[Dual | None, Dual | None]]
 """The sample's squared Gaussian and its Lorentzian FWHM in d*, as a function of d*."""
 
 SEGMENTS = 64
+"""The peak width is sampled at the ends of this many parts of a range. A judgement: it varies slowly."""
+_MOST_EDGES = 5000
+"""In one segment. A judgement: it bounds the work when a step of a fit makes the peaks absurdly narrow."""
 
 
 class Instrument(Protocol):
@@ -31,7 +34,9 @@ class Instrument(Protocol):
         """The lines that matter to the points."""
         ...
 
-    def peaks(self, values: Values, lines: Lines) -> Peaks: ...
+    def peaks(self, values: Values, lines: Lines) -> Peaks:
+        """The place, shape and area of each peak that the lines give, before their weights are applied."""
+        ...
 
     def render(self, values: Values, lines: Lines) -> Dual:
         """The pattern of the lines, as intensity per unit of x."""
@@ -46,16 +51,18 @@ class Instrument(Protocol):
         ...
 
 
-def leaves_between(knots: np.ndarray, widths: np.ndarray) -> np.ndarray:
+def edges_between(knots: np.ndarray, widths: np.ndarray) -> np.ndarray:
     """Edges about one peak width apart, given that width at each knot.
 
     The counts move in steps, so that a small change of width leaves the edges as they were.
     """
-    counts = np.abs(np.diff(knots)) / np.minimum(widths[:-1], widths[1:])
-    counts = np.ceil(2.0 ** (np.round(2 * np.log2(np.minimum(counts, 5000))) / 2))
-    places = np.concatenate([[0], np.cumsum(counts)])
-    return np.interp(np.arange(places[-1] + 1), places, knots)
+    widths_across = np.abs(np.diff(knots)) / np.minimum(widths[:-1], widths[1:])
+    half_octaves = np.round(2 * np.log2(np.minimum(widths_across, _MOST_EDGES)))
+    counts = np.ceil(2.0 ** (half_octaves / 2))
+    edge_at_knot = np.concatenate([[0], np.cumsum(counts)])
+    return np.interp(np.arange(edge_at_knot[-1] + 1), edge_at_knot, knots)
 
 
-def stepped_up(margin: np.ndarray) -> np.ndarray:
-    return 2.0 ** np.ceil(np.log2(margin))
+def next_power_of_two(lengths: np.ndarray) -> np.ndarray:
+    """At or above each. A length so rounded stays the same while a fit takes small steps."""
+    return 2.0 ** np.ceil(np.log2(lengths))

@@ -7,12 +7,12 @@ import numpy as np
 
 from lamella.crystallography.scattering import HC_EV_ANGSTROM, Radiation
 from lamella.instrument.axial import axial_peaks
-from lamella.instrument.base import SEGMENTS, SampleWidths, leaves_between
+from lamella.instrument.base import SEGMENTS, SampleWidths, edges_between
 from lamella.instrument.description import InstrumentDescription
 from lamella.instrument.lines import Lines, Window
-from lamella.instrument.pseudo_voigt import from_voigt
+from lamella.instrument.pseudo_voigt import convolved_shape
 from lamella.instrument.schema import InstrumentSection, TchzSection
-from lamella.instrument.spectrum import Incident
+from lamella.instrument.spectrum import IncidentSpectrum
 from lamella.instrument.summation import Peaks
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
@@ -21,18 +21,29 @@ from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
 
 _USUAL_SPECTRUM_TERMS = 3
+"""A judgement: enough for one lopsided hump, where more terms would trade against the atoms' B."""
+_LOWEST_LINE = 0.85
+"""Of the first energy: lines from here on are drawn. A judgement: many widths of any such detector."""
+_HIGHEST_LINE = 1.1
+"""Of the last energy: the same at the other end."""
+_CHECKED_ENERGIES = 12
+"""A fit keeps the squared width positive at this many energies. A judgement: it is only a parabola."""
+_PROFILE_KEYS = ("u", "v", "w", "x", "y")
 
 
 @dataclass(frozen=True, eq=False)
 class EnergyDispersive:
+    """At an energy E, a peak's FWHM in keV has Gaussian² = uE² + vE + w and Lorentzian = xE + y."""
+
     radiation: Radiation
     x: np.ndarray
-    per_d_star: float
-    """keV for 1 Å⁻¹."""
+    kev_per_d_star: float
     zero: Quantity
     terms: dict[str, Quantity]
-    incident: Incident
-    floor: float
+    """u, v, w, x and y."""
+    incident: IncidentSpectrum
+    narrowest: float
+    """The least Gaussian FWHM that a fit may choose."""
 
     def gauss_squared(self, values: Values, energy: Dual) -> Dual:
         return (self.terms["u"](values) * energy + self.terms["v"](values)) * energy + self.terms["w"](values)
@@ -40,23 +51,25 @@ class EnergyDispersive:
     def _shape(
         self, values: Values, energy: Dual, gauss_squared: Dual | None, lorentz: Dual | None
     ) -> tuple[Dual, Dual]:
-        gauss = dual.maximum(self.gauss_squared(values, energy), self.floor**2 / 100)
-        own = self.terms["x"](values) * energy + self.terms["y"](values)
-        return from_voigt(
-            dual.sqrt(gauss if gauss_squared is None else gauss + gauss_squared * self.per_d_star**2),
-            own if lorentz is None else own + lorentz * self.per_d_star,
-        )
+        """FWHM and η, with the sample's widths given in d*."""
+        detector_gauss_squared = dual.maximum(self.gauss_squared(values, energy), self.narrowest**2 / 100)
+        detector_lorentz = self.terms["x"](values) * energy + self.terms["y"](values)
+        if gauss_squared is not None:
+            gauss_squared = gauss_squared * self.kev_per_d_star**2
+        if lorentz is not None:
+            lorentz = lorentz * self.kev_per_d_star
+        return convolved_shape(detector_gauss_squared, detector_lorentz, gauss_squared, lorentz)
 
     def d_star(self, values: Values, x: np.ndarray) -> np.ndarray:
-        return x / self.per_d_star
+        return x / self.kev_per_d_star
 
     def window(self, values: Values, sample: SampleWidths) -> Window:
-        knots = np.linspace(0.85 * self.x[0], 1.1 * self.x[-1], SEGMENTS + 1)
-        widths = self._shape(values, Dual(knots), *sample(Dual(knots / self.per_d_star)))[0].value
-        return Window(self.radiation, leaves_between(knots, widths) / self.per_d_star)
+        knots = np.linspace(_LOWEST_LINE * self.x[0], _HIGHEST_LINE * self.x[-1], SEGMENTS + 1)
+        fwhm, _ = self._shape(values, Dual(knots), *sample(Dual(knots / self.kev_per_d_star)))
+        return Window(self.radiation, edges_between(knots, fwhm.value) / self.kev_per_d_star)
 
     def peaks(self, values: Values, lines: Lines) -> Peaks:
-        energy = lines.d_star * self.per_d_star
+        energy = lines.d_star * self.kev_per_d_star
         factor = self.incident(values, energy) / lines.d_star**2
         fwhm, eta = self._shape(values, energy, lines.gauss_squared, lines.lorentz)
         return axial_peaks(np.arange(len(lines)), factor, energy + self.zero(values), fwhm, eta, None)
@@ -65,7 +78,24 @@ class EnergyDispersive:
         return self.peaks(values, lines).draw(self.x, lines.weight)
 
     def describe(self, values: Values) -> InstrumentDescription:
-        return InstrumentDescription(radiation="xray", kev_per_d_star=self.per_d_star)
+        return InstrumentDescription(radiation="xray", kev_per_d_star=self.kev_per_d_star)
+
+
+def _profile_terms(profile: TchzSection, calibrated: bool, scope: Scope, width: float) -> dict[str, Quantity]:
+    """A profile that is left out altogether starts as a Gaussian of this FWHM."""
+    is_described = any(getattr(profile, key) is not None for key in _PROFILE_KEYS)
+    terms = {}
+    for key in _PROFILE_KEYS:
+        if calibrated:
+            freedom = Freedom.FIXED
+        elif key == "w":
+            freedom = Freedom.AUTOMATIC
+        else:
+            freedom = Freedom.OPTIONAL
+        low = 0.0 if key in ("x", "y") else -math.inf
+        default = width**2 if key == "w" and not is_described else 0.0
+        terms[key] = scope.number(key, getattr(profile, key), ParameterRole(Stage.WIDTH, freedom, low), default)
+    return terms
 
 
 def build_energy_dispersive(section: InstrumentSection, scope: Scope, x: np.ndarray, width: float) -> EnergyDispersive:
@@ -74,23 +104,20 @@ def build_energy_dispersive(section: InstrumentSection, scope: Scope, x: np.ndar
         raise scope.error(
             "an energy axis needs positive energies, the detector's `two_theta`, and a profile of u, v, w, x and y"
         )
-    described = any(getattr(profile, key) is not None for key in "uvwxy")
-    terms = {}
-    for key in "uvwxy":
-        freedom = Freedom.FIXED if section.calibrated else Freedom.AUTOMATIC if key == "w" else Freedom.OPTIONAL
-        role = ParameterRole(Stage.WIDTH, freedom, 0.0 if key in "xy" else -math.inf)
-        terms[key] = scope.child("profile").number(
-            key, getattr(profile, key), role, width**2 * (key == "w" and not described)
-        )
+    terms = _profile_terms(profile, section.calibrated, scope.child("profile"), width)
     instrument = EnergyDispersive(
-        Radiation("xray"),
-        x,
-        HC_EV_ANGSTROM / 2000 / math.sin(math.radians(section.two_theta) / 2),
-        scope.number("zero", section.zero, ParameterRole(Stage.POSITION, Freedom.OPTIONAL), 0.0),
-        terms,
-        Incident.build(section, scope, x, _USUAL_SPECTRUM_TERMS),
-        float(np.median(np.diff(x))) / 3,
+        radiation=Radiation("xray"),
+        x=x,
+        kev_per_d_star=HC_EV_ANGSTROM / 2000 / math.sin(math.radians(section.two_theta) / 2),  # E = hc/(2d sinθ)
+        zero=scope.number("zero", section.zero, ParameterRole(Stage.POSITION, Freedom.OPTIONAL), 0.0),
+        terms=terms,
+        incident=IncidentSpectrum.build(section, scope, x, _USUAL_SPECTRUM_TERMS),
+        narrowest=float(np.median(np.diff(x))) / 3,
     )
-    energies = Dual(np.linspace(x[0], x[-1], 12))
-    scope.registry.constraints.append(lambda values: instrument.gauss_squared(values, energies) - instrument.floor**2)
+    energies = Dual(np.linspace(x[0], x[-1], _CHECKED_ENERGIES))
+
+    def room_above_narrowest(values: Values) -> Dual:
+        return instrument.gauss_squared(values, energies) - instrument.narrowest**2
+
+    scope.registry.constraints.append(room_above_narrowest)
     return instrument

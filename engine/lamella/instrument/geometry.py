@@ -13,16 +13,21 @@ from lamella.parameters.quantities import Freedom, Quantity, Stage, Values
 from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
 
-_DISPLACEMENT = ParameterRole(Stage.POSITION, Freedom.OPTIONAL, -50.0, 50.0)
+_DEFAULT_RADIUS = 240.0
+"""In mm. A judgement, as of a laboratory diffractometer. It only sets the scale of displacement and transparency."""
+_DISPLACEMENT = ParameterRole(Stage.POSITION, Freedom.OPTIONAL, low=-50.0, high=50.0)
 _ONLY_IN = {
     "incidence": ("fixed-incidence",),
     "displacement_across": ("debye-scherrer",),
     "transparency": ("bragg-brentano", "fixed-incidence"),
 }
+"""The geometries that each of these keys belongs to."""
 
 
 @dataclass(frozen=True)
 class Geometry:
+    """Lengths are in mm. Each quantity is the model's key of that name, and `across` is `displacement_across`."""
+
     kind: str
     radius: float
     incidence: float
@@ -35,7 +40,8 @@ class Geometry:
 
     def shift(self, values: Values, theta: Dual) -> Dual:
         """In radians of 2θ."""
-        along, across = self.displacement(values), self.across(values) if self.across else Dual(0.0)
+        along = self.displacement(values)
+        across = self.across(values) if self.across else Dual(0.0)
         if not (along.columns or along.value or across.columns or across.value):
             return Dual(0.0)
         if self.kind == "bragg-brentano":
@@ -51,28 +57,34 @@ class Geometry:
         if self.transparency is None:
             return None
         spread = self.transparency(values) / self.radius * dual.sin(2 * theta)
-        return (
-            spread / 2 if self.kind == "bragg-brentano" else spread / (1 + math.sin(self.incidence) / self._exit(theta))
-        )
+        if self.kind == "bragg-brentano":
+            return spread / 2
+        return spread / (1 + math.sin(self.incidence) / self._exit_sine(theta))
 
-    def _exit(self, theta: Dual) -> Dual:
+    def _exit_sine(self, theta: Dual) -> Dual:
+        """Of the angle between the surface and the diffracted beam; nearly 0 where the sample hides that."""
         return dual.maximum(dual.sin(2 * theta - self.incidence), 1e-9)
 
     def transmission(self, values: Values, theta: Dual) -> Dual:
         """The intensity over that from a thick plate in Bragg-Brentano geometry, or from a transparent sample."""
-        factor = dual.sin(theta) if self.variable_slit else Dual(1.0)
-        strength = self.absorption(values) if self.absorption else None
+        absorption = self.absorption(values) if self.absorption else None
         if self.kind == "fixed-incidence":
-            leaving, entering = self._exit(theta), math.sin(self.incidence)
-            factor = 2 * leaving / (leaving + entering)
-            return factor if strength is None else factor * (1 - dual.exp(-strength * (1 / entering + 1 / leaving)))
+            entry_sine = math.sin(self.incidence)
+            exit_sine = self._exit_sine(theta)
+            thick_plate = 2 * exit_sine / (exit_sine + entry_sine)
+            if absorption is None:
+                return thick_plate
+            return thick_plate * (1 - dual.exp(-absorption * (1 / entry_sine + 1 / exit_sine)))
         if self.kind == "transmission":
-            return (1 if strength is None else dual.exp(-strength / dual.cos(theta))) / dual.cos(theta)
-        if strength is None:
-            return factor
+            if absorption is None:
+                return 1 / dual.cos(theta)
+            return dual.exp(-absorption / dual.cos(theta)) / dual.cos(theta)
+        slit = dual.sin(theta) if self.variable_slit else Dual(1.0)
+        if absorption is None:
+            return slit
         if self.kind == "debye-scherrer":
-            return cylinder_by_angle(strength, theta)
-        return factor * (1 - dual.exp(-2 * strength / dual.sin(theta)))
+            return cylinder_by_angle(absorption, theta)
+        return slit * (1 - dual.exp(-2 * absorption / dual.sin(theta)))
 
     def tilt(self, theta: np.ndarray) -> np.ndarray:
         """The angle between the scattering vector and the sample's axis of texture."""
@@ -92,18 +104,24 @@ def build_geometry(section: InstrumentSection, scope: Scope, kind: str) -> Geome
             "a variable slit is corrected for only in the geometry bragg-brentano; write `slit: fixed`", "slit"
         )
 
-    def optional(key: str, role: ParameterRole, default: float) -> Quantity | None:
-        return None if getattr(section, key) is None else scope.number(key, getattr(section, key), role, default)
-
+    displacement = scope.number("displacement", section.displacement, replace(_DISPLACEMENT, rivals=scope.name), 0.0)
+    across = None
+    if kind == "debye-scherrer":
+        across = scope.number("displacement_across", section.displacement_across, _DISPLACEMENT, 0.0)
+    absorption = None
+    if section.absorption is not None:
+        absorption = scope.number("absorption", section.absorption, ParameterRole(low=0.0, high=50.0), default=0.5)
+    transparency = None
+    if section.transparency is not None:
+        role = ParameterRole(Stage.WIDTH, low=0.0, high=5.0)
+        transparency = scope.number("transparency", section.transparency, role, default=0.02)
     return Geometry(
-        kind,
-        section.radius or 240.0,
-        math.radians(section.incidence or 0.0),
-        scope.number("displacement", section.displacement, replace(_DISPLACEMENT, rivals=scope.name), 0.0),
-        scope.number("displacement_across", section.displacement_across, _DISPLACEMENT, 0.0)
-        if kind == "debye-scherrer"
-        else None,
-        optional("absorption", ParameterRole(low=0.0, high=50.0), 0.5),
-        optional("transparency", ParameterRole(Stage.WIDTH, low=0.0, high=5.0), 0.02),
-        section.slit == "variable",
+        kind=kind,
+        radius=section.radius or _DEFAULT_RADIUS,
+        incidence=math.radians(section.incidence or 0.0),
+        displacement=displacement,
+        across=across,
+        absorption=absorption,
+        transparency=transparency,
+        variable_slit=section.slit == "variable",
     )

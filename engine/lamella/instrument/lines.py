@@ -21,7 +21,6 @@ class Window:
     """In Å, on a 2θ axis."""
     step: float | None = None
     """The typical distance between points in degrees, on a 2θ axis."""
-
     tilt: Callable[[np.ndarray], np.ndarray] = np.zeros_like
     """For each d*, the angle in radians between the scattering vector and the sample's axis of texture."""
 
@@ -35,7 +34,8 @@ class Window:
 
     def resolution(self, d_star: np.ndarray) -> np.ndarray:
         """The peak width in Å⁻¹ near each d*."""
-        return np.diff(self.edges)[np.clip(np.searchsorted(self.edges, d_star) - 1, 0, len(self.edges) - 2)]
+        interval = np.clip(np.searchsorted(self.edges, d_star) - 1, 0, len(self.edges) - 2)
+        return np.diff(self.edges)[interval]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,16 +69,19 @@ class Lines:
 
     def constant(self) -> "Lines":
         """Without derivatives."""
-        gauss_squared, lorentz = (
-            None if one is None else Dual(one.value) for one in (self.gauss_squared, self.lorentz)
-        )
+        gauss_squared = None if self.gauss_squared is None else Dual(self.gauss_squared.value)
+        lorentz = None if self.lorentz is None else Dual(self.lorentz.value)
         return Lines(Dual(self.d_star.value), Dual(self.weight.value), gauss_squared, lorentz, self.hkl)
 
     def widened(self, gauss_squared: Dual | None, lorentz: Dual | None) -> "Lines":
         """These lines convolved with more broadening."""
 
-        def total(first: Dual | None, second: Dual | None) -> Dual | None:
-            return first if second is None else (second if first is None else first + second).broadcast(len(self))
+        def total(present: Dual | None, further: Dual | None) -> Dual | None:
+            if further is None:
+                return present
+            if present is None:
+                return further.broadcast(len(self))
+            return (present + further).broadcast(len(self))
 
         return replace(
             self, gauss_squared=total(self.gauss_squared, gauss_squared), lorentz=total(self.lorentz, lorentz)
@@ -86,18 +89,21 @@ class Lines:
 
     @staticmethod
     def joined(parts: Sequence["Lines"]) -> "Lines":
+        """Without their Miller indices."""
         if not parts:
             return Lines(Dual(np.empty(0)), Dual(np.empty(0)))
 
-        def widths(each: list[Dual | None]) -> Dual | None:
-            if all(width is None for width in each):
+        def joined_widths(widths: list[Dual | None]) -> Dual | None:
+            if all(width is None for width in widths):
                 return None
-            filled = [Dual(np.zeros(len(part))) if one is None else one for part, one in zip(parts, each, strict=True)]
+            filled = []
+            for part, width in zip(parts, widths, strict=True):
+                filled.append(Dual(np.zeros(len(part))) if width is None else width)
             return dual.concatenate(filled)
 
         return Lines(
             dual.concatenate([part.d_star for part in parts]),
             dual.concatenate([part.weight for part in parts]),
-            widths([part.gauss_squared for part in parts]),
-            widths([part.lorentz for part in parts]),
+            joined_widths([part.gauss_squared for part in parts]),
+            joined_widths([part.lorentz for part in parts]),
         )

@@ -10,9 +10,11 @@ from lamella.instrument.schema import PatternSection
 from lamella.parameters.scope import Scope
 
 FEWEST_POINTS = 10
+"""A judgement: fewer are surely a mistake in the range, as they could not fix even one peak and its background."""
 _USUAL_DISTANCES = (1.0, 50.0)
+"""In Å, for a G(r) with no range. A judgement: it leaves out the ripples below any bond, and bounds the time."""
 _NOMINAL_ESD = 0.03
-"""Of the tallest peak of a normalised function. It matters only beside another pattern."""
+"""Of the tallest peak of a normalised function. A judgement that matters only beside another pattern."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +27,13 @@ class Observations:
 
     @classmethod
     def select(cls, pattern: Pattern, section: PatternSection, scope: Scope) -> "Observations":
-        low, high = section.range or (_USUAL_DISTANCES if section.function == "G(r)" else (-np.inf, np.inf))
+        """The points in the section's range."""
+        usual_range = _USUAL_DISTANCES if section.function == "G(r)" else (-np.inf, np.inf)
+        low, high = section.range or usual_range
         slack = 1e-6 * np.diff(pattern.x).min()
         inside = (pattern.x >= low - slack) & (pattern.x <= high + slack)
-        x, y = pattern.x[inside], pattern.y[inside]
+        x = pattern.x[inside]
+        y = pattern.y[inside]
         fitted = np.ones(len(x), dtype=bool)
         for ends in section.exclude:
             fitted &= (x < min(ends) - slack) | (x > max(ends) + slack)
@@ -39,13 +44,17 @@ class Observations:
             raise scope.error(f"{section.file} shows no intensity that could be fitted in this range", "file")
         if section.weights == "unit":
             esd = np.ones(len(x))
-        elif pattern.esd is None and section.function not in (None, "I(Q)"):
-            esd = np.full(len(x), _NOMINAL_ESD * np.abs(y[fitted]).max())
+        elif pattern.esd is not None:
+            esd = pattern.esd[inside]
+        elif section.function in (None, "I(Q)"):
+            esd = _counting_esd(y, str(section.file), scope)
         else:
-            esd = _counting_esd(y, str(section.file), scope) if pattern.esd is None else pattern.esd[inside]
+            esd = np.full(len(x), _NOMINAL_ESD * np.abs(y[fitted]).max())
         if pattern.per_bin:
-            widths = np.gradient(pattern.x)[inside]
-            x, y, esd = x + widths / 2, y / widths, esd / widths
+            bin_widths = np.gradient(pattern.x)[inside]
+            x = x + bin_widths / 2
+            y = y / bin_widths
+            esd = esd / bin_widths
         return cls(x, y, esd, fitted)
 
     @property
@@ -57,14 +66,17 @@ class Observations:
         """A rough background, from running minima."""
         smooth = scipy.ndimage.uniform_filter1d(self.y, 5)
         reach = max(len(self.y) // 15, 3)
-        return scipy.ndimage.uniform_filter1d(scipy.ndimage.grey_opening(smooth, size=reach), reach, mode="nearest")
+        without_peaks = scipy.ndimage.grey_opening(smooth, size=reach)
+        return scipy.ndimage.uniform_filter1d(without_peaks, reach, mode="nearest")
 
     def tallest_peak(self) -> tuple[float, float]:
         """The position and FWHM of the tallest peak above its surroundings, to start a profile from."""
         height = np.where(self.fitted, self.y - self.baseline(), 0)
+        # The median keeps a spike of one point from passing for a peak.
         top = int(np.argmax(scipy.ndimage.median_filter(height * np.sqrt(self.inverse_esd), 3)))
-        below = np.concatenate([[0], np.flatnonzero(height < height[top] / 2), [len(height) - 1]])
-        left, right = below[below <= top].max(), below[below >= top].min()
+        under_half = np.concatenate([[0], np.flatnonzero(height < height[top] / 2), [len(height) - 1]])
+        left = under_half[under_half <= top].max()
+        right = under_half[under_half >= top].min()
         step = float(np.median(np.diff(self.x[max(top - 5, 0) : top + 6])))
         width = np.clip(self.x[right] - self.x[left] - step, 2 * step, (self.x[-1] - self.x[0]) / 20)
         return float(self.x[top]), float(width)
@@ -72,7 +84,8 @@ class Observations:
 
 def _counting_esd(y: np.ndarray, name: str, scope: Scope) -> np.ndarray:
     """√y, held above the esd of one count, or of a ten-thousandth of the maximum where y cannot be counts."""
-    floor = 1.0 if y.max() > 100 or (y == np.round(y)).all() else 1e-4 * y.max()
+    may_be_counts = y.max() > 100 or (y == np.round(y)).all()
+    floor = 1.0 if may_be_counts else 1e-4 * y.max()
     if (y < 0).any():
         scope.warn(f"{name} seems to have had a background subtracted; fit the raw data, or set `weights: unit`.")
     return np.sqrt(np.maximum(y, floor))

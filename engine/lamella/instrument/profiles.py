@@ -5,13 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lamella.instrument.pseudo_voigt import from_voigt, to_voigt
+from lamella.instrument.pseudo_voigt import convolved_shape, from_voigt, to_voigt
 from lamella.instrument.schema import InstrumentSection, PseudoVoigtSection, TchzSection
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Freedom, Quantity, Stage, Values
 from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
+
+_GAUSS_SHARE = 0.8
+"""Of the tallest peak's FWHM, as the Gaussian's first guess. A judgement, for a peak that is mostly Gaussian."""
+_LORENTZ_SHARE = 0.35
+"""The Lorentzian's first guess, which with that Gaussian gives a Voigt of just the observed width."""
+_CHECKED_ANGLES = 25
+"""A fit keeps the squared width positive at this many angles. A judgement: it is only a parabola in tanθ."""
+_HIGHEST_CHECKED = 178.0
+"""In degrees of 2θ. A judgement: short of the pole of tanθ."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +43,8 @@ class Caglioti:
 
 @dataclass(frozen=True)
 class Tchz:
+    """A Caglioti Gaussian, and a Lorentzian with FWHM = x tanθ + y/cosθ."""
+
     gauss_squared: Caglioti
     x: Quantity
     y: Quantity
@@ -41,16 +52,15 @@ class Tchz:
     def shape(self, values: Values, theta: Dual, gauss_squared: Dual | None, lorentz: Dual | None) -> tuple[Dual, Dual]:
         """FWHM and η at Bragg angles θ in radians, after convolution with the sample's widths."""
         tangent = dual.tan(theta)
-        own_gauss = self.gauss_squared(values, tangent)
-        own_lorentz = self.x(values) * tangent + self.y(values) / dual.cos(theta)
-        return from_voigt(
-            dual.sqrt(own_gauss if gauss_squared is None else own_gauss + gauss_squared),
-            own_lorentz if lorentz is None else own_lorentz + lorentz,
-        )
+        instrument_gauss_squared = self.gauss_squared(values, tangent)
+        instrument_lorentz = self.x(values) * tangent + self.y(values) / dual.cos(theta)
+        return convolved_shape(instrument_gauss_squared, instrument_lorentz, gauss_squared, lorentz)
 
 
 @dataclass(frozen=True)
 class FixedMixture:
+    """A pseudo-Voigt with a Caglioti FWHM, and the same η at every angle."""
+
     fwhm_squared: Caglioti
     eta: Quantity
 
@@ -59,15 +69,13 @@ class FixedMixture:
         eta = self.eta(values).broadcast(len(theta))
         if gauss_squared is None and lorentz is None:
             return fwhm, eta
-        own_gauss, own_lorentz = to_voigt(fwhm, eta)
-        own_gauss = own_gauss + (1e-3 * self.fwhm_squared.floor) ** 2
-        before = from_voigt(dual.sqrt(own_gauss), own_lorentz)
-        after = from_voigt(
-            dual.sqrt(own_gauss if gauss_squared is None else own_gauss + gauss_squared),
-            own_lorentz if lorentz is None else own_lorentz + lorentz,
-        )
+        instrument_gauss_squared, instrument_lorentz = to_voigt(fwhm, eta)
+        # A pure Lorentzian has no Gaussian width, and the slope of a square root is infinite at zero.
+        instrument_gauss_squared = instrument_gauss_squared + (1e-3 * self.fwhm_squared.floor) ** 2
+        sharp_fwhm, sharp_eta = from_voigt(dual.sqrt(instrument_gauss_squared), instrument_lorentz)
+        broad_fwhm, broad_eta = convolved_shape(instrument_gauss_squared, instrument_lorentz, gauss_squared, lorentz)
         # Taking the change, not the result, cancels the error of the round trip for a sharp sample.
-        return fwhm + (after[0] - before[0]), eta + (after[1] - before[1])
+        return fwhm + (broad_fwhm - sharp_fwhm), eta + (broad_eta - sharp_eta)
 
 
 Profile = Tchz | FixedMixture
@@ -81,26 +89,38 @@ def build_profile(
     if not isinstance(section, TchzSection | PseudoVoigtSection):
         return None
     scope = scope.child("profile")
-    guess = 0.0 if any(getattr(section, key, None) is not None for key in "uvwzxy") else typical_width
+    is_described = any(getattr(section, key, None) is not None for key in "uvwzxy")
+    guessed_width = 0.0 if is_described else typical_width
 
     def term(
         key: str, freedom: Freedom, default: float = 0.0, low: float = -math.inf, high: float = math.inf
     ) -> Quantity:
         number = getattr(section, key, None)
-        freedom = Freedom.AUTOMATIC if number and freedom is Freedom.OPTIONAL else freedom
-        return scope.number(
-            key,
-            number,
-            ParameterRole(Stage.WIDTH, Freedom.FIXED if instrument.calibrated else freedom, low, high),
-            default,
-        )
+        if instrument.calibrated:
+            freedom = Freedom.FIXED
+        elif number and freedom is Freedom.OPTIONAL:
+            freedom = Freedom.AUTOMATIC
+        return scope.number(key, number, ParameterRole(Stage.WIDTH, freedom, low, high), default)
 
-    w = term("w", Freedom.AUTOMATIC, (0.8 * guess if isinstance(section, TchzSection) else guess) ** 2)
-    # z is a combination of u and w, so only the user may free it.
-    caglioti = Caglioti(
-        term("u", Freedom.OPTIONAL), term("v", Freedom.OPTIONAL), w, term("z", Freedom.FIXED), min(step, 0.02) / 20
-    )
-    angles = np.linspace(max(two_theta[0], 0.0), min(two_theta[-1], 178.0), 25)
+    caglioti_width = _GAUSS_SHARE * guessed_width if isinstance(section, TchzSection) else guessed_width
+    w = term("w", Freedom.AUTOMATIC, default=caglioti_width**2)
+    u = term("u", Freedom.OPTIONAL)
+    v = term("v", Freedom.OPTIONAL)
+    z = term("z", Freedom.FIXED)  # a combination of u and w, so only the user may free it
+    caglioti = Caglioti(u, v, w, z, floor=min(step, 0.02) / 20)
+    angles = np.linspace(max(two_theta[0], 0.0), min(two_theta[-1], _HIGHEST_CHECKED), _CHECKED_ANGLES)
+    _constrain_width(caglioti, scope, angles, step)
+    if isinstance(section, PseudoVoigtSection):
+        return FixedMixture(caglioti, term("eta", Freedom.AUTOMATIC, default=0.5, low=0.0, high=1.0))
+
+    middle_theta = math.radians(float(np.median(angles))) / 2
+    x = term("x", Freedom.AUTOMATIC, low=0.0)
+    y = term("y", Freedom.AUTOMATIC, default=_LORENTZ_SHARE * guessed_width * math.cos(middle_theta), low=0.0)
+    return Tchz(caglioti, x, y)
+
+
+def _constrain_width(caglioti: Caglioti, scope: Scope, angles: np.ndarray, step: float) -> None:
+    """Keeps the width above a third of a step at these 2θ, and warns if it starts with a negative square."""
     tangents = Dual(np.tan(np.radians(angles) / 2))
     at_start = caglioti.unclipped(scope.registry.start(), tangents).value
     if at_start.min() < 0:
@@ -109,11 +129,3 @@ def build_profile(
         )
     # A peak much narrower than a step can hide between the points, which is a false minimum.
     scope.registry.constraints.append(lambda values: caglioti.unclipped(values, tangents) - (step / 3) ** 2)
-    if isinstance(section, PseudoVoigtSection):
-        return FixedMixture(caglioti, term("eta", Freedom.AUTOMATIC, 0.5, 0.0, 1.0))
-    middle = math.radians(float(np.median(angles))) / 2
-    return Tchz(
-        caglioti,
-        term("x", Freedom.AUTOMATIC, low=0.0),
-        term("y", Freedom.AUTOMATIC, 0.35 * guess * math.cos(middle), 0.0),
-    )

@@ -1,6 +1,6 @@
 """The keys of a pattern: its file, instrument and background."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, StrictBool
 
@@ -64,7 +64,8 @@ class NoProfileSection(Section):
     kind: Literal["none"]
 
 
-def _kind_from_keys(value: Any) -> Any:
+def _kind_from_keys(value: object) -> object:
+    """Lets a profile leave out its `kind`, which its other keys then imply."""
     if not isinstance(value, dict):
         return value
     if any(key in BackToBackSection.model_fields for key in value if key != "kind"):

@@ -1,6 +1,6 @@
 """An instrument's keys from their three sources: the pattern's file, an instrument file, and the model."""
 
-from typing import Any
+from collections.abc import Mapping
 
 from pydantic import ValidationError
 
@@ -9,10 +9,12 @@ from lamella.files import base_name
 from lamella.formats.instruments.choice import choose_bank, read_banks
 from lamella.formats.pattern import Pattern
 from lamella.instrument.schema import InstrumentSection
-from lamella.parameters.numbers import Section
+from lamella.parameters.numbers import Adjustable, Section
 from lamella.parameters.scope import Scope
 
-_SPECTRUM = ("wavelength", "wavelength2", "ratio")
+_EMISSION_KEYS = ("wavelength", "wavelength2", "ratio")
+_OTHER_WAVELENGTH = 0.003
+"""A relative change of more than this gets a warning. A judgement: Cu Kα₁ and Kα₂ differ by 0.0025."""
 
 
 def complete(section: InstrumentSection, pattern: Pattern | None, scope: Scope) -> InstrumentSection:
@@ -26,39 +28,47 @@ def complete(section: InstrumentSection, pattern: Pattern | None, scope: Scope) 
             raise scope.error(str(error), "file") from error
         for warning in bank.warnings:
             scope.warn(f"{base_name(section.file)}: {warning}.")
-        merged = _over(merged, _checked(bank.keys, section.file, scope), scope)
-    return _over(merged, section, scope)
+        merged = _overridden(merged, _checked(bank.keys, section.file, scope), scope)
+    return _overridden(merged, section, scope)
 
 
-def _checked(keys: dict[str, Any], origin: str, scope: Scope) -> InstrumentSection:
+def _checked(keys: Mapping[str, object], origin: str, scope: Scope) -> InstrumentSection:
+    """From the model's keys, as a file of another format gives them."""
     try:
         return InstrumentSection.model_validate({key: value for key, value in keys.items() if key != "file"})
     except ValidationError as error:
         raise scope.error(f"{origin} gives an impossible {error.errors()[0]['loc'][0]}") from error
 
 
-def _given(section: Section) -> dict[str, Any]:
-    return {key: getattr(section, key) for key in section.model_fields_set if getattr(section, key) is not None}
+def _given_keys(section: Section) -> set[str]:
+    return {key for key in section.model_fields_set if getattr(section, key) is not None}
 
 
-def _over(base: InstrumentSection, top: InstrumentSection, scope: Scope) -> InstrumentSection:
-    given, kept = _given(top), _given(base)
-    for key in given.keys() & kept.keys():
-        given[key] = _with_value(given[key], kept[key])
-    if "profile" in given and "profile" in kept and top.profile.kind == base.profile.kind:
-        terms = {key: _with_value(value, getattr(base.profile, key)) for key, value in _given(top.profile).items()}
-        given["profile"] = base.profile.model_copy(update=terms)
-    old, new = base.wavelength, getattr(given.get("wavelength"), "value", given.get("wavelength"))
-    if isinstance(old, float) and isinstance(new, float) and abs(new / old - 1) > 0.003:
-        scope.warn(f"The wavelength {new:g} Å replaces {old:g} Å, which a file of {scope.name} gives.")
+def _overridden(base: InstrumentSection, top: InstrumentSection, scope: Scope) -> InstrumentSection:
+    kept_keys = _given_keys(base)
     # A plain wavelength describes the whole spectrum, so another source's second line does not join it.
     if isinstance(top.wavelength, float | str):
-        kept = {key: value for key, value in kept.items() if key not in _SPECTRUM}
-    return InstrumentSection().model_copy(update={**kept, **given})
+        kept_keys -= set(_EMISSION_KEYS)
+    merged = {key: getattr(base, key) for key in kept_keys}
+    for key in _given_keys(top):
+        merged[key] = _with_value(getattr(top, key), getattr(base, key))
+
+    both_have_profiles = "profile" in _given_keys(top) & _given_keys(base)
+    if both_have_profiles and top.profile.kind == base.profile.kind:
+        terms = {
+            key: _with_value(getattr(top.profile, key), getattr(base.profile, key)) for key in _given_keys(top.profile)
+        }
+        merged["profile"] = base.profile.model_copy(update=terms)
+
+    old = base.wavelength
+    new = top.wavelength.value if isinstance(top.wavelength, Adjustable) else top.wavelength
+    if isinstance(old, float) and isinstance(new, float) and abs(new / old - 1) > _OTHER_WAVELENGTH:
+        scope.warn(f"The wavelength {new:g} Å replaces {old:g} Å, which a file of {scope.name} gives.")
+    return InstrumentSection().model_copy(update=merged)
 
 
-def _with_value(number: Any, fallback: Any) -> Any:
+def _with_value(setting: object, fallback: object) -> object:
     """Lets {refine: true} alone start from the file's value."""
-    if getattr(number, "value", 0) is None and isinstance(fallback, float):
-        return number.model_copy(update={"value": fallback})
-    return number
+    if isinstance(setting, Adjustable) and setting.value is None and isinstance(fallback, float):
+        return setting.model_copy(update={"value": fallback})
+    return setting

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,77 +14,104 @@ from lamella.parameters.quantities import Fixed, Freedom, Quantity, Stage, Value
 from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
 
-Emission = tuple[tuple[Quantity, Quantity], ...]
-"""(wavelength, relative intensity) of each line."""
+_HC_KEV_ANGSTROM = 12.39842
+"""From the SI values of h, c and e."""
+_ELECTRON_KEV = 510.99895
+"""The electron's rest energy."""
+_DOUBLET_RATIO = 0.5
+"""Kα₂ over Kα₁, as their upper levels hold two and four electrons."""
+
+
+class EmissionLine(NamedTuple):
+    wavelength: Quantity
+    """In Å."""
+    intensity: Quantity
+    """Over that of the first line."""
+
+
+Emission = tuple[EmissionLine, ...]
 
 
 def electron_wavelength(kilovolts: float) -> float:
     """In Å, relativistically."""
-    return 12.39842 / math.sqrt(kilovolts * (2 * 510.99895 + kilovolts))
+    return _HC_KEV_ANGSTROM / math.sqrt(kilovolts * (2 * _ELECTRON_KEV + kilovolts))
 
 
 def build_emission(section: InstrumentSection, scope: Scope, floating: bool) -> Emission:
     """With `floating` another pattern fixes the cell, so a single wavelength may be refined against it."""
-    wavelength = section.wavelength
     if section.voltage is not None:
-        if section.radiation != "electron" or wavelength is not None:
+        if section.radiation != "electron" or section.wavelength is not None:
             raise scope.error(
                 "`voltage` gives the wavelength of `radiation: electron`, in place of `wavelength`", "voltage"
             )
-        return ((Fixed(electron_wavelength(section.voltage)), Fixed(1.0)),)
-    if wavelength is None and section.radiation not in (None, "xray"):
-        raise scope.error(
-            "the instrument needs a wavelength in Å" + ", or a voltage" * (section.radiation == "electron")
-        )
-    if wavelength is None:
-        scope.warn("No wavelength is given, so Cu Kα (1.5406 and 1.5444 Å) is assumed.")
-        wavelength = "CuKa"
+        return (EmissionLine(Fixed(electron_wavelength(section.voltage)), Fixed(1.0)),)
+
+    wavelength = _assumed_wavelength(section, scope) if section.wavelength is None else section.wavelength
     tube = tube_lines(wavelength) if isinstance(wavelength, str) else None
     if tube and section.radiation not in (None, "xray"):
         raise scope.error(f"{wavelength} is an X-ray line; give the {section.radiation} wavelength in Å", "wavelength")
-    single = section.wavelength2 is None and not (tube and len(tube) == 2)
-    role = ParameterRole(Stage.CELL, Freedom.OPTIONAL if floating and single else Freedom.FIXED, 0.005, 30.0)
+    is_doublet = section.wavelength2 is not None or (tube is not None and len(tube) == 2)
+    freedom = Freedom.OPTIONAL if floating and not is_doublet else Freedom.FIXED
+    role = ParameterRole(Stage.CELL, freedom, low=0.005, high=30.0)
     first = Fixed(tube[0]) if tube else scope.number("wavelength", wavelength, role)
-    if single:
+    if not is_doublet:
         if section.ratio is not None:
             raise scope.error("`ratio` needs a second line: add wavelength2", "ratio")
-        return ((first, Fixed(1.0)),)
+        return (EmissionLine(first, Fixed(1.0)),)
     second = scope.number("wavelength2", section.wavelength2, role, tube[-1] if tube else None)
-    return (first, Fixed(1.0)), (second, scope.number("ratio", section.ratio, ParameterRole(Stage.WIDTH, low=0.0), 0.5))
+    ratio = scope.number("ratio", section.ratio, ParameterRole(Stage.WIDTH, low=0.0), _DOUBLET_RATIO)
+    return EmissionLine(first, Fixed(1.0)), EmissionLine(second, ratio)
+
+
+def _assumed_wavelength(section: InstrumentSection, scope: Scope) -> str:
+    """Where none is given. Raises InputError for any radiation but X-rays."""
+    if section.radiation == "electron":
+        raise scope.error("the instrument needs a wavelength in Å, or a voltage")
+    if section.radiation == "neutron":
+        raise scope.error("the instrument needs a wavelength in Å")
+    scope.warn("No wavelength is given, so Cu Kα (1.5406 and 1.5444 Å) is assumed.")
+    return "CuKa"
 
 
 @dataclass(frozen=True)
-class Incident:
-    """exp Σ c_n T_n(t) for n ≥ 1, where t runs from −1 to 1 with ln x over the pattern."""
+class IncidentSpectrum:
+    """exp Σ cₙ Tₙ(t) for n ≥ 1, where Tₙ are Chebyshev polynomials and t runs from −1 to 1 with ln x."""
 
     coefficients: tuple[Quantity, ...]
-    low: float
-    high: float
+    log_first_x: float
+    log_last_x: float
 
     @classmethod
-    def build(cls, section: InstrumentSection, scope: Scope, x: np.ndarray, default: int) -> "Incident":
-        role, ends = ParameterRole(Stage.WIDTH, Freedom.AUTOMATIC), (math.log(x[0]), math.log(x[-1]))
+    def build(cls, section: InstrumentSection, scope: Scope, x: np.ndarray, usual_terms: int) -> "IncidentSpectrum":
+        role = ParameterRole(Stage.WIDTH, Freedom.AUTOMATIC)
+        terms: list[Quantity] = []
+
+        def all_terms(values: Values) -> Dual:
+            return dual.stack([term(values) for term in terms])
+
         if isinstance(section.spectrum, list):
             # Plain numbers may come from an instrument file, and then the model has no list to write them into.
-            if section.spectrum and all(isinstance(one, float | int) for one in section.spectrum):
-                scope.write("spectrum", lambda values: dual.stack([term(values) for term in given]))
-            here = scope.child("spectrum")
-            given = tuple(
-                here.number(at, one, role, 0.0, f"spectrum{at + 1}") for at, one in enumerate(section.spectrum)
-            )
-            return cls(given, *ends)
-        count = default if section.spectrum is None else section.spectrum
-        terms = tuple(
-            scope.parameter(f"spectrum{at + 1}", 0.0, role, section.spectrum is not None) for at in range(count)
-        )
-        scope.write("spectrum", lambda values: dual.stack([term(values) for term in terms]))
-        return cls(terms, *ends)
+            if section.spectrum and all(isinstance(number, float | int) for number in section.spectrum):
+                scope.write("spectrum", all_terms)
+            for index, number in enumerate(section.spectrum):
+                terms.append(scope.child("spectrum").number(index, number, role, 0.0, f"spectrum{index + 1}"))
+        else:
+            count = usual_terms if section.spectrum is None else section.spectrum
+            was_asked_for = section.spectrum is not None
+            for index in range(count):
+                terms.append(scope.parameter(f"spectrum{index + 1}", 0.0, role, even_if_manual=was_asked_for))
+            scope.write("spectrum", all_terms)
+        return cls(tuple(terms), math.log(x[0]), math.log(x[-1]))
 
     def __call__(self, values: Values, x: Dual) -> Dual:
         if not self.coefficients:
             return Dual(1.0)
-        t = dual.maximum(dual.minimum((dual.log(x) - self.low) * (2 / (self.high - self.low)) - 1, 1), -1)
-        total, before, now = Dual(0.0), Dual(1.0), t
+        t = (dual.log(x) - self.log_first_x) * (2 / (self.log_last_x - self.log_first_x)) - 1
+        t = dual.maximum(dual.minimum(t, 1), -1)
+        exponent = Dual(0.0)
+        previous = Dual(1.0)
+        polynomial = t
         for coefficient in self.coefficients:
-            total, before, now = total + coefficient(values) * now, now, 2 * t * now - before
-        return dual.exp(total)
+            exponent = exponent + coefficient(values) * polynomial
+            previous, polynomial = polynomial, 2 * t * polynomial - previous
+        return dual.exp(exponent)
