@@ -40,25 +40,28 @@ def row_of(number, counts):
 
 @pytest.mark.parametrize("name", TREES)
 def test_a_tree_agrees_row_for_row_on_each_lattice(reference, name):
-    expected, found = defaultdict(list), defaultdict(list)
+    expected = defaultdict(list)
+    computed = defaultdict(list)
     with (reference / "modes/thesis/subgroup_trees.csv").open() as file:
         for row in csv.DictReader(file):
             if row["tree"] == name:
                 expected[row["lattice_id"]].append(row_of(int(row["space_group"]), (int(row[key]) for key in COLUMNS)))
     candidates = tree_of(reference, name).candidates
-    for one in candidates:
-        found[one.lattice_id].append(row_of(one.number, (getattr(one, key) for key in COLUMNS)))
+    for candidate in candidates:
+        counts = [getattr(candidate, key) for key in COLUMNS]
+        computed[candidate.lattice_id].append(row_of(candidate.number, counts))
     assert len(candidates) == TREES[name][3]
-    assert sorted(map(sorted, found.values())) == sorted(map(sorted, expected.values()))
+    assert sorted(map(sorted, computed.values())) == sorted(map(sorted, expected.values()))
 
 
 @pytest.mark.parametrize("name", ["wo3_rt", "bi2sn2o7"])
 def test_every_printed_name_gives_its_subgroup_back(reference, name):
     tree = tree_of(reference, name)
-    for one in tree.candidates:
-        named = subgroup_from(tree.parent, one.symbol, parse_basis(one.describe().basis), one.origin)
-        assert named.contains(one.subgroup) and one.subgroup.contains(named)
-        assert np.linalg.det(one.basis) > 0
+    for candidate in tree.candidates:
+        named = subgroup_from(tree.parent, candidate.symbol, parse_basis(candidate.describe().basis), candidate.origin)
+        assert named.contains(candidate.subgroup)
+        assert candidate.subgroup.contains(named)
+        assert np.linalg.det(candidate.basis) > 0
 
 
 def test_alpha_and_beta_bi2sn2o7_meet_in_pc_with_132_modes(reference):

@@ -32,7 +32,7 @@ def modes_in(reference, group, rigid):
 def distorted(reference, seed):
     modes = modes_in(reference, "Pbca", ["Zr"])
     sizes = np.random.default_rng(seed).normal(size=len(modes.labels))
-    sizes *= [not one.site.endswith("breathing") for one in modes.labels]
+    sizes *= [not label.site.endswith("breathing") for label in modes.labels]
     sizes *= SHIFT * np.sqrt(len(modes.cell)) / np.linalg.norm(modes.vectors @ sizes)
     return {
         "kind": "distorted",
@@ -41,7 +41,7 @@ def distorted(reference, seed):
         "basis": "3a,3b,3c",
         "rigid": ["Zr"],
         "cell": {"a": 24.744, "b": 24.726, "c": 24.751},
-        "amplitudes": {one.name: float(size) for one, size in zip(modes.labels, sizes, strict=True)},
+        "amplitudes": {label.name: float(size) for label, size in zip(modes.labels, sizes, strict=True)},
     }
 
 
@@ -57,7 +57,8 @@ def target_model(reference, seed):
 
 
 def search_model(reference, seed):
-    random, files = np.random.default_rng(seed), parent_file(reference)
+    random = np.random.default_rng(seed)
+    files = parent_file(reference)
     for name, (pattern, span, top, background) in SCANS.items():
         truth = {"patterns": {name: pattern}, "phases": {"true": distorted(reference, seed)}}
         curve = lamella.simulate(model_of(truth, parent_file(reference)), span)

@@ -17,19 +17,24 @@ def allowed_metric(group):
     return (group.rotations.transpose(0, 2, 1) @ general @ group.rotations).mean(axis=0)[tuple(np.array(PAIRS).T)]
 
 
+def d_star_squared(hkl, reciprocal_metric):
+    return np.einsum("ni,ij,nj->n", hkl, as_matrix(reciprocal_metric), hkl)
+
+
 def test_in_every_tabulated_setting_cells_and_reflections_agree_with_gemmi():
     box = np.mgrid[-4:5, -4:5, -4:5].reshape(3, -1).T.astype(np.int32)
     for setting in gemmi.spacegroup_table():
-        group = SpaceGroup.from_operators([one.triplet() for one in setting.operations()])
-        metric, lattice = allowed_metric(group), Lattice.of(group)
+        group = SpaceGroup.from_operators([operator.triplet() for operator in setting.operations()])
+        metric = allowed_metric(group)
+        lattice = Lattice.of(group)
         counts = {"triclinic": 6, "monoclinic": 4, "orthorhombic": 3, "cubic": 1}
         assert len(lattice.free) == counts.get(setting.crystal_system_str(), 2)
         assert lattice.metric(cell_of(Dual(metric))[lattice.free]).value == pytest.approx(metric, abs=1e-8)
-        stars = reciprocal(Dual(metric)).value
-        squared = np.einsum("ni,ij,nj->n", box, as_matrix(stars), box)
+        reciprocal_metric = reciprocal(Dual(metric)).value
+        squared = d_star_squared(box, reciprocal_metric)
         present = (squared > 0) & (squared <= 0.55**2) & ~setting.operations().systematic_absences(box)
-        found = reflections_within(group, stars, 0.55)
-        ours = np.einsum("ni,ij,nj->n", found.hkl, as_matrix(stars), found.hkl).repeat(found.multiplicity.astype(int))
+        reflections = reflections_within(group, reciprocal_metric, 0.55)
+        ours = d_star_squared(reflections.hkl, reciprocal_metric).repeat(reflections.multiplicity.astype(int))
         assert ours == pytest.approx(np.sort(squared[present])), setting.xhm()
 
 
@@ -50,18 +55,22 @@ def test_on_any_axes_and_origin_the_reflections_are_those_that_a_general_atom_sc
     for (row, column, _), sign in shears:
         basis[row] += sign * basis[column]
     change = gemmi.Op()
-    change.rot, change.tran = (24 * basis).astype(int).tolist(), list(origin)
-    moved = [change.combine(one).combine(change.inverse()).wrap() for one in setting.operations()]
-    group = SpaceGroup.from_operators([one.triplet() for one in moved])
-    metric, lattice = allowed_metric(group), Lattice.of(group)
+    change.rot = (24 * basis).astype(int).tolist()
+    change.tran = list(origin)
+    moved = [change.combine(operator).combine(change.inverse()).wrap() for operator in setting.operations()]
+    group = SpaceGroup.from_operators([operator.triplet() for operator in moved])
+    metric = allowed_metric(group)
+    lattice = Lattice.of(group)
     assert lattice.metric(cell_of(Dual(metric))[lattice.free]).value == pytest.approx(metric, abs=1e-7)
-    stars = reciprocal(Dual(metric)).value
-    limit = (120 * np.sqrt(np.linalg.det(as_matrix(stars)))) ** (1 / 3)
-    box = np.array(list(itertools.product(*(range(-n, n + 1) for n in (limit * np.sqrt(metric[:3])).astype(int)))))
-    squared = np.einsum("ni,ij,nj->n", box, as_matrix(stars), box)
+    reciprocal_metric = reciprocal(Dual(metric)).value
+    limit = (120 * np.sqrt(np.linalg.det(as_matrix(reciprocal_metric)))) ** (1 / 3)
+    highest_indices = (limit * np.sqrt(metric[:3])).astype(int)
+    ranges = [range(-highest, highest + 1) for highest in highest_indices]
+    box = np.array(list(itertools.product(*ranges)))
+    squared = d_star_squared(box, reciprocal_metric)
     inside = (squared > 0) & (squared <= limit**2)
-    images = np.array([one.apply_to_xyz([0.1234567, 0.3713913, 0.2837161]) for one in moved])
+    images = np.array([operator.apply_to_xyz([0.1234567, 0.3713913, 0.2837161]) for operator in moved])
     present = abs(np.exp(2j * np.pi * box[inside] @ images.T).sum(axis=1)) > 1e-8
-    found = reflections_within(group, stars, limit)
-    ours = np.einsum("ni,ij,nj->n", found.hkl, as_matrix(stars), found.hkl).repeat(found.multiplicity.astype(int))
+    reflections = reflections_within(group, reciprocal_metric, limit)
+    ours = d_star_squared(reflections.hkl, reciprocal_metric).repeat(reflections.multiplicity.astype(int))
     assert ours == pytest.approx(np.sort(squared[inside][present]))

@@ -10,7 +10,7 @@ from lamella.numerics.dual import Dual
 from support.toolkit import counts, derivative_errors, diamond, fit, free, model_of, r_factor, sum_peaks
 
 
-def one(*values):
+def of_one_peak(*values):
     return [Dual([value]) for value in values]
 
 
@@ -18,11 +18,11 @@ def one(*values):
 def test_a_flight_time_peak_equals_the_direct_convolution(eta, rise, decay):
     x = np.arange(-3000, 3000.001, 0.01)
     pulse = np.exp(np.where(x < 0, x / rise, -x / decay)) / (rise + decay)
-    direct = fftconvolve(sum_peaks(x, *one(0, 1, 8, eta)).value, pulse, "same")[270_000:340_000:70] * 0.01
-    found = (
-        back_to_back_peaks(np.arange(1), *one(1, 0, 8, eta, rise, decay)).draw(x[270_000:340_000:70], Dual([1.0])).value
-    )
-    assert np.abs(found - direct).max() < 2e-3 * direct.max()
+    compared = slice(270_000, 340_000, 70)
+    direct = fftconvolve(sum_peaks(x, *of_one_peak(0, 1, 8, eta)).value, pulse, "same")[compared] * 0.01
+    peaks = back_to_back_peaks(np.arange(1), *of_one_peak(1, 0, 8, eta, rise, decay))
+    drawn = peaks.draw(x[compared], Dual([1.0])).value
+    assert np.abs(drawn - direct).max() < 2e-3 * direct.max()
 
 
 @pytest.mark.parametrize("two_theta", [8, 30, 150])
@@ -30,19 +30,24 @@ def test_axial_asymmetry_equals_a_sum_over_rays(two_theta):
     heights = (np.arange(300) + 0.5) / 300 * 0.04 - 0.02
     slopes = (heights[:, None] - heights).ravel()
     apparent = np.degrees(np.arccos(np.cos(np.radians(two_theta)) * np.sqrt(1 + slopes**2)))
-    x, extent = two_theta + np.arange(-1, 1, 0.005), np.degrees(0.04**2 / 2 / np.tan(np.radians(two_theta)))
+    x = two_theta + np.arange(-1, 1, 0.005)
+    extent = np.degrees(0.04**2 / 2 / np.tan(np.radians(two_theta)))
     bins, edges = np.histogram(apparent, 2000)
     rays = sum_peaks(
         x, Dual((edges[1:] + edges[:-1]) / 2), Dual(bins / bins.sum()), Dual(0.06 + 0 * bins), Dual(0.3 + 0 * bins)
     ).value
-    assert r_factor(rays, sum_peaks(x, *one(two_theta - extent / 6, 1, 0.06, 0.3, extent)).value) < 0.5
+    assert r_factor(rays, sum_peaks(x, *of_one_peak(two_theta - extent / 6, 1, 0.06, 0.3, extent)).value) < 0.5
 
 
 @pytest.mark.parametrize(("mu_r", "theta"), [(1, 0), (1, 45), (1, 90), (2.5, 10), (6, 70)])
 def test_cylinder_absorption_matches_a_direct_sum_over_the_section(mu_r, theta):
     x, y = np.mgrid[-1:1:1500j, -1:1:1500j]
-    x, y, angle = x[x * x + y * y < 1], y[x * x + y * y < 1], np.radians(2 * theta)
-    along, across = x * np.cos(angle) + y * np.sin(angle), y * np.cos(angle) - x * np.sin(angle)
+    inside = x * x + y * y < 1
+    x = x[inside]
+    y = y[inside]
+    angle = np.radians(2 * theta)
+    along = x * np.cos(angle) + y * np.sin(angle)
+    across = y * np.cos(angle) - x * np.sin(angle)
     direct = np.exp(-mu_r * (x + np.sqrt(1 - y * y) + np.sqrt(1 - across**2) - along)).mean()
     assert float(cylinder_by_angle(Dual(mu_r), Dual([angle / 2]))[0]) == pytest.approx(direct, rel=3e-3)
     assert float(cylinder_by_strength(Dual([mu_r]), angle / 2)[0]) == pytest.approx(direct, rel=3e-3)
@@ -52,7 +57,7 @@ def test_the_electron_wavelength_is_relativistic():
     assert electron_wavelength(200) == pytest.approx(0.025079, abs=1e-6)
 
 
-def on(instrument, pa=0.7, **pattern):
+def diamond_on(instrument, pa=0.7, **pattern):
     document = diamond(pa)
     document["patterns"]["lab"] = {"instrument": instrument, **pattern}
     return document
@@ -85,7 +90,7 @@ INSTRUMENTS = {
 @pytest.mark.parametrize("name", INSTRUMENTS)
 def test_a_stack_is_refined_on_every_instrument_from_an_unknown_peak_shape(name):
     known, unknown, pattern, span = INSTRUMENTS[name]
-    truth = lamella.simulate(model_of(on(known | unknown, **pattern)), span)
+    truth = lamella.simulate(model_of(diamond_on(known | unknown, **pattern)), span)
     basal = {
         "flight time": 8000 * 2.06,
         "electrons on Q": 2 * np.pi / 2.06,
@@ -93,12 +98,12 @@ def test_a_stack_is_refined_on_every_instrument_from_an_unknown_peak_shape(name)
     }
     near = np.abs(truth.x / basal.get(name, 2.06) - 1) < 0.03
     assert truth.x[near][truth.y[near].argmax()] == pytest.approx(basal.get(name, 2.06), rel=1.5e-3)
-    result = fit(on(known, 0.5, **pattern), counts(truth))
+    result = fit(diamond_on(known, 0.5, **pattern), counts(truth))
     assert result.summary["parameters"]["pa"]["value"] == pytest.approx(0.7, abs=0.004)
     assert result.summary["gof"] < 1.15
     again = model_of(result.model_text, dict(result.inputs)).edited({("analysis", "iterations"): 0})
     assert lamella.run(again).summary["rwp"] == pytest.approx(result.summary["rwp"], rel=1e-4)
-    calibrated = fit(on({"file": "lab-instrument.yaml"}, 0.6, **pattern), counts(truth), dict(result.extras))
+    calibrated = fit(diamond_on({"file": "lab-instrument.yaml"}, 0.6, **pattern), counts(truth), dict(result.extras))
     assert calibrated.summary["rwp"] == pytest.approx(result.summary["rwp"], rel=0.01)
 
 
@@ -143,7 +148,7 @@ STORED = {
     ],
 )
 def test_derivatives_of_every_correction_match_finite_differences(fixed, refined, span):
-    document = on(
+    document = diamond_on(
         fixed | refined, background={"humps": [freed({"position": span[1] / 2, "width": span[1] / 9, "height": 0.1})]}
     )
     document["phases"]["diamond"]["cell"]["a"] = free(2.52)
@@ -154,10 +159,13 @@ def test_derivatives_of_every_correction_match_finite_differences(fixed, refined
 
 def test_flat_plate_intensities_follow_their_formulas():
     def pattern(**keys):
-        return lamella.simulate(model_of(on({"wavelength": 1.5, "profile": {"w": 0.002}, **keys})), (30, 120, 0.02))
+        return lamella.simulate(
+            model_of(diamond_on({"wavelength": 1.5, "profile": {"w": 0.002}, **keys})), (30, 120, 0.02)
+        )
 
     plain = pattern()
-    theta, omega = np.radians(plain.x) / 2, np.radians(7)
+    theta = np.radians(plain.x) / 2
+    omega = np.radians(7)
     for keys, factor in (
         ({"slit": "variable"}, np.sin(theta)),
         ({"absorption": 0.3}, 1 - np.exp(-0.6 / np.sin(theta))),
@@ -169,7 +177,7 @@ def test_flat_plate_intensities_follow_their_formulas():
 
 def test_transparency_moves_the_centroid_by_its_formula():
     def centroid(**keys):
-        document = on({"wavelength": 1.5418, "profile": {"w": 0.004}, "radius": 200, **keys}, pa=1.0)
+        document = diamond_on({"wavelength": 1.5418, "profile": {"w": 0.004}, "radius": 200, **keys}, pa=1.0)
         document["phases"]["diamond"].update(rods="00l", mean_thickness=1e6)
         pattern = lamella.simulate(model_of(document), (42, 46, 0.002))
         return pattern.x @ pattern.y / pattern.y.sum()
@@ -202,7 +210,7 @@ def test_a_spline_and_a_hump_recover_a_curved_background():
 )
 def test_a_key_that_does_not_fit_the_instrument_is_refused(instrument, cause):
     with pytest.raises(lamella.InputError, match=cause):
-        lamella.simulate(model_of(on(instrument)), SCAN)
+        lamella.simulate(model_of(diamond_on(instrument)), SCAN)
 
 
 @pytest.mark.parametrize("depth", [0.1, 0.3, 1, 2])

@@ -18,7 +18,11 @@ def direct_sum(x, position, area, fwhm, eta):
 def test_summed_peaks_equal_the_direct_sum_with_whole_tails(widest):
     random = np.random.default_rng(2)
     x = np.sort(random.uniform(10, 90, 4000))
-    peaks = random.uniform(5, 95, 60), random.uniform(1, 9, 60), random.uniform(0.02, widest, 60), random.random(60)
+    position = random.uniform(5, 95, 60)
+    area = random.uniform(1, 9, 60)
+    fwhm = random.uniform(0.02, widest, 60)
+    eta = random.random(60)
+    peaks = (position, area, fwhm, eta)
     assert sum_peaks(x, *map(Dual, peaks)).value == pytest.approx(direct_sum(x, *peaks), rel=0.02)
     assert r_factor(direct_sum(x, *peaks), sum_peaks(x, *map(Dual, peaks)).value) < 0.03
 
@@ -62,7 +66,8 @@ def test_a_doublet_is_the_weighted_mean_of_its_lines():
 
 def test_polarization_scales_the_pattern_by_its_factor():
     sharp = {"wavelength": 1.54, "profile": {"w": 0.002}}
-    tube, synchrotron = simulated(**sharp), simulated(**sharp, polarization=1)
+    tube = simulated(**sharp)
+    synchrotron = simulated(**sharp, polarization=1)
     assert tube.y / synchrotron.y == pytest.approx((1 + np.cos(np.radians(tube.x)) ** 2) / 2, rel=2e-3)
 
 
@@ -89,6 +94,9 @@ def test_instrument_and_broadening_derivatives_match_finite_differences(profile)
 
 
 def test_a_wildly_wide_peak_leaves_a_narrow_one_as_it_is():
-    x, position, area, eta = np.linspace(10, 80, 3000), Dual(np.array([30.0, 60.0])), Dual(np.ones(2)), Dual(np.ones(2))
+    x = np.linspace(10, 80, 3000)
+    position = Dual(np.array([30.0, 60.0]))
+    area = Dual(np.ones(2))
+    eta = Dual(np.ones(2))
     drawn = sum_peaks(x, position, area, Dual(np.array([0.1, 3e7])), eta).value
     assert drawn == pytest.approx(0.05 / np.pi / ((x - 30) ** 2 + 0.05**2), abs=1e-6)

@@ -21,18 +21,19 @@ def crystal(name):
 @pytest.mark.parametrize("name", [*range(1, 231, 7), "P b n m", "F d -3 m:1", "R -3 c:R", "P 1 21/n 1", 198, 205, 194])
 @pytest.mark.parametrize("multiples", [(2, 2, 1), (1, 1, 3)])
 def test_irreps_multiply_as_the_group_does_and_their_modes_are_complete(name, multiples):
-    parent, random = crystal(name), np.random.default_rng(1)
+    parent = crystal(name)
+    random = np.random.default_rng(1)
     whole = whole_group(parent)
     lattice = np.diag(multiples) @ whole.lattice
     first, second = random.integers(len(whole.rotations), size=(2, 12))
-    turns, moves = (
-        whole.rotations,
-        whole.translations + random.integers(-2, 3, whole.translations.shape) @ whole.lattice,
-    )
-    product = turns[first] @ turns[second], np.einsum("gij,gj->gi", turns[first], moves[second]) + moves[first]
+    rotations = whole.rotations
+    translations = whole.translations + random.integers(-2, 3, whole.translations.shape) @ whole.lattice
+    product_rotations = rotations[first] @ rotations[second]
+    product_translations = np.einsum("gij,gj->gi", rotations[first], translations[second]) + translations[first]
     for irrep in irreps_on(parent, lattice):
-        assert np.allclose(irrep(turns[first], moves[first]) @ irrep(turns[second], moves[second]), irrep(*product))
+        product = irrep(rotations[first], translations[first]) @ irrep(rotations[second], translations[second])
+        assert np.allclose(product, irrep(product_rotations, product_translations))
     modes = modes_of(parent, Subgroup.of_lattice(lattice), axial=multiples[2] == 3)
     assert np.allclose(modes.vectors.T @ modes.vectors, np.eye(3 * len(modes.cell)))
     assert len(modes.strains) == 6
-    assert len({one.name for one in modes.labels}) == len(modes.labels)
+    assert len({label.name for label in modes.labels}) == len(modes.labels)

@@ -35,7 +35,8 @@ CELL = Supercell.of(PARENT, 2 * np.eye(3))
 
 def tilts(about_x, about_y, about_z):
     """Glazer's pattern. Each argument is an angle, and whether successive layers tilt in phase."""
-    pattern, corners = np.zeros((len(CELL), 3)), np.floor(CELL.positions + 1e-6)
+    pattern = np.zeros((len(CELL), 3))
+    corners = np.floor(CELL.positions + 1e-6)
     for axis, (angle, in_phase) in enumerate((about_x, about_y, about_z)):
         signs = (-1) ** (corners.sum(axis=1) - in_phase * corners[:, axis])
         pattern += angle * signs[:, None] * np.cross(np.eye(3)[axis], 3.8 * (CELL.positions - corners))
@@ -64,9 +65,9 @@ def test_tilt_systems_have_their_known_groups_wherever_the_crystal_is_shifted(sy
 
 def test_the_tolerance_decides_whether_noise_breaks_symmetry():
     pattern = tilts((0, 0), (0, 0), (0.1, 0)) + np.random.default_rng(1).normal(0, 0.002, (len(CELL), 3))
-    groups = [symmetry_of(CELL, pattern, tolerance=one) for one in (1e-4, 0.008, 0.009, 0.01, 0.03, 1)]
+    groups = [symmetry_of(CELL, pattern, tolerance=tolerance) for tolerance in (1e-4, 0.008, 0.009, 0.01, 0.03, 1)]
     assert [name_subgroup(PARENT, groups[i]).symbol for i in (0, -2, -1)] == ["P1", "I4/mcm", "Pm-3m"]
-    assert all(same(one, subgroup_from(PARENT, *_name(PARENT, one))) for one in groups)
+    assert all(same(group, subgroup_from(PARENT, *_name(PARENT, group))) for group in groups)
 
 
 def test_a_strain_alone_lowers_the_symmetry():
@@ -78,10 +79,22 @@ def _name(parent, subgroup):
     return setting.symbol, setting.basis, setting.origin
 
 
+def cell_for(number):
+    """One that suits the crystal system of this space group."""
+    if number < 16:
+        return [5, 6, 7, 90, 100, 90]
+    if number < 75:
+        return [5, 6, 7, 90, 90, 90]
+    if number < 143:
+        return [5, 5, 7, 90, 90, 90]
+    if number < 195:
+        return [5, 5, 7, 90, 90, 120]
+    return [5, 5, 5, 90, 90, 90]
+
+
 def test_every_space_group_is_named_as_itself_and_read_back():
     for number in range(1, 231):
-        lengths = [5, 6, 7] if number < 75 else [5, 5, 7] if number < 195 else [5, 5, 5]
-        parent = crystal(str(number), [*lengths, 90, 100 if number < 16 else 90, 120 if 143 <= number < 195 else 90])
+        parent = crystal(str(number), cell_for(number))
         whole = whole_group(parent)
         assert name_subgroup(parent, whole).number == number
         assert same(whole, subgroup_from(parent, *_name(parent, whole))), number
@@ -108,18 +121,18 @@ def test_a_group_that_is_no_subgroup_is_refused_with_the_cause(group, basis, ori
 
 
 def test_the_common_subgroup_of_two_tilts_is_the_best_over_all_domains():
-    first, second = (
-        symmetry_of(CELL, tilts(*one)) for one in (((0, 0), (0, 0), (0.1, 0)), ((0.1, 0), (0.1, 0), (0.1, 0)))
-    )
+    first = symmetry_of(CELL, tilts((0, 0), (0, 0), (0.1, 0)))
+    second = symmetry_of(CELL, tilts((0.1, 0), (0.1, 0), (0.1, 0)))
     common = highest_common_subgroup(PARENT, first, second)
     assert name_subgroup(PARENT, common).symbol == "C2/c"
-    assert first.contains(common) and second.conjugated(*closest_domain(PARENT, first, second)).contains(common)
+    assert first.contains(common)
+    assert second.conjugated(*closest_domain(PARENT, first, second)).contains(common)
     assert same(first, highest_common_subgroup(PARENT, first, symmetry_of(CELL, tilts((0.1, 0), (0, 0), (0, 0)))))
 
 
 def test_the_true_group_depends_on_the_tolerance_and_on_what_shares_a_site():
     polar = crystal("P1", CUBE, ("Cs", (0.1, 0.2, 0.3)), ("Cl", (0.6, 0.7, 0.81)))
-    assert [true_space_group(polar, one).symbol for one in (0.01, 0.1)] == ["P4mm", "Pm-3m"]
+    assert [true_space_group(polar, tolerance).symbol for tolerance in (0.01, 0.1)] == ["P4mm", "Pm-3m"]
     assert true_space_group(polar, 0.1).origin == pytest.approx([0.1, 0.2, 0.3], abs=0.01)
     mixed = crystal("Pm-3m", CUBE, *((name, (x, x, x), 0.5) for name in ("Cu", "Zn") for x in (0, 0.5)))
     assert true_space_group(mixed).symbol == "Im-3m"

@@ -51,7 +51,7 @@ def all_conjugates(tree, subgroup):
 def test_the_cubic_point_group_has_33_classes_of_subgroups_and_98_subgroups():
     tree = tree_of(CUBIC, "a,b,c")
     assert len(tree.candidates) == 33
-    assert sum(len(tree.domains(one.id)) for one in tree.candidates) == 98
+    assert sum(len(tree.domains(candidate.id)) for candidate in tree.candidates) == 98
     maximal = {tree.candidates[id].symbol for id in tree.candidates[0].subgroups}
     assert maximal == {"Pm-3", "P432", "P-43m", "P4/mmm", "R-3m"}
 
@@ -59,42 +59,52 @@ def test_the_cubic_point_group_has_33_classes_of_subgroups_and_98_subgroups():
 @pytest.mark.parametrize(("text", "basis", "group"), [(HEXAGONAL, "a-b,a+2b,c", "P3"), (CUBIC, "a,b,2c", "Pmm2")])
 def test_relations_and_domains_agree_with_trying_every_conjugate(text, basis, group):
     tree = tree_of(text, basis, group)
-    groups = [one.subgroup for one in tree.candidates]
+    groups = [candidate.subgroup for candidate in tree.candidates]
+    child = groups[-1]
     inside = np.zeros((len(groups), len(groups)), dtype=bool)
-    for b, subgroup in enumerate(groups):
+    for id, subgroup in enumerate(groups):
         domains = []
-        for one in all_conjugates(tree, subgroup):
-            if one.contains(groups[-1]) and not any(same(one, other) for other in domains):
-                domains.append(one)
-        assert len(domains) == len(tree.domains(b)) and tree.domains(b)[0] is subgroup
-        assert all(any(same(one, other) for other in tree.domains(b)) for one in domains)
-        inside[:, b] = [any(one.contains(other) for one in domains) for other in groups]
+        for conjugate in all_conjugates(tree, subgroup):
+            if conjugate.contains(child) and not any(same(conjugate, domain) for domain in domains):
+                domains.append(conjugate)
+        listed = tree.domains(id)
+        assert len(domains) == len(listed)
+        assert listed[0] is subgroup
+        for domain in domains:
+            assert any(same(domain, other) for other in listed)
+        for other_id, other in enumerate(groups):
+            inside[other_id, id] = any(domain.contains(other) for domain in domains)
+
     reached = np.eye(len(groups), dtype=bool)
-    for one in tree.candidates:
-        reached[one.id] |= reached[list(one.supergroups)].any(axis=0)
+    for candidate in tree.candidates:
+        reached[candidate.id] |= reached[list(candidate.supergroups)].any(axis=0)
     assert reached.tolist() == inside.tolist()
     assert not np.triu(inside, 1).any()
-    strict = np.tril(inside, -1)
-    for a, b in np.argwhere(strict & ~(strict @ strict)):
-        assert b in tree.candidates[a].supergroups and a in tree.candidates[b].subgroups
+    strictly_inside = np.tril(inside, -1)
+    for lower, higher in np.argwhere(strictly_inside & ~(strictly_inside @ strictly_inside)):
+        assert higher in tree.candidates[lower].supergroups
+        assert lower in tree.candidates[higher].subgroups
 
 
 @pytest.mark.parametrize(("text", "basis"), [(HEXAGONAL, "a-b,a+2b,c"), (RHOMBOHEDRAL, "a,b,c")])
 def test_counts_by_characters_equal_the_patterns_and_strains_that_are_allowed(text, basis):
     tree = tree_of(text, basis)
-    for one in tree.candidates:
-        assert one.displacive_modes == Supercell.of(tree.parent, one.subgroup.lattice).allowed(one.subgroup).shape[1]
-        assert one.strain_modes == len(one.subgroup.strains(tree.parent))
-        assert same(one.subgroup, subgroup_from(tree.parent, one.symbol, one.basis, one.origin))
+    for candidate in tree.candidates:
+        subgroup = candidate.subgroup
+        assert candidate.displacive_modes == Supercell.of(tree.parent, subgroup.lattice).allowed(subgroup).shape[1]
+        assert candidate.strain_modes == len(subgroup.strains(tree.parent))
+        assert same(subgroup, subgroup_from(tree.parent, candidate.symbol, candidate.basis, candidate.origin))
 
 
 def test_a_tree_is_cached_by_content_and_survives_json():
     tree = tree_of(CUBIC, "a,b,2c", "P4")
     assert tree is tree_of(CUBIC, "a,b,2c", "P4")
-    copy = Tree.from_data(tree.parent, read_record(StoredTree, json.loads(json.dumps(plain(tree.to_data())))))
-    for one, other in zip(tree.candidates, copy.candidates, strict=True):
-        assert one.describe() == other.describe() and same(one.subgroup, other.subgroup)
-        assert len(tree.domains(one.id)) == len(copy.domains(one.id))
+    stored = json.dumps(plain(tree.to_data()))
+    copy = Tree.from_data(tree.parent, read_record(StoredTree, json.loads(stored)))
+    for original, restored in zip(tree.candidates, copy.candidates, strict=True):
+        assert original.describe() == restored.describe()
+        assert same(original.subgroup, restored.subgroup)
+        assert len(tree.domains(original.id)) == len(copy.domains(original.id))
 
 
 def test_a_tree_that_is_too_large_is_refused(monkeypatch):
@@ -118,4 +128,5 @@ def test_the_command_lists_the_tree_as_json_or_text_and_reports_mistakes(tmp_pat
     assert {row["space_group"] for row in rows} == {"Pm-3m", "P432", "P4/mmm", "P422", "P4mm", "P4/m", "P4"}
     assert "Candidates: 7. Lattices: 1." in CliRunner().invoke(app, command).stdout
     refused = CliRunner().invoke(app, [*command, "--origin", "1/4,0,0"])
-    assert refused.exit_code == 2 and "(1/4,0,0)" in refused.output
+    assert refused.exit_code == 2
+    assert "(1/4,0,0)" in refused.output
