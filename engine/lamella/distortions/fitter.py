@@ -1,49 +1,78 @@
-"""One parent and one set of data, against which any number of distortions can be fitted quickly."""
+"""One parent and one set of data, against which any number of distortions can be fitted quickly.
+
+Displacements are (atoms, 3) arrays on the child's cell, Cartesian and in Å. The counts of starts and the factors in χ²
+are judgements, which spend the time on the candidates that may win.
+"""
 
 import json
 import zlib
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse
 
-from lamella.distortions.fitting.child_fit import TwoStageFit
-from lamella.distortions.fitting.child_model import Sample, allowed_vectors, parent_name, parent_of, scans_of, tidy
-from lamella.distortions.fitting.descent import AmplitudeDescent, Misfit, race, random_amplitudes
+from lamella.distortions.fitting.calibrated import calibrated_patterns, rwp_of, signal_of
+from lamella.distortions.fitting.child_fit import PreparedChild
+from lamella.distortions.fitting.child_model import ChildModel
+from lamella.distortions.fitting.descent import AmplitudeDescent, Misfit, cost_of, race, random_amplitudes
 from lamella.distortions.fitting.domains import Domains
-from lamella.distortions.fitting.final_refinement import final_outcome
-from lamella.distortions.fitting.fixed_profiles import FixedProfileMisfit, ReflectionProfiles
+from lamella.distortions.fitting.final_refinement import refine_in_full
+from lamella.distortions.fitting.fixed_profiles import (
+    FixedProfileMisfit,
+    ReflectionProfiles,
+    profile_tables,
+    table_targets,
+)
+from lamella.distortions.fitting.pairings import MetricPairings
+from lamella.distortions.fitting.reflections import FRIEDEL_PAIR
 from lamella.distortions.fitting.strain import refine_strain
 from lamella.distortions.fitting.structure_factors import StructureFactors
-from lamella.fit.progress import Progress
+from lamella.distortions.fitting.vectors import allowed_vectors, coordinate_rows, sparse_vectors
+from lamella.fit.progress import Report
 from lamella.forward.experiment import Experiment
 from lamella.model.model import Model
 from lamella.numerics.dual import Dual
 from lamella.numerics.records import plain
-from lamella.results.old_outcome import Outcome
+from lamella.results.outcome import FitOutcome
 from lamella.symmetry.subgroup import Subgroup
 from lamella.symmetry.supercell import Supercell
 
-__all__ = ["DistortionFitter", "Trial", "parent_name", "parent_of", "prepare"]
-
-_RIVAL_METRIC = 1.5
-"""A pairing is tried if its metric fits within this factor in χ² of the best that the subgroup allows."""
 _HOPELESS = 4.0
-"""A metric that alone raises χ² by this factor earns few starts."""
+"""A metric that alone raises the child's χ² by this factor earns only one random start."""
 _CLOSE = 1.5
-"""A fit within this factor of the child's has its own cell refined."""
-_FURTHER_STARTS, _FURTHER_MODES = 8, 10_000
-"""A fit that is promising but above the noise gets so many more starts a pairing, with so many modes in all."""
+"""A fit within this factor of the child's χ² has its own cell refined."""
+_NOISE_SIGMAS = 4
+"""Noise alone gives χ² = N ± √(2N). A fit within so many σ of that has nothing left to gain."""
+_DOMAINS_TRIED = 3
+"""Of given displacements, so many orientations are compared as starts,"""
+_MANY_PAIRINGS = 4
+"""but only one where there are more pairings than this."""
+_FEWEST_RANDOM_STARTS = 3
+"""By default. There is also at least one for each pairing."""
+_FURTHER_STARTS = 8
+"""For each pairing, if the fit is promising but above the noise,"""
+_FURTHER_MODES = 10_000
+"""as far as those starts have no more modes in all than this."""
 _NUDGE = 0.01
 """In Å. A mode that breaks a symmetry has no slope at zero."""
-_LOADED: dict[tuple[Any, ...], "DistortionFitter"] = {}
+_RANDOM_SIZE = 0.1
+"""In Å, of the amplitudes that `fit_vectors` draws."""
+_ZERO_AMPLITUDE = 1e-9
+"""In Å. Allows for the rounding of a projection."""
+_SAME_STRAIN = 1e-8
+"""A cell that changes by less moves no peak, so it is not tabulated again."""
+_CHI_SQUARED_PRECISION = 0.3
+"""Of a fit as good as the child's, in units of χ²/N: well below the 1 that a needless parameter gains."""
+_TOLERANCE_RANGE = (1e-6, 1e-3)
+"""Relative, in χ²: the finest and the coarsest."""
+
+_LOADED: dict[Hashable, "DistortionFitter"] = {}
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class DistortionFit:
     chi_squared: float
     """Without the amplitude penalty."""
     rwp: float
@@ -52,180 +81,92 @@ class Trial:
     """Modes, strains and all that the candidates share."""
     amplitudes: np.ndarray
     """Of the vectors given, or of those that `DistortionFitter.cell.allowed` gives for the subgroup."""
-    pattern: np.ndarray
-    """(atoms, 3) on `DistortionFitter.cell`."""
+    displacements: np.ndarray
     strain: np.ndarray
     b: np.ndarray
     """Of each site of the parent."""
 
 
-def prepare(
-    model: Model, phase: str | None, child: Subgroup, seed: int, progress: Callable[[Progress], None]
-) -> dict[str, Any]:
-    """Fits the child, and returns as plain data what `DistortionFitter.load` needs."""
-    protocol = TwoStageFit(Sample(model, phase, child), seed, progress)
-    state = protocol.run()
-    amplitudes, b = np.split(state.x, [protocol.waves.modes])
-    return {
-        "seed": seed,
-        "vector": state.vector.tolist(),
-        "amplitudes": amplitudes.tolist(),
-        "b": b.tolist(),
-        "chi_squared": state.chi_squared,
-        "rwp": float(100 * np.sqrt(state.chi_squared / protocol.signal)),
-        "shared": len(state.free) - len(protocol.sample.strains) + len(b),
-    }
-
-
 class DistortionFitter:
-    """Every fit depends on its arguments alone, and not on the fits before it."""
+    """Every fit depends on its arguments alone, and not on the fits before it. `cell` is the child's."""
 
-    def __init__(self, model: Model, phase: str | None, child: Subgroup, prepared: dict[str, Any]) -> None:
-        self._sample = sample = Sample(model, phase, child)
-        self._vector, self._seed, self._shared = np.array(prepared["vector"]), prepared["seed"], prepared["shared"]
-        self._scans, self._domains = scans_of(sample, self._vector), Domains(sample.cell, sample.q)
-        self.parent, self.cell = sample.parent, sample.cell
-        self.points = sum(int(np.count_nonzero(scan.inverse_esd)) for scan in self._scans)
-        self.child_pattern = (sample.vectors @ np.array(prepared["amplitudes"])).reshape(-1, 3)
-        self.child_strain, self.child_b = sample.strain(self._vector), np.array(prepared["b"])
-        self.child_chi_squared = float(prepared["chi_squared"])
-        self._noise = self.points + 4 * np.sqrt(2 * self.points)
-        self._signal = sum(float(np.sum((one.experiment.measured.y * one.inverse_esd) ** 2)) for one in self._scans)
-        self._waves = StructureFactors.of(self.cell, sample.q, 2.0, sample.vectors)
-        self._weights = sample.weights(self._waves, self.child_pattern, self.child_b, self.child_strain)
-        self._metric = lru_cache(maxsize=None)(self._find_metric)
-        self._tables = lru_cache(maxsize=48)(self._tabulate)
+    def __init__(self, model: Model, phase: str | None, child: Subgroup, prepared: PreparedChild) -> None:
+        child_model = ChildModel(model, phase, child)
+        self._child_model = child_model
+        self._prepared = prepared
+        self._vector = np.array(prepared.vector)
+        self._patterns = calibrated_patterns(child_model, self._vector)
+        self._domains = Domains(child_model.cell, child_model.q)
+        self._signal = signal_of(self.experiments)
+        self.parent = child_model.parent
+        self.cell = child_model.cell
+        self.points = sum(int(np.count_nonzero(pattern.inverse_esd)) for pattern in self._patterns)
+
+        self.child_displacements = (child_model.vectors @ np.array(prepared.amplitudes)).reshape(-1, 3)
+        self.child_strain = child_model.strain(self._vector)
+        self.child_b = np.array(prepared.b)
+        self.child_chi_squared = float(prepared.chi_squared)
+        self._noise_chi_squared = self.points + _NOISE_SIGMAS * np.sqrt(2 * self.points)
+        self._hopeless_chi_squared = _HOPELESS * self.child_chi_squared
+
+        self._all_reflections = StructureFactors.of(self.cell, child_model.q, FRIEDEL_PAIR, child_model.vectors)
+        self._child_weights = child_model.weights(
+            self._all_reflections, self.child_displacements, self.child_b, self.child_strain
+        )
+        self._pairings = MetricPairings(
+            self._patterns, self._domains, self._child_weights, self.child_strain, self._hopeless_chi_squared
+        )
 
     @classmethod
-    def load(cls, model: Model, phase: str | None, child: Subgroup, prepared: dict[str, Any]) -> "DistortionFitter":
-        """The latest is kept for the process."""
-        key = (model.text, model.files, phase, json.dumps([plain(child.to_data()), prepared], sort_keys=True))
-        found = _LOADED.get(key)
-        if found is None:
+    def load(cls, model: Model, phase: str | None, child: Subgroup, prepared: PreparedChild) -> "DistortionFitter":
+        """The latest is kept for the process, with the tables that it has made."""
+        key = (model.text, model.files, phase, json.dumps(plain([child.to_data(), prepared])))
+        fitter = _LOADED.get(key)
+        if fitter is None:
             _LOADED.clear()
-            found = _LOADED[key] = cls(model, phase, child, prepared)
-        return found
+            fitter = cls(model, phase, child, prepared)
+            _LOADED[key] = fitter
+        return fitter
 
-    @cached_property
-    def _child_tables(self) -> list[ReflectionProfiles]:
-        return [ReflectionProfiles.of(scan, self._sample.q, self.child_strain) for scan in self._scans]
-
-    @cached_property
-    def _targets(self) -> list[np.ndarray]:
-        parts = zip(self._child_tables, self._scans, self._weights, strict=True)
-        return [table.target(scan, self._sample.q, self.child_strain, weights) for table, scan, weights in parts]
-
-    def _find_metric(self, space: bytes) -> tuple[np.ndarray, float]:
-        """The best strain near the child's, and its χ², in the space that has this projector."""
-        levels, vectors = np.linalg.eigh(np.frombuffer(space).reshape(9, 9))
-        basis = vectors.T[levels > 0.5].reshape(-1, 3, 3)
-        return refine_strain(self._scans, self._sample.q, self._weights, basis, self.child_strain, 3e-3)
-
-    def _tabulate(self, space: bytes, operator: int) -> list[ReflectionProfiles]:
-        turn = self._domains.turns[operator]
-        return [
-            ReflectionProfiles.of(scan, self._sample.q, turn @ self._metric(space)[0] @ turn.T) for scan in self._scans
-        ]
-
-    def _pairings(self, subgroup: Subgroup, basis: np.ndarray) -> list[tuple[bytes, int, np.ndarray, float]]:
-        """The distinct ways to turn the child's metric into the subgroup's: space, operator, strain and χ²."""
-        turns = self._domains.turns
-        turned = (turns.transpose(0, 2, 1)[:, None] @ basis @ turns[:, None]).reshape(len(turns), -1, 9)
-        spaces = [one.tobytes() for one in np.round(turned.transpose(0, 2, 1) @ turned, 9) + 0.0]
-        metrics = [self._metric(one) for one in spaces]
-        best, same = min(one[1] for one in metrics), turns[self._domains.normaliser(subgroup)]
-        rival = _RIVAL_METRIC if best < _HOPELESS * self.child_chi_squared else 1.02
-        kept, seen = [], np.full((1, 3, 3), np.inf)
-        for operator in sorted(range(len(turns)), key=lambda at: metrics[at][1]):
-            (own, chi_squared), turn = metrics[operator], turns[operator]
-            if chi_squared <= rival * best and np.abs(seen - (strain := turn @ own @ turn.T)).max((1, 2)).min() > 1e-7:
-                kept.append((spaces[operator], operator, strain, chi_squared))
-                seen = np.concatenate([seen, same @ strain @ same.transpose(0, 2, 1)])
-        return kept
-
-    def _projections(self, pattern: np.ndarray, vectors: scipy.sparse.csc_array, count: int) -> list[np.ndarray]:
-        """The amplitudes of the domains of a pattern that lose the least to the vectors, one for each orientation."""
-        images = self._domains.images(pattern)
-        amplitudes = (images.reshape(-1, images.shape[2]) @ vectors).reshape(*images.shape[:2], -1)
-        norms = np.round(np.linalg.norm(amplitudes, axis=2), 6)
-        order = np.argsort(-norms.max(axis=1), kind="stable")[:count]
-        return [amplitudes[at, norms[at].argmax()] for at in order]
-
-    def _tolerance(self, chi_squared: float) -> float:
-        """Only the fits that come close to the child's need their last few units of χ²."""
-        return float(np.clip(0.3 / self.points * (chi_squared / self.child_chi_squared) ** 3, 1e-6, 1e-3))
+    @property
+    def experiments(self) -> tuple[Experiment, ...]:
+        """For their names, axes and data."""
+        return self._child_model.setup.experiments
 
     def fit_subgroup(
         self, subgroup: Subgroup, starts: Sequence[np.ndarray] = (), random_starts: int | None = None
-    ) -> Trial:
+    ) -> DistortionFit:
         """The best fit in a subgroup that contains the child, with its own metric, in any of its domains.
 
-        It starts from the child's pattern, from each of `starts` (patterns on `cell`, in any domain) and from random
-        ones, in each pairing with the metric. The trial's pattern and strain have the subgroup's symmetry as given.
+        It starts from the child's displacements, from each of `starts` (in any domain) and from random ones, in each
+        pairing with the metric. The fit's displacements and strain have the subgroup's symmetry as given.
         """
-        cell, basis = Supercell.of(self.parent, subgroup.lattice), subgroup.strains(self.parent)
-        vectors = tidy(allowed_vectors(cell, subgroup, self._sample.rigid) * np.sqrt(len(cell) / len(self.cell)))
-        spread = (3 * cell.atoms_at(self.cell.positions, self.cell.sites)[:, None] + np.arange(3)).ravel()
-        on_child = vectors.tocsr()[spread].tocsc()
-        rows, multiplicity = self._domains.reflections(subgroup)
-        waves = StructureFactors.of(cell, self._sample.q[rows], multiplicity, vectors)
-        random = np.random.default_rng([self._seed, zlib.crc32(json.dumps(plain(subgroup.to_data())).encode())])
-        pairings, strains = self._pairings(subgroup, basis), dict[Misfit, np.ndarray]()
-        misfits = []
-        for space, operator, strain, _ in pairings:
-            keeper, first = self._domains.factors[operator]
-            tables = [one.take(self._domains.rows[keeper][rows]) for one in self._tables(space, first)]
-            misfits.append(FixedProfileMisfit(waves, tables, self._targets, self.points))
-            strains[misfits[-1]] = strain
-        hopeless = pairings[0][3] > _HOPELESS * self.child_chi_squared
+        reflections, multiplicity = self._domains.unique_reflections(subgroup)
+        cell, vectors, vectors_on_child = self._modes_of(subgroup)
+        structure_factors = StructureFactors.of(cell, self._child_model.q[reflections], multiplicity, vectors)
+        strain_basis = subgroup.strains(self.parent)
+        pairings = self._pairings.of(subgroup, strain_basis)
+        strain_of: dict[Misfit, np.ndarray] = {}
+        for pairing in pairings:
+            misfit = self._misfit_of(structure_factors, self._pairings.tables(pairing, reflections))
+            strain_of[misfit] = pairing.strain
+        misfits = list(strain_of)
 
-        def runner(misfit: Misfit, amplitudes: np.ndarray) -> AmplitudeDescent:
-            return AmplitudeDescent(misfit, np.append(amplitudes, self.child_b), self._tolerance)
+        random = self._random_for(subgroup)
+        if structure_factors.mode_count:
+            is_hopeless = pairings[0].chi_squared > self._hopeless_chi_squared
+            best = self._best_descent(misfits, vectors_on_child, starts, random_starts, is_hopeless, random)
+        else:
+            best = race(self._random_descents(misfits, len(misfits), random))
 
-        runners = []
-        for pattern in (self.child_pattern, *starts) if waves.modes else ():
-            places = self._projections(pattern, on_child, 1 if hopeless or len(misfits) > 4 else 3)
-            best = min((runner(one, place) for one in misfits for place in places), key=lambda one: one.cost)
-            runners.append(runner(best.misfit, best.x[: waves.modes] + random_amplitudes(waves, random, _NUDGE)))
-        if random_starts is None:
-            random_starts = 1 if hopeless else max(len(misfits), 3)
-        for number in range(random_starts if waves.modes else len(misfits)):
-            runners.append(runner(misfits[number % len(misfits)], random_amplitudes(waves, random)))
-        best = race(runners)
-        if waves.modes and random_starts and self._noise < best.chi_squared < _HOPELESS * self.child_chi_squared:
-            count = min(_FURTHER_STARTS * len(misfits), _FURTHER_MODES // waves.modes)
-            further = [runner(misfits[at % len(misfits)], random_amplitudes(waves, random)) for at in range(count)]
-            best = min([best, *([race(further)] if further else [])], key=lambda one: one.cost)
-        strain = strains[best.misfit]
+        strain = strain_of[best.misfit]
         if best.chi_squared < _CLOSE * self.child_chi_squared:
-            best, strain = self._polished(best, strain, basis)
-        return self._trial(best, on_child, strain, len(basis))
-
-    def _polished(
-        self, fit: AmplitudeDescent, strain: np.ndarray, basis: np.ndarray
-    ) -> tuple[AmplitudeDescent, np.ndarray]:
-        """With the cell that suits this fit's own intensities."""
-        waves = fit.misfit.waves
-        weights = self._sample.weights(waves, waves.vectors @ fit.x[: waves.modes], fit.x[waves.modes :], strain)
-        better = refine_strain(self._scans, waves.q.T, weights, basis, strain, 1 / self.points)[0]
-        if np.abs(better - strain).max() < 1e-8:
-            return fit, strain
-        tables = [ReflectionProfiles.of(scan, waves.q.T, better) for scan in self._scans]
-        again = AmplitudeDescent(
-            FixedProfileMisfit(waves, tables, self._targets, self.points), fit.x, self._tolerance
-        ).advance()
-        return (again, better) if again.cost < fit.cost else (fit, strain)
-
-    def _trial(self, fit: AmplitudeDescent, vectors: scipy.sparse.csc_array, strain: np.ndarray, strains: int) -> Trial:
-        amplitudes, b = fit.x[: vectors.shape[1]], fit.x[vectors.shape[1] :]
-        rwp, count = float(100 * np.sqrt(fit.chi_squared / self._signal)), len(amplitudes) + strains + self._shared
-        return Trial(fit.chi_squared, rwp, count, amplitudes, (vectors @ amplitudes).reshape(-1, 3), strain, b)
+            best, strain = self._with_own_cell(best, strain, strain_basis)
+        return self._fit_of(best, vectors_on_child, strain, len(strain_basis))
 
     def misfit(self, vectors: np.ndarray | scipy.sparse.sparray) -> FixedProfileMisfit:
         """χ² at the child's metric, as a function of the amplitudes of these vectors and of each site's B."""
-        own = self._waves
-        waves = StructureFactors(own.q, own.shares, own.positions, own.sites, own.site_count, tidy(vectors))
-        return FixedProfileMisfit(waves, self._child_tables, self._targets, self.points)
+        return self._misfit_of(replace(self._all_reflections, vectors=sparse_vectors(vectors)), self._child_tables)
 
     def fit_vectors(
         self,
@@ -234,41 +175,169 @@ class DistortionFitter:
         random: np.random.Generator | None = None,
         b: np.ndarray | None = None,
         steps: int = 40,
-    ) -> Trial:
+    ) -> DistortionFit:
         """One descent at the child's metric, with the atoms of `cell` moving along (3·atoms, n) unit vectors.
 
-        `start` is n amplitudes or an (atoms, 3) pattern, and by default the child's pattern. With `random`, the
-        amplitudes that `start` leaves at zero are drawn at random, or all of them if there is no start.
+        `start` is n amplitudes or (atoms, 3) displacements, and by default the child's. With `random`, the amplitudes
+        that `start` leaves at zero are drawn at random, or all of them if there is no start.
         """
         misfit = self.misfit(vectors)
-        waves = misfit.waves
+        amplitudes = self._starting_amplitudes(misfit.structure_factors, start, random)
+        x = np.append(amplitudes, self.child_b if b is None else b)
+        descent = AmplitudeDescent(misfit, x, self._tolerance).advance(steps)
+        strain_count = len(self._child_model.strains)
+        return self._fit_of(descent, misfit.structure_factors.vectors, self.child_strain, strain_count)
+
+    def curves(self, fit: DistortionFit) -> dict[str, np.ndarray]:
+        """The calculated pattern at every point, by the pattern's name."""
+        weights = self._child_model.weights(self._all_reflections, fit.displacements, fit.b, fit.strain)
+        curves = {}
+        for pattern, pattern_weights in zip(self._patterns, weights, strict=True):
+            child_curve = pattern.draw(self._child_model.q, Dual(fit.strain), pattern_weights).value
+            curves[pattern.experiment.name] = pattern.calculated(child_curve)
+        return curves
+
+    def weighted_residuals(self, curves: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Of the fitted points, one pattern after another."""
+        parts = []
+        for experiment in self.experiments:
+            measured = experiment.measured
+            residuals = (measured.y - curves[experiment.name]) * measured.inverse_esd
+            parts.append(residuals[measured.fitted])
+        return np.concatenate(parts)
+
+    def final_outcome(self, subgroup: Subgroup, start: np.ndarray, progress: Report) -> FitOutcome:
+        """A fit from the displacements `start`, and then its full refinement as a `distorted` phase."""
+        fit = self.fit_subgroup(subgroup, [start])
+        return refine_in_full(self._child_model, self._vector, subgroup, fit.displacements, fit.strain, fit.b, progress)
+
+    @cached_property
+    def _child_tables(self) -> list[ReflectionProfiles]:
+        return profile_tables(self._patterns, self._child_model.q, self.child_strain)
+
+    @cached_property
+    def _targets(self) -> list[np.ndarray]:
+        q = self._child_model.q
+        return table_targets(self._child_tables, self._patterns, q, self.child_strain, self._child_weights)
+
+    def _misfit_of(self, structure_factors: StructureFactors, tables: list[ReflectionProfiles]) -> FixedProfileMisfit:
+        return FixedProfileMisfit(structure_factors, tables, self._targets, self.points)
+
+    def _tolerance(self, chi_squared: float) -> float:
+        """Only the fits that come close to the child's need their last few units of χ²."""
+        tolerance = _CHI_SQUARED_PRECISION / self.points * (chi_squared / self.child_chi_squared) ** 3
+        return float(np.clip(tolerance, *_TOLERANCE_RANGE))
+
+    def _modes_of(self, subgroup: Subgroup) -> tuple[Supercell, scipy.sparse.csc_array, scipy.sparse.csc_array]:
+        """The subgroup's own cell, its vectors there, and the same on the child's cell, where they have unit length."""
+        cell = Supercell.of(self.parent, subgroup.lattice)
+        vectors = allowed_vectors(cell, subgroup, self._child_model.rigid)
+        vectors = sparse_vectors(vectors * np.sqrt(len(cell) / len(self.cell)))
+        return cell, vectors, vectors.tocsr()[coordinate_rows(cell, self.cell)].tocsc()
+
+    def _random_for(self, subgroup: Subgroup) -> np.random.Generator:
+        """Each subgroup has its own random numbers, so the order of the fits does not matter."""
+        checksum = zlib.crc32(json.dumps(plain(subgroup.to_data())).encode())
+        return np.random.default_rng([self._prepared.seed, checksum])
+
+    def _descent(self, misfit: Misfit, amplitudes: np.ndarray) -> AmplitudeDescent:
+        return AmplitudeDescent(misfit, np.append(amplitudes, self.child_b), self._tolerance)
+
+    def _random_descents(
+        self, misfits: list[Misfit], count: int, random: np.random.Generator
+    ) -> list[AmplitudeDescent]:
+        """In each pairing in turn."""
+        descents = []
+        for number in range(count):
+            misfit = misfits[number % len(misfits)]
+            descents.append(self._descent(misfit, random_amplitudes(misfit.structure_factors, random)))
+        return descents
+
+    def _best_descent(
+        self,
+        misfits: list[Misfit],
+        vectors_on_child: scipy.sparse.csc_array,
+        starts: Sequence[np.ndarray],
+        random_starts: int | None,
+        is_hopeless: bool,
+        random: np.random.Generator,
+    ) -> AmplitudeDescent:
+        """The winner of a race between the given starts and random ones. There is a misfit for each pairing."""
+        structure_factors = misfits[0].structure_factors
+        domain_count = 1 if is_hopeless or len(misfits) > _MANY_PAIRINGS else _DOMAINS_TRIED
+        descents = []
+        for displacements in (self.child_displacements, *starts):
+            projections = self._projections(displacements, vectors_on_child, domain_count)
+            options = (self._descent(misfit, amplitudes) for misfit in misfits for amplitudes in projections)
+            closest = min(options, key=cost_of)
+            nudged = closest.amplitudes + random_amplitudes(structure_factors, random, _NUDGE)
+            descents.append(self._descent(closest.misfit, nudged))
+        if random_starts is None:
+            random_starts = 1 if is_hopeless else max(len(misfits), _FEWEST_RANDOM_STARTS)
+        best = race(descents + self._random_descents(misfits, random_starts, random))
+
+        is_promising = self._noise_chi_squared < best.chi_squared < self._hopeless_chi_squared
+        further_starts = min(_FURTHER_STARTS * len(misfits), _FURTHER_MODES // structure_factors.mode_count)
+        if random_starts and is_promising and further_starts:
+            challenger = race(self._random_descents(misfits, further_starts, random))
+            return min(best, challenger, key=cost_of)
+        return best
+
+    def _projections(self, displacements: np.ndarray, vectors: scipy.sparse.csc_array, count: int) -> list[np.ndarray]:
+        """The amplitudes of the `count` domains that the vectors keep most of, no two in one orientation."""
+        images = self._domains.images(displacements)
+        orientations, translations, coordinates = images.shape
+        amplitudes = (images.reshape(-1, coordinates) @ vectors).reshape(orientations, translations, -1)
+        norms = np.round(np.linalg.norm(amplitudes, axis=2), 6)  # so that rounding errors do not break ties
+        best_orientations = np.argsort(-norms.max(axis=1), kind="stable")[:count]
+        return [amplitudes[orientation, norms[orientation].argmax()] for orientation in best_orientations]
+
+    def _with_own_cell(
+        self, descent: AmplitudeDescent, strain: np.ndarray, strain_basis: np.ndarray
+    ) -> tuple[AmplitudeDescent, np.ndarray]:
+        """The descent and its strain after the cell is refined with its own intensities, if that is better."""
+        structure_factors = descent.misfit.structure_factors
+        q = structure_factors.q.T
+        displacements = structure_factors.vectors @ descent.amplitudes
+        weights = self._child_model.weights(structure_factors, displacements, descent.b, strain)
+        refined_strain, _ = refine_strain(self._patterns, q, weights, strain_basis, strain, 1 / self.points)
+        if np.abs(refined_strain - strain).max() < _SAME_STRAIN:
+            return descent, strain
+        misfit = self._misfit_of(structure_factors, profile_tables(self._patterns, q, refined_strain))
+        refined = AmplitudeDescent(misfit, descent.x, self._tolerance).advance()
+        if refined.cost < descent.cost:
+            return refined, refined_strain
+        return descent, strain
+
+    def _starting_amplitudes(
+        self, structure_factors: StructureFactors, start: np.ndarray | None, random: np.random.Generator | None
+    ) -> np.ndarray:
         if start is None and random is not None:
-            amplitudes = np.zeros(waves.modes)
-        elif start is None or np.ndim(start) == 2:
-            amplitudes = np.ravel(self.child_pattern if start is None else start) @ waves.vectors
+            amplitudes = np.zeros(structure_factors.mode_count)
+        elif start is None:
+            amplitudes = np.ravel(self.child_displacements) @ structure_factors.vectors
+        elif np.ndim(start) == 2:
+            amplitudes = np.ravel(start) @ structure_factors.vectors
         else:
             amplitudes = np.array(start, dtype=float)
-        unset = np.abs(amplitudes) < 1e-9
-        if unset.any():
-            size = _NUDGE if random is None else 0.1
-            drawn = random_amplitudes(waves, random or np.random.default_rng(self._seed), size)
-            amplitudes = np.where(unset, drawn, amplitudes)
-        fit = AmplitudeDescent(misfit, np.append(amplitudes, self.child_b if b is None else b), self._tolerance)
-        return self._trial(fit.advance(steps), waves.vectors, self.child_strain, len(self._sample.strains))
+        unset = np.abs(amplitudes) < _ZERO_AMPLITUDE
+        if not unset.any():
+            return amplitudes
+        if random is None:
+            drawn = random_amplitudes(structure_factors, np.random.default_rng(self._prepared.seed), _NUDGE)
+        else:
+            drawn = random_amplitudes(structure_factors, random, _RANDOM_SIZE)
+        return np.where(unset, drawn, amplitudes)
 
-    def curves(self, trial: Trial) -> dict[str, np.ndarray]:
-        """The calculated pattern at every point, by the pattern's name."""
-        weights = self._sample.weights(self._waves, trial.pattern, trial.b, trial.strain)
-        return {
-            scan.experiment.name: scan.calculated(scan.draw(self._sample.q, Dual(trial.strain), own).value)
-            for scan, own in zip(self._scans, weights, strict=True)
-        }
-
-    @property
-    def experiments(self) -> tuple[Experiment, ...]:
-        """For their names, axes and data."""
-        return self._sample.setup.experiments
-
-    def final_outcome(self, subgroup: Subgroup, trial: Trial, progress: Callable[[Progress], None]) -> Outcome:
-        """A full refinement of the trial, as a `distorted` phase in place of the parent."""
-        return final_outcome(self._sample, self._vector, subgroup, trial.pattern, trial.strain, trial.b, progress)
+    def _fit_of(
+        self, descent: AmplitudeDescent, vectors_on_child: scipy.sparse.csc_array, strain: np.ndarray, strain_count: int
+    ) -> DistortionFit:
+        return DistortionFit(
+            chi_squared=descent.chi_squared,
+            rwp=rwp_of(descent.chi_squared, self._signal),
+            parameters=len(descent.amplitudes) + strain_count + self._prepared.shared,
+            amplitudes=descent.amplitudes,
+            displacements=(vectors_on_child @ descent.amplitudes).reshape(-1, 3),
+            strain=strain,
+            b=descent.b,
+        )

@@ -2,12 +2,17 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
+_SAME_MISFIT = 1e-9
+"""Relative. Genes that symmetry relates fit alike, and rounding must not decide between them."""
+
 Active = tuple[int, ...]
 """Indices of genes, rising."""
+StoredScore = tuple[Sequence[int], float, Sequence[float]]
+"""The fields of a GeneScore, in order. A search stores thousands, so they have no keys."""
 
 
 @dataclass(frozen=True)
@@ -21,11 +26,20 @@ class GeneScore:
     """Of the active genes' columns, in order."""
 
     @classmethod
-    def from_data(cls, data: Sequence[Any]) -> "GeneScore":
-        return cls(tuple(data[0]), data[1], data[2])
+    def from_data(cls, data: StoredScore) -> "GeneScore":
+        active, misfit, amplitudes = data
+        return cls(tuple(active), misfit, amplitudes)
 
-    def to_data(self) -> list[Any]:
-        return [list(self.active), self.misfit, list(self.amplitudes)]
+    def to_data(self) -> StoredScore:
+        return list(self.active), self.misfit, list(self.amplitudes)
+
+
+def stored_scores(scores: Iterable[GeneScore]) -> list[StoredScore]:
+    return [score.to_data() for score in scores]
+
+
+def read_scores(stored: Iterable[StoredScore]) -> list[GeneScore]:
+    return [GeneScore.from_data(data) for data in stored]
 
 
 class Evaluator(Protocol):
@@ -44,9 +58,9 @@ def switched(active: Iterable[int], genes: Iterable[int]) -> Active:
 
 def lowest(scores: Iterable[GeneScore]) -> GeneScore:
     """The first of those that differ from the least misfit only by rounding."""
-    listed = list(scores)
-    least = min(one.misfit for one in listed)
-    return next(one for one in listed if one.misfit <= least * (1 + 1e-9))
+    scores = list(scores)
+    least = min(score.misfit for score in scores)
+    return next(score for score in scores if score.misfit <= least * (1 + _SAME_MISFIT))
 
 
 def try_each(evaluator: Evaluator, current: GeneScore, genes: Sequence[int]) -> GeneScore:
@@ -56,15 +70,20 @@ def try_each(evaluator: Evaluator, current: GeneScore, genes: Sequence[int]) -> 
 
 def groups(keys: Iterable[Hashable]) -> list[Active]:
     """The indices of equal keys, in order of first appearance."""
-    found: dict[Hashable, list[int]] = {}
+    indices_of: dict[Hashable, list[int]] = {}
     for index, key in enumerate(keys):
-        found.setdefault(key, []).append(index)
-    return [tuple(one) for one in found.values()]
+        indices_of.setdefault(key, []).append(index)
+    return [tuple(indices) for indices in indices_of.values()]
+
+
+def singly(indices: Iterable[int]) -> list[Active]:
+    """Each in a group of its own."""
+    return [(index,) for index in indices]
 
 
 @dataclass(frozen=True, eq=False)
 class Genes:
-    """A gene frees one column of a matrix of patterns, or several, such as all the modes of an irrep."""
+    """A gene frees one column of a matrix of mode vectors, or several, such as all the modes of an irrep."""
 
     names: Sequence[str]
     members: Sequence[Active]
@@ -79,3 +98,6 @@ class Genes:
 
     def columns(self, active: Iterable[int]) -> np.ndarray:
         return np.array([column for gene in active for column in self.members[gene]], dtype=int)
+
+    def names_of(self, active: Iterable[int]) -> list[str]:
+        return [self.names[gene] for gene in active]

@@ -4,20 +4,25 @@ On measured data every further parameter absorbs some error of the model, and Ha
 that significant. So the choice is by BIC on the number of points that the best fit's correlated misfit is worth.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
-from lamella.fit.model_choice import DECISIVE_BIC, bic, hamilton_test
+from lamella.fit.model_choice import DECISIVE_BIC, HamiltonTest, bic, hamilton_test
+from lamella.numerics.records import record
 
 _POOR_GOF = 2.0
+"""A judgement: at twice the noise, a misfit can hide the peaks of a weak mode."""
 _NAMED_RIVALS = 3
+"""As many as a sentence can list and still be read."""
 _FEWEST_NEEDLESS = 20
+"""The gain of n needless parameters scatters by √(2/n) of itself, which is a third for 20. Fewer measure nothing."""
 
 Contains = Callable[[int, int], bool]
 """Whether the first candidate's models include the second's, that is, whether it is a subgroup of it."""
+EvidenceRole = Literal["recommended", "simpler", "as simple", "richer", "supergroup", "subgroup", "undecided"]
 
 
 @dataclass(frozen=True)
@@ -28,13 +33,41 @@ class SubgroupScore:
     parameters: int
     independent_points: int
 
+    def bic(self, points: int) -> float:
+        return bic(self.chi_squared, self.parameters, points)
 
-def independent_points(misfit: np.ndarray) -> int:
-    """What weighted residuals are worth when each resembles its neighbour, as in a first-order autoregression."""
-    likeness = float(misfit[1:] @ misfit[:-1]) / (float(misfit @ misfit) or 1.0)
-    if likeness < 2 / np.sqrt(len(misfit)):
-        return len(misfit)
-    return max(round(len(misfit) * (1 - likeness) / (1 + likeness)), 2)
+
+@record
+class SubgroupEvidence:
+    """How a candidate compares with the recommended one."""
+
+    id: int
+    role: EvidenceRole
+    delta_bic: float
+    """Its BIC less that of the recommended candidate, on all the points."""
+    cautious_delta_bic: float
+    """The same on the independent points."""
+
+
+@record
+class SubgroupRecommendation:
+    """The candidate of the lowest cautious BIC. Candidates are given by their ids."""
+
+    id: int
+    decided: bool
+    undecided: Sequence[int]
+    """The rivals that the data do not rule out."""
+    simpler: int | None
+    """The best candidate with fewer parameters."""
+    richer: int | None
+    """The best candidate with more parameters."""
+    points: int
+    independent_points: int
+    """What the points are worth, given a misfit that is correlated from one to the next."""
+    evidence: Sequence[SubgroupEvidence]
+    hamilton: Sequence[HamiltonTest]
+    """Against the best supergroup and the most significant subgroup, where such were fitted."""
+    verdict: str
 
 
 def effective_points(scores: Sequence[SubgroupScore]) -> int:
@@ -43,99 +76,138 @@ def effective_points(scores: Sequence[SubgroupScore]) -> int:
     Its parameters beyond those of the leading candidate are needless. What each of them still takes from χ² measures
     the noise and the errors of the model together, as a deviance does in a quasi-likelihood fit.
     """
-    closest = min(scores, key=lambda one: one.chi_squared)
+    closest = min(scores, key=lambda score: score.chi_squared)
     points = closest.independent_points
-    leader = min(scores, key=lambda one: bic(one.chi_squared, one.parameters, points))
-    needless, gain = closest.parameters - leader.parameters, leader.chi_squared - closest.chi_squared
+    leader = min(scores, key=lambda score: score.bic(points))
+    needless = closest.parameters - leader.parameters
+    gain = leader.chi_squared - closest.chi_squared
     if needless < _FEWEST_NEEDLESS or gain <= 0:
         return points
-    return min(points, max(round(closest.chi_squared * needless / gain), 2))
+    points_by_gain = max(round(closest.chi_squared * needless / gain), 2)
+    return min(points, points_by_gain)
 
 
 def ranked(scores: Sequence[SubgroupScore]) -> list[SubgroupScore]:
+    """By cautious BIC, the best first."""
     points = effective_points(scores)
-    return sorted(scores, key=lambda one: (bic(one.chi_squared, one.parameters, points), one.id))
+    return sorted(scores, key=lambda score: (score.bic(points), score.id))
 
 
-def recommend(scores: Sequence[SubgroupScore], contains: Contains, points: int) -> dict[str, Any]:
+def recommend(scores: Sequence[SubgroupScore], contains: Contains, points: int) -> SubgroupRecommendation:
     """`scores` must be distinct models: none has only the parameters of one of its supergroups."""
-    fewer, (best, *others) = effective_points(scores), ranked(scores)
-    lead = {
-        one.id: bic(one.chi_squared, one.parameters, fewer) - bic(best.chi_squared, best.parameters, fewer)
-        for one in scores
-    }
-    simpler = next((one for one in others if one.parameters < best.parameters), None)
-    equal = next((one for one in others if one.parameters == best.parameters), None)
-    richer = next((one for one in others if one.parameters > best.parameters), None)
-    above = [one for one in others if one.parameters < best.parameters and contains(best.id, one.id)]
-    below = [one for one in others if one.parameters > best.parameters and contains(one.id, best.id)]
-    gains = {one.id: hamilton_test(best, one, points, fewer, len(below)) for one in below}
-    strongest = min(below, key=lambda one: gains[one.id]["cautious_p_value"], default=None)
-    tests = [hamilton_test(one, best, points, fewer, 1) for one in above[:1]] + (
-        [gains[strongest.id]] if strongest else []
+    standings = _SubgroupStandings(scores, contains, points)
+    return SubgroupRecommendation(
+        id=standings.best.id,
+        decided=bool(standings.others) and not standings.undecided,
+        undecided=[score.id for score in standings.undecided],
+        simpler=standings.simpler[0].id if standings.simpler else None,
+        richer=standings.richer[0].id if standings.richer else None,
+        points=points,
+        independent_points=standings.independent_points,
+        evidence=standings.evidence(),
+        hamilton=standings.hamilton_tests(),
+        verdict=standings.verdict() + standings.caveat(),
     )
-    doubts = [
-        one for one in others if (gains[one.id]["significant"] if one.id in gains else lead[one.id] < DECISIVE_BIC)
-    ]
-    roles = {"recommended": best, "simpler": simpler, "as simple": equal, "richer": richer}
-    roles |= {"supergroup": above[0] if above else None, "subgroup": strongest}
-    shown: dict[int, tuple[str, SubgroupScore]] = {}
-    for role, one in [*roles.items(), *(("undecided", one) for one in doubts[:_NAMED_RIVALS])]:
-        if one:
-            shown.setdefault(one.id, (role, one))
-    return {
-        "id": best.id,
-        "decided": bool(others) and not doubts,
-        "undecided": [one.id for one in doubts],
-        "simpler": simpler and simpler.id,
-        "richer": richer and richer.id,
-        "points": points,
-        "independent_points": fewer,
-        "evidence": [
-            {
-                "id": one.id,
-                "role": role,
-                "delta_bic": bic(one.chi_squared, one.parameters, points)
-                - bic(best.chi_squared, best.parameters, points),
-                "cautious_delta_bic": lead[one.id],
-            }
-            for role, one in shown.values()
-        ],
-        "hamilton": tests,
-        "verdict": _verdict(best, others, doubts, lead, set(gains)) + _caveat(best, points, fewer),
-    }
 
 
-def _verdict(
-    best: SubgroupScore,
-    others: list[SubgroupScore],
-    doubts: list[SubgroupScore],
-    lead: dict[int, float],
-    below: set[int],
-) -> str:
-    if not others:
-        return f"Only {best.name} was fitted, so there is nothing to compare."
-    if doubts:
-        names, more, first = ", ".join(one.name for one in doubts[:_NAMED_RIVALS]), doubts[_NAMED_RIVALS:], doubts[0]
-        cause = (
-            f"BIC prefers {best.name}, but Hamilton's test prefers its subgroup {first.name}"
-            if first.id in below
-            else f"the BIC of {first.name} is only {lead[first.id]:.1f} higher, and {DECISIVE_BIC:g} is needed"
+class _SubgroupStandings:
+    """The other candidates as they relate to the best. Each list is in order of rank."""
+
+    def __init__(self, scores: Sequence[SubgroupScore], contains: Contains, points: int) -> None:
+        best, *others = ranked(scores)
+        self.best = best
+        self.others = others
+        self.points = points
+        self.independent_points = effective_points(scores)
+        self.simpler = [score for score in others if score.parameters < best.parameters]
+        self.as_simple = [score for score in others if score.parameters == best.parameters]
+        self.richer = [score for score in others if score.parameters > best.parameters]
+        self.supergroups = [score for score in self.simpler if contains(best.id, score.id)]
+        self.subgroups = [score for score in self.richer if contains(score.id, best.id)]
+        self.subgroup_tests = {
+            score.id: hamilton_test(best, score, points, self.independent_points, len(self.subgroups))
+            for score in self.subgroups
+        }
+        self.strongest_subgroup = min(
+            self.subgroups, key=lambda score: self.subgroup_tests[score.id].cautious_p_value, default=None
         )
+        self.undecided = [score for score in others if self._is_still_possible(score)]
+
+    def _cautious_delta_bic(self, score: SubgroupScore) -> float:
+        return score.bic(self.independent_points) - self.best.bic(self.independent_points)
+
+    def _is_still_possible(self, score: SubgroupScore) -> bool:
+        if score.id in self.subgroup_tests:
+            return self.subgroup_tests[score.id].significant
+        return self._cautious_delta_bic(score) < DECISIVE_BIC
+
+    def evidence(self) -> list[SubgroupEvidence]:
+        """A candidate is listed once, in the first role that it has."""
+        roles: list[tuple[EvidenceRole, SubgroupScore | None]] = [
+            ("recommended", self.best),
+            ("simpler", _first(self.simpler)),
+            ("as simple", _first(self.as_simple)),
+            ("richer", _first(self.richer)),
+            ("supergroup", _first(self.supergroups)),
+            ("subgroup", self.strongest_subgroup),
+        ]
+        for rival in self.undecided[:_NAMED_RIVALS]:
+            roles.append(("undecided", rival))
+        listed: dict[int, SubgroupEvidence] = {}
+        for role, score in roles:
+            if score is not None and score.id not in listed:
+                listed[score.id] = SubgroupEvidence(
+                    id=score.id,
+                    role=role,
+                    delta_bic=score.bic(self.points) - self.best.bic(self.points),
+                    cautious_delta_bic=self._cautious_delta_bic(score),
+                )
+        return list(listed.values())
+
+    def hamilton_tests(self) -> list[HamiltonTest]:
+        tests = []
+        if self.supergroups:
+            tests.append(hamilton_test(self.supergroups[0], self.best, self.points, self.independent_points))
+        if self.strongest_subgroup is not None:
+            tests.append(self.subgroup_tests[self.strongest_subgroup.id])
+        return tests
+
+    def verdict(self) -> str:
+        if not self.others:
+            return f"Only {self.best.name} was fitted, so there is nothing to compare."
+        if self.undecided:
+            return self._undecided_verdict()
+        text = f"The data favour {self.best.name}, with {self.best.parameters} parameters."
+        if self.simpler:
+            nearest = self.simpler[0]
+            lead = self._cautious_delta_bic(nearest)
+            text += f" The nearest simpler candidate, {nearest.name}, has a BIC {lead:.0f} higher."
+        if self.subgroups:
+            text += " None of its subgroups fits significantly better."
+        return text
+
+    def _undecided_verdict(self) -> str:
+        names = ", ".join(score.name for score in self.undecided[:_NAMED_RIVALS])
+        if len(self.undecided) > _NAMED_RIVALS:
+            names += f" and {len(self.undecided) - _NAMED_RIVALS} more"
+        rival = self.undecided[0]
+        if rival.id in self.subgroup_tests:
+            cause = f"BIC prefers {self.best.name}, but Hamilton's test prefers its subgroup {rival.name}"
+        else:
+            lead = self._cautious_delta_bic(rival)
+            cause = f"the BIC of {rival.name} is only {lead:.1f} higher, and {DECISIVE_BIC:g} is needed"
+        return f"The data cannot decide between {self.best.name} and {names}: {cause}."
+
+    def caveat(self) -> str:
+        gof = np.sqrt(self.best.chi_squared / max(self.points - self.best.parameters, 1))
+        is_like_noise = self.independent_points > self.points / 2
+        if gof < _POOR_GOF or is_like_noise:
+            return ""
         return (
-            f"The data cannot decide between {best.name} and {names}{f' and {len(more)} more' * bool(more)}: {cause}."
+            f" It leaves a systematic misfit (GOF {gof:.1f}), which may hide a weak distortion. "
+            "If peaks are unexplained, try a larger child cell."
         )
-    text = f"The data favour {best.name}, with {best.parameters} parameters."
-    if simpler := next((one for one in others if one.parameters < best.parameters), None):
-        text += f" The nearest simpler candidate, {simpler.name}, has a BIC {lead[simpler.id]:.0f} higher."
-    return text + " None of its subgroups fits significantly better." * bool(below)
 
 
-def _caveat(best: SubgroupScore, points: int, fewer: int) -> str:
-    gof = np.sqrt(best.chi_squared / max(points - best.parameters, 1))
-    if gof < _POOR_GOF or fewer > points / 2:
-        return ""
-    return (
-        f" It leaves a systematic misfit (GOF {gof:.1f}), which may hide a weak distortion. If peaks are unexplained, "
-        "try a larger child cell."
-    )
+def _first(scores: Iterable[SubgroupScore]) -> SubgroupScore | None:
+    return next(iter(scores), None)

@@ -1,89 +1,75 @@
 """A search over modes: a preparation, the rounds of its method, and a last batch that names and refines the result."""
 
-from typing import Any
+from collections.abc import Sequence
 
-from lamella.analyses.mode_search.evaluator import PatternEvaluator, evaluator_of, problem_of
-from lamella.analyses.mode_search.methods import SWEEP, Item, Report, front_glimpse, method_of, scores_of
-from lamella.analyses.mode_search.space import Space, space_of
-from lamella.analyses.mode_search.summary import search_result
-from lamella.analyses.mode_search.verdict import Choice
-from lamella.distortions.fitter import prepare
-from lamella.distortions.genes import GeneScore
+from lamella.analyses.mode_search.evaluator import PatternEvaluator, evaluator_of, fitter_of
+from lamella.analyses.mode_search.methods import (
+    DEFAULT_PENALTIES,
+    GeneticMethod,
+    StepwiseMethod,
+    front_glimpse,
+    method_of,
+)
+from lamella.analyses.mode_search.result import search_result
+from lamella.analyses.mode_search.selection import ModeSelection
+from lamella.analyses.mode_search.space import ModeSpace, space_of
+from lamella.analyses.mode_search.stages import (
+    ChosenItem,
+    ChosenModes,
+    ExtremeScores,
+    FrontItem,
+    FrontOutcome,
+    GenerationsItem,
+    MatchedModes,
+    MethodItem,
+    ModeSearchItem,
+    ModeSearchOutcome,
+    NoChildFit,
+    PreparationItem,
+    PreparationOutcome,
+    Prepared,
+    RefinedModes,
+    StepsItem,
+)
+from lamella.analyses.mode_search.summary import ModeSearchPart
+from lamella.analyses.protocol import Analysis
+from lamella.distortions.fitting.child_fit import PreparedChild, prepare
+from lamella.distortions.genes import GeneScore, StoredScore, read_scores, stored_scores
+from lamella.fit.progress import Report
 from lamella.model.build import build
 from lamella.model.model import Model
-from lamella.numerics.records import plain
+from lamella.numerics.records import fields_of
 from lamella.results.fit_browser import thinned_curves
-from lamella.results.old_outcome import Outcome, summary_without_fit
+from lamella.results.outcome import Outcome
 from lamella.results.result import Result
+from lamella.results.summary import summary_without_fit
 from lamella.symmetry.naming import name_subgroup, symmetry_of
 from lamella.symmetry.subgroup import Subgroup
 
 _MOST_NAMED = 40
-"""Of the smallest models, so many are given a space group."""
+"""Of the smallest models, so many are given a space group. A judgement: a front may have a thousand models."""
+_FIXED_ITEMS = 3
+"""The preparation, the front and the chosen model."""
+_ITEMS_PER_RUN = 3
+"""Of a genetic search. Like the next three, it is a rough guess for the progress bar."""
+_ITEMS_PER_STEP = 2
+"""Of a stepwise search against patterns."""
+_USUAL_STEPS = 10
+"""Without `most`."""
+_MOST_EXPECTED_STEPS = 100
+"""However large `most` is."""
 
 
-def _prepare(space: Space, progress: Report) -> Outcome:
-    section, prepared = space.section, dict[str, Any]()
-    if not section.target:
-        prepared = prepare(space.model, section.phase, space.child, section.seed, progress)
-    evaluator = evaluator_of(space, prepared)
-    scores = [evaluator.fit(()), evaluator.fit(tuple(range(len(space.genes))))]
-    points = 0 if section.target else PatternEvaluator(space, problem_of(space, prepared)).points(scores[1])
-    glimpse = front_glimpse(space, scores[: 1 if section.method != "exclusion" else 2])
-    return {"prepared": prepared, "points": points, "scores": [one.to_data() for one in scores], "glimpse": glimpse}
-
-
-def _whole(space: Space, prepared: dict[str, Any], data: list[Any]) -> GeneScore:
-    score = GeneScore.from_data(data)
-    return score if score.amplitudes or not score.active else evaluator_of(space, prepared).fit(score.active)
-
-
-def _symmetry(space: Space, prepared: dict[str, Any], score: GeneScore) -> Subgroup:
-    strain = space.target[1] if space.section.target else problem_of(space, prepared).child_strain
-    return symmetry_of(space.cell, space.pattern(score), strain, space.section.tolerance)
-
-
-def _describe(space: Space, item: Item) -> Outcome:
-    """The space group of each model, and its curves."""
-    prepared, groups, curves = item["prepared"], dict[str, str](), []
-    for index in item["named"]:
-        subgroup = _symmetry(space, prepared, _whole(space, prepared, item["front"][index]))
-        groups[str(index)] = name_subgroup(space.parent, subgroup).symbol
-    if not space.section.target:
-        evaluator = PatternEvaluator(space, problem_of(space, prepared))
-        setup = build(space.model)
-        curves = [thinned_curves(setup, evaluator.curves(GeneScore.from_data(one))) for one in item["front"]]
-    return {"groups": groups, "curves": curves}
-
-
-def _conclude(space: Space, item: Item, progress: Report) -> Outcome:
-    """The chosen model's group, and a refinement of everything which that group allows."""
-    prepared, model = item["prepared"], space.model
-    score = _whole(space, prepared, item["chosen"])
-    subgroup = _symmetry(space, prepared, score)
-    named = plain(name_subgroup(space.parent, subgroup).describe())
-    if space.section.target:
-        inputs = [[["phases", space.phase, "file"], space.parent_file], [["analysis", "target"], space.section.target]]
-        last = {
-            "summary": summary_without_fit("mode-search", []),
-            "model": model.text,
-            "inputs": inputs,
-            "patterns": {},
-        }
-    else:
-        problem = problem_of(space, prepared)
-        last = problem.final_outcome(subgroup, problem.fit_subgroup(subgroup, [space.pattern(score)]), progress)
-    names = [space.columns[column].name for column in space.genes.columns(score.active)]
-    return {**last, "setting": named, "amplitudes": dict(zip(names, score.amplitudes, strict=True))}
-
-
-class ModeSearch:
+class ModeSearch(Analysis[ModeSearchItem, ModeSearchOutcome]):
+    part = ModeSearchPart
     widens = True
 
     def check(self, model: Model) -> None:
         space = space_of(model)
-        if space.section.method != "genetic" and len(space.section.penalty or ()) > 1:
+        penalties = space.section.penalty or ()
+        if space.section.method != "genetic" and len(penalties) > 1:
             raise space.mistake("only the genetic method sweeps over penalties; give one, or none", "penalty")
+        # These are built when first asked for, and raise the other mistakes.
         if space.section.target:
             _ = space.target
         _ = space.genes
@@ -91,37 +77,122 @@ class ModeSearch:
     def size(self, model: Model) -> int:
         section = space_of(model).section
         if section.method == "genetic":
-            return 3 + 3 * len(section.penalty or SWEEP) * section.repeats
-        return 4 if section.target else 3 + 2 * min(section.most or 10, 100)
+            runs = len(section.penalty or DEFAULT_PENALTIES) * section.repeats
+            return _FIXED_ITEMS + _ITEMS_PER_RUN * runs
+        if section.target:
+            return _FIXED_ITEMS + 1
+        steps = min(section.most or _USUAL_STEPS, _MOST_EXPECTED_STEPS)
+        return _FIXED_ITEMS + _ITEMS_PER_STEP * steps
 
-    def batch(self, model: Model, outcomes: list[Outcome]) -> list[Item]:
+    def batch(self, model: Model, outcomes: Sequence[ModeSearchOutcome]) -> Sequence[ModeSearchItem]:
         if not outcomes:
-            return [{}]
-        if "setting" in outcomes[-1]:
+            return [PreparationItem()]
+        if isinstance(outcomes[-1], ChosenModes):
             return []
-        space, first, rounds = space_of(model), outcomes[0], outcomes[1:]
-        method, prepared = method_of(space, first), {"prepared": first["prepared"]}
-        if items := method.batch(rounds):
-            common = {"round": len(outcomes), "first": {"scores": first["scores"]}, **prepared}
-            return [item | common for item in items]
-        choice = Choice.of(method, rounds, first["points"])
-        named = sorted({*range(min(len(choice.front), _MOST_NAMED)), choice.chosen, choice.complete, choice.knee[0]})
-        front = [one.to_data() for one in choice.front]
-        return [{"front": front, "named": named, **prepared}, {"chosen": front[choice.chosen], **prepared}]
+        preparation = outcomes[0]
+        assert isinstance(preparation, PreparationOutcome)
+        extremes = ExtremeScores(scores=preparation.scores)
+        method = method_of(space_of(model), extremes)
+        items = method.batch(outcomes, MethodItem(round=len(outcomes), first=extremes, prepared=preparation.prepared))
+        if items:
+            return items
+        return _last_items(ModeSelection.of(method, outcomes, preparation.points), preparation.prepared)
 
-    def work(self, model: Model, item: Item, progress: Report) -> Outcome:
+    def work(self, model: Model, item: ModeSearchItem, progress: Report) -> ModeSearchOutcome:
         space = space_of(model)
-        if not item:
-            return _prepare(space, progress)
-        if "front" in item:
-            return _describe(space, item)
-        if "chosen" in item:
-            return _conclude(space, item, progress)
-        found = method_of(space, item["first"]).work(item, evaluator_of(space, item["prepared"]), progress)
-        glimpse = found.get("glimpse", {}) | front_glimpse(space, scores_of(found))
-        return {**found, "round": item["round"], "glimpse": glimpse}
+        match item:
+            case PreparationItem():
+                return _prepare(space, progress)
+            case StepsItem():
+                return StepwiseMethod.of(space, item.first).work(item, evaluator_of(space, item.prepared), progress)
+            case GenerationsItem():
+                return GeneticMethod.of(space, item.first).work(item, evaluator_of(space, item.prepared), progress)
+            case FrontItem():
+                return _describe_front(space, item)
+            case ChosenItem():
+                return _conclude(space, item, progress)
 
-    def finish(self, model: Model, outcomes: list[Outcome]) -> Result:
-        first, *rounds, described, last = outcomes
-        method = method_of(space_of(model), first)
-        return search_result(Choice.of(method, rounds, first["points"]), method.describe(rounds), described, last)
+    def finish(self, model: Model, outcomes: Sequence[ModeSearchOutcome]) -> Result:
+        preparation, *_, front, last = outcomes
+        assert isinstance(preparation, PreparationOutcome)
+        assert isinstance(front, FrontOutcome)
+        assert isinstance(last, RefinedModes | MatchedModes)
+        method = method_of(space_of(model), ExtremeScores(scores=preparation.scores))
+        selection = ModeSelection.of(method, outcomes, preparation.points)
+        return search_result(selection, method.runs(outcomes), front, last)
+
+
+def _prepare(space: ModeSpace, progress: Report) -> PreparationOutcome:
+    section = space.section
+    prepared: Prepared = NoChildFit()
+    if not section.target:
+        prepared = prepare(space.model, section.phase, space.child, section.seed, progress)
+    evaluator = evaluator_of(space, prepared)
+    without_genes = evaluator.fit(())
+    with_all_genes = evaluator.fit(tuple(range(len(space.genes))))
+    extremes = [without_genes, with_all_genes]
+    return PreparationOutcome(
+        prepared=prepared,
+        points=evaluator.independent_points(with_all_genes) if isinstance(evaluator, PatternEvaluator) else 0,
+        scores=stored_scores(extremes),
+        glimpse=front_glimpse(space, extremes if section.method == "exclusion" else [without_genes]),
+    )
+
+
+def _last_items(selection: ModeSelection, prepared: Prepared) -> list[FrontItem | ChosenItem]:
+    front = stored_scores(selection.front)
+    smallest = range(min(len(front), _MOST_NAMED))
+    named = sorted({*smallest, selection.chosen, selection.complete, selection.knee.model})
+    return [
+        FrontItem(front=front, named=named, prepared=prepared),
+        ChosenItem(chosen=front[selection.chosen], prepared=prepared),
+    ]
+
+
+def _with_amplitudes(space: ModeSpace, prepared: Prepared, stored: StoredScore) -> GeneScore:
+    """A large model may have been stored without them."""
+    score = GeneScore.from_data(stored)
+    if score.active and not score.amplitudes:
+        return evaluator_of(space, prepared).fit(score.active)
+    return score
+
+
+def _symmetry(space: ModeSpace, prepared: Prepared, score: GeneScore) -> Subgroup:
+    strain = fitter_of(space, prepared).child_strain if isinstance(prepared, PreparedChild) else space.target.strain
+    return symmetry_of(space.cell, space.displacements(score), strain, space.section.tolerance)
+
+
+def _describe_front(space: ModeSpace, item: FrontItem) -> FrontOutcome:
+    groups = {}
+    for index in item.named:
+        score = _with_amplitudes(space, item.prepared, item.front[index])
+        groups[str(index)] = name_subgroup(space.parent, _symmetry(space, item.prepared, score)).symbol
+    curves = []
+    if isinstance(item.prepared, PreparedChild):
+        evaluator = PatternEvaluator(space, fitter_of(space, item.prepared))
+        setup = build(space.model)
+        curves = [thinned_curves(setup, evaluator.curves(score)) for score in read_scores(item.front)]
+    return FrontOutcome(groups=groups, curves=curves)
+
+
+def _conclude(space: ModeSpace, item: ChosenItem, progress: Report) -> RefinedModes | MatchedModes:
+    """The chosen model's group, and against patterns a refinement of everything which that group allows."""
+    score = _with_amplitudes(space, item.prepared, item.chosen)
+    subgroup = _symmetry(space, item.prepared, score)
+    setting = name_subgroup(space.parent, subgroup).describe()
+    names = [space.labels[column].name for column in space.genes.columns(score.active)]
+    amplitudes = dict(zip(names, score.amplitudes, strict=True))
+    if isinstance(item.prepared, PreparedChild):
+        outcome = fitter_of(space, item.prepared).final_outcome(subgroup, space.displacements(score), progress)
+        return RefinedModes(**fields_of(outcome), setting=setting, amplitudes=amplitudes)
+    return MatchedModes(**fields_of(_outcome_against_target(space)), setting=setting, amplitudes=amplitudes)
+
+
+def _outcome_against_target(space: ModeSpace) -> Outcome:
+    assert space.section.target is not None
+    return Outcome(
+        summary=summary_without_fit("mode-search", []),
+        model=space.model.text,
+        inputs=[(("phases", space.phase, "file"), space.parent_file), (("analysis", "target"), space.section.target)],
+        patterns={},
+    )

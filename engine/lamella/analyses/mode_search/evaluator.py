@@ -2,60 +2,67 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from lamella.analyses.mode_search.space import Space
-from lamella.distortions.fitter import DistortionFitter, Trial
+from lamella.analyses.mode_search.space import ModeSpace
+from lamella.analyses.mode_search.stages import Prepared
+from lamella.distortions.fitter import DistortionFit, DistortionFitter
+from lamella.distortions.fitting.child_fit import PreparedChild
 from lamella.distortions.genes import Active, Evaluator, GeneScore, try_each
-from lamella.distortions.recommendation import independent_points
 from lamella.distortions.target import TargetEvaluator
+from lamella.fit.model_choice import independent_points
 
-_NUDGE = 0.1
-"""In Å. A superlattice peak grows as the square of an amplitude, so one that starts at zero stays there."""
+_LEAST_START = 0.1
+"""In Å. A superlattice peak grows as the square of an amplitude, so one that starts at zero stays there.
+
+The size is a judgement: that of a weak mode.
+"""
+_STORED_DECIMALS = 6
+"""Of an amplitude in Å: far finer than any esd."""
 
 
 @dataclass(frozen=True, eq=False)
 class PatternEvaluator:
     """The cell, peak shape and background are those of the preparation."""
 
-    space: Space
-    problem: DistortionFitter
-
-    def trial(self, active: Active, start: np.ndarray) -> Trial:
-        return self.problem.fit_vectors(self.space.vectors[:, self.space.genes.columns(active)], start)
+    space: ModeSpace
+    fitter: DistortionFitter
 
     def fit(self, active: Active, near: GeneScore | None = None) -> GeneScore:
-        """New modes start as they are in the fit of all modes, which keeps every model in one domain."""
-        space, columns = self.space, self.space.genes.columns(active)
-        start = space.vectors[:, columns].T @ self.problem.child_pattern.ravel()
-        if near is not None:
-            start = np.copysign(np.maximum(np.abs(start), _NUDGE), start)
-            known = dict(zip(space.genes.columns(near.active).tolist(), near.amplitudes, strict=True))
-            start = np.array([known.get(column, value) for column, value in zip(columns.tolist(), start, strict=True)])
-        found = self.trial(active, start)
-        return GeneScore(active, float(found.rwp), np.round(found.amplitudes, 6).tolist())
-
-    def curves(self, score: GeneScore) -> dict[str, np.ndarray]:
-        return self.problem.curves(self.trial(score.active, np.array(score.amplitudes)))
-
-    def points(self, score: GeneScore) -> int:
-        """How many independent points the residuals of this fit are worth."""
-        curves, data = self.curves(score), {one.name: one.measured for one in self.problem.experiments}
-        return independent_points(
-            np.concatenate([((one.y - curves[name]) * one.inverse_esd)[one.fitted] for name, one in data.items()])
-        )
+        fit = self._refine(active, self._start(active, near))
+        return GeneScore(active, float(fit.rwp), np.round(fit.amplitudes, _STORED_DECIMALS).tolist())
 
     def best_change(self, current: GeneScore, genes: Sequence[int]) -> GeneScore:
         return try_each(self, current, genes)
 
+    def curves(self, score: GeneScore) -> dict[str, np.ndarray]:
+        return self.fitter.curves(self._refine(score.active, np.array(score.amplitudes)))
 
-def problem_of(space: Space, prepared: dict[str, Any]) -> DistortionFitter:
+    def independent_points(self, score: GeneScore) -> int:
+        """How many the residuals of this fit are worth."""
+        return independent_points(self.fitter.weighted_residuals(self.curves(score)))
+
+    def _start(self, active: Active, near: GeneScore | None) -> np.ndarray:
+        """New modes start as they are in the fit of all modes, which keeps every model in one domain."""
+        genes = self.space.genes
+        columns = genes.columns(active)
+        in_child = self.space.vectors[:, columns].T @ self.fitter.child_displacements.ravel()
+        if near is None:
+            return in_child
+        as_new = np.copysign(np.maximum(np.abs(in_child), _LEAST_START), in_child)
+        known = dict(zip(genes.columns(near.active).tolist(), near.amplitudes, strict=True))
+        return np.array([known.get(column, new) for column, new in zip(columns.tolist(), as_new, strict=True)])
+
+    def _refine(self, active: Active, start: np.ndarray) -> DistortionFit:
+        return self.fitter.fit_vectors(self.space.vectors[:, self.space.genes.columns(active)], start)
+
+
+def fitter_of(space: ModeSpace, prepared: PreparedChild) -> DistortionFitter:
     return DistortionFitter.load(space.model, space.section.phase, space.child, prepared)
 
 
-def evaluator_of(space: Space, prepared: dict[str, Any]) -> Evaluator:
-    if space.section.target:
-        return TargetEvaluator(space.genes, space.vectors, space.target[0])
-    return PatternEvaluator(space, problem_of(space, prepared))
+def evaluator_of(space: ModeSpace, prepared: Prepared) -> Evaluator:
+    if isinstance(prepared, PreparedChild):
+        return PatternEvaluator(space, fitter_of(space, prepared))
+    return TargetEvaluator(space.genes, space.vectors, space.target.displacements)

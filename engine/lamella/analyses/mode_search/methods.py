@@ -1,163 +1,251 @@
-"""The rounds of each search as items of work. An item's outcome has `round`, and the `scores` that it found."""
+"""The rounds of each method of search, as items of work.
 
-from collections.abc import Callable
+How much goes into an item is a judgement: small items share the work and lose little in a crash, but each has an
+overhead.
+"""
+
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby, islice
-from typing import Any
+from typing import Self
 
-from lamella.analyses.mode_search.space import Space
-from lamella.distortions.genes import Evaluator, GeneScore, lowest
+from lamella.analyses.mode_search.space import ModeSpace
+from lamella.analyses.mode_search.stages import (
+    ExtremeScores,
+    FrontGlimpse,
+    GenerationsGlimpse,
+    GenerationsItem,
+    GenerationsOutcome,
+    MethodItem,
+    ModeSearchOutcome,
+    StepsItem,
+    StepsOutcome,
+)
+from lamella.analyses.mode_search.summary import GeneticRun
+from lamella.distortions.genes import Evaluator, GeneScore, lowest, read_scores, stored_scores
 from lamella.distortions.genetic import Cache, Evolution, Population
 from lamella.distortions.inclusion import Walk
 from lamella.distortions.pareto_front import NEGLIGIBLE, front_of
-from lamella.fit.progress import Progress
-from lamella.results.old_outcome import Outcome
+from lamella.fit.progress import Progress, Report
+from lamella.numerics.records import fields_of
 
-Item = dict[str, Any]
-Report = Callable[[Progress], None]
-SWEEP = (0.3, 0.1, 0.03)
-_TRIALS_AN_ITEM, _STEPS_AN_ITEM, _GENERATIONS_AN_ITEM = 48, 6, 40
+DEFAULT_PENALTIES = (0.3, 0.1, 0.03)
+"""Of a genetic sweep. They span the range in which WO₃ gains its true modes in Lewis 2018, Fig. 2.25."""
+TOLERANCE_OVER_MATCH = 10
+"""A match is so many times closer than `tolerance`. A judgement: a mean over all atoms hides one that is far off."""
+_PARENT_OVER_REFERENCE = 10
+"""Against a target, the parent's distance is so many times the reference. A judgement, after a usual fall in Rwp."""
+_LEAST_REFERENCE = 1e-9
+"""Only keeps a perfect fit from dividing by zero."""
+_STEPWISE_PATIENCE = 2
+"""An inclusion ends after so many steps without gain. A judgement: two modes may help only together."""
+_TRIALS_PER_ITEM = 48
+"""A step with more is shared out."""
+_STEPS_PER_ITEM = 6
+"""Where a step is not shared out."""
+_GENERATIONS_PER_ITEM = 40
+"""After so many, the runs of a sweep pool their fits."""
 _AMPLITUDES_KEPT = 32
-"""A longer walk to a target stores no amplitudes, which are quick to find again."""
-
-
-def scores_of(outcome: Outcome) -> list[GeneScore]:
-    return [GeneScore.from_data(one) for one in outcome["scores"]]
+"""A larger model on the way to a target stores no amplitudes, which are quick to find again."""
+_GLIMPSE_POINTS = 200
+"""The most in a glimpse of the front: about what a small plot can show."""
 
 
 @dataclass(frozen=True)
 class _SearchMethod:
-    space: Space
-    none: GeneScore
-    all: GeneScore
+    space: ModeSpace
+    without_genes: GeneScore
+    with_all_genes: GeneScore
+
+    @classmethod
+    def of(cls, space: ModeSpace, extremes: ExtremeScores) -> Self:
+        return cls(space, *read_scores(extremes.scores))
 
     @property
     def reference(self) -> float:
-        """Rwp(min). A target is matched exactly, so a tenth of the parent's distance stands in for that."""
-        floor = max(self.none.misfit / 10, self.space.section.tolerance) if self.space.section.target else 1e-9
-        return max(self.all.misfit, floor)
+        """Rwp(min). A target is matched exactly, so a share of the parent's distance stands in for that."""
+        section = self.space.section
+        if section.target:
+            least = max(self.without_genes.misfit / _PARENT_OVER_REFERENCE, section.tolerance)
+        else:
+            least = _LEAST_REFERENCE
+        return max(self.with_all_genes.misfit, least)
 
     def _progress(self, message: str, fraction: float, score: GeneScore) -> Progress:
-        return Progress(message, fraction, None if self.space.section.target else score.misfit)
+        rwp = None if self.space.section.target else score.misfit
+        return Progress(message, fraction, rwp)
 
 
-class Stepwise(_SearchMethod):
+class StepwiseMethod(_SearchMethod):
+    """An inclusion or an exclusion."""
+
     @property
     def walk(self) -> Walk:
-        section, genes = self.space.section, self.space.genes
+        section = self.space.section
+        genes = self.space.genes
         adding = section.method == "inclusion"
         if section.target:
-            return Walk(genes, adding, section.most, enough=0 if section.most else section.tolerance / 10)
-        least = 0 if section.most else min([NEGLIGIBLE, *(section.penalty or ())]) * self.reference
-        return Walk(genes, adding, section.most, least_gain=least, patience=2, shortlist=section.shortlist)
+            enough = 0 if section.most else section.tolerance / TOLERANCE_OVER_MATCH
+            return Walk(genes, adding, section.most, enough=enough)
+        lowest_penalty = min([NEGLIGIBLE, *(section.penalty or ())])
+        least_gain = 0 if section.most else lowest_penalty * self.reference
+        return Walk(
+            genes, adding, section.most, least_gain=least_gain, patience=_STEPWISE_PATIENCE, shortlist=section.shortlist
+        )
 
-    def path(self, outcomes: list[Outcome]) -> list[GeneScore]:
-        path = [self.none if self.walk.adding else self.all]
-        for _, group in groupby(outcomes, lambda one: one["round"]):
-            parts = [scores_of(one) for one in group]
-            path += parts[0] if len(parts) == 1 else [lowest(part[0] for part in parts)]
+    def scores(self, outcomes: Sequence[ModeSearchOutcome]) -> list[GeneScore]:
+        """The path so far."""
+        path = [self.without_genes if self.walk.adding else self.with_all_genes]
+        steps = [outcome for outcome in outcomes if isinstance(outcome, StepsOutcome)]
+        for _, same_round in groupby(steps, lambda outcome: outcome.round):
+            shares = [read_scores(outcome.scores) for outcome in same_round]
+            if len(shares) == 1:
+                path += shares[0]
+            else:
+                path.append(lowest(share[0] for share in shares))
         return path
 
-    def scores(self, outcomes: list[Outcome]) -> list[GeneScore]:
-        return self.path(outcomes)
-
-    def batch(self, outcomes: list[Outcome]) -> list[Item]:
+    def batch(self, outcomes: Sequence[ModeSearchOutcome], common: MethodItem) -> list[StepsItem]:
         """A step with many trials is shared out; steps with few are taken several at a time."""
-        path = self.path(outcomes)
-        genes, common = self.walk.choices(path), {"path": [one.to_data() for one in path[-self.walk.patience - 1 :]]}
-        parts = 1 if self.space.section.target else -(-len(genes) // _TRIALS_AN_ITEM)
-        if parts > 1:
-            return [{**common, "genes": genes[part::parts]} for part in range(parts)]
-        return [common] if genes else []
+        path = self.scores(outcomes)
+        genes = self.walk.choices(path)
+        if not genes:
+            return []
+        recent = stored_scores(self.walk.recent(path))
+        count = math.ceil(len(genes) / _TRIALS_PER_ITEM)
+        if count == 1 or self.space.section.target:
+            return [StepsItem(**fields_of(common), path=recent)]
+        return [StepsItem(**fields_of(common), path=recent, genes=genes[first::count]) for first in range(count)]
 
-    def work(self, item: Item, evaluator: Evaluator, progress: Report) -> Outcome:
-        path, section, found = [GeneScore.from_data(one) for one in item["path"]], self.space.section, []
-        progress(self._progress(f"{section.method}, from {len(path[-1].active)} {section.over}", 0, path[-1]))
-        if "genes" in item:
-            return {"scores": [evaluator.best_change(path[-1], item["genes"]).to_data()]}
-        most = len(self.space.genes) if section.target else _STEPS_AN_ITEM
-        for score in islice(self.walk.steps(evaluator, path), most):
-            bare = section.target and len(score.active) > _AMPLITUDES_KEPT
-            found.append((GeneScore(score.active, score.misfit) if bare else score).to_data())
-            progress(self._progress(f"{section.method}, {len(score.active)} {section.over}", len(found) / most, score))
-        return {"scores": found}
-
-    def describe(self, outcomes: list[Outcome]) -> dict[str, Any]:
-        return {"runs": []}
-
-
-class Genetic(_SearchMethod):
-    @property
-    def runs(self) -> list[Evolution]:
+    def work(self, item: StepsItem, evaluator: Evaluator, progress: Report) -> StepsOutcome:
         section = self.space.section
-        options = (section.crossover, section.linked, section.patience, section.generations)
+        path = read_scores(item.path)
+        current = path[-1]
+        progress(self._progress(f"{section.method}, from {len(current.active)} {section.over}", 0, current))
+        if item.genes is None:
+            scores = self._take_steps(path, evaluator, progress)
+        else:
+            scores = [evaluator.best_change(current, item.genes)]
+        return StepsOutcome(scores=stored_scores(scores), round=item.round, glimpse=front_glimpse(self.space, scores))
+
+    def runs(self, outcomes: Sequence[ModeSearchOutcome]) -> list[GeneticRun]:
+        return []
+
+    def _take_steps(self, path: list[GeneScore], evaluator: Evaluator, progress: Report) -> list[GeneScore]:
+        section = self.space.section
+        most = len(self.space.genes) if section.target else _STEPS_PER_ITEM
+        steps = []
+        for score in islice(self.walk.steps(evaluator, path), most):
+            if section.target and len(score.active) > _AMPLITUDES_KEPT:
+                steps.append(GeneScore(score.active, score.misfit))
+            else:
+                steps.append(score)
+            progress(self._progress(f"{section.method}, {len(score.active)} {section.over}", len(steps) / most, score))
+        return steps
+
+
+class GeneticMethod(_SearchMethod):
+    """A sweep: some runs of a genetic search at each penalty."""
+
+    @property
+    def evolutions(self) -> list[Evolution]:
+        section = self.space.section
         return [
-            Evolution(self.space.genes, self.reference, penalty, (section.seed, number, repeat), *options)
-            for number, penalty in enumerate(section.penalty or SWEEP)
+            Evolution(
+                genes=self.space.genes,
+                reference=self.reference,
+                penalty=penalty,
+                seed=(section.seed, number, repeat),
+                crossover=section.crossover,
+                linked=section.linked,
+                patience=section.patience,
+                generations=section.generations,
+            )
+            for number, penalty in enumerate(section.penalty or DEFAULT_PENALTIES)
             for repeat in range(section.repeats)
         ]
 
-    def scores(self, outcomes: list[Outcome]) -> list[GeneScore]:
-        return [self.none, *(score for one in outcomes for score in scores_of(one)), self.all]
+    def scores(self, outcomes: Sequence[ModeSearchOutcome]) -> list[GeneScore]:
+        """All that any run has fitted."""
+        scores = [self.without_genes]
+        for outcome in _generations_among(outcomes):
+            scores += read_scores(outcome.scores)
+        return [*scores, self.with_all_genes]
 
-    def batch(self, outcomes: list[Outcome]) -> list[Item]:
+    def batch(self, outcomes: Sequence[ModeSearchOutcome], common: MethodItem) -> list[GenerationsItem]:
         """Every run that has not ended goes on, knowing all that any run has fitted in earlier rounds."""
-        start = Population([self.none] * self.space.section.population).to_data()
-        states = dict.fromkeys(range(len(self.runs)), start) | {one["run"]: one["population"] for one in outcomes}
-        known = [one.to_data() for one in self.scores(outcomes)]
-        return [
-            {"run": number, "population": states[number], "known": known}
-            for number, run in enumerate(self.runs)
-            if not run.has_ended(Population.from_data(states[number]))
-        ]
+        first_population = Population([self.without_genes] * self.space.section.population).to_data()
+        latest = {outcome.run: outcome.population for outcome in _generations_among(outcomes)}
+        known = stored_scores(self.scores(outcomes))
+        items = []
+        for run, evolution in enumerate(self.evolutions):
+            population = latest.get(run, first_population)
+            if not evolution.has_ended(Population.from_data(population)):
+                items.append(GenerationsItem(**fields_of(common), run=run, population=population, known=known))
+        return items
 
-    def work(self, item: Item, evaluator: Evaluator, progress: Report) -> Outcome:
-        run, history = self.runs[item["run"]], []
-        cache = Cache(evaluator, map(GeneScore.from_data, item["known"]))
+    def work(self, item: GenerationsItem, evaluator: Evaluator, progress: Report) -> GenerationsOutcome:
+        evolution = self.evolutions[item.run]
+        cache = Cache(evaluator, read_scores(item.known))
+        history = []
 
-        def seen(population: Population) -> None:
-            fitness, best = [run.fitness(one) for one in population.members], population.members[0]
-            history.append([population.generation, round(fitness[0], 4), round(sum(fitness) / len(fitness), 4)])
-            message = f"penalty {run.penalty:g}, generation {population.generation}"
-            progress(self._progress(message, len(history) / _GENERATIONS_AN_ITEM, best))
+        def note(population: Population) -> None:
+            fitness = [evolution.fitness(member) for member in population.members]
+            mean_fitness = sum(fitness) / len(fitness)
+            history.append((population.generation, round(fitness[0], 4), round(mean_fitness, 4)))
+            message = f"penalty {evolution.penalty:g}, generation {population.generation}"
+            progress(self._progress(message, len(history) / _GENERATIONS_PER_ITEM, population.best))
 
-        population = run.advanced(Population.from_data(item["population"]), cache, _GENERATIONS_AN_ITEM, seen)
-        winner = run.winner(population, cache).to_data() if run.has_ended(population) else None
-        return {
-            "run": item["run"],
-            "population": population.to_data(),
-            "winner": winner,
-            "asked": cache.asked,
-            "scores": [one.to_data() for one in cache.new],
-            "glimpse": {"run": item["run"], "penalty": run.penalty, "history": history},
-        }
+        population = evolution.advanced(Population.from_data(item.population), cache, _GENERATIONS_PER_ITEM, note)
+        winner = evolution.winner(population, cache).to_data() if evolution.has_ended(population) else None
+        front = front_glimpse(self.space, cache.new)
+        return GenerationsOutcome(
+            run=item.run,
+            population=population.to_data(),
+            winner=winner,
+            asked=cache.asked,
+            scores=stored_scores(cache.new),
+            glimpse=GenerationsGlimpse(**fields_of(front), run=item.run, penalty=evolution.penalty, history=history),
+            round=item.round,
+        )
 
-    def describe(self, outcomes: list[Outcome]) -> dict[str, Any]:
+    def runs(self, outcomes: Sequence[ModeSearchOutcome]) -> list[GeneticRun]:
+        """Once all have ended."""
         runs = []
-        for number, run in enumerate(self.runs):
-            own = [one for one in outcomes if one["run"] == number]
-            winner, last = GeneScore.from_data(own[-1]["winner"]), own[-1]["population"]
-            runs.append(
-                {
-                    "penalty": run.penalty,
-                    "genes": [self.space.genes.names[gene] for gene in winner.active],
-                    "misfit": winner.misfit,
-                    "fitness": run.fitness(winner),
-                    "converged": last["generation"] >= last["improved"] + run.patience,
-                    "fitted": sum(len(one["scores"]) for one in own),
-                    "asked": sum(one["asked"] for one in own),
-                    "history": [row for one in own for row in one["glimpse"]["history"]],
-                }
-            )
-        return {"runs": runs}
+        for run, evolution in enumerate(self.evolutions):
+            rounds = [outcome for outcome in _generations_among(outcomes) if outcome.run == run]
+            runs.append(self._summary_of_run(evolution, rounds))
+        return runs
+
+    def _summary_of_run(self, evolution: Evolution, rounds: list[GenerationsOutcome]) -> GeneticRun:
+        last = rounds[-1]
+        assert last.winner is not None
+        winner = GeneScore.from_data(last.winner)
+        return GeneticRun(
+            penalty=evolution.penalty,
+            genes=self.space.genes.names_of(winner.active),
+            misfit=winner.misfit,
+            fitness=evolution.fitness(winner),
+            converged=last.population.generation >= last.population.improved + evolution.patience,
+            fitted=sum(len(outcome.scores) for outcome in rounds),
+            asked=sum(outcome.asked for outcome in rounds),
+            history=[generation for outcome in rounds for generation in outcome.glimpse.history],
+        )
 
 
-def method_of(space: Space, first: Outcome) -> Stepwise | Genetic:
-    """`first` is the outcome of the preparation."""
-    return (Genetic if space.section.method == "genetic" else Stepwise)(space, *scores_of(first))
+def _generations_among(outcomes: Sequence[ModeSearchOutcome]) -> list[GenerationsOutcome]:
+    return [outcome for outcome in outcomes if isinstance(outcome, GenerationsOutcome)]
 
 
-def front_glimpse(space: Space, scores: list[GeneScore]) -> dict[str, Any]:
+def method_of(space: ModeSpace, extremes: ExtremeScores) -> StepwiseMethod | GeneticMethod:
+    if space.section.method == "genetic":
+        return GeneticMethod.of(space, extremes)
+    return StepwiseMethod.of(space, extremes)
+
+
+def front_glimpse(space: ModeSpace, scores: list[GeneScore]) -> FrontGlimpse:
     front = front_of(scores)
-    points = [[len(one.active), float(f"{one.misfit:.5g}")] for one in front[:: len(front) // 200 + 1]]
-    return {"over": space.section.over, "against": "target" if space.section.target else "patterns", "front": points}
+    stride = len(front) // _GLIMPSE_POINTS + 1
+    points = [(len(score.active), float(f"{score.misfit:.5g}")) for score in front[::stride]]
+    return FrontGlimpse(over=space.section.over, against=space.against, front=points)

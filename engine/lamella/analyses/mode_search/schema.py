@@ -1,6 +1,6 @@
 """The keys of a search over modes."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, StrictBool
 
@@ -9,7 +9,8 @@ from lamella.parameters.numbers import Constant, Name, Section
 Text = Annotated[str, Field(min_length=1, max_length=200)]
 
 
-def _listed(value: Any) -> Any:
+def _listed(value: object) -> object:
+    """A lone value stands for a list of one."""
     return value if value is None or isinstance(value, list | tuple) else [value]
 
 

@@ -1,69 +1,99 @@
-"""The result of a search over modes: the best model of each size, the chosen one, and its refinement."""
+"""What a search over modes adds to result.json.
 
-from typing import Any
+A gene is what the search switches on and off: a mode, an irrep or a coordinate. A misfit is Rwp in per cent, or the
+root mean square distance of an atom from its target in Å.
+"""
 
-from lamella.analyses.mode_search.verdict import Choice
-from lamella.formats.csv_writer import csv_text
-from lamella.model.build import build
-from lamella.results.fit_browser import FITS_FILE, fits_text
-from lamella.results.old_outcome import Outcome, result_of
-from lamella.results.result import Result
+from collections.abc import Mapping, Sequence
+from typing import Literal
 
-MODES_FILE = "modes.csv"
+from lamella.crystallography.description import GroupDescription
+from lamella.numerics.records import record
 
-
-def _models(choice: Choice, groups: dict[str, str]) -> list[dict[str, Any]]:
-    """Each is given by how it differs from the one before."""
-    names, rows = choice.space.genes.names, []
-    for index, score in enumerate(choice.front):
-        before = choice.front[max(index - 1, 0)]
-        old, new = set(before.active if index else ()), set(score.active)
-        rows.append(
-            {
-                "count": len(score.active),
-                "parameters": choice.parameters(score),
-                "misfit": score.misfit,
-                "space_group": groups.get(str(index)),
-                "delta_bic": choice.bics[index] - min(choice.bics) if choice.bics else None,
-                "p_value": choice.p_value(before, score),
-                "added": [names[gene] for gene in sorted(new - old)],
-                "dropped": [names[gene] for gene in sorted(old - new)],
-            }
-        )
-    return rows
+Against = Literal["patterns", "target"]
+FitnessHistory = Sequence[tuple[int, float, float]]
+"""For each generation: its number, its best fitness and its mean fitness."""
 
 
-def search_result(choice: Choice, method: dict[str, Any], described: Outcome, last: Outcome) -> Result:
-    space, section, groups = choice.space, choice.space.section, described["groups"]
-    models, chosen = _models(choice, groups), choice.front[choice.chosen]
-    search = {
-        "method": section.method,
-        "over": section.over,
-        "against": "target" if section.target else "patterns",
-        "masked": space.masked,
-        "all": {"count": len(space.genes), "misfit": choice.all.misfit},
-        "models": models,
-        "chosen": choice.chosen,
-        "knee": choice.knee[0],
-        "complete": choice.complete,
-        "setting": last["setting"],
-        "amplitudes": last["amplitudes"],
-        "verdict": choice.sentences(last["setting"], groups),
-        **method,
-    }
-    warnings = choice.warnings(groups)
-    if unfinished := sum(not run["converged"] for run in method["runs"]):
-        warnings.append(f"{unfinished} of the genetic searches were still improving; raise `generations`.")
-    best = {
-        **last["setting"],
-        "space_group": last["setting"]["space_group"],
-        "genes": [space.genes.names[gene] for gene in chosen.active],
-    }
-    summary = {**last["summary"], "analysis": "mode-search", "best": best, "mode_search": search}
-    summary["warnings"] = [*warnings, *summary["warnings"]]
-    rows = ([" ".join(cell) if isinstance(cell, list) else cell for cell in one.values()] for one in models)
-    tables = {MODES_FILE: csv_text([list(models[0]), *rows])}
-    if described["curves"]:
-        captions = (f"{one['count']} {section.over}: Rwp {one['misfit']:.3f} %" for one in models)
-        tables[FITS_FILE] = fits_text(build(space.model), list(zip(captions, described["curves"], strict=True)))
-    return result_of(space.model, {**last, "summary": summary}, tables)
+@record
+class BestModes(GroupDescription):
+    """The chosen model, with its space group in the standard setting."""
+
+    genes: Sequence[str]
+    """The names of its modes, irreps or coordinates."""
+
+
+@record
+class AllGenesFit:
+    """The model in which all that the search may switch is on."""
+
+    count: int
+    misfit: float
+
+
+@record
+class FrontModel:
+    """The best model of one size, given by how it differs from the one before."""
+
+    count: int
+    """Of its modes, irreps or coordinates."""
+    parameters: int
+    misfit: float
+    """Rwp in per cent, or the root mean square distance of an atom from its target in Å."""
+    space_group: str | None
+    """None for a large model that is not named."""
+    delta_bic: float | None
+    """Above the lowest of any model. None against a target."""
+    p_value: float | None
+    """Of Hamilton's test against the model before, if it contains that one."""
+    added: Sequence[str]
+    dropped: Sequence[str]
+
+
+@record
+class GeneticRun:
+    """One genetic search of a sweep, and the model that won it."""
+
+    penalty: float
+    genes: Sequence[str]
+    misfit: float
+    fitness: float
+    converged: bool
+    """False if it was still improving at the last generation allowed."""
+    fitted: int
+    """How many models it fitted."""
+    asked: int
+    """How many it met, with those already known."""
+    history: FitnessHistory
+    """For each generation: its number, its best fitness and its mean fitness."""
+
+
+@record
+class ModeSearchSummary:
+    method: str
+    over: str
+    against: Against
+    masked: Sequence[str]
+    """The modes that stayed off, with those that hold the origin."""
+    all: AllGenesFit
+    models: Sequence[FrontModel]
+    """By rising size."""
+    chosen: int
+    """An index into `models`."""
+    knee: int
+    """The index of the model that is the fittest over the widest range of penalties."""
+    complete: int
+    """The index of the model with the lowest BIC, or of the smallest that matches the target."""
+    setting: GroupDescription
+    """Of the chosen model."""
+    amplitudes: Mapping[str, float]
+    """Of the chosen model, in Å."""
+    verdict: Sequence[str]
+    runs: Sequence[GeneticRun]
+    """Empty unless the method is genetic."""
+
+
+@record
+class ModeSearchPart:
+    best: BestModes
+    mode_search: ModeSearchSummary

@@ -1,135 +1,139 @@
-"""Which of a search's models is chosen, and the reasons in words."""
+"""The reasons for a search's choice, in words. A model is given by its index in the front."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
-from lamella.analyses.mode_search.methods import SWEEP, Genetic, Stepwise
-from lamella.analyses.mode_search.space import Space
+from lamella.analyses.mode_search.selection import ModeSelection
+from lamella.crystallography.description import GroupDescription
 from lamella.distortions.genes import GeneScore
-from lamella.distortions.pareto_front import NEGLIGIBLE, front_of, knee, plateaus
-from lamella.fit.model_choice import bic, hamilton
-from lamella.results.old_outcome import Outcome
+
+_LEAST_P_VALUE = 1e-10
+"""A smaller one is not quoted, as no model of the noise is good so far out."""
+_FAR_FROM_ALL = 1.5
+"""In Rwp, over that with all genes. A judgement: a fit so much worse lacks a mode that can be seen."""
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
-    space: Space
-    front: list[GeneScore]
-    all: GeneScore
-    reference: float
-    points: int
+class ModeVerdict:
+    selection: ModeSelection
+    setting: GroupDescription
+    """Of the chosen model."""
+    space_groups: Mapping[int, str]
+    """Of the models that were named."""
 
-    @classmethod
-    def of(cls, method: Genetic | Stepwise, rounds: list[Outcome], points: int) -> "Choice":
-        """Models far larger than any that a genetic search kept were met only by chance, and are left out."""
-        front = front_of(method.scores(rounds))
-        if isinstance(method, Genetic):
-            largest = max(len(run["genes"]) for run in method.describe(rounds)["runs"])
-            front = [one for one in front if len(one.active) <= largest + 3]
-        return cls(method.space, front, method.all, method.reference, points)
+    def sentences(self) -> list[str]:
+        selection = self.selection
+        sentences = [self._on_choice()]
+        if selection.chosen == selection.fittest:
+            sentences.append(self._on_penalty())
+        sentences.append(self._on_knee())
+        if selection.has_patterns:
+            sentences.append(" ".join([*self._on_neighbours(), self._on_lowest_bic()]))
+        else:
+            sentences.append(self._on_target())
+        return sentences
 
-    def parameters(self, score: GeneScore) -> int:
-        return len(self.space.genes.columns(score.active))
-
-    @cached_property
-    def bics(self) -> list[float]:
-        return [bic(one.misfit**2, self.parameters(one), self.points) for one in self.front] if self.points else []
-
-    def p_value(self, simple: GeneScore, rich: GeneScore) -> float | None:
-        """Hamilton's test, where it applies: the richer model must contain the simpler."""
-        if not set(simple.active) < set(rich.active) or self.points <= self.parameters(rich):
-            return None
-        counts = self.parameters(simple), self.parameters(rich)
-        return hamilton(simple.misfit**2, counts[0], rich.misfit**2, counts[1], self.points)["p_value"]
-
-    @cached_property
-    def knee(self) -> tuple[int, float, float]:
-        return knee(self.front, self.reference)
-
-    @cached_property
-    def complete(self) -> int:
-        """The model of the lowest BIC, or the smallest that matches the target. Failing that, the nearest."""
-        floor = self.space.section.tolerance / 10  # a mean over all atoms would hide one that is a whole tolerance off
-        values = self.bics or [max(one.misfit, floor) for one in self.front]
-        return values.index(min(values))
+    def warnings(self) -> list[str]:
+        selection = self.selection
+        warnings = []
+        chosen_group = self.space_groups[selection.chosen]
+        complete_group = self.space_groups[selection.complete]
+        if chosen_group != complete_group and selection.complete > selection.chosen:
+            warnings.append(
+                f"The evidence is divided: {self._size(selection.chosen)} give {chosen_group}, "
+                f"but {self._size(selection.complete)} fit significantly better, in {complete_group}. "
+                "Search the subgroups to decide."
+            )
+        least_misfit = min(score.misfit for score in selection.front)
+        if selection.has_patterns and least_misfit > _FAR_FROM_ALL * selection.with_all_genes.misfit:
+            warnings.append(
+                f"No model comes near the fit with all {self._over}, so the search may have ended too early."
+            )
+        return warnings
 
     @property
-    def penalty(self) -> float:
-        """The lowest that was searched."""
-        section = self.space.section
-        return min(section.penalty or (SWEEP if section.method == "genetic" else [NEGLIGIBLE]))
+    def _over(self) -> str:
+        return self.selection.space.section.over
 
-    @cached_property
-    def fittest(self) -> int:
-        return next(at for at, _, lower in plateaus(self.front, self.reference) if lower <= self.penalty)
-
-    @cached_property
-    def chosen(self) -> int:
-        if len(self.space.section.penalty or ()) == 1:
-            return self.fittest
-        return min(self.fittest, self.complete) if self.points else self.complete
-
-    def _counted(self, index: int) -> str:
-        count, over = len(self.front[index].active), self.space.section.over
-        return f"{count} {over[:-1] if count == 1 else over}"
+    def _size(self, model: int) -> str:
+        count = len(self.selection.front[model].active)
+        noun = self._over.removesuffix("s") if count == 1 else self._over
+        return f"{count} {noun}"
 
     def _misfit(self, score: GeneScore) -> str:
-        return f"Rwp {score.misfit:.2f} %" if self.points else f"{score.misfit:.4f} Å from the target"
+        if self.selection.has_patterns:
+            return f"Rwp {score.misfit:.2f} %"
+        return f"{score.misfit:.4f} Å from the target"
 
-    def sentences(self, setting: dict[str, str], groups: dict[str, str]) -> list[str]:
-        section, chosen, (at, upper, lower) = self.space.section, self.front[self.chosen], self.knee
-        found = [
-            "The search finds {space_group}, with basis {basis} and origin {origin}".format_map(setting)
-            + f", from {self._counted(self.chosen)}: {self._misfit(chosen)}, against {self._misfit(self.all)} with all."
-        ]
-        if self.chosen == self.fittest:
-            found.append(
-                f"That is the fittest model at a penalty of {self.penalty:g}: further {section.over} gain less than "
-                f"{100 * self.penalty:g} % of {'Rwp(min)' if self.points else 'the reference distance'} each."
-            )
-        if at:
-            span = f"from {lower:.2g} to {upper:.2g}" if lower else f"below {upper:.2g}"
-            found.append(
-                f"The knee is at {self._counted(at)}, in {groups[str(at)]} with {self._misfit(self.front[at])}, "
-                f"the fittest model for every penalty {span}."
-            )
-        else:
-            found.append(f"There is no knee: none of the {section.over} improves the fit visibly.")
-        if not self.points:
-            matched = self.front[self.complete].misfit <= section.tolerance
-            verb = "is" if matched else "is not"
-            return [
-                *found,
-                f"The target {verb} matched within {section.tolerance:g} Å by {self._counted(self.complete)}.",
-            ]
-        return [*found, *self._statistics(groups)]
-
-    def _statistics(self, groups: dict[str, str]) -> list[str]:
-        found, chosen = [], self.front[self.chosen]
-        for other in (at for at in (self.chosen - 1, self.chosen + 1) if 0 <= at < len(self.front)):
-            p_value = self.p_value(*sorted([chosen, self.front[other]], key=self.parameters))
-            test = "" if p_value is None else "p < 1e-10" if p_value < 1e-10 else f"p = {p_value:.2g}"
-            found.append(
-                f"With {self._counted(other)}, {self._misfit(self.front[other])} and BIC changes by "
-                f"{self.bics[other] - self.bics[self.chosen]:+.0f}{f' (Hamilton, {test})' if test else ''}."
-            )
-        if self.complete == self.chosen:
-            return [" ".join([*found, "No model that was tried has a lower BIC."])]
-        group, same = groups[str(self.complete)], groups[str(self.complete)] == groups[str(self.chosen)]
-        lowest = f"BIC is lowest at {self._counted(self.complete)}, in {group}" + (
-            ", so the smaller terms are real but leave the space group as it is." if same else "."
+    def _on_choice(self) -> str:
+        selection = self.selection
+        setting = self.setting
+        return (
+            f"The search finds {setting.space_group}, with basis {setting.basis} and origin {setting.origin}, "
+            f"from {self._size(selection.chosen)}: {self._misfit(selection.front[selection.chosen])}, "
+            f"against {self._misfit(selection.with_all_genes)} with all."
         )
-        return [" ".join([*found, lowest if self.complete > self.chosen else lowest.partition(",")[0] + "."])]
 
-    def warnings(self, groups: dict[str, str]) -> list[str]:
-        found, over = [], self.space.section.over
-        own, other = groups[str(self.chosen)], groups[str(self.complete)]
-        if own != other and self.complete > self.chosen:
-            found.append(
-                f"The evidence is divided: {self._counted(self.chosen)} give {own}, but {self._counted(self.complete)} "
-                f"fit significantly better, in {other}. Search the subgroups to decide."
-            )
-        best = min(one.misfit for one in self.front)
-        if self.points and best > 1.5 * self.all.misfit:
-            found.append(f"No model comes near the fit with all {over}, so the search may have ended too early.")
-        return found
+    def _on_penalty(self) -> str:
+        penalty = self.selection.penalty
+        reference = "Rwp(min)" if self.selection.has_patterns else "the reference distance"
+        return (
+            f"That is the fittest model at a penalty of {penalty:g}: further {self._over} gain less than "
+            f"{100 * penalty:g} % of {reference} each."
+        )
+
+    def _on_knee(self) -> str:
+        knee = self.selection.knee
+        if knee.model == 0:
+            return f"There is no knee: none of the {self._over} improves the fit visibly."
+        if knee.lowest_penalty:
+            span = f"from {knee.lowest_penalty:.2g} to {knee.highest_penalty:.2g}"
+        else:
+            span = f"below {knee.highest_penalty:.2g}"
+        return (
+            f"The knee is at {self._size(knee.model)}, in {self.space_groups[knee.model]} "
+            f"with {self._misfit(self.selection.front[knee.model])}, the fittest model for every penalty {span}."
+        )
+
+    def _on_target(self) -> str:
+        selection = self.selection
+        tolerance = selection.space.section.tolerance
+        verb = "is" if selection.front[selection.complete].misfit <= tolerance else "is not"
+        return f"The target {verb} matched within {tolerance:g} Å by {self._size(selection.complete)}."
+
+    def _on_neighbours(self) -> list[str]:
+        """On the models just before and after the chosen one."""
+        selection = self.selection
+        sentences = []
+        for neighbour in (selection.chosen - 1, selection.chosen + 1):
+            if 0 <= neighbour < len(selection.front):
+                change = selection.bics[neighbour] - selection.bics[selection.chosen]
+                sentences.append(
+                    f"With {self._size(neighbour)}, {self._misfit(selection.front[neighbour])} "
+                    f"and BIC changes by {change:+.0f}{self._hamilton_note(neighbour)}."
+                )
+        return sentences
+
+    def _hamilton_note(self, neighbour: int) -> str:
+        selection = self.selection
+        pair = [selection.front[selection.chosen], selection.front[neighbour]]
+        simple, rich = sorted(pair, key=selection.parameters)
+        p_value = selection.p_value(simple, rich)
+        if p_value is None:
+            return ""
+        if p_value < _LEAST_P_VALUE:
+            return f" (Hamilton, p < {_LEAST_P_VALUE:g})"
+        return f" (Hamilton, p = {p_value:.2g})"
+
+    def _on_lowest_bic(self) -> str:
+        chosen = self.selection.chosen
+        complete = self.selection.complete
+        if complete == chosen:
+            return "No model that was tried has a lower BIC."
+        lowest = f"BIC is lowest at {self._size(complete)}"
+        if complete < chosen:
+            return f"{lowest}."
+        group = self.space_groups[complete]
+        if group == self.space_groups[chosen]:
+            return f"{lowest}, in {group}, so the smaller terms are real but leave the space group as it is."
+        return f"{lowest}, in {group}."

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from lamella.analyses.protocol import UndividedAnalysis, Whole, section_of
 from lamella.analyses.rigid_units.schema import RigidUnitsSection
 from lamella.analyses.rigid_units.summary import RankedUnitMode, RigidIrreps, RigidUnitsPart, TiltSystem, UnitModes
-from lamella.distortions.fitting.child_model import parent_name
+from lamella.distortions.parent import parent_name
 from lamella.errors import InputError
 from lamella.fit.progress import Progress, Report
 from lamella.formats.csv_writer import csv_text

@@ -1,174 +1,237 @@
 """A subgroup search in batches: the child's fit beside the tree, rounds of candidates, and the winner's refinement."""
 
 import math
-from collections.abc import Callable
-from dataclasses import asdict
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from lamella.analyses.protocol import Analysis, section_of
+from lamella.analyses.subgroup_search.result import search_result
 from lamella.analyses.subgroup_search.schema import SubgroupSearchSection
-from lamella.analyses.subgroup_search.state import Record, SearchState
-from lamella.analyses.subgroup_search.strategy import Task, next_tasks
-from lamella.analyses.subgroup_search.summary import search_result
+from lamella.analyses.subgroup_search.stages import (
+    CandidatesGlimpse,
+    CandidatesItem,
+    CandidatesOutcome,
+    ChildItem,
+    ChildOutcome,
+    SubgroupAttempt,
+    SubgroupFit,
+    SubgroupFitGlimpse,
+    SubgroupSearchItem,
+    SubgroupSearchOutcome,
+    SubgroupTask,
+    TreeGlimpse,
+    TreeItem,
+    TreeOutcome,
+    WinnerAmplitudes,
+    WinnerItem,
+    WinnerOutcome,
+)
+from lamella.analyses.subgroup_search.state import SearchState
+from lamella.analyses.subgroup_search.strategy import next_attempts
+from lamella.analyses.subgroup_search.summary import CandidateOutline, SubgroupSearchPart
 from lamella.crystallography.structure import Structure
-from lamella.distortions.fitter import DistortionFitter, parent_name, parent_of, prepare
-from lamella.distortions.fitting.child_model import allowed_vectors
-from lamella.distortions.recommendation import independent_points, ranked
+from lamella.distortions.fitter import DistortionFitter
+from lamella.distortions.fitting.child_fit import PreparedChild, prepare
+from lamella.distortions.fitting.vectors import allowed_vectors
+from lamella.distortions.parent import parent_name, parent_of
 from lamella.errors import InputError
-from lamella.fit.progress import Progress
+from lamella.fit.model_choice import independent_points
+from lamella.fit.progress import Progress, Report
 from lamella.model.build import Setup, build
 from lamella.model.model import Model
-from lamella.numerics.records import plain as as_json
-from lamella.numerics.records import read_record
+from lamella.numerics.records import fields_of
 from lamella.results.fit_browser import thinned_curves
-from lamella.results.old_outcome import Outcome
 from lamella.results.result import Result
 from lamella.symmetry.description import StoredSubgroup
 from lamella.symmetry.naming import subgroup_from
 from lamella.symmetry.notation import basis_text, parse_basis, vector_text
 from lamella.symmetry.subgroup import Subgroup
 from lamella.symmetry.supercell import Supercell
-from lamella.symmetry.tree import subgroup_tree
+from lamella.symmetry.tree import SubgroupClass, subgroup_tree
 
-Item = dict[str, Any]
-Report = Callable[[Progress], None]
-_MORE_STARTS = 8
-_MOST_ITEMS, _ITEM_MODES = 32, 100
-"""A round has an item for about every `_ITEM_MODES` parameters of its candidates."""
-
-
-def _section(model: Model) -> SubgroupSearchSection:
-    assert isinstance(model.section.analysis, SubgroupSearchSection)
-    return model.section.analysis
-
-
-@lru_cache(maxsize=2)
-def _groups(model: Model) -> tuple[Setup, Structure, Subgroup]:
-    section = _section(model)
-    setup, parent = build(model), parent_of(model, section.phase)
-    try:
-        return (
-            setup,
-            parent,
-            subgroup_from(parent, section.space_group, parse_basis(section.basis), np.array(section.origin)),
-        )
-    except InputError as error:
-        place = model.locate(str(error), ("analysis", "basis"))
-        raise InputError(place.message, place.file, place.line) from error
+_THOROUGH_STARTS = 8
+"""The further random starts of a thorough fit. A judgement, of time against false minima among the leaders."""
+_THOROUGH_COST = 4
+"""In ordinary fits: roughly the ratio of their starts."""
+_PARAMETERS_PER_ITEM = 100
+"""Summed over an item's candidates. A judgement: small items share the work evenly, but each has an overhead."""
+_MOST_ITEMS = 32
+"""In a round. A judgement: each item carries its own copy of the child's fit."""
+_FEWEST_ITEMS = 8
+"""A rough count for the progress bar: the child, the tree, the winner and a few rounds,"""
+_INDEX_PER_ITEM = 6
+"""with one more for so much of the child's index in the parent."""
+_STORED_DECIMALS = 5
+"""Of a displacement in Å, which only serves as a start."""
 
 
-def _outline(model: Model, progress: Report) -> Outcome:
-    progress(Progress("listing the subgroups", 0.0))
-    candidates = subgroup_tree(*_groups(model)[1:]).candidates
-    keys = ("id", "number", "index", "cell_multiple", "lattice_id", "displacive_modes", "strain_modes")
-    outline = [
-        {
-            **{key: int(getattr(one, key)) for key in keys},
-            "space_group": one.symbol,
-            "basis": basis_text(one.basis),
-            "origin": vector_text(one.origin),
-            "supergroups": [int(at) for at in one.supergroups],
-        }
-        for one in candidates
-    ]
-    for row, one in zip(outline, candidates, strict=True):
-        if rigid := _section(model).rigid:
-            row["displacive_modes"] = allowed_vectors(
-                Supercell.of(one.parent, one.subgroup.lattice), one.subgroup, rigid
-            ).shape[1]
-    subgroups = [as_json(one.subgroup.to_data()) for one in candidates]
-    return {"outline": outline, "subgroups": subgroups, "glimpse": {"candidates": len(outline)}}
-
-
-def _round(ledger: SearchState, tasks: list[Task], subgroups: list[Item], prepared: dict[str, Any]) -> list[Item]:
-    """Candidates are dealt out from the richest down, so the items take about equally long."""
-    tasks = sorted(tasks, key=lambda one: -ledger.freedom[one.id])
-    count = min(
-        math.ceil(sum(ledger.freedom[one.id] * (1 + 3 * one.thorough) for one in tasks) / _ITEM_MODES),
-        _MOST_ITEMS,
-        len(tasks),
-    )
-    plain = [
-        {
-            **asdict(one),
-            "name": ledger.name(one.id),
-            "parameters": int(ledger.freedom[one.id]),
-            "subgroup": subgroups[one.id],
-            **({} if one.source is None else {"pattern": ledger.fits[one.source]["pattern"]}),
-        }
-        for one in tasks
-    ]
-    return [{"round": ledger.rounds + 1, "prepared": prepared, "tasks": plain[at::count]} for at in range(count)]
-
-
-def _fit(setup: Setup, problem: DistortionFitter, task: Item, starts: int | None) -> Record:
-    sources = [np.array(task["pattern"])] if "pattern" in task else []
-    starts = (starts or 0) + _MORE_STARTS if task["thorough"] else starts
-    trial = problem.fit_subgroup(Subgroup.from_data(read_record(StoredSubgroup, task["subgroup"])), sources, starts)
-    curves, data = problem.curves(trial), {one.name: one.measured for one in problem.experiments}
-    misfit = np.concatenate([((one.y - curves[name]) / one.esd)[one.fitted] for name, one in data.items()])
-    return {
-        **{key: task[key] for key in ("id", "source", "thorough")},
-        "chi_squared": float(trial.chi_squared),
-        "rwp": trial.rwp,
-        "independent_points": independent_points(misfit),
-        "pattern": np.round(trial.pattern, 5).tolist(),
-        "curves": thinned_curves(setup, curves),
-    }
-
-
-def _fit_round(model: Model, problem: DistortionFitter, item: Item, progress: Report) -> Outcome:
-    records, shown = [], []
-    for done, task in enumerate(item["tasks"]):
-        progress(Progress(f"round {item['round']}, fitting {task['name']}", done / len(item["tasks"])))
-        records.append(_fit(_groups(model)[0], problem, task, _section(model).starts))
-        shown.append({**{key: task[key] for key in ("id", "name", "parameters")}, "rwp": round(records[-1]["rwp"], 4)})
-    return {"round": item["round"], "records": records, "glimpse": {"fits": shown}}
-
-
-def _refine_winner(problem: DistortionFitter, name: str, item: Item, progress: Report) -> Outcome:
-    subgroup = Subgroup.from_data(read_record(StoredSubgroup, item["winner"]))
-    outcome = problem.final_outcome(subgroup, problem.fit_subgroup(subgroup, [np.array(item["pattern"])]), progress)
-    irreps = next(one for one in outcome["summary"]["phases"] if one["name"] == name)["modes"]["irreps"]
-    return {**outcome, "best": {"amplitudes": {irrep: entry["value"] for irrep, entry in irreps.items()}}}
-
-
-class SubgroupSearch:
+class SubgroupSearch(Analysis[SubgroupSearchItem, SubgroupSearchOutcome]):
+    part = SubgroupSearchPart
     widens = True
 
     def check(self, model: Model) -> None:
-        _groups(model)
+        _bounds(model)
 
     def size(self, model: Model) -> int:
         """A guess from the child's index, as the tree may take a while to build."""
-        _, parent, child = _groups(model)
-        cells = abs(np.linalg.det(child.lattice)) * len(parent.group.centring)
-        index = cells * len(parent.group.cosets) / len(child.rotations)
-        return 8 + min(round(index / 6), 2 * _MOST_ITEMS)
+        _, parent, child = _bounds(model)
+        primitive_cells = abs(np.linalg.det(child.lattice)) * len(parent.group.centring)
+        index = primitive_cells * len(parent.group.cosets) / len(child.rotations)
+        return _FEWEST_ITEMS + min(round(index / _INDEX_PER_ITEM), 2 * _MOST_ITEMS)
 
-    def batch(self, model: Model, outcomes: list[Outcome]) -> list[Item]:
+    def batch(self, model: Model, outcomes: Sequence[SubgroupSearchOutcome]) -> Sequence[SubgroupSearchItem]:
         if not outcomes:
-            return [{"child": True}, {"tree": True}]
-        if "summary" in outcomes[-1]:
+            return [ChildItem(child=True), TreeItem(tree=True)]
+        if isinstance(outcomes[-1], WinnerOutcome):
             return []
-        ledger, prepared, subgroups = SearchState.of(outcomes), outcomes[0]["prepared"], outcomes[1]["subgroups"]
-        if tasks := next_tasks(ledger, _section(model).strategy):
-            return _round(ledger, tasks, subgroups, prepared)
-        winner = ledger.fits[ranked(ledger.scores)[0].id]
-        return [{"winner": subgroups[winner["id"]], "pattern": winner["pattern"], "prepared": prepared}]
+        child, tree = outcomes[:2]
+        assert isinstance(child, ChildOutcome)
+        assert isinstance(tree, TreeOutcome)
+        state = SearchState.of(outcomes)
+        attempts = next_attempts(state, _section(model).strategy)
+        if attempts:
+            return _round_items(state, attempts, tree.subgroups, child.prepared)
+        winner = state.fits[state.leader.id]
+        return [WinnerItem(winner=tree.subgroups[winner.id], pattern=winner.pattern, prepared=child.prepared)]
 
-    def work(self, model: Model, item: Item, progress: Report) -> Outcome:
-        section, child = _section(model), _groups(model)[2]
-        if "child" in item:
-            return {"prepared": prepare(model, section.phase, child, section.seed, progress)}
-        if "tree" in item:
-            return _outline(model, progress)
-        problem = DistortionFitter.load(model, section.phase, child, item["prepared"])
-        if "winner" in item:
-            return _refine_winner(problem, parent_name(model, section.phase), item, progress)
-        return _fit_round(model, problem, item, progress)
+    def work(self, model: Model, item: SubgroupSearchItem, progress: Report) -> SubgroupSearchOutcome:
+        section = _section(model)
+        child = _bounds(model).child
+        if isinstance(item, ChildItem):
+            return ChildOutcome(prepared=prepare(model, section.phase, child, section.seed, progress))
+        if isinstance(item, TreeItem):
+            return _list_candidates(model, progress)
+        fitter = DistortionFitter.load(model, section.phase, child, item.prepared)
+        if isinstance(item, WinnerItem):
+            return _refine_winner(model, fitter, item, progress)
+        return _fit_candidates(model, fitter, item, progress)
 
-    def finish(self, model: Model, outcomes: list[Outcome]) -> Result:
-        return search_result(_groups(model)[0], SearchState.of(outcomes), _section(model).strategy, outcomes[-1])
+    def finish(self, model: Model, outcomes: Sequence[SubgroupSearchOutcome]) -> Result:
+        winner = outcomes[-1]
+        assert isinstance(winner, WinnerOutcome)
+        return search_result(_bounds(model).setup, SearchState.of(outcomes), _section(model).strategy, winner)
+
+
+class _TreeBounds(NamedTuple):
+    """The built model, and the highest and lowest symmetry to be tried."""
+
+    setup: Setup
+    parent: Structure
+    child: Subgroup
+
+
+def _section(model: Model) -> SubgroupSearchSection:
+    return section_of(model, SubgroupSearchSection)
+
+
+@lru_cache(maxsize=2)
+def _bounds(model: Model) -> _TreeBounds:
+    section = _section(model)
+    setup = build(model)
+    parent = parent_of(model, section.phase)
+    try:
+        child = subgroup_from(parent, section.space_group, parse_basis(section.basis), np.array(section.origin))
+    except InputError as error:
+        place = model.locate(str(error), ("analysis", "basis"))
+        raise InputError(place.message, place.file, place.line) from error
+    return _TreeBounds(setup, parent, child)
+
+
+def _list_candidates(model: Model, progress: Report) -> TreeOutcome:
+    progress(Progress("listing the subgroups", 0.0))
+    _, parent, child = _bounds(model)
+    candidates = subgroup_tree(parent, child).candidates
+    return TreeOutcome(
+        outline=[_outline(candidate, _section(model).rigid) for candidate in candidates],
+        subgroups=[candidate.subgroup.to_data() for candidate in candidates],
+        glimpse=TreeGlimpse(candidates=len(candidates)),
+    )
+
+
+def _outline(candidate: SubgroupClass, rigid: Sequence[str]) -> CandidateOutline:
+    if rigid:
+        cell = Supercell.of(candidate.parent, candidate.subgroup.lattice)
+        displacive_modes = allowed_vectors(cell, candidate.subgroup, rigid).shape[1]
+    else:
+        displacive_modes = candidate.displacive_modes
+    return CandidateOutline(
+        id=int(candidate.id),
+        number=int(candidate.number),
+        index=int(candidate.index),
+        cell_multiple=int(candidate.cell_multiple),
+        lattice_id=int(candidate.lattice_id),
+        displacive_modes=int(displacive_modes),
+        strain_modes=int(candidate.strain_modes),
+        space_group=candidate.symbol,
+        basis=basis_text(candidate.basis),
+        origin=vector_text(candidate.origin),
+        supergroups=[int(supergroup) for supergroup in candidate.supergroups],
+    )
+
+
+def _round_items(
+    state: SearchState, attempts: list[SubgroupAttempt], subgroups: Sequence[StoredSubgroup], prepared: PreparedChild
+) -> list[CandidatesItem]:
+    """Candidates are dealt out from the richest down, so the items take about equally long."""
+    tasks = [
+        SubgroupTask(
+            **fields_of(attempt),
+            name=state.name(attempt.id),
+            parameters=int(state.parameters[attempt.id]),
+            subgroup=subgroups[attempt.id],
+            pattern=None if attempt.source is None else state.fits[attempt.source].pattern,
+        )
+        for attempt in attempts
+    ]
+    tasks.sort(key=lambda task: -task.parameters)
+    cost = sum(task.parameters * (_THOROUGH_COST if task.thorough else 1) for task in tasks)
+    count = min(math.ceil(cost / _PARAMETERS_PER_ITEM), _MOST_ITEMS, len(tasks))
+    return [
+        CandidatesItem(round=state.rounds + 1, prepared=prepared, tasks=tasks[first::count]) for first in range(count)
+    ]
+
+
+def _fit_candidates(
+    model: Model, fitter: DistortionFitter, item: CandidatesItem, progress: Report
+) -> CandidatesOutcome:
+    fits = []
+    glimpses = []
+    for done, task in enumerate(item.tasks):
+        progress(Progress(f"round {item.round}, fitting {task.name}", done / len(item.tasks)))
+        fit = _fit_candidate(model, fitter, task)
+        fits.append(fit)
+        glimpses.append(
+            SubgroupFitGlimpse(id=task.id, name=task.name, parameters=task.parameters, rwp=round(fit.rwp, 4))
+        )
+    return CandidatesOutcome(round=item.round, records=fits, glimpse=CandidatesGlimpse(fits=glimpses))
+
+
+def _fit_candidate(model: Model, fitter: DistortionFitter, task: SubgroupTask) -> SubgroupFit:
+    starts = [] if task.pattern is None else [np.array(task.pattern)]
+    random_starts = _section(model).starts
+    if task.thorough:
+        random_starts = (random_starts or 0) + _THOROUGH_STARTS
+    fit = fitter.fit_subgroup(Subgroup.from_data(task.subgroup), starts, random_starts)
+    curves = fitter.curves(fit)
+    return SubgroupFit(
+        id=task.id,
+        source=task.source,
+        thorough=task.thorough,
+        chi_squared=float(fit.chi_squared),
+        rwp=fit.rwp,
+        independent_points=independent_points(fitter.weighted_residuals(curves)),
+        pattern=np.round(fit.displacements, _STORED_DECIMALS).tolist(),
+        curves=thinned_curves(_bounds(model).setup, curves),
+    )
+
+
+def _refine_winner(model: Model, fitter: DistortionFitter, item: WinnerItem, progress: Report) -> WinnerOutcome:
+    outcome = fitter.final_outcome(Subgroup.from_data(item.winner), np.array(item.pattern), progress)
+    name = parent_name(model, _section(model).phase)
+    modes = next(phase.modes for phase in outcome.summary.phases if phase.name == name)
+    assert modes is not None
+    amplitudes = {irrep: amplitude.value for irrep, amplitude in modes.irreps.items()}
+    return WinnerOutcome(**fields_of(outcome), best=WinnerAmplitudes(amplitudes=amplitudes))

@@ -1,71 +1,96 @@
-"""What a search knows so far, read from its outcomes."""
+"""What a search knows so far, read from its outcomes. Every array is indexed by the candidates' ids."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from lamella.distortions.recommendation import SubgroupScore
-from lamella.results.old_outcome import Outcome
-
-Record = dict[str, Any]
-"""One fit of one candidate."""
+from lamella.analyses.subgroup_search.stages import CandidatesOutcome, SubgroupFit, SubgroupSearchOutcome, TreeOutcome
+from lamella.analyses.subgroup_search.summary import CandidateOutline
+from lamella.distortions.recommendation import SubgroupScore, ranked
 
 
 @dataclass(frozen=True, eq=False)
 class SearchState:
-    outline: list[dict[str, Any]]
-    """The tree's candidates as plain data, the parent first and the child last."""
-    records: list[Record]
+    candidates: Sequence[CandidateOutline]
+    """The parent first and the child last."""
+    attempts: Sequence[SubgroupFit]
+    """Every fit so far. A candidate may have several."""
     rounds: int
 
     @classmethod
-    def of(cls, outcomes: list[Outcome]) -> "SearchState":
-        records = [record for outcome in outcomes for record in outcome.get("records", ())]
-        return cls(outcomes[1]["outline"], records, max(outcome.get("round", 0) for outcome in outcomes))
+    def of(cls, outcomes: Sequence[SubgroupSearchOutcome]) -> "SearchState":
+        tree = next(outcome for outcome in outcomes if isinstance(outcome, TreeOutcome))
+        fitted = [outcome for outcome in outcomes if isinstance(outcome, CandidatesOutcome)]
+        attempts = [fit for outcome in fitted for fit in outcome.records]
+        return cls(tree.outline, attempts, max((outcome.round for outcome in fitted), default=0))
 
     @cached_property
-    def fits(self) -> dict[int, Record]:
+    def fits(self) -> dict[int, SubgroupFit]:
         """The closest fit of each candidate that has one."""
-        return {one["id"]: one for one in sorted(self.records, key=lambda one: -one["chi_squared"])}
+        worst_first = sorted(self.attempts, key=lambda fit: -fit.chi_squared)
+        return {fit.id: fit for fit in worst_first}
 
     @cached_property
-    def above(self) -> np.ndarray:
+    def supergroups(self) -> np.ndarray:
         """[a, b] is true if b is a proper supergroup of a."""
-        found = np.zeros((len(self.outline),) * 2, dtype=bool)
-        for one in sorted(self.outline, key=lambda one: one["index"]):
-            found[one["id"]] = found[one["supergroups"]].any(axis=0)
-            found[one["id"], one["supergroups"]] = True
-        return found
+        count = len(self.candidates)
+        table = np.zeros((count, count), dtype=bool)
+        # A supergroup has a lower index in the parent, so its row is complete by the time that it is needed.
+        for candidate in sorted(self.candidates, key=lambda candidate: candidate.index):
+            minimal = list(candidate.supergroups)
+            table[candidate.id] = table[minimal].any(axis=0)
+            table[candidate.id, minimal] = True
+        return table
+
+    def supergroups_of_any(self, chosen: np.ndarray | list[int]) -> np.ndarray:
+        """A mask of all proper supergroups of the chosen candidates, which are given as a mask or by their ids."""
+        return np.asarray(self.supergroups[chosen].any(axis=0))
 
     @cached_property
-    def freedom(self) -> np.ndarray:
-        return np.array([one["displacive_modes"] + one["strain_modes"] for one in self.outline])
+    def parameters(self) -> np.ndarray:
+        return np.array([candidate.displacive_modes + candidate.strain_modes for candidate in self.candidates])
 
     @cached_property
-    def model_of(self) -> np.ndarray:
-        """For each candidate, its highest supergroup with the same modes, or itself. That is its true symmetry."""
-        same = self.above & (self.freedom[:, None] == self.freedom) | np.eye(len(self.outline), dtype=bool)
-        return np.asarray(np.where(same, [one["index"] for one in self.outline], np.inf).argmin(axis=1))
+    def true_symmetry(self) -> np.ndarray:
+        """For each candidate, the id of its highest supergroup with the same modes, or else its own."""
+        has_same_modes = self.supergroups & (self.parameters[:, None] == self.parameters)
+        np.fill_diagonal(has_same_modes, True)
+        indices_in_parent = [candidate.index for candidate in self.candidates]
+        return np.asarray(np.where(has_same_modes, indices_in_parent, np.inf).argmin(axis=1))
 
     @cached_property
-    def distinct(self) -> np.ndarray:
-        return np.flatnonzero(self.model_of == np.arange(len(self.outline)))
+    def is_distinct(self) -> np.ndarray:
+        """Whether a candidate has more modes than any of its supergroups. Only such are fitted."""
+        return np.asarray(self.true_symmetry == np.arange(len(self.candidates)))
 
     @cached_property
     def chi_squared(self) -> np.ndarray:
         """Infinite where there is no fit."""
-        return np.array(
-            [self.fits[at]["chi_squared"] if at in self.fits else np.inf for at in range(len(self.outline))]
-        )
+        values = np.full(len(self.candidates), np.inf)
+        for fit in self.fits.values():
+            values[fit.id] = fit.chi_squared
+        return values
 
-    def name(self, at: int) -> str:
-        return f"{self.outline[at]['space_group']} (#{at})"
+    @cached_property
+    def is_fitted(self) -> np.ndarray:
+        return np.isfinite(self.chi_squared)
+
+    def name(self, candidate: int) -> str:
+        return f"{self.candidates[candidate].space_group} (#{candidate})"
 
     @cached_property
     def scores(self) -> list[SubgroupScore]:
+        fits = sorted(self.fits.values(), key=lambda fit: fit.id)
         return [
-            SubgroupScore(at, self.name(at), fit["chi_squared"], int(self.freedom[at]), fit["independent_points"])
-            for at, fit in sorted(self.fits.items())
+            SubgroupScore(
+                fit.id, self.name(fit.id), fit.chi_squared, int(self.parameters[fit.id]), fit.independent_points
+            )
+            for fit in fits
         ]
+
+    @cached_property
+    def leader(self) -> SubgroupScore:
+        """The candidate that would be recommended now."""
+        return ranked(self.scores)[0]

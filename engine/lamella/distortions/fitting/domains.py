@@ -1,7 +1,7 @@
-"""What the parent's operators do to the child's reflections, strains and patterns.
+"""What the parent's operators do to the child's reflections, strains and displacements.
 
-A powder cannot tell domains apart, but a strain and a pattern must belong to the same one. So a subgroup has to be
-tried with the strain in each of its orientations.
+A powder cannot tell domains apart, but the strain and the displacements must belong to the same one. So a subgroup
+has to be tried with the strain in each of its orientations.
 """
 
 from dataclasses import dataclass
@@ -9,103 +9,148 @@ from functools import cached_property
 
 import numpy as np
 
+from lamella.distortions.fitting.reflections import FRIEDEL_PAIR
 from lamella.symmetry.subgroup import TOLERANCE, Subgroup
 from lamella.symmetry.supercell import Supercell, parent_translations
 
-_BASE = np.array([1 << 40, 1 << 20, 1])
+_INDEX_DIGITS = np.array([1 << 40, 1 << 20, 1])
+"""Pack h, k and l into one integer, with 20 bits for each."""
+_MATRIX_DIGITS = 7.0 ** np.arange(9).reshape(3, 3)
+"""Pack a rotation into one number, which is unique while its elements are integers from −3 to 3."""
 
 
-def _whole(numbers: np.ndarray) -> np.ndarray:
-    return np.asarray(np.abs(numbers - np.rint(numbers)).max(axis=-1) < TOLERANCE)
+def _is_integral(vectors: np.ndarray) -> np.ndarray:
+    """Along the last axis."""
+    return np.asarray(np.abs(vectors - np.rint(vectors)).max(axis=-1) < TOLERANCE)
+
+
+def _keeps_lattice(rotations: np.ndarray, lattice: np.ndarray) -> np.ndarray:
+    in_own_axes = lattice @ np.swapaxes(rotations, -1, -2) @ np.linalg.inv(lattice)
+    return np.asarray(_is_integral(in_own_axes).all(axis=-1))
+
+
+def rotated_strains(rotations: np.ndarray, strain: np.ndarray) -> np.ndarray:
+    """R ε Rᵀ for each of the (count, 3, 3) Cartesian rotations R."""
+    return rotations @ strain @ rotations.transpose(0, 2, 1)
+
+
+def distance_to_nearest(strains: np.ndarray, strain: np.ndarray) -> float:
+    """The largest difference of an element, for the nearest of the (count, 3, 3) strains."""
+    return np.abs(strains - strain).max(axis=(1, 2)).min()
 
 
 @dataclass(frozen=True, eq=False)
 class Domains:
-    """Operators are numbered as the rotations of the parent's point group."""
+    """An operator is an index into the rotations of the parent's point group."""
 
     cell: Supercell
+    """The child's."""
     q: np.ndarray
+    """(reflections, 3): one of each Friedel pair."""
 
     @cached_property
     def _operators(self) -> Subgroup:
         group = self.cell.parent.group
-        rotations, translations = group.rotations[group.cosets], group.translations[group.cosets]
+        rotations = group.rotations[group.cosets]
+        translations = group.translations[group.cosets]
         order = np.argsort(-np.trace(rotations, axis1=1, axis2=2), kind="stable")
         return Subgroup(np.eye(3), rotations[order], translations[order])
 
     @cached_property
-    def turns(self) -> np.ndarray:
-        """The Cartesian rotations, the identity first."""
+    def rotations(self) -> np.ndarray:
+        """(operators, 3, 3): Cartesian, the identity first."""
         return self._operators.cartesian_rotations(self.cell.parent)
 
-    def _keeping(self, lattice: np.ndarray, rotations: np.ndarray) -> np.ndarray:
-        return np.asarray(_whole(lattice @ np.swapaxes(rotations, -1, -2) @ np.linalg.inv(lattice)).all(axis=-1))
-
     @cached_property
-    def keepers(self) -> np.ndarray:
+    def _stabiliser(self) -> np.ndarray:
         """The operators that keep the child's lattice."""
-        return np.flatnonzero(self._keeping(self.cell.lattice, self._operators.rotations))
+        return np.flatnonzero(_keeps_lattice(self._operators.rotations, self.cell.lattice))
 
     @cached_property
-    def factors(self) -> list[tuple[int, int]]:
-        """Each operator as the product of a keeper and the first operator of its coset."""
-        products = np.rint(self._operators.rotations[self.keepers] @ self._operators.rotations[:, None])
-        places = [np.argwhere((products == one).all(axis=(2, 3)))[0] for one in self._operators.rotations]
-        return [(int(self.keepers[keeper]), int(first)) for first, keeper in places]
+    def coset_factors(self) -> list[tuple[int, int]]:
+        """Each operator as a product: one that keeps the child's lattice, times the first operator of its coset."""
+        rotations = self._operators.rotations
+        products = np.rint(rotations[self._stabiliser] @ rotations[:, None])
+        factors = []
+        for rotation in rotations:
+            first, member = np.argwhere((products == rotation).all(axis=(2, 3)))[0]
+            factors.append((int(self._stabiliser[member]), int(first)))
+        return factors
 
     def _codes(self, q: np.ndarray) -> np.ndarray:
-        return np.asarray(np.abs(np.rint(q @ self.cell.axes).astype(np.int64) @ _BASE))
+        """An integer for each Friedel pair."""
+        hkl = np.rint(q @ self.cell.axes).astype(np.int64)
+        return np.asarray(np.abs(hkl @ _INDEX_DIGITS))
 
     @cached_property
-    def rows(self) -> dict[int, np.ndarray]:
-        """For a keeper R, where Rᵀq stands among the reflections."""
+    def reflection_permutations(self) -> dict[int, np.ndarray]:
+        """For each operator R that keeps the child's lattice, where Rᵀq stands among the reflections."""
         codes = self._codes(self.q)
         order = np.argsort(codes)
-        places = {
-            int(one): np.searchsorted(codes[order], self._codes(self.q @ self.turns[one])) for one in self.keepers
-        }
-        return {one: order[np.minimum(own, len(order) - 1)] for one, own in places.items()}
+        permutations = {}
+        for operator in self._stabiliser:
+            ranks = np.searchsorted(codes[order], self._codes(self.q @ self.rotations[operator]))
+            permutations[int(operator)] = order[np.minimum(ranks, len(order) - 1)]
+        return permutations
 
-    def reflections(self, subgroup: Subgroup) -> tuple[np.ndarray, np.ndarray]:
-        """Which reflections stand for the subgroup's sets of equivalent ones that are not absent, and for how many."""
+    def unique_reflections(self, subgroup: Subgroup) -> tuple[np.ndarray, np.ndarray]:
+        """Indices into `q` of one from each set that the subgroup makes equivalent, and the multiplicities.
+
+        Systematic absences are left out.
+        """
         hkl = self.q @ self.cell.parent.axes
-        rows = np.flatnonzero(_whole(hkl @ subgroup.lattice.T))
-        codes = self._codes(self.q[rows] @ subgroup.cartesian_rotations(self.cell.parent))
-        own = self._codes(self.q[rows])
-        chosen = codes.max(axis=0) == own
-        rows, unmoved = rows[chosen], (codes[:, chosen] == own[chosen]).sum(axis=0)
-        kept = np.abs(hkl[rows] @ subgroup.rotations - hkl[rows]).max(axis=2) < TOLERANCE
-        present = ~(kept & ~_whole((subgroup.translations @ hkl[rows].T)[..., None])).any(axis=0)
-        return rows[present], 2.0 * len(codes) / unmoved[present]
+        on_lattice = np.flatnonzero(_is_integral(hkl @ subgroup.lattice.T))
+        codes = self._codes(self.q[on_lattice])
+        image_codes = self._codes(self.q[on_lattice] @ subgroup.cartesian_rotations(self.cell.parent))
+        is_highest = image_codes.max(axis=0) == codes
+        unique = on_lattice[is_highest]
+        stabiliser_orders = (image_codes[:, is_highest] == codes[is_highest]).sum(axis=0)
+
+        # A reflection is absent if an operator leaves it in place and yet shifts its phase.
+        unique_hkl = hkl[unique]
+        in_place = np.abs(unique_hkl @ subgroup.rotations - unique_hkl).max(axis=2) < TOLERANCE
+        phase_shifted = ~_is_integral((subgroup.translations @ unique_hkl.T)[..., None])
+        present = ~(in_place & phase_shifted).any(axis=0)
+        return unique[present], FRIEDEL_PAIR * len(image_codes) / stabiliser_orders[present]
 
     @cached_property
-    def _shifts(self) -> np.ndarray:
+    def _parent_translations(self) -> np.ndarray:
         return parent_translations(self.cell.parent, self.cell.lattice)
 
     def normaliser(self, subgroup: Subgroup) -> np.ndarray:
-        """The operators that, with some translation of the parent, leave the subgroup as it is."""
-        rotations, found = self._operators.rotations, []
-        turned = np.rint(rotations[:, None] @ subgroup.rotations @ np.linalg.inv(rotations)[:, None])
-        digits = 7.0 ** np.arange(9).reshape(3, 3)
-        same = np.tensordot(turned, digits)[:, :, None] == np.tensordot(subgroup.rotations, digits)
-        inverse = np.linalg.inv(subgroup.lattice)
-        for index in np.flatnonzero(same.any(axis=2).all(axis=1) & self._keeping(subgroup.lattice, rotations)):
-            shifts = self._operators.translations[index] + self._shifts
-            offsets = subgroup.translations @ rotations[index].T - subgroup.translations[same[index].argmax(axis=1)]
-            moved = offsets[:, None] + shifts - shifts @ turned[index].transpose(0, 2, 1)
-            if _whole(moved @ inverse).all(axis=0).any():
-                found.append(index)
-        return np.array(found)
+        """The Cartesian rotations that, with some translation of the parent, leave the subgroup as it is.
+
+        (R, t) turns the subgroup's (S, s) into (S′, R s + t − S′ t), with S′ = R S R⁻¹.
+        """
+        rotations = self._operators.rotations
+        conjugates = np.rint(rotations[:, None] @ subgroup.rotations @ np.linalg.inv(rotations)[:, None])
+        conjugate_codes = np.tensordot(conjugates, _MATRIX_DIGITS)
+        matches = conjugate_codes[:, :, None] == np.tensordot(subgroup.rotations, _MATRIX_DIGITS)
+        keeps_point_group = matches.any(axis=2).all(axis=1)
+        to_subgroup_axes = np.linalg.inv(subgroup.lattice)
+        operators = []
+        for operator in np.flatnonzero(keeps_point_group & _keeps_lattice(rotations, subgroup.lattice)):
+            shifts = self._operators.translations[operator] + self._parent_translations
+            wanted = subgroup.translations[matches[operator].argmax(axis=1)]
+            offsets = subgroup.translations @ rotations[operator].T - wanted
+            mismatches = offsets[:, None] + shifts - shifts @ conjugates[operator].transpose(0, 2, 1)
+            if _is_integral(mismatches @ to_subgroup_axes).all(axis=0).any():
+                operators.append(operator)
+        return self.rotations[np.array(operators)]
 
     @cached_property
-    def _sources(self) -> tuple[np.ndarray, np.ndarray]:
-        cell, operators = self.cell, self._operators
-        turned = [cell.permutation(operators.rotations[one], operators.translations[one]) for one in self.keepers]
-        shifted = [cell.permutation(np.eye(3), one) for one in self._shifts]
-        return np.argsort(turned, axis=1), np.argsort(shifted, axis=1)
+    def _atom_sources(self) -> tuple[np.ndarray, np.ndarray]:
+        """Which atom is brought to each place: (stabiliser, atoms) by a rotation, (translations, atoms) by a shift."""
+        operators = self._operators
+        rotated = [
+            self.cell.permutation(operators.rotations[operator], operators.translations[operator])
+            for operator in self._stabiliser
+        ]
+        shifted = [self.cell.permutation(np.eye(3), translation) for translation in self._parent_translations]
+        return np.argsort(rotated, axis=1), np.argsort(shifted, axis=1)
 
-    def images(self, pattern: np.ndarray) -> np.ndarray:
-        """(keepers, translations, 3·atoms): the pattern in each domain that has the child's lattice."""
-        turned, shifted = self._sources
-        moved = pattern.reshape(-1, 3)[turned] @ self.turns[self.keepers].transpose(0, 2, 1)
-        return moved.take(shifted, axis=1).reshape(len(turned), len(shifted), -1)
+    def images(self, displacements: np.ndarray) -> np.ndarray:
+        """(orientations, translations, 3·atoms): the displacements in each domain that has the child's lattice."""
+        by_rotation, by_shift = self._atom_sources
+        rotated = displacements.reshape(-1, 3)[by_rotation] @ self.rotations[self._stabiliser].transpose(0, 2, 1)
+        return rotated.take(by_shift, axis=1).reshape(len(by_rotation), len(by_shift), -1)

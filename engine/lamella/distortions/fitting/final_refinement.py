@@ -1,36 +1,50 @@
 """The ordinary refinement that ends a search."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from lamella.distortions.fitting.child_model import Sample
-from lamella.fit.progress import Progress
+from lamella.distortions.fitting.child_model import ChildModel
+from lamella.fit.progress import Report
 from lamella.parameters.document import parse_yaml
 from lamella.parameters.quantities import Values
 from lamella.phases.distorted.writing import phase_section
-from lamella.results.old_outcome import Outcome, fit_once
+from lamella.results.fitting import fit_once
+from lamella.results.outcome import FitOutcome
 from lamella.results.writeback import refined_keys
 from lamella.symmetry.subgroup import Subgroup
 from lamella.symmetry.supercell import Supercell
 
+_KEYS_FROM_PARENT = ("broadening", "texture")
 
-def final_outcome(
-    sample: Sample,
+
+def refine_in_full(
+    child_model: ChildModel,
     vector: np.ndarray,
     subgroup: Subgroup,
-    pattern: np.ndarray,
+    displacements: np.ndarray,
     strain: np.ndarray,
     b: np.ndarray,
-    progress: Callable[[Progress], None],
-) -> Outcome:
-    """It starts from the instrument in `vector`. `pattern` is on the child's cell."""
-    model, name, cell = sample.setup.model, sample.component.name, Supercell.of(sample.parent, subgroup.lattice)
-    model = model.edited(refined_keys(sample.setup, Values(vector)))
-    own = np.zeros((len(cell), 3))
-    np.add.at(own, cell.atoms_at(sample.cell.positions, sample.cell.sites), pattern * len(cell) / len(sample.cell))
-    before = parse_yaml(model.text, model.name)[0]["phases"][name]
-    section = phase_section(before["file"], sample.parent, subgroup, own, strain, sample.rigid)
-    section["b_of"] = {site.label: round(float(one), 4) for site, one in zip(sample.parent.sites, b, strict=True)}
-    section |= {key: before[key] for key in ("broadening", "texture") if key in before}
-    return fit_once(model.edited({("phases", name): section, ("analysis",): {"kind": "refine"}}), progress)
+    progress: Report,
+) -> FitOutcome:
+    """A `distorted` phase takes the parent's place, and the instrument starts as it is in `vector`.
+
+    `displacements` is (atoms, 3) on the child's cell.
+    """
+    parent = child_model.parent
+    name = child_model.component.name
+    model = child_model.setup.model.edited(refined_keys(child_model.setup, Values(vector)))
+    parent_keys = parse_yaml(model.text, model.name)[0]["phases"][name]
+
+    averaged = _averaged(displacements, child_model.cell, Supercell.of(parent, subgroup.lattice))
+    keys = phase_section(parent_keys["file"], parent, subgroup, averaged, strain, child_model.rigid)
+    keys["b_of"] = {site.label: round(float(site_b), 4) for site, site_b in zip(parent.sites, b, strict=True)}
+    for key in _KEYS_FROM_PARENT:
+        if key in parent_keys:
+            keys[key] = parent_keys[key]
+    return fit_once(model.edited({("phases", name): keys, ("analysis",): {"kind": "refine"}}), progress)
+
+
+def _averaged(displacements: np.ndarray, large: Supercell, small: Supercell) -> np.ndarray:
+    """For each atom of the small cell, the mean displacement of its copies in the large one."""
+    means = np.zeros((len(small), 3))
+    np.add.at(means, small.atoms_at(large.positions, large.sites), displacements * len(small) / len(large))
+    return means

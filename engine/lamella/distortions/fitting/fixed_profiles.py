@@ -2,6 +2,8 @@
 
 Each reflection's profile is tabulated once for a metric. The table is a factor of the Gram matrix, and in low symmetry
 it is the smaller of the two. χ² and its gradient come from the table, and the normal matrix from a coarser copy.
+
+The kernels index with unsigned integers, which numba does not test for being negative, so their loops use SIMD.
 """
 
 from dataclasses import dataclass
@@ -9,117 +11,171 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lamella.distortions.fitting.child_model import Scan
-from lamella.distortions.fitting.descent import Slopes, without_scale
-from lamella.distortions.fitting.structure_factors import Factors, Rows, StructureFactors, strained
+from lamella.distortions.fitting import TINY
+from lamella.distortions.fitting.calibrated import CalibratedPattern
+from lamella.distortions.fitting.descent import Derivatives, without_scale
+from lamella.distortions.fitting.reflections import strained_d_star
+from lamella.distortions.fitting.structure_factors import ABSENT_WEIGHT, BandedRows, SiteFactors, StructureFactors
 from lamella.numerics.dual import Dual
 from lamella.numerics.kernels import kernel
 
-_FINE_CUT, _COARSE_CUT = 0.003, 0.06
-"""Shares of a weighted profile's height, below which its tails are left out."""
+_FINE_CUT = 0.003
+"""The share of a weighted profile's height below which its tails are left out.
+
+A judgement between speed and accuracy. A test holds χ² within 0.3 % of the ordinary engine's.
+"""
+_COARSE_CUT = 0.06
+"""The same for the normal matrix, whose errors slow a descent but do not move its minimum. A judgement."""
 _BINS_PER_BREADTH = 2.2
+"""Of the coarse profiles. A judgement: about the fewest that still tell neighbouring peaks apart."""
 
 
 class ReflectionProfiles(NamedTuple):
     """The weighted profiles of some reflections in one pattern."""
 
-    fine: Rows
-    coarse: Rows
-    bins: int
+    fine: BandedRows
+    """(reflections, points)"""
+    coarse: BandedRows
+    """(reflections, bins)"""
+    bin_count: int
     overlaps: np.ndarray
-    """(reflections, count): with the curves of background and impurities."""
-    factors: Factors
+    """(reflections, count): each profile times the pattern's `nuisance` curves."""
+    site_factors: SiteFactors
 
     @classmethod
-    def of(cls, scan: Scan, q: np.ndarray, strain: np.ndarray) -> "ReflectionProfiles":
-        inside, lines = scan.lines(q, Dual(strain), np.ones(len(q)))
-        profiles = scan.experiment.profiles(scan.values, lines)
-        bins = np.unique(np.cumsum(_BINS_PER_BREADTH / scan.breadths).astype(int), return_inverse=True)[1]
-        sparse = profiles.indptr.astype(np.int64), profiles.indices.astype(np.int64), profiles.data
-        spans, fine, coarse, overlaps = _tabulate(
+    def of(cls, pattern: CalibratedPattern, q: np.ndarray, strain: np.ndarray) -> "ReflectionProfiles":
+        seen, lines = pattern.lines(q, Dual(strain), np.ones(len(q)))
+        profiles = pattern.experiment.profiles(pattern.values, lines)
+        bin_labels = np.cumsum(_BINS_PER_BREADTH / pattern.breadths).astype(int)
+        _, bins = np.unique(bin_labels, return_inverse=True)
+        fine, coarse, overlaps = _tabulate(
             len(q),
-            inside,
+            seen,
             lines.weight.value,
-            *sparse,
-            scan.inverse_esd,
+            profiles.indptr.astype(np.int64),
+            profiles.indices.astype(np.int64),
+            profiles.data,
+            pattern.inverse_esd,
             bins,
             np.bincount(bins) ** -0.5,
-            np.ascontiguousarray(scan.nuisance),
+            np.ascontiguousarray(pattern.nuisance),
         )
-        factors = Factors.of(scan.sample.parent, scan.window.radiation, strained(q, Dual(strain)).value)
-        rows = Rows(spans[0], spans[1], spans[2], fine), Rows(spans[3], spans[4], spans[5], coarse)
-        return cls(*rows, int(bins[-1]) + 1, overlaps, factors)
+        d_star = strained_d_star(q, Dual(strain)).value
+        site_factors = SiteFactors.of(pattern.child_model.parent, pattern.window.radiation, d_star)
+        return cls(BandedRows(*fine), BandedRows(*coarse), int(bins[-1]) + 1, overlaps, site_factors)
 
-    def take(self, rows: np.ndarray) -> "ReflectionProfiles":
+    def take(self, reflections: np.ndarray) -> "ReflectionProfiles":
         return ReflectionProfiles(
-            self.fine.take(rows), self.coarse.take(rows), self.bins, self.overlaps[rows], self.factors.take(rows)
+            self.fine.take(reflections),
+            self.coarse.take(reflections),
+            self.bin_count,
+            self.overlaps[reflections],
+            self.site_factors.take(reflections),
         )
 
-    def target(self, scan: Scan, q: np.ndarray, strain: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    def target(self, pattern: CalibratedPattern, q: np.ndarray, strain: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The net data, less the tails that the table lacks. These are smooth, so any good fit's weights serve."""
-        whole = scan.draw(q, Dual(strain), weights).value
-        tails = whole * scan.inverse_esd - _drawn(*self.fine, weights, len(whole))
-        return scan.net - scan.scale_for(whole) * scan.projected(tails)
+        whole = pattern.draw(q, Dual(strain), weights).value
+        tails = whole * pattern.inverse_esd - _sum_of_rows(*self.fine, weights, len(whole))
+        return pattern.net - pattern.best_scale(whole) * pattern.projected(tails)
+
+
+def profile_tables(patterns: list[CalibratedPattern], q: np.ndarray, strain: np.ndarray) -> list[ReflectionProfiles]:
+    return [ReflectionProfiles.of(pattern, q, strain) for pattern in patterns]
+
+
+def table_targets(
+    tables: list[ReflectionProfiles],
+    patterns: list[CalibratedPattern],
+    q: np.ndarray,
+    strain: np.ndarray,
+    weights: list[np.ndarray],
+) -> list[np.ndarray]:
+    return [
+        table.target(pattern, q, strain, pattern_weights)
+        for table, pattern, pattern_weights in zip(tables, patterns, weights, strict=True)
+    ]
 
 
 @dataclass(frozen=True, eq=False)
 class FixedProfileMisfit:
     """A function of the amplitudes and each site's B. Scales and backgrounds always have their best values."""
 
-    waves: StructureFactors
+    structure_factors: StructureFactors
     tables: list[ReflectionProfiles]
+    """One for each pattern, as are the targets."""
     targets: list[np.ndarray]
     points: int
 
-    def __call__(self, x: np.ndarray) -> tuple[float, Slopes]:
-        waves, total, states = self.waves, 0.0, []
-        terms = waves.terms(waves.vectors @ x[: waves.modes])
+    def __call__(self, x: np.ndarray) -> tuple[float, Derivatives]:
+        structure_factors = self.structure_factors
+        amplitudes = x[: structure_factors.mode_count]
+        b = x[structure_factors.mode_count :]
+        phase_factors = structure_factors.phase_factors(structure_factors.vectors @ amplitudes)
+        chi_squared = 0.0
+        fits = []
         for table, target in zip(self.tables, self.targets, strict=True):
-            found = waves.intensities(terms, table.factors, x[waves.modes :])
-            curve, hidden = _drawn(*table.fine, found.weights, len(target)), found.weights @ table.overlaps
-            scale = max(curve @ target / (curve @ curve - hidden @ hidden + 1e-300), 0.0)
+            intensities = structure_factors.intensities(phase_factors, table.site_factors, b)
+            curve = _sum_of_rows(*table.fine, intensities.weights, len(target))
+            # What the background takes up of the curve is known from its few coefficients, without being drawn.
+            absorbed = intensities.weights @ table.overlaps
+            scale = max(curve @ target / (curve @ curve - absorbed @ absorbed + TINY), 0.0)
             residuals = scale * curve - target
-            total += residuals @ residuals - scale**2 * (hidden @ hidden)
-            states.append((table, found, scale, residuals, hidden))
+            chi_squared += residuals @ residuals - scale**2 * (absorbed @ absorbed)
+            fits.append((table, intensities, scale, residuals, absorbed))
 
-        def slopes() -> tuple[np.ndarray, np.ndarray]:
-            gradient, normal = np.zeros(len(x)), np.zeros((len(x), len(x)))
-            for table, found, scale, residuals, hidden in states:
-                pull = _pulled(*table.fine, found.weights, residuals) - table.overlaps @ (scale * hidden)
-                drawn, own = waves.slopes(terms, table.factors, found, table.coarse, table.bins, pull)
-                gradient += scale * own[:-1]
-                normal += scale**2 * without_scale((drawn.T @ drawn)[: len(own), : len(own)].astype(float))
+        def derivatives() -> tuple[np.ndarray, np.ndarray]:
+            gradient = np.zeros(len(x))
+            normal = np.zeros((len(x), len(x)))
+            with_scale = len(x) + 1
+            for table, intensities, scale, residuals, absorbed in fits:
+                by_weight = _rows_times_curve(*table.fine, intensities.weights, residuals)
+                by_weight -= table.overlaps @ (scale * absorbed)
+                jacobian, pattern_gradient = structure_factors.derivatives(
+                    phase_factors, table.site_factors, intensities, table.coarse, table.bin_count, by_weight
+                )
+                gradient += scale * pattern_gradient[:-1]
+                pattern_normal = (jacobian.T @ jacobian)[:with_scale, :with_scale].astype(float)
+                normal += scale**2 * without_scale(pattern_normal)
             return gradient, normal
 
-        return float(total), slopes
+        return float(chi_squared), derivatives
 
 
 @kernel
-def _drawn(
+def _sum_of_rows(
     first: np.ndarray, begin: np.ndarray, end: np.ndarray, values: np.ndarray, weights: np.ndarray, points: int
 ) -> np.ndarray:
+    """Of BandedRows, each times its weight."""
     curve = np.zeros(points)
     for row in range(len(weights)):
-        weight, source, target = weights[row], np.uint64(begin[row]), np.uint64(first[row])
-        if weight > 1e-20:
-            for n in range(np.uint64(end[row] - begin[row])):
-                curve[target + np.uint64(n)] += weight * values[source + np.uint64(n)]
+        weight = weights[row]
+        first_value = np.uint64(begin[row])
+        first_point = np.uint64(first[row])
+        if weight > ABSENT_WEIGHT:
+            for offset in range(np.uint64(end[row] - begin[row])):
+                curve[first_point + np.uint64(offset)] += weight * values[first_value + np.uint64(offset)]
     return curve
 
 
 @kernel
-def _pulled(
+def _rows_times_curve(
     first: np.ndarray, begin: np.ndarray, end: np.ndarray, values: np.ndarray, weights: np.ndarray, curve: np.ndarray
 ) -> np.ndarray:
-    """Each row times the curve. An absent reflection has no slopes, and is skipped."""
-    pull = np.zeros(len(weights))
+    """Of BandedRows. An absent reflection has no derivatives, and is skipped."""
+    products = np.zeros(len(weights))
     for row in range(len(weights)):
-        total, source, target = 0.0, np.uint64(begin[row]), np.uint64(first[row])
-        if weights[row] > 1e-20:
-            for n in range(np.uint64(end[row] - begin[row])):
-                total += curve[target + np.uint64(n)] * values[source + np.uint64(n)]
-        pull[row] = total
-    return pull
+        total = 0.0
+        first_value = np.uint64(begin[row])
+        first_point = np.uint64(first[row])
+        if weights[row] > ABSENT_WEIGHT:
+            for offset in range(np.uint64(end[row] - begin[row])):
+                total += curve[first_point + np.uint64(offset)] * values[first_value + np.uint64(offset)]
+        products[row] = total
+    return products
+
+
+_BandedArrays = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 @kernel
@@ -132,38 +188,59 @@ def _tabulate(
     heights: np.ndarray,
     inverse_esd: np.ndarray,
     bins: np.ndarray,
-    norms: np.ndarray,
+    bin_norms: np.ndarray,
     nuisance: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """`spans` holds first, begin and end of the fine rows, and then of the coarse ones."""
-    spans, overlaps = np.zeros((6, count), np.int64), np.zeros((count, nuisance.shape[1]))
-    fine_size = coarse_size = 0
+) -> tuple[_BandedArrays, _BandedArrays, np.ndarray]:
+    """The fields of the fine and the coarse BandedRows of `count` reflections, and their overlaps with `nuisance`.
+
+    `pointers`, `points` and `heights` are the lines' profiles in CSR form. `rows` gives each line's reflection, and
+    `bins` each point's bin.
+    """
+    fine_first, fine_begin, fine_end = np.zeros((3, count), np.int64)
+    coarse_first, coarse_begin, coarse_end = np.zeros((3, count), np.int64)
+    fine_size = 0
+    coarse_size = 0
+
+    # First the span of each row, which gives the sizes.
     for line in range(len(rows)):
-        top, low, high, inner_low, inner_high = 0.0, len(bins), -1, len(bins), -1
-        for at in range(pointers[line], pointers[line + 1]):
-            top = max(top, heights[at] * inverse_esd[points[at]])
-        for at in range(pointers[line], pointers[line + 1]):
-            height = heights[at] * inverse_esd[points[at]]
+        top = 0.0
+        for entry in range(pointers[line], pointers[line + 1]):
+            top = max(top, heights[entry] * inverse_esd[points[entry]])
+        first_point = first_bin = len(bins)
+        last_point = last_bin = -1
+        for entry in range(pointers[line], pointers[line + 1]):
+            point = points[entry]
+            height = heights[entry] * inverse_esd[point]
             if height > _FINE_CUT * top:
-                low, high = min(low, points[at]), max(high, points[at])
+                first_point = min(first_point, point)
+                last_point = max(last_point, point)
             if height > _COARSE_CUT * top:
-                inner_low, inner_high = min(inner_low, bins[points[at]]), max(inner_high, bins[points[at]])
+                first_bin = min(first_bin, bins[point])
+                last_bin = max(last_bin, bins[point])
         if top > 0:
             row = rows[line]
-            spans[0, row], spans[1, row], spans[3, row], spans[4, row] = low, fine_size, inner_low, coarse_size
-            fine_size, coarse_size = fine_size + high + 1 - low, coarse_size + inner_high + 1 - inner_low
-            spans[2, row], spans[5, row] = fine_size, coarse_size
-    fine, coarse = np.zeros(fine_size, np.float32), np.zeros(coarse_size, np.float32)
+            fine_first[row] = first_point
+            fine_begin[row] = fine_size
+            fine_size += last_point + 1 - first_point
+            fine_end[row] = fine_size
+            coarse_first[row] = first_bin
+            coarse_begin[row] = coarse_size
+            coarse_size += last_bin + 1 - first_bin
+            coarse_end[row] = coarse_size
+
+    fine = np.zeros(fine_size, np.float32)
+    coarse = np.zeros(coarse_size, np.float32)
+    overlaps = np.zeros((count, nuisance.shape[1]))
     for line in range(len(rows)):
         row = rows[line]
-        for at in range(pointers[line], pointers[line + 1]):
-            point = points[at]
-            place = spans[1, row] + point - spans[0, row]
-            if spans[1, row] <= place < spans[2, row]:
-                fine[place] = heights[at] * inverse_esd[point] * weights[line]
+        for entry in range(pointers[line], pointers[line + 1]):
+            point = points[entry]
+            fine_place = fine_begin[row] + point - fine_first[row]
+            if fine_begin[row] <= fine_place < fine_end[row]:
+                fine[fine_place] = heights[entry] * inverse_esd[point] * weights[line]
                 for curve in range(nuisance.shape[1]):
-                    overlaps[row, curve] += fine[place] * nuisance[point, curve]
-                shared = spans[4, row] + bins[point] - spans[3, row]
-                if spans[4, row] <= shared < spans[5, row]:
-                    coarse[shared] += fine[place] * norms[bins[point]]
-    return spans, fine, coarse, overlaps
+                    overlaps[row, curve] += fine[fine_place] * nuisance[point, curve]
+                coarse_place = coarse_begin[row] + bins[point] - coarse_first[row]
+                if coarse_begin[row] <= coarse_place < coarse_end[row]:
+                    coarse[coarse_place] += fine[fine_place] * bin_norms[bins[point]]
+    return (fine_first, fine_begin, fine_end, fine), (coarse_first, coarse_begin, coarse_end, coarse), overlaps

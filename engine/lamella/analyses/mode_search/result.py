@@ -1,0 +1,96 @@
+"""The result of a search over modes: the best model of each size, the chosen one, and its refinement."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
+
+from lamella.analyses.mode_search.selection import ModeSelection
+from lamella.analyses.mode_search.stages import FrontOutcome, MatchedModes, RefinedModes
+from lamella.analyses.mode_search.summary import (
+    AllGenesFit,
+    BestModes,
+    FrontModel,
+    GeneticRun,
+    ModeSearchPart,
+    ModeSearchSummary,
+)
+from lamella.analyses.mode_search.verdict import ModeVerdict
+from lamella.formats.csv_writer import csv_text
+from lamella.model.build import build
+from lamella.numerics.records import columns_of, fields_of
+from lamella.results.fit_browser import FITS_FILE, fits_text
+from lamella.results.outcome import Outcome, result_of
+from lamella.results.result import Result
+
+_MODELS_FILE = "modes.csv"
+
+
+def search_result(
+    selection: ModeSelection, runs: Sequence[GeneticRun], front: FrontOutcome, last: RefinedModes | MatchedModes
+) -> Result:
+    space = selection.space
+    section = space.section
+    space_groups = {int(index): symbol for index, symbol in front.groups.items()}
+    verdict = ModeVerdict(selection, last.setting, space_groups)
+    models = _front_models(selection, space_groups)
+    chosen = selection.front[selection.chosen]
+    part = ModeSearchPart(
+        best=BestModes(**fields_of(last.setting), genes=space.genes.names_of(chosen.active)),
+        mode_search=ModeSearchSummary(
+            method=section.method,
+            over=section.over,
+            against=space.against,
+            masked=space.masked,
+            all=AllGenesFit(count=len(space.genes), misfit=selection.with_all_genes.misfit),
+            models=models,
+            chosen=selection.chosen,
+            knee=selection.knee.model,
+            complete=selection.complete,
+            setting=last.setting,
+            amplitudes=last.amplitudes,
+            verdict=verdict.sentences(),
+            runs=runs,
+        ),
+    )
+
+    tables = {_MODELS_FILE: _models_csv(models)}
+    if front.curves:
+        captions = [f"{model.count} {section.over}: Rwp {model.misfit:.3f} %" for model in models]
+        tables[FITS_FILE] = fits_text(build(space.model), list(zip(captions, front.curves, strict=True)))
+
+    warnings = verdict.warnings()
+    unfinished = [run for run in runs if not run.converged]
+    if unfinished:
+        warnings.append(f"{len(unfinished)} of the genetic searches were still improving; raise `generations`.")
+    outcome: Outcome = last
+    summary = replace(outcome.summary, analysis="mode-search", warnings=[*warnings, *outcome.summary.warnings])
+    return result_of(space.model, replace(outcome, summary=summary), part, tables)
+
+
+def _front_models(selection: ModeSelection, space_groups: Mapping[int, str]) -> list[FrontModel]:
+    genes = selection.space.genes
+    models = []
+    previous = None
+    for index, score in enumerate(selection.front):
+        before = set() if previous is None else set(previous.active)
+        after = set(score.active)
+        models.append(
+            FrontModel(
+                count=len(score.active),
+                parameters=selection.parameters(score),
+                misfit=score.misfit,
+                space_group=space_groups.get(index),
+                delta_bic=selection.bics[index] - min(selection.bics) if selection.has_patterns else None,
+                p_value=None if previous is None else selection.p_value(previous, score),
+                added=genes.names_of(sorted(after - before)),
+                dropped=genes.names_of(sorted(before - after)),
+            )
+        )
+        previous = score
+    return models
+
+
+def _models_csv(models: Sequence[FrontModel]) -> str:
+    rows = []
+    for row in columns_of(models, [field.name for field in fields(FrontModel)]):
+        rows.append([" ".join(cell) if isinstance(cell, list) else cell for cell in row])
+    return csv_text(rows)

@@ -1,0 +1,113 @@
+"""The result of a subgroup search: every candidate, the recommendation, and the winner's refinement."""
+
+from dataclasses import replace
+
+from lamella.analyses.subgroup_search.stages import WinnerOutcome
+from lamella.analyses.subgroup_search.state import SearchState
+from lamella.analyses.subgroup_search.strategy import false_minima
+from lamella.analyses.subgroup_search.summary import (
+    BestSubgroup,
+    SubgroupCandidate,
+    SubgroupSearchPart,
+    SubgroupSearchSummary,
+)
+from lamella.distortions.recommendation import SubgroupRecommendation, recommend
+from lamella.formats.csv_writer import csv_text
+from lamella.model.build import Setup
+from lamella.numerics.records import columns_of, fields_of
+from lamella.results.fit_browser import FITS_FILE, fits_text
+from lamella.results.outcome import result_of
+from lamella.results.result import Result
+
+_CANDIDATES_FILE = "subgroups.csv"
+_COLUMNS = (
+    "id",
+    "space_group",
+    "number",
+    "basis",
+    "origin",
+    "index",
+    "cell_multiple",
+    "lattice_id",
+    "displacive_modes",
+    "strain_modes",
+    "parameters",
+    "same_as",
+    "rwp",
+    "chi_squared",
+    "rank",
+)
+
+
+def search_result(setup: Setup, state: SearchState, strategy: str, winner: WinnerOutcome) -> Result:
+    points = sum(int(experiment.measured.fitted.sum()) for experiment in setup.experiments)
+    recommendation = recommend(state.scores, lambda low, high: bool(state.supergroups[low, high]), points)
+    by_chi_squared = sorted(state.fits, key=lambda candidate: (state.chi_squared[candidate], candidate))
+    candidates = _candidates(state, by_chi_squared)
+    part = SubgroupSearchPart(
+        best=_best(candidates[recommendation.id], recommendation, winner),
+        subgroup_search=SubgroupSearchSummary(
+            strategy=strategy,
+            fitted=len(state.fits),
+            repeated=len(candidates) - int(state.is_distinct.sum()),
+            recommendation=recommendation,
+            candidates=candidates,
+        ),
+    )
+    fits = [(_caption(candidates[candidate]), state.fits[candidate].curves) for candidate in by_chi_squared]
+    tables = {_CANDIDATES_FILE: csv_text(columns_of(candidates, _COLUMNS)), FITS_FILE: fits_text(setup, fits)}
+    warnings = [*_warnings(state, recommendation), *winner.summary.warnings]
+    summary = replace(winner.summary, analysis="subgroup-search", warnings=warnings)
+    return result_of(setup.model, replace(winner, summary=summary), part, tables)
+
+
+def _candidates(state: SearchState, by_chi_squared: list[int]) -> list[SubgroupCandidate]:
+    places = {candidate: place for place, candidate in enumerate(by_chi_squared)}
+    candidates = []
+    for outline in state.candidates:
+        true_symmetry = int(state.true_symmetry[outline.id])
+        fit = state.fits.get(true_symmetry)
+        candidates.append(
+            SubgroupCandidate(
+                **fields_of(outline),
+                name=state.name(outline.id),
+                parameters=int(state.parameters[outline.id]),
+                same_as=None if true_symmetry == outline.id else true_symmetry,
+                rwp=None if fit is None else fit.rwp,
+                chi_squared=None if fit is None else fit.chi_squared,
+                rank=places[outline.id] + 1 if outline.id in places else None,
+                fit=places.get(true_symmetry),
+            )
+        )
+    return candidates
+
+
+def _best(candidate: SubgroupCandidate, recommendation: SubgroupRecommendation, winner: WinnerOutcome) -> BestSubgroup:
+    return BestSubgroup(
+        id=candidate.id,
+        space_group=candidate.space_group,
+        number=candidate.number,
+        basis=candidate.basis,
+        origin=candidate.origin,
+        displacive_modes=candidate.displacive_modes,
+        strain_modes=candidate.strain_modes,
+        amplitudes=winner.best.amplitudes,
+        decided=recommendation.decided,
+    )
+
+
+def _caption(candidate: SubgroupCandidate) -> str:
+    return f"{candidate.name}, {candidate.parameters} parameters: Rwp {candidate.rwp:.3f} %"
+
+
+def _warnings(state: SearchState, recommendation: SubgroupRecommendation) -> list[str]:
+    warnings = []
+    if not recommendation.decided:
+        warnings.append(recommendation.verdict)
+    stuck = false_minima(state)
+    if stuck:
+        warnings.append(
+            f"{len(stuck)} of the candidates fit worse than one of their supergroups, so they are in false minima. "
+            "More `starts` may free them."
+        )
+    return warnings

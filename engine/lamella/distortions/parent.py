@@ -1,0 +1,45 @@
+"""Which phase of a model a search distorts."""
+
+from lamella.crystallography.structure import Structure
+from lamella.errors import InputError
+from lamella.forward.experiment import Component
+from lamella.model.build import Setup, build
+from lamella.model.model import Model
+from lamella.phases.crystal.phase import CrystalPhase
+
+
+def parent_name(model: Model, phase: str | None) -> str:
+    """The phase that is named, or else the only crystal."""
+    crystals = [name for name, section in model.section.phases.items() if section.kind == "crystal"]
+    if phase is None and len(crystals) == 1:
+        return crystals[0]
+    if phase is not None and phase in crystals:
+        return phase
+    if not crystals:
+        message = "a search needs the parent as a phase of the kind crystal"
+    else:
+        message = f"`phase` must name the parent, which is one of {', '.join(crystals)}"
+    raise InputError.of([model.locate(message, ("analysis", "phase"))])
+
+
+def parent_component(setup: Setup, phase: str | None) -> tuple[Component, CrystalPhase]:
+    """Raises InputError if the model cannot be searched."""
+    model = setup.model
+    name = parent_name(model, phase)
+    for component in setup.components:
+        if component.extraction:
+            message = (
+                f"the free intensities of {component.name} could hide any distortion; a search needs its structure"
+            )
+            raise InputError.of([model.locate(message, ("phases", component.name))])
+    if getattr(model.section.phases[name], "file", None) is None:
+        raise InputError.of([model.locate("the parent of a search must come from a CIF", ("phases", name))])
+    parent = next(component for component in setup.components if component.name == name)
+    assert isinstance(parent.phase, CrystalPhase)
+    return parent, parent.phase
+
+
+def parent_of(model: Model, phase: str | None) -> Structure:
+    """Raises InputError if the model cannot be searched."""
+    _, crystal = parent_component(build(model), phase)
+    return crystal.atoms.structure
