@@ -7,7 +7,8 @@ import pytest
 import lamella
 from support.rietveld_cases import case_model
 
-CELL_SPREAD, COORDINATE_SPREAD = 3e-4, 0.001
+CELL_SPREAD = 3e-4
+COORDINATE_SPREAD = 0.001
 
 
 def run(reference, name, more=None):
@@ -16,13 +17,12 @@ def run(reference, name, more=None):
 
 def check(summary, rwp, cells, atoms=None, spread=COORDINATE_SPREAD):
     assert summary["converged"]
-    assert all(found["rwp"] <= level for found, level in zip(summary["patterns"].values(), rwp, strict=True))
+    assert all(pattern["rwp"] <= level for pattern, level in zip(summary["patterns"].values(), rwp, strict=True))
     for phase, cell in zip(summary["phases"], cells, strict=False):
         assert {key: phase["cell"][key]["value"] for key in cell} == pytest.approx(cell, rel=CELL_SPREAD)
     for label, position in (atoms or {}).items():
-        assert [summary["phases"][0]["atoms"][label][axis]["value"] for axis in "xyz"] == pytest.approx(
-            position, abs=spread
-        ), label
+        atom = summary["phases"][0]["atoms"][label]
+        assert [atom[axis]["value"] for axis in "xyz"] == pytest.approx(position, abs=spread), label
 
 
 def test_pbso4_by_x_rays(reference):
@@ -47,13 +47,11 @@ def test_pbso4_jointly_with_its_sulfate_and_valences(reference):
     check(summary, [8.34, 4.53], [{"a": 8.4803, "b": 5.39857, "c": 6.96001}], JOINT)
     [phase] = summary["phases"]
     assert phase["atoms"]["O1"]["x"]["value"] == pytest.approx(-0.0930, abs=0.0015)
-    assert [one["value"] for one in phase["distances"] if one["atoms"][0] == "S"] == pytest.approx(
-        [1.475] * 3, abs=0.02
-    )
-    assert [phase["bond_valence_sums"][label]["value"] for label in ("Pb", "S", "O3")] == pytest.approx(
-        [2, 6, 2], abs=0.2
-    )
-    assert all(0 < one["r_bragg"]["PbSO4"] < 5 for one in summary["patterns"].values())
+    sulfate_bonds = [bond["value"] for bond in phase["distances"] if bond["atoms"][0] == "S"]
+    assert sulfate_bonds == pytest.approx([1.475] * 3, abs=0.02)
+    valences = [phase["bond_valence_sums"][label]["value"] for label in ("Pb", "S", "O3")]
+    assert valences == pytest.approx([2, 6, 2], abs=0.2)
+    assert all(0 < pattern["r_bragg"]["PbSO4"] < 5 for pattern in summary["patterns"].values())
 
 
 def test_fluorapatite(reference):
@@ -100,17 +98,15 @@ def test_alumina_and_zirconia_with_popa_terms(reference):
 
 
 def plain_cif(group, cell, atoms):
-    lengths = "".join(
-        f"_cell_{'length' if len(key) == 1 else 'angle'}_{key} {one}\n"
-        for key, one in zip(["a", "b", "c", "alpha", "beta", "gamma"], cell, strict=True)
-    )
+    tags = ("length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma")
+    lengths = "".join(f"_cell_{tag} {value}\n" for tag, value in zip(tags, cell, strict=True))
     columns = "".join(f"_atom_site_{key}\n" for key in ("label", "fract_x", "fract_y", "fract_z"))
     return f"data_x\n{lengths}_space_group_name_H-M_alt '{group}'\nloop_\n{columns}{atoms}\n".encode()
 
 
 MINERALS = {
     "corundum.cif": plain_cif("R -3 c", (4.759, 4.759, 12.991, 90, 90, 120), "Al 0 0 0.3522\nO 0.3064 0 0.25"),
-    "fluorite.cif": plain_cif("F m -3 m", (5.463,) * 3 + (90,) * 3, "Ca 0 0 0\nF 0.25 0.25 0.25"),
+    "fluorite.cif": plain_cif("F m -3 m", (5.463, 5.463, 5.463, 90, 90, 90), "Ca 0 0 0\nF 0.25 0.25 0.25"),
     "zincite.cif": plain_cif(
         "P 63 m c", (3.25, 3.25, 5.207, 90, 90, 120), "Zn 0.33333 0.66667 0\nO 0.33333 0.66667 0.382"
     ),
@@ -138,6 +134,6 @@ def test_a_minor_phase_is_found_from_a_cell_three_per_cent_off(reference):
     model = {"patterns": {"lab": {"file": "d", "instrument": {"wavelength": "CuKa"}}}, "phases": phases}
     data = (reference / "search/patterns/cpd-1a.prn").read_bytes()
     files = {**MINERALS, "zincite.cif": zincite, "d": data, "m": json.dumps(model).encode()}
-    found = lamella.run(lamella.read_model("m", lamella.NamedFiles(files))).summary["phases"][2]
-    assert found["cell"]["a"]["value"] == pytest.approx(3.25, abs=0.002)
-    assert found["weight_percent"] == pytest.approx(4.04, abs=1)
+    phase = lamella.run(lamella.read_model("m", lamella.NamedFiles(files))).summary["phases"][2]
+    assert phase["cell"]["a"]["value"] == pytest.approx(3.25, abs=0.002)
+    assert phase["weight_percent"] == pytest.approx(4.04, abs=1)

@@ -21,18 +21,16 @@ def test_the_debye_equation_matches_the_reference_at_every_point(reference, name
 
 @pytest.mark.parametrize(("name", "b"), [("benzene", 0.4), ("pbs-895", 0.88)])
 def test_the_pair_distribution_matches_the_reference(reference, name, b):
-    (r, expected), (phase, files) = (
-        np.loadtxt(reference / "total" / f"{name}.gr").T,
-        listed_particle(reference, name, b),
-    )
+    r, expected = np.loadtxt(reference / "total" / f"{name}.gr").T
+    phase, files = listed_particle(reference, name, b)
     ours = curve(phase, (0, r[-1], 0.01), "G(r)", files, qmin=1, qmax=25).y
     assert ours == pytest.approx(expected, abs=0.005 * expected.max())
 
 
-def fitted(reference, name, top, phase, files=None, **instrument):
+def fitted(reference, name, r_max, phase, files=None, **instrument):
     files = {path.name: path.read_bytes() for path in (reference / "total").glob("*cdse*")} | CIFS | (files or {})
     files["data.gr"] = (reference / "total" / f"measured-{name}.gr").read_bytes()
-    pattern = {"file": "data.gr", "range": [1.5, top], "instrument": instrument}
+    pattern = {"file": "data.gr", "range": [1.5, r_max], "instrument": instrument}
     return lamella.run(model_of({"patterns": {"g": pattern}, "phases": {"p": phase}}, files))
 
 
@@ -40,7 +38,8 @@ def test_nickel_calibrates_the_instrument_on_which_platinum_particles_are_measur
     nickel = fitted(reference, "ni-xray", 30, {"kind": "crystal", "file": "nickel.cif"})
     assert nickel.summary["parameters"]["p.cell.a"]["value"] == pytest.approx(3.525, abs=0.002)
     assert nickel.summary["rwp"] <= 4
-    sphere, files = {"kind": "particle", "file": "pt.cif", "shape": "sphere", "size": 25}, {"pt.cif": PLATINUM}
+    sphere = {"kind": "particle", "file": "pt.cif", "shape": "sphere", "size": 25}
+    files = {"pt.cif": PLATINUM}
     for instrument in ({"qdamp": 0.04, "qbroad": 0.017}, {"file": "g-instrument.yaml"}):
         result = fitted(reference, "pt-nano", 35, sphere, files | dict(nickel.extras), **instrument)
         assert result.summary["parameters"]["p.size"]["value"] == pytest.approx(36, abs=4)

@@ -28,19 +28,21 @@ def curve(phase, span, function="I(Q)", files=None, **instrument):
 
 def reference_form_factors(reference):
     """From the table in the reference's README."""
-    rows = (line.strip("| \n").split(" | ") for line in (reference / "total/README.md").read_text().splitlines())
-    return {
-        row[0]: {"a": list(map(float, row[1].split())), "c": float(row[2]), "b": list(map(float, row[3].split()))}
-        for row in rows
-        if row[0] in ("H", "C", "S", "Pb")
-    }
+    form_factors = {}
+    for line in (reference / "total/README.md").read_text().splitlines():
+        row = line.strip("| \n").split(" | ")
+        if row[0] in ("H", "C", "S", "Pb"):
+            element, a, c, b = row[:4]
+            form_factors[element] = {"a": list(map(float, a.split())), "c": float(c), "b": list(map(float, b.split()))}
+    return form_factors
 
 
 def listed_particle(reference, name, b, **keys):
     """A reference particle with the reference's form factors, and its file."""
     content = (reference / "total" / f"{name}.xyz").read_bytes()
     elements = ("C", "H") if name == "benzene" else ("Pb", "S")
-    factors = {one: reference_form_factors(reference)[one] for one in elements}
+    table = reference_form_factors(reference)
+    factors = {element: table[element] for element in elements}
     return {"kind": "particle", "file": "a.xyz", "b": b, "form_factors": factors, **keys}, {"a.xyz": content}
 
 

@@ -12,7 +12,10 @@ def crystal(file, refine=ATOMS, **keys):
 
 
 def pattern(file, instrument, span=None, **keys):
-    return {"file": file, "instrument": instrument, **({"range": span} if span else {}), **keys}
+    section = {"file": file, "instrument": instrument}
+    if span:
+        section["range"] = span
+    return section | keys
 
 
 PBSO4_XRAY = pattern("PBSO4.XRA", {"file": "INST_XRY.PRM"}, [16, 158.4])
@@ -24,11 +27,13 @@ GEM = [
     (91.37, 6644.63, -3.99, -3.79),
     (154.46, 9050.17, -7.56, -3.40),
 ]
+"""2θ, DIFC, DIFA and the zero of each bank."""
 NAC_DISTURBED = {
     "cell": {"a": 10.24},
     "atoms": {"Ca1": {"x": 0.46}, "Na1": {"x": 0.09}, "F1": {"x": 0.145, "y": 0.3}, "F3": {"x": 0.455}},
 }
 
+# The reference folder, the patterns and the phases.
 CASES = {
     "pbso4-xray": ("pbso4", {"xray": PBSO4_XRAY}, PBSO4),
     "pbso4-neutron": ("pbso4", {"neutron": PBSO4_NEUTRON}, PBSO4),

@@ -59,10 +59,12 @@ def document(pattern, phase):
 @pytest.mark.parametrize("scan", SCANS)
 @pytest.mark.parametrize("kind", PHASES)
 def test_a_phase_has_its_peak_where_braggs_law_puts_it_and_fits(kind, scan):
-    pattern, span, place = SCANS[scan]
-    made = lamella.simulate(model_of(document(pattern, CRYSTAL if kind == "pawley" else PHASES[kind]), FILES), span)
-    assert made.x[made.y.argmax()] == pytest.approx(place, rel=0.004)
-    assert fit(document(pattern, PHASES[kind]), counts(made), FILES).summary["gof"] < 1.2
+    pattern, span, position = SCANS[scan]
+    simulated = lamella.simulate(
+        model_of(document(pattern, CRYSTAL if kind == "pawley" else PHASES[kind]), FILES), span
+    )
+    assert simulated.x[simulated.y.argmax()] == pytest.approx(position, rel=0.004)
+    assert fit(document(pattern, PHASES[kind]), counts(simulated), FILES).summary["gof"] < 1.2
 
 
 @pytest.mark.parametrize("radiation", ["xray", "neutron", "electron"])
@@ -73,6 +75,6 @@ def test_g_of_r_has_the_nearest_neighbours_or_is_refused(kind, radiation):
         with pytest.raises(lamella.InputError, match="for particles and crystals, and not for a"):
             fit(document(pattern, PHASES[kind]), columns(np.arange(1, 9, 0.05), np.sin(np.arange(160) / 9)), FILES)
     else:
-        made = lamella.simulate(model_of(document(pattern, PHASES[kind]), FILES), (1.5, 3.2, 0.01))
-        assert made.x[made.y.argmax()] == pytest.approx(2.556, abs=0.02)
-        assert any("leaves out the magnetic" in one for one in made.warnings) == (kind == "magnetic")
+        simulated = lamella.simulate(model_of(document(pattern, PHASES[kind]), FILES), (1.5, 3.2, 0.01))
+        assert simulated.x[simulated.y.argmax()] == pytest.approx(2.556, abs=0.02)
+        assert any("leaves out the magnetic" in warning for warning in simulated.warnings) == (kind == "magnetic")

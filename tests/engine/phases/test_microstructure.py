@@ -11,12 +11,10 @@ from lamella.numerics.dual import Dual
 from lamella.phases.texture import march_dollase
 from support.toolkit import counts, derivative_errors, diamond, fit, free, model_of, r_factor
 
-HEXAGONAL, RHOMBOHEDRAL, TETRAGONAL, CUBIC = (
-    (5, 5, 7, 90, 90, 120),
-    (5, 5, 5, 70, 70, 70),
-    (5, 5, 7, 90, 90, 90),
-    (6, 6, 6, 90, 90, 90),
-)
+HEXAGONAL = (5, 5, 7, 90, 90, 120)
+RHOMBOHEDRAL = (5, 5, 5, 70, 70, 70)
+TETRAGONAL = (5, 5, 7, 90, 90, 90)
+CUBIC = (6, 6, 6, 90, 90, 90)
 BASAL = "(h*h + k*k + h*k)**2; l*l*(h*h + k*k + h*k); l**4"
 CYCLIC = "h**4 + k**4 + l**4; h*h*k*k + k*k*l*l + l*l*h*h"
 EVEN = "h**4; k**4; l**4; h*h*k*k; k*k*l*l; h*h*l*l"
@@ -60,7 +58,9 @@ def test_size_and_strain_terms_are_invariant_and_span_the_formulas_of_the_paper(
     directions = directions_of(group)
     paper = np.array([eval(term, dict(zip("hkl", HKL.T, strict=True))) for term in LAUE[group][1].split("; ")])
     fourth = np.linalg.norm(HKL @ np.linalg.inv(directions.axes), axis=1) ** 4
-    strain, size, stephens = directions.harmonics(4), directions.harmonics(6), directions.quartics()[1].T
+    strain = directions.harmonics(4)
+    size = directions.harmonics(6)
+    stephens = directions.quartics()[1].T
     for ours in (np.vstack([fourth, fourth * strain.at(directions.of(HKL))]), stephens @ monomials(HKL)):
         assert len(ours) == len(paper) == rank(ours) == rank(ours, paper)
     assert len(set(size.names)) == LAUE[group][2]
@@ -87,17 +87,15 @@ def test_size_and_strain_terms_are_invariant_and_span_the_formulas_of_the_paper(
 )
 def test_the_size_terms_include_those_of_eqs_24_to_32(group, terms):
     directions = directions_of(group)
-    units, size = directions.of(HKL), directions.harmonics(6)
+    units = directions.of(HKL)
+    size = directions.harmonics(6)
     for term in terms.split():
-        wave = (np.sin if term[-1] == "s" else np.cos)(int(term[1]) * np.arctan2(units[:, 1], units[:, 0]))
-        assert (
-            abs(
-                np.corrcoef(
-                    size.at(units)[size.names.index(f"y{term}")], lpmv(int(term[1]), int(term[0]), units[:, 2]) * wave
-                )[0, 1]
-            )
-            > 1 - 1e-9
-        )
+        degree = int(term[0])
+        order = int(term[1])
+        trigonometric = np.sin if term.endswith("s") else np.cos
+        paper = lpmv(order, degree, units[:, 2]) * trigonometric(order * np.arctan2(units[:, 1], units[:, 0]))
+        ours = size.at(units)[size.names.index(f"y{term}")]
+        assert abs(np.corrcoef(ours, paper)[0, 1]) > 1 - 1e-9
 
 
 def test_the_cubic_size_terms_are_those_of_eqs_35_to_37():
@@ -132,16 +130,16 @@ def sample(group, **keys):
 @pytest.mark.parametrize("group", LAUE)
 def test_simulated_coefficients_are_found_and_no_others_are_added(group):
     directions = directions_of(group)
-    size, strain = directions.harmonics(6).names[0], directions.harmonics(4).names[-1]
+    size = directions.harmonics(6).names[0]
+    strain = directions.harmonics(4).names[-1]
     truth = {"size": 600, "strain_gauss": 0.003, "size_harmonics": {size: 0.2}, "strain_harmonics": {strain: -0.25}}
     data = counts(lamella.simulate(model_of(sample(group, broadening=truth)), (12, 110, 0.02)), peak=2e5)
-    found = fit(sample(group, broadening={"size_harmonics": "auto", "strain_harmonics": "auto"}), data).summary[
-        "parameters"
-    ]
+    start = sample(group, broadening={"size_harmonics": "auto", "strain_harmonics": "auto"})
+    refined = {name: estimate["value"] for name, estimate in fit(start, data).summary["parameters"].items()}
     expected = {f"s.size.{size}": 0.2, f"s.strain.{strain}": -0.25}
-    terms = {name: one["value"] for name, one in found.items() if ".y" in name}
+    terms = {name: value for name, value in refined.items() if ".y" in name}
     assert terms == pytest.approx(dict.fromkeys(terms, 0) | expected, abs=0.02)
-    assert [found["s.size"]["value"], found["s.strain_gauss"]["value"]] == pytest.approx([600, 0.003], rel=0.02)
+    assert [refined["s.size"], refined["s.strain_gauss"]] == pytest.approx([600, 0.003], rel=0.02)
 
 
 def test_derivatives_of_anisotropic_widths_and_texture_match_finite_differences():
@@ -163,12 +161,22 @@ def test_derivatives_of_anisotropic_widths_and_texture_match_finite_differences(
     assert max(errors.values()) < 5e-3, errors
 
 
-@pytest.mark.parametrize(("lattice", "kind"), [("fcc", "twin"), ("hcp", "twin"), ("hcp", "deformation")])
-def test_warren_broadening_matches_the_exact_stack(lattice, kind):
-    p, a, height = 0.02, 2.5, 2.5 * np.sqrt(2 / 3)
-    up, down = ["2/3", "1/3"], ["-2/3", "-1/3"]
-    rows = {("fcc", "twin"): [("A", 1 - p, up), ("B", p, down)], ("hcp", "twin"): [("B", 1 - p, up), ("A", p, down)]}
-    rows = rows.get((lattice, kind), [("B", 1 - p, up), ("B", p, down)])
+UP = ["2/3", "1/3"]
+DOWN = ["-2/3", "-1/3"]
+
+
+@pytest.mark.parametrize(
+    ("lattice", "kind", "after_usual_step", "after_fault", "span"),
+    [
+        ("fcc", "twin", "A", "B", (50.5, 53, 0.005)),
+        ("hcp", "twin", "B", "A", (45.8, 49.5, 0.005)),
+        ("hcp", "deformation", "B", "B", (60, 65, 0.005)),
+    ],
+)
+def test_warren_broadening_matches_the_exact_stack(lattice, kind, after_usual_step, after_fault, span):
+    p = 0.02
+    a = 2.5
+    height = a * np.sqrt(2 / 3)
     stack = diamond(
         cell={"a": a, "b": a, "gamma": 120},
         mean_thickness=1e6,
@@ -176,12 +184,10 @@ def test_warren_broadening_matches_the_exact_stack(lattice, kind):
     )
     mirror = {"A": "B", "B": "A"}
     stack["phases"]["diamond"]["transitions"] = [
-        step
-        for to, chance, shift in rows
-        for step in (
-            {"from": "A", "to": to, "p": chance, "shift": shift, "height": height},
-            {"from": "B", "to": mirror[to], "p": chance, "shift": up if shift is down else down, "height": height},
-        )
+        {"from": "A", "to": after_usual_step, "p": 1 - p, "shift": UP, "height": height},
+        {"from": "B", "to": mirror[after_usual_step], "p": 1 - p, "shift": DOWN, "height": height},
+        {"from": "A", "to": after_fault, "p": p, "shift": DOWN, "height": height},
+        {"from": "B", "to": mirror[after_fault], "p": p, "shift": UP, "height": height},
     ]
     metal = {
         "space_group": 225,
@@ -194,7 +200,6 @@ def test_warren_broadening_matches_the_exact_stack(lattice, kind):
             "cell": {"a": a, "c": 2 * height},
             "atoms": {"Co": {"type": "Co", "x": "1/3", "y": "2/3", "z": 0.25, "b": 0}},
         }
-    span = (50.5, 53, 0.005) if lattice == "fcc" else (45.8, 49.5, 0.005) if kind == "twin" else (60, 65, 0.005)
     exact = lamella.simulate(model_of(stack), span).y
 
     def misfit(factor):
@@ -207,9 +212,8 @@ def test_warren_broadening_matches_the_exact_stack(lattice, kind):
 
 def test_bcc_faulting_has_the_factors_of_warren():
     document = sample("P m -3 m", broadening={"faulting": {"lattice": "bcc"}})
-    table = (
-        prepare(model_of(document)).components[0].broadening.faulting.table(np.array([[1, 1, 0], [2, 0, 0], [2, 1, 1]]))
-    )
+    [component] = prepare(model_of(document)).components
+    table = component.broadening.faulting.table(np.array([[1, 1, 0], [2, 0, 0], [2, 1, 1]]))
     assert table[1] * 6 == pytest.approx([2 / (3 * np.sqrt(2)), 4 / 3, 2 / np.sqrt(6)])
 
 
@@ -227,7 +231,8 @@ def test_a_textured_stack_equals_the_textured_crystal_and_has_right_derivatives(
         atoms={"Fe": {"type": "Fe", "x": 0, "y": 0, "z": 0, "b": 0}},
     )
     crystal["patterns"]["lab"]["instrument"]["geometry"] = geometry
-    layers, steps = {"A": {"atoms": [{"type": "Fe"}]}}, [{"from": "A", "to": "A", "height": 7}]
+    layers = {"A": {"atoms": [{"type": "Fe"}]}}
+    steps = [{"from": "A", "to": "A", "height": 7}]
     phase = {
         "kind": "stack",
         "cell": {"a": free(5), "b": 5, "gamma": 120},
@@ -236,12 +241,7 @@ def test_a_textured_stack_equals_the_textured_crystal_and_has_right_derivatives(
         "texture": {"march": free(0.7)},
     }
     stack = {**crystal, "phases": {"s": {**phase, "mean_thickness": 1e6}}}
-    assert r_factor(*(lamella.simulate(model_of(one), (10, 70, 0.01)).y for one in (crystal, stack))) < 0.2
-    assert (
-        max(
-            derivative_errors(
-                model_of({**crystal, "phases": {"s": {**phase, "mean_thickness": 30}}}), (10, 70, 0.02)
-            ).values()
-        )
-        < 5e-3
-    )
+    of_crystal, of_stack = (lamella.simulate(model_of(document), (10, 70, 0.01)).y for document in (crystal, stack))
+    assert r_factor(of_crystal, of_stack) < 0.2
+    thin_stack = {**crystal, "phases": {"s": {**phase, "mean_thickness": 30}}}
+    assert max(derivative_errors(model_of(thin_stack), (10, 70, 0.02)).values()) < 5e-3

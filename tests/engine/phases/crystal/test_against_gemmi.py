@@ -48,10 +48,11 @@ def test_a_cif_gives_the_structure_factors_that_gemmi_finds_in_it(symbol):
     lines = phase.lines(registry.start(), WINDOW)
     small = gemmi.make_small_structure_from_block(gemmi.cif.read_string(text).sole_block())
     small.change_occupancies_to_crystallographic()
-    calculator, operations = gemmi.StructureFactorCalculatorX(small.cell), gemmi.SpaceGroup(symbol).operations()
+    calculator = gemmi.StructureFactorCalculatorX(small.cell)
+    operations = gemmi.SpaceGroup(symbol).operations()
     expected = []
     for hkl in lines.hkl.tolist():
-        family = {tuple(sign * np.array(one.apply_to_hkl(hkl))) for one in operations for sign in (1, -1)}
+        family = {tuple(sign * np.array(operation.apply_to_hkl(hkl))) for operation in operations for sign in (1, -1)}
         amplitude = calculator.calculate_sf_from_small_structure(small, hkl)
         expected.append(len(family) * abs(amplitude / small.cell.volume) ** 2)
     assert len(expected) > 30
@@ -63,7 +64,10 @@ def test_no_reflection_is_lost_or_left_over_when_the_cell_moves(stretch):
     text = CIF.format(*CELLS["C 1 c 1"], "C 1 c 1")
     phase, registry = built(text, cell={"a": free(9.1)})
     phase.lines(registry.start(), WINDOW)
-    vector = np.array([one.value * (stretch if one.name == "c.cell.a" else 1) for one in registry.parameters])
+    vector = registry.start().vector.copy()
+    names = [parameter.name for parameter in registry.parameters]
+    vector[names.index("c.cell.a")] *= stretch
     fresh, fresh_registry = built(text, cell={"a": 9.1 * stretch})
-    moved, expected = phase.lines(Values(vector), WINDOW), fresh.lines(fresh_registry.start(), WINDOW)
+    moved = phase.lines(Values(vector), WINDOW)
+    expected = fresh.lines(fresh_registry.start(), WINDOW)
     assert sorted(moved.hkl.tolist()) == sorted(expected.hkl.tolist())

@@ -42,32 +42,41 @@ def crystal(group, **keys):
     return {"patterns": {"lab": {"instrument": {"wavelength": 1.54}}}, "phases": {"c": phase}}
 
 
+def direct_amplitudes(atom, family, operations, reciprocal_metric, radiation):
+    """Of all images of an atom, for each reflection of a family."""
+    s_squared = family[0] @ reciprocal_metric @ family[0] / 4
+    table = scatterer(Species(atom["type"]), radiation)
+    factor = atom.get("occupancy", 1) * (table.a @ np.exp(-table.b * s_squared) + table.constant)
+    u = np.array([[atom.get(f"u{min(i, j)}{max(i, j)}", 0) for i in "123"] for j in "123"])
+    beta = 2 * np.pi**2 * u * np.sqrt(np.outer(np.diag(reciprocal_metric), np.diag(reciprocal_metric)))
+    operation_by_image = {}
+    for operation in operations:
+        image = np.mod(operation.apply_to_xyz([atom[axis] for axis in "xyz"]), 1)
+        operation_by_image[tuple(np.round(image, 9) % 1)] = operation
+    amplitudes = np.zeros(len(family), dtype=complex)
+    for position, operation in operation_by_image.items():
+        turned = family @ np.array(operation.rot) / gemmi.Op.DEN
+        decay = atom.get("b", 0) * s_squared + np.einsum("ni,ij,nj->n", turned, beta, turned)
+        amplitudes += factor * np.exp(2j * np.pi * family @ position - decay)
+    return amplitudes
+
+
 @pytest.mark.parametrize("group", CELLS)
 def test_intensities_equal_a_direct_sum_over_the_whole_cell_and_all_equivalents(group):
     setup = prepare(model_of(crystal(group)), (10, 70, 0.05))
-    experiment, component = setup.experiments[0], setup.components[0]
+    [experiment] = setup.experiments
+    [component] = setup.components
     lines = experiment.lines(setup.registry.start(), component)
     metric = as_matrix(metric_of(Dual(component.phase.atoms.structure.cell)).value)
-    stars, operations = np.linalg.inv(metric), list(gemmi.SpaceGroup(group).operations())
+    reciprocal_metric = np.linalg.inv(metric)
+    operations = list(gemmi.SpaceGroup(group).operations())
+    radiation = experiment.instrument.radiation
+    atoms = crystal(group)["phases"]["c"]["atoms"].values()
     expected = []
-    for hkl in lines.hkl:
-        family = np.unique(
-            [sign * np.array(one.apply_to_hkl(hkl.tolist())) for one in operations for sign in (1, -1)], axis=0
-        )
-        s_squared, amplitudes = hkl @ stars @ hkl / 4, np.zeros(len(family), dtype=complex)
-        for atom in crystal(group)["phases"]["c"]["atoms"].values():
-            table = scatterer(Species(atom["type"]), experiment.instrument.radiation)
-            factor = atom.get("occupancy", 1) * (table.a @ np.exp(-table.b * s_squared) + table.constant)
-            u = np.array([[atom.get(f"u{min(i, j)}{max(i, j)}", 0) for i in "123"] for j in "123"])
-            beta = 2 * np.pi**2 * u * np.sqrt(np.outer(np.diag(stars), np.diag(stars)))
-            images = {
-                tuple(np.round(np.mod(one.apply_to_xyz([atom[axis] for axis in "xyz"]), 1), 9) % 1): one
-                for one in operations
-            }
-            for position, one in images.items():
-                turned = family @ np.array(one.rot) / 24
-                decay = atom.get("b", 0) * s_squared + np.einsum("ni,ij,nj->n", turned, beta, turned)
-                amplitudes += factor * np.exp(2j * np.pi * family @ position - decay)
+    for hkl in lines.hkl.tolist():
+        equivalents = np.array([operation.apply_to_hkl(hkl) for operation in operations])
+        family = np.unique(np.vstack([equivalents, -equivalents]), axis=0)
+        amplitudes = sum(direct_amplitudes(atom, family, operations, reciprocal_metric, radiation) for atom in atoms)
         expected.append(np.sum(abs(amplitudes) ** 2) / np.linalg.det(metric))
     assert len(expected) > 10
     assert lines.weight.value == pytest.approx(expected, rel=1e-6, abs=1e-9)
@@ -83,7 +92,8 @@ def test_every_derivative_matches_finite_differences(group):
 
 
 def marked(document):
-    return {one.name for one in prepare(model_of(document)).registry.parameters if one.freedom.value == "marked"}
+    parameters = prepare(model_of(document)).registry.parameters
+    return {parameter.name for parameter in parameters if parameter.freedom.value == "marked"}
 
 
 def test_site_symmetry_and_a_floating_origin_limit_what_is_marked():
@@ -92,15 +102,16 @@ def test_site_symmetry_and_a_floating_origin_limit_what_is_marked():
         "O": {"type": "O", "x": "1/3", "y": "2/3", "z": 0.38},
     }
     phase = {"kind": "crystal", "space_group": 186, "cell": {"a": 3.25, "c": 5.2}, "atoms": atoms}
-    found = marked({"phases": {"w": {**phase, "refine": ["coordinates", "anisotropic"]}}})
-    assert found == {"w.O.z", "w.O.u11", "w.O.u33", "w.Zn.u11", "w.Zn.u33"}
+    names = marked({"phases": {"w": {**phase, "refine": ["coordinates", "anisotropic"]}}})
+    assert names == {"w.O.z", "w.O.u11", "w.O.u33", "w.Zn.u11", "w.Zn.u33"}
 
 
 @pytest.mark.parametrize(
     ("group", "tied"), [("R 3 c:R", ["b", "c", "beta", "gamma"]), ("P 61 2 2", ["b"]), ("P 1 1 21/n", [])]
 )
 def test_cell_parameters_that_follow_others_are_reported_and_constant_ones_are_not(group, tied):
-    names = [one.name for one in prepare(model_of(crystal(group))).registry.derived if ".cell." in one.name]
+    derived = prepare(model_of(crystal(group))).registry.derived
+    names = [quantity.name for quantity in derived if ".cell." in quantity.name]
     assert names == [f"c.cell.{name}" for name in (*tied, "volume")]
 
 
@@ -120,15 +131,17 @@ def test_an_unfaulted_stack_gives_its_crystal_on_the_same_scale():
 
 
 def test_a_mixture_of_a_faulted_stack_and_a_crystal_gives_its_weights_and_runs_again():
-    files, truth, start = {"si.cif": SILICON}, diamond(0.7), diamond(0.5)
+    files = {"si.cif": SILICON}
+    truth = diamond(0.7)
+    start = diamond(0.5)
     truth["phases"]["silicon"] = {"kind": "crystal", "file": "si.cif", "cell": {"a": 5.44}, "broadening": {"size": 800}}
     truth["patterns"]["lab"]["scales"] = {"diamond": 9, "silicon": 1}
     start["phases"]["silicon"] = {"kind": "crystal", "file": "si.cif", "refine": ["b"]}
     result = fit(start, counts(lamella.simulate(model_of(truth, files), (20, 130, 0.02))), files)
-    found = {name: one["value"] for name, one in result.summary["parameters"].items()}
-    assert [found["pa"], found["silicon.Si1.b"]] == pytest.approx([0.7, 0.5], abs=0.02)
-    assert found["silicon.cell.a"] == pytest.approx(5.44, abs=1e-4)
-    assert [one["formula"] for one in result.summary["phases"]] == ["C", "Si"]
+    refined = {name: estimate["value"] for name, estimate in result.summary["parameters"].items()}
+    assert [refined["pa"], refined["silicon.Si1.b"]] == pytest.approx([0.7, 0.5], abs=0.02)
+    assert refined["silicon.cell.a"] == pytest.approx(5.44, abs=1e-4)
+    assert [phase["formula"] for phase in result.summary["phases"]] == ["C", "Si"]
     assert result.summary["phases"][1]["weight_percent"] == pytest.approx(100 * 2.317 / (2.317 + 9 * 3.521), abs=0.1)
     again = model_of(result.model_text, dict(result.inputs)).edited({("analysis", "iterations"): 0})
     assert lamella.run(again).summary["rwp"] == pytest.approx(result.summary["rwp"], rel=1e-6)

@@ -17,18 +17,23 @@ from lamella_ui.analyses.result_page import result_html
 from support.magnetic_cases import BANK, simulated_model
 from support.toolkit import counts, derivative_errors, fit, free, model_of, r_factor
 
-CELL, PLACE, MOMENT = [5.1, 6.2, 4.3, 90, 104, 90], [0.12, 0.3, 0.21], [1.5, -0.8, 2.2]
-REACTOR, SPAN = {"radiation": "neutron", "wavelength": 2.4, "profile": {"w": 0.1}}, (8, 100, 0.1)
+CELL = [5.1, 6.2, 4.3, 90, 104, 90]
+POSITION = [0.12, 0.3, 0.21]
+MOMENT = [1.5, -0.8, 2.2]
+REACTOR = {"radiation": "neutron", "wavelength": 2.4, "profile": {"w": 0.1}}
+SPAN = (8, 100, 0.1)
 
 
 def oxide(number=lambda value: value, size=1.0, **magnetic):
     """k = (0, 0, ½), with a screw axis that keeps the direction of time."""
-    moment = {axis: number(size * one) for axis, one in zip("xyz", MOMENT, strict=True)}
+    moment = {axis: number(size * component) for axis, component in zip("xyz", MOMENT, strict=True)}
     return {
         "kind": "crystal",
         "space_group": "P 1 21 1",
-        "cell": {key: number(CELL[at]) for key, at in (("a", 0), ("b", 1), ("c", 2), ("beta", 4))},
-        "atoms": {"Fe": {"type": "Fe3+", "x": number(PLACE[0]), "y": PLACE[1], "z": PLACE[2], "b": number(0.5)}},
+        "cell": {key: number(CELL[index]) for key, index in (("a", 0), ("b", 1), ("c", 2), ("beta", 4))},
+        "atoms": {
+            "Fe": {"type": "Fe3+", "x": number(POSITION[0]), "y": POSITION[1], "z": POSITION[2], "b": number(0.5)}
+        },
         "magnetic": {
             "basis": "a,b,2c",
             "operators": ["x,y,z+1,-1", "-x,y+1/2,-z,+1"],
@@ -46,17 +51,21 @@ def test_magnetic_intensities_match_a_direct_sum_over_the_whole_sphere():
     phases, registry = build_phases(model_of(document(oxide())))
     lines = phases["p"].magnetic.lines(registry.start(), Window(Radiation("neutron"), np.array([0.05, 0.6])))
     axes = axes_of(np.array(CELL))
-    first, turn = axes @ (np.array(MOMENT) / CELL[:3]), np.array([-1, 1, -1])
-    atoms = [(np.array(PLACE), first), (PLACE * turn + [0, 0.5, 0], first * turn)]
-    atoms += [(np.add(place, [0, 0, 1]), -moment) for place, moment in atoms]
+    listed = axes @ (np.array(MOMENT) / CELL[:3])
+    turn = np.array([-1, 1, -1])
+    atoms = [(np.array(POSITION), listed), (POSITION * turn + [0, 0.5, 0], listed * turn)]
+    atoms += [(np.add(position, [0, 0, 1]), -moment) for position, moment in atoms]
     hkl = np.array(list(itertools.product(range(-7, 8), repeat=3))) * [1, 1, 0.5]
     q = hkl @ np.linalg.inv(axes)
     d_star = np.linalg.norm(q, axis=1)
-    hkl, q, d_star = (one[(d_star > 0.05) & (d_star < 0.6)] for one in (hkl, q, d_star))
-    wave = sum(np.outer(np.exp(2j * np.pi * hkl @ place), moment) for place, moment in atoms)
-    across = np.sum(np.abs(np.cross(wave, q / d_star[:, None])) ** 2, axis=1)
+    inside = (d_star > 0.05) & (d_star < 0.6)
+    hkl = hkl[inside]
+    q = q[inside]
+    d_star = d_star[inside]
+    structure_factor = sum(np.outer(np.exp(2j * np.pi * hkl @ position), moment) for position, moment in atoms)
+    perpendicular_squared = np.sum(np.abs(np.cross(structure_factor, q / d_star[:, None])) ** 2, axis=1)
     factor = 2.695 * periodictable.Fe.magnetic_ff[3].j0_Q(2 * np.pi * d_star) * np.exp(-0.5 * d_star**2 / 4)
-    direct = across * factor**2 / (2 * np.linalg.det(axes)) ** 2
+    direct = perpendicular_squared * factor**2 / (2 * np.linalg.det(axes)) ** 2
     bins = np.linspace(0.05, 0.6, 80)
     ours = np.histogram(lines.d_star.value, bins, weights=lines.weight.value)[0]
     assert ours == pytest.approx(np.histogram(d_star, bins, weights=direct)[0], rel=1e-6, abs=1e-12)
@@ -84,7 +93,8 @@ def test_cerium_has_a_form_factor_with_an_orbital_part_and_a_user_can_give_anoth
     assert factors[0] == pytest.approx(1, abs=0.01)
     assert 1 > factors[1] > 0.8 > factors[2] > 0.45
     point = oxide(form_factors={"Fe": {"j0": [0, 0, 0, 0, 0, 0, 1]}})
-    assert r_factor(*(lamella.simulate(model_of(document(one)), SPAN).y for one in (oxide(), point))) > 5
+    tabulated, flat = (lamella.simulate(model_of(document(phase)), SPAN).y for phase in (oxide(), point))
+    assert r_factor(tabulated, flat) > 5
 
 
 def test_a_moment_is_refined_though_its_direction_cannot_be_seen_and_idle_images_are_reported():
@@ -109,18 +119,22 @@ def test_the_irreps_of_the_thesis_give_its_magnetic_groups():
     summary = lamella.run(simulated_model(k=[1, 0, 0])).summary
     assert (summary["best"]["irreps"], summary["best"]["bns"]) == (["mY2-"], "62.455")
     irreps = summary["magnetic_search"]["rankings"][0]["irreps"]
-    assert (len(irreps), sum(one["modes"] for one in irreps)) == (16, 216)
+    assert len(irreps) == 16
+    assert sum(irrep["modes"] for irrep in irreps) == 216
     even = ["-x,y,z,+1", "x,-y+1/2,z+1/2,-1", "-x,-y,-z,+1", "x+1/2,y+1/2,z,-1"]
     best = lamella.run(simulated_model(even, k=[1, 0, 0])).summary["best"]
     assert (best["irreps"], best["bns"]) == (["mY1+"], "53.335")
 
 
 def test_a_series_gives_the_critical_temperature_and_exponent():
-    kelvin, files = [10, 40, 60, 75, 85, 92, 100, 120, 140], {}
-    for at in kelvin:
-        size = (1 - at / 95) ** 0.33 if at < 95 else 1e-6
-        files[f"{at}.xy"] = counts(lamella.simulate(model_of(document(oxide(size=size))), SPAN), at)
-    series = {"kind": "series", "variable": "T (K)", "patterns": [{"file": f"{at}.xy", "at": at} for at in kelvin]}
+    files = {}
+    patterns = []
+    for kelvin in (10, 40, 60, 75, 85, 92, 100, 120, 140):
+        size = (1 - kelvin / 95) ** 0.33 if kelvin < 95 else 1e-6
+        truth = lamella.simulate(model_of(document(oxide(size=size))), SPAN)
+        files[f"{kelvin}.xy"] = counts(truth, seed=kelvin)
+        patterns.append({"file": f"{kelvin}.xy", "at": kelvin})
+    series = {"kind": "series", "variable": "T (K)", "patterns": patterns}
     result = lamella.run(model_of(document(oxide() | {"refine": ["moments"]}) | {"analysis": series}, files))
     law = result.summary["series"]["power_laws"]["p.Fe.moment"]
     for key, truth, largest_esd in (("critical_temperature", 95, 0.5), ("exponent", 0.33, 0.01)):

@@ -54,7 +54,8 @@ def test_an_expression_that_repeats_the_site_symmetry_is_kept():
 
 def test_atoms_on_one_position_both_receive_the_displacement_they_share():
     def solution(b, **keys):
-        return rutile(metals={one: atom(one, 0, 0, 0, occupancy=0.5, b=b) for one in ("Ti", "Sn")}, **keys)
+        metals = {element: atom(element, 0, 0, 0, occupancy=0.5, b=b) for element in ("Ti", "Sn")}
+        return rutile(metals=metals, **keys)
 
     _, atoms = refined(solution(1.5), solution(0.3, refine=["b"]))
     assert atoms["Sn"].b == atoms["Ti"].b == pytest.approx(1.5, abs=0.05)

@@ -14,12 +14,14 @@ from lamella.symmetry.supercell import Supercell
 from lamella_ui.analyses.result_page import result_html
 from support.toolkit import counts, derivative_errors, fit, free, model_of
 
-A, TILT, SPAN = 3.9, 0.03, (15, 110, 0.05)
+A = 3.9
+TILT = 0.03
+SPAN = (15, 110, 0.05)
 
 
 def cif(group, cell, *atoms):
     tags = ("length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma")
-    head = "".join(f"_cell_{tag} {one}\n" for tag, one in zip(tags, (*cell, 90, 90, 90), strict=True))
+    head = "".join(f"_cell_{tag} {value}\n" for tag, value in zip(tags, (*cell, 90, 90, 90), strict=True))
     loop = "".join(f"_atom_site_{tag}\n" for tag in ("label", "fract_x", "fract_y", "fract_z", "B_iso_or_equiv"))
     rows = "".join(f"{atom} 0.6\n" for atom in atoms)
     return f"data_x\n{head}_space_group_name_H-M_alt '{group}'\nloop_\n{loop}{rows}".encode()
@@ -76,14 +78,17 @@ def test_derivatives_match_finite_differences():
 def test_the_derivatives_of_the_strain_match_finite_differences():
     cell = dict(zip(("a", "b", "c", "alpha", "beta", "gamma"), map(free, (3.8, 4, 7.9, 88, 91, 93)), strict=True))
     setup = prepare(model_of(document({**BARE, "space_group": "P1", "basis": "a,b,2c", "cell": cell}), FILES), SPAN)
-    phase, start = setup.components[0].phase, setup.registry.start()
+    phase = setup.components[0].phase
+    start = setup.registry.start()
 
     def strain(values):
         return phase.child.strain(phase.lattice.metric(values)[np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])])
 
     for index in setup.components[0].uses:
         step = np.eye(len(start.vector))[index] * 1e-5
-        numeric = (strain(Values(start.vector + step)).value - strain(Values(start.vector - step)).value) / 2e-5
+        above = strain(Values(start.vector + step)).value
+        below = strain(Values(start.vector - step)).value
+        numeric = (above - below) / 2e-5
         np.testing.assert_allclose(strain(Values(start.vector, [index])).on((index,))[0], numeric, atol=1e-8)
 
 
@@ -94,7 +99,7 @@ def test_a_tilt_is_refined_from_zero_and_written_back(data):
     assert abs(tilt["value"] - AMPLITUDE) < 4 * tilt["esd"] < 0.01
     assert modes["true_group"]["number"] == 140
     written = model_of(result.model_text, result.inputs).section.phases["p"]
-    assert [abs(one) for one in written.amplitudes.values()] == pytest.approx([tilt["value"]])
+    assert [abs(amplitude) for amplitude in written.amplitudes.values()] == pytest.approx([tilt["value"]])
     assert set(written.b_of) == {"Sr", "Ti", "O"}
     structure = read_structure(result.outputs()["structures.cif"], "out.cif")
     assert structure.group.name == "I 4/m c m"
@@ -115,7 +120,7 @@ def test_every_mode_of_a_polar_group_gets_an_esd():
     shifts = np.array([0, 0.04, 0.1, 0.11, 0.11]) * A
     modes = summary["phases"][0]["modes"]
     assert modes["total"]["value"] == pytest.approx(np.linalg.norm(shifts - shifts.mean()), abs=0.005)
-    assert all(0 < one["esd"] < 0.02 for one in modes["amplitudes"].values())
+    assert all(0 < amplitude["esd"] < 0.02 for amplitude in modes["amplitudes"].values())
 
 
 def test_a_written_section_gives_the_pattern_of_its_displacements():
@@ -124,11 +129,11 @@ def test_a_written_section_gives_the_pattern_of_its_displacements():
     cell = Supercell.of(parent, subgroup.lattice)
     allowed = cell.allowed(subgroup)
     pattern = (allowed @ np.random.default_rng(2).normal(0, 0.2, allowed.shape[1])).reshape(-1, 3)
-    places = cell.fractions + pattern / (2 * A)
-    atoms = [
-        f"{parent.sites[site].label}{at} {x:.8f} {y:.8f} {z:.8f}"
-        for at, (site, (x, y, z)) in enumerate(zip(cell.sites, places @ subgroup.lattice / 2, strict=True))
-    ]
+    positions = (cell.fractions + pattern / (2 * A)) @ subgroup.lattice / 2
+    atoms = []
+    for index, (x, y, z) in enumerate(positions):
+        label = parent.sites[cell.sites[index]].label
+        atoms.append(f"{label}{index} {x:.8f} {y:.8f} {z:.8f}")
     plain = pattern_of({"kind": "crystal", "file": "p1.cif"}, {"p1.cif": cif("P 1", [2 * A] * 3, *atoms)})
     written = pattern_of(phase_section("cubic.cif", parent, subgroup, pattern, np.zeros((3, 3))))
     np.testing.assert_allclose(written.y, plain.y, atol=1e-4 * plain.y.max())
@@ -137,10 +142,12 @@ def test_a_written_section_gives_the_pattern_of_its_displacements():
 def test_two_tilts_about_one_axis_meet_in_a_tetragonal_subgroup():
     result = decomposed(anti=CHILD, phase={**CHILD, "child": "phase.cif"})
     (common,) = result.summary["common"]
-    first, second = ({name: one["value"] for name, one in side["irreps"].items()} for side in common["modes"])
+    first, second = (side["irreps"] for side in common["modes"])
     assert common["number"] == 127
-    assert (first["R4+"], first["M3+"]) == pytest.approx((AMPLITUDE * 2**0.5, 0), abs=1e-4)
-    assert (second["R4+"], second["M3+"]) == pytest.approx((0, 8**0.5 * 2 * 0.02 * A), abs=1e-4)
+    assert first["R4+"]["value"] == pytest.approx(AMPLITUDE * 2**0.5, abs=1e-4)
+    assert first["M3+"]["value"] == pytest.approx(0, abs=1e-4)
+    assert second["R4+"]["value"] == pytest.approx(0, abs=1e-4)
+    assert second["M3+"]["value"] == pytest.approx(8**0.5 * 2 * 0.02 * A, abs=1e-4)
     assert "highest common subgroup" in result_html(result)
 
 

@@ -25,7 +25,9 @@ K .25 .25 .25 1
 Pt 0 0 0 1
 Cl .24 0 0 1
 """
-FILES, BOND, SPAN = {"parent.cif": PARENT}, 2.34, (15, 90, 0.05)
+FILES = {"parent.cif": PARENT}
+BOND = 2.34
+SPAN = (15, 90, 0.05)
 MONOCLINIC = {
     "kind": "distorted",
     "parent": "parent.cif",
@@ -39,8 +41,12 @@ def listed(phase):
     return lamella.run(model_of({"phases": {"p": phase}, "analysis": {"kind": "modes"}}, FILES))
 
 
-def turns():
-    return [name for name in listed(MONOCLINIC).summary["phases"][0]["modes"]["amplitudes"] if ".turn." in name]
+def mode_names(phase):
+    return list(listed(phase).summary["phases"][0]["modes"]["amplitudes"])
+
+
+def turns(phase):
+    return [name for name in mode_names(phase) if ".turn." in name]
 
 
 def document(phase):
@@ -48,13 +54,15 @@ def document(phase):
 
 
 def test_an_octahedron_on_a_centre_has_three_turns_and_breathes():
-    names = listed(MONOCLINIC).summary["phases"][0]["modes"]["amplitudes"]
-    assert (len(turns()), sum("breathing" in name for name in names), len(names)) == (3, 1, 7)
+    names = mode_names(MONOCLINIC)
+    assert len(turns(MONOCLINIC)) == 3
+    assert sum("breathing" in name for name in names) == 1
+    assert len(names) == 7
 
 
 def test_large_turns_in_a_strained_cell_keep_the_octahedra_regular():
     cell = {"a": 6.7, "b": 7.0, "c": 9.9, "beta": 92}
-    phase = MONOCLINIC | {"cell": cell, "amplitudes": dict(zip(turns(), (1.5, -1.1, 0.9), strict=True))}
+    phase = MONOCLINIC | {"cell": cell, "amplitudes": dict(zip(turns(MONOCLINIC), (1.5, -1.1, 0.9), strict=True))}
     child = gemmi.make_small_structure_from_block(gemmi.cif.read_string(listed(phase).outputs()["structures.cif"])[0])
     sites = child.get_all_unit_cell_sites()
     centre = next(site.fract for site in sites if site.element.name == "Pt")
@@ -67,8 +75,8 @@ def test_large_turns_in_a_strained_cell_keep_the_octahedra_regular():
 
 
 def test_derivatives_by_turns_breathing_and_cell_match_finite_differences():
-    names = listed(MONOCLINIC).summary["phases"][0]["modes"]["amplitudes"]
-    amplitudes = {name: free(0.1 + 0.15 * at) for at, name in enumerate(names)}
+    names = mode_names(MONOCLINIC)
+    amplitudes = {name: free(0.1 + 0.15 * index) for index, name in enumerate(names)}
     cell = {"a": free(6.8), "b": free(6.95), "c": free(9.8), "beta": free(91)}
     errors = derivative_errors(model_of(document(MONOCLINIC | {"cell": cell, "amplitudes": amplitudes}), FILES), SPAN)
     assert len(errors) == 11
@@ -78,7 +86,7 @@ def test_derivatives_by_turns_breathing_and_cell_match_finite_differences():
 @pytest.fixture(scope="module")
 def tilted():
     phase = {**MONOCLINIC, "space_group": "P 4/m n c", "cell": {"a": 6.86, "c": 9.83}}
-    [turn] = (name for name in listed(phase).summary["phases"][0]["modes"]["amplitudes"] if ".turn." in name)
+    [turn] = turns(phase)
     return counts(lamella.simulate(model_of(document(phase | {"amplitudes": {turn: 0.8}}), FILES), SPAN))
 
 
@@ -88,7 +96,8 @@ def test_a_search_over_rigid_modes_finds_the_tilt(tilted, kind):
     summary = fit(document({"kind": "crystal", "file": "parent.cif"}) | {"analysis": search}, tilted, FILES).summary
     assert summary["best"]["number"] == 128
     amplitudes = summary["phases"][0]["modes"]["amplitudes"]
-    assert [abs(one["value"]) for name, one in amplitudes.items() if ".turn." in name] == pytest.approx([0.8], abs=0.01)
+    tilts = [abs(amplitude["value"]) for name, amplitude in amplitudes.items() if ".turn." in name]
+    assert tilts == pytest.approx([0.8], abs=0.01)
 
 
 def test_an_unknown_centre_is_refused():

@@ -11,7 +11,8 @@ from support.particle_cases import FILES, TUBE, curve, document, phase_of, r_bet
 from support.toolkit import columns, counts, derivative_errors, fit, free, model_of
 
 CIFS = FILES | starter_cifs()
-SMALL, WIDE = (0.005, 0.6, 0.002), (0.8, 8, 0.01)
+SMALL = (0.005, 0.6, 0.002)
+WIDE = (0.8, 8, 0.01)
 
 
 def cut(file, shape, size, **keys):
@@ -23,16 +24,16 @@ def intensity(phase, span=WIDE, function="I(Q)", **instrument):
 
 
 def xyz(elements, points):
-    return (
-        f"{len(points)}\n\n" + "".join(f"{e} {x} {y} {z}\n" for e, (x, y, z) in zip(elements, points, strict=True))
-    ).encode()
+    rows = "".join(f"{element} {x} {y} {z}\n" for element, (x, y, z) in zip(elements, points, strict=True))
+    return f"{len(points)}\n\n{rows}".encode()
 
 
 @pytest.mark.parametrize("radiation", ["xray", "neutron", "electron"])
 @pytest.mark.parametrize("method", ["debye", "hkl"])
 def test_a_random_cluster_with_correlated_motion_matches_a_plain_double_sum(radiation, method):
     points = np.indices((3, 3, 3)).reshape(3, -1).T * 2.6 + np.random.default_rng(1).normal(0, 0.3, (27, 3))
-    elements, b = np.array(["Ti", "O", "Ni"] * 9), np.array([0.5, 1.2, 0.8] * 9)
+    elements = np.array(["Ti", "O", "Ni"] * 9)
+    b = np.array([0.5, 1.2, 0.8] * 9)
     phase = {
         "kind": "particle",
         "file": "a.xyz",
@@ -41,8 +42,10 @@ def test_a_random_cluster_with_correlated_motion_matches_a_plain_double_sum(radi
         "method": method,
     }
     ours = curve(phase, (0, 20, 0.05), files={"a.xyz": xyz(elements, points)}, radiation=radiation, qdamp=0.05)
-    q, r = ours.x[:, None, None], np.linalg.norm(points[:, None] - points, axis=2) + np.eye(27)
-    f = FactorTable.of(list(map(Species, elements.tolist())), Radiation(radiation)).at((ours.x / 4 / np.pi) ** 2)[0].T
+    q = ours.x[:, None, None]
+    r = np.linalg.norm(points[:, None] - points, axis=2) + np.eye(27)
+    table = FactorTable.of(list(map(Species, elements.tolist())), Radiation(radiation))
+    f = table.at((ours.x / 4 / np.pi) ** 2)[0].T
     damping = np.exp(-(b[:, None] + b) / (16 * np.pi**2) * (1 - 1 / r**2) * q**2 - (0.05 * r) ** 2 / 2)
     terms = np.where(np.eye(27), 1, np.sinc(q * r / np.pi) * damping)
     assert ours.y == pytest.approx(np.einsum("qi,qij,qj->q", f, terms, f), rel=1e-3 if method == "debye" else 5e-3)
@@ -51,14 +54,19 @@ def test_a_random_cluster_with_correlated_motion_matches_a_plain_double_sum(radi
 @pytest.mark.parametrize("case", ["benzene", "quantum-dot"])
 @pytest.mark.parametrize("span", [SMALL, WIDE])
 def test_reflections_of_a_supercell_match_the_debye_equation(case, span):
-    assert r_between(*(intensity(phase_of(case, method=one), span) for one in ("debye", "hkl"))) < 1
+    by_debye = intensity(phase_of(case, method="debye"), span)
+    by_reflections = intensity(phase_of(case, method="hkl"), span)
+    assert r_between(by_debye, by_reflections) < 1
 
 
 def test_the_intensity_does_not_depend_on_the_supercell():
     setup = prepare(model_of(document(phase_of("benzene", method="hkl")), FILES), WIDE)
-    phase, values, q = setup.components[0].phase, setup.registry.start(), np.arange(*WIDE)
-    first, second = (replace(phase, padding=one).interference(values, Radiation("xray"), q).value for one in (1, 1.73))
-    assert 0 < r_between(first, second) < 0.05
+    phase = setup.components[0].phase
+    values = setup.registry.start()
+    q = np.arange(*WIDE)
+    tight = replace(phase, padding=1).interference(values, Radiation("xray"), q).value
+    padded = replace(phase, padding=1.73).interference(values, Radiation("xray"), q).value
+    assert 0 < r_between(tight, padded) < 0.05
 
 
 def test_the_dot_has_its_895_atoms_and_scatters_forwards_as_their_electrons_squared():
@@ -84,15 +92,17 @@ def test_a_shape_without_a_centre_is_the_mean_of_cuts_about_many(phase):
 
 
 def test_a_size_distribution_is_the_lognormal_mean_over_sizes():
-    z = np.linspace(-4, 5, 37)
-    each = [intensity(cut("nickel", "sphere", 16 * np.exp(0.2 * one))) for one in z]
-    mean = np.exp(-z * z / 2) @ each / np.exp(-z * z / 2).sum()
+    deviates = np.linspace(-4, 5, 37)
+    by_size = [intensity(cut("nickel", "sphere", size)) for size in 16 * np.exp(0.2 * deviates)]
+    weights = np.exp(-(deviates**2) / 2)
+    mean = weights @ by_size / weights.sum()
     assert intensity(cut("nickel", "sphere", 16, size_spread=0.2)) == pytest.approx(mean, rel=0.01)
 
 
 @pytest.mark.parametrize("method", ["debye", "hkl"])
 def test_a_periodic_fibril_agrees_with_a_long_finite_one(method):
-    length, section = 24 * 6.879, {"size": 14, "size_y": 20}
+    length = 24 * 6.879
+    section = {"size": 14, "size_y": 20}
     finite = phase_of("fibril", shape="box", size_z=length, length=None, centre=[0, 0, 0.01], method="debye", **section)
     periodic = phase_of("fibril", length=length, method=method, **section)
     assert r_between(intensity(finite), intensity(periodic)) < 2
@@ -106,7 +116,8 @@ def test_graphene_has_the_asymmetric_bands_of_warren(method):
         (2.4, 4, 0.005),
         radiation="neutron",
     )
-    foot, top = 4 * np.pi / (3**0.5 * 2.464), layer.argmax()
+    foot = 4 * np.pi / (3**0.5 * 2.464)
+    top = layer.argmax()
     assert 0 < q[top] - foot < 0.015
     assert layer[top - 30] - layer[0] < 0.05 * (layer[top + 30] - layer[0])
     # Beyond the foot, the band and the layer's own 00 rod fall as 1/(Q√(Q² − foot²)) and 1/Q².
@@ -117,28 +128,29 @@ def test_graphene_has_the_asymmetric_bands_of_warren(method):
 
 @pytest.mark.parametrize("layers", [4, 8, 16])
 def test_the_basal_width_of_a_stack_follows_its_height(layers):
-    q, stack = np.arange(1.2, 2.4001, 0.002), {"spacing": 3.44, "layers": layers, "spread": 0}
+    q = np.arange(1.2, 2.4001, 0.002)
+    stack = {"spacing": 3.44, "layers": layers, "spread": 0}
     y = intensity(phase_of("turbostratic", turbostratic=stack, b=0), (1.2, 2.4, 0.002), radiation="neutron") * q * q
     assert q[y.argmax()] == pytest.approx(2 * np.pi / 3.44, abs=0.004)
     assert np.ptp(q[y > y.max() / 2]) == pytest.approx(0.886 * 2 * np.pi / (3.44 * layers), rel=0.05)
 
 
 def test_a_stack_is_the_mean_of_layers_that_are_really_shifted():
-    random, size, each = np.random.default_rng(1), 30.0, []
+    random = np.random.default_rng(1)
+    size = 30.0
     lattice = np.array([[2.464, 0, 0], [-1.232, 2.13389, 0]])
-    sheet = ((np.indices((25, 25)).reshape(2, -1).T - 12) @ lattice)[:, None] + [[0, 0, 0], [0, 1.42259, 0]]
+    cell_origins = (np.indices((25, 25)).reshape(2, -1).T - 12) @ lattice
+    sheet = (cell_origins[:, None] + [[0, 0, 0], [0, 1.42259, 0]]).reshape(-1, 3)
+    listed = {"kind": "particle", "file": "a", "b": 0.4}
+    intensities = []
     for _ in range(30):
-        layers = [sheet.reshape(-1, 3) + random.random(2) @ lattice + [0, 0, 3.44 * at] for at in range(3)]
-        points = np.vstack([one[np.hypot(*one[:, :2].T) < size / 2] for one in layers])
-        each.append(
-            curve(
-                {"kind": "particle", "file": "a", "b": 0.4},
-                (0.3, 2.5, 0.02),
-                files={"a": xyz("C" * len(points), points)},
-            ).y
-        )
+        layers = [sheet + random.random(2) @ lattice + [0, 0, 3.44 * index] for index in range(3)]
+        points = np.vstack(layers)
+        points = points[np.hypot(points[:, 0], points[:, 1]) < size / 2]
+        files = {"a": xyz(["C"] * len(points), points)}
+        intensities.append(curve(listed, (0.3, 2.5, 0.02), files=files).y)
     stack = phase_of("turbostratic", length=size, turbostratic={"spacing": 3.44, "layers": 3, "spread": 0})
-    assert intensity(stack, (0.3, 2.5, 0.02)) == pytest.approx(np.mean(each, axis=0), rel=0.03)
+    assert intensity(stack, (0.3, 2.5, 0.02)) == pytest.approx(np.mean(intensities, axis=0), rel=0.03)
 
 
 def test_aligned_molecules_match_an_integral_over_their_directions():
@@ -146,10 +158,14 @@ def test_aligned_molecules_match_an_integral_over_their_directions():
     phase = {"kind": "particle", "file": "a", "texture": {"march": 1.6}}
     ours = curve(phase, (2, 8, 0.25), files={"a": xyz("C" * 6, points)}, radiation="neutron")
     cosine, weights = np.polynomial.legendre.leggauss(60)
-    along = np.cos(np.linspace(0, 2 * np.pi, 90, endpoint=False)[:, None] - np.arctan2(*points.T[1::-1])) * 1.39
-    waves = np.exp(1j * np.multiply.outer(np.outer(ours.x, np.sqrt(1 - cosine**2)), along)).sum(axis=-1)
+    turns = np.linspace(0, 2 * np.pi, 90, endpoint=False)
+    azimuths = np.arctan2(points[:, 1], points[:, 0])
+    projections = 1.39 * np.cos(turns[:, None] - azimuths)
+    q_in_plane = np.outer(ours.x, np.sqrt(1 - cosine**2))
+    amplitudes = 6.648 * np.exp(1j * np.multiply.outer(q_in_plane, projections)).sum(axis=-1)
     density = (1.6**2 * cosine**2 + (1 - cosine**2) / 1.6) ** -1.5
-    assert ours.y == pytest.approx(6.648**2 * (np.abs(waves) ** 2).mean(axis=-1) @ (density * weights) / 2, rel=0.02)
+    expected = (np.abs(amplitudes) ** 2).mean(axis=-1) @ (density * weights) / 2
+    assert ours.y == pytest.approx(expected, rel=0.02)
 
 
 MOTION = {"b": free(0.7), "delta1": free(0.3), "delta2": free(1.0)}
@@ -192,10 +208,15 @@ def test_derivatives_match_finite_differences(phase, function, within):
 
 @pytest.mark.parametrize("function", ["G(r)", "S(Q)", "I(Q)"])
 def test_a_crystal_scatters_like_a_particle_larger_than_the_instrument_sees(function):
-    keys = {"qdamp": 0.06, "qmin": 1.0} if function == "G(r)" else {"qdamp": 0.06}
+    keys = {"qdamp": 0.06}
+    span = (2, 20, 0.02)
+    if function == "G(r)":
+        keys["qmin"] = 1.0
+        span = (1, 12, 0.02)
     # Qdamp smooths a crystal's form factors too, and not a particle's. Those of neutrons are level.
-    keys |= {"radiation": "neutron"} if function == "I(Q)" else {}
-    span, common = (1, 12, 0.02) if function == "G(r)" else (2, 20, 0.02), {"file": "halite.cif", "delta2": 1.5}
+    if function == "I(Q)":
+        keys["radiation"] = "neutron"
+    common = {"file": "halite.cif", "delta2": 1.5}
     # The overlap of a sphere is 1 − 1.5·r/D, and so a size of 4D/3 to first order.
     bulk = intensity({"kind": "crystal", **common, "broadening": {"size": 400}}, span, function, **keys)
     particle = intensity({"kind": "particle", **common, "shape": "sphere", "size": 300}, span, function, **keys)
@@ -262,12 +283,11 @@ def test_a_mixture_of_a_particle_and_a_crystal_returns_its_weights(function):
 
     truth = mixture(35, scales={"nano": 0.6 / 3.893, "bulk": 0.4 / 3.985})
     pattern = lamella.simulate(model_of(truth, CIFS), (1, 30, 0.04) if function else (15, 100, 0.04))
-    noisy = pattern.y + np.random.default_rng(1).normal(0, 0.01 * pattern.y.max(), len(pattern.y))
-    data = (
-        "".join(f"{x} {y}\n" for x, y in zip(pattern.x, noisy, strict=True)).encode()
-        if function
-        else counts(pattern, peak=10**5)
-    )
+    if function:
+        noisy = pattern.y + np.random.default_rng(1).normal(0, 0.01 * pattern.y.max(), len(pattern.y))
+        data = "".join(f"{x} {y}\n" for x, y in zip(pattern.x, noisy, strict=True)).encode()
+    else:
+        data = counts(pattern, peak=10**5)
     summary = fit(mixture(28), data, CIFS).summary
     assert summary["phases"][0]["weight_percent"] == pytest.approx(60, abs=1)
     assert summary["parameters"]["nano.size"]["value"] == pytest.approx(35, rel=0.03)
