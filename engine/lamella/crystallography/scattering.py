@@ -137,7 +137,8 @@ def _neutron(species: Species, wavelength: float | None) -> Scatterer:
     length = complex(neutron.b_c)
     if wavelength and neutron.absorption is not None:
         # The table's sign convention is b′ − ib″, and ours f′ + if″.
-        length = complex(neutron.scattering_by_wavelength(wavelength)[0]).conjugate()
+        tabulated, _ = neutron.scattering_by_wavelength(wavelength)
+        length = complex(np.asarray(tabulated)).conjugate()
     return Scatterer(np.zeros(GAUSSIANS), np.zeros(GAUSSIANS), length)
 
 

@@ -259,5 +259,5 @@ def subgroup_tree(parent: Structure, child: Subgroup) -> Tree:
     """The same in every process, and cached in each. Raises InputError for a tree that is too large."""
     arrays = (parent.cell, parent.group.rotations, parent.group.translations)
     numbers = [np.asarray(array).tobytes() for array in arrays]
-    content = (*numbers, repr(parent.sites), repr(child.to_data()))
+    content: tuple[bytes | str, ...] = (*numbers, repr(parent.sites), repr(child.to_data()))
     return _cached(_TreeRequest(content, parent, child))
