@@ -6,16 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from django.utils.safestring import SafeString
 
+from lamella.analyses.mode_search.stages import FrontGlimpse, GenerationsGlimpse
+from lamella.analyses.mode_search.summary import FrontModel, ModeSearchPart, ModeSearchSummary
 from lamella.numerics.records import read_within
 from lamella.results.result import Result
 from lamella.results.summary import FitSummary
-from lamella_ui.analyses.search_records import (
-    FrontGlimpse,
-    FrontModel,
-    GenerationsGlimpse,
-    ModeSearchPart,
-    SearchedModes,
-)
 from lamella_ui.analyses.view import View, default_lines, shared_summary
 from lamella_ui.charts import palette
 from lamella_ui.charts.mode_front import FrontMarker, front_plot
@@ -36,17 +31,17 @@ _MOST_NAMED = 4
 
 
 @dataclass
-class _FitnessHistory:
+class _RunHistory:
     penalty: float
-    generations: list[Sequence[float]]
+    generations: list[tuple[int, float, float]]
     """For each: its number, the best fitness and the mean."""
 
 
-def _search(result: Result) -> SearchedModes:
+def _search(result: Result) -> ModeSearchSummary:
     return read_within(ModeSearchPart, result.summary).mode_search
 
 
-def _front(search: SearchedModes, clickable: bool) -> SafeString:
+def _front(search: ModeSearchSummary, clickable: bool) -> SafeString:
     return front_plot(
         [FrontMarker(model.count, model.misfit, model.space_group) for model in search.models],
         search.over,
@@ -57,7 +52,7 @@ def _front(search: SearchedModes, clickable: bool) -> SafeString:
     )
 
 
-def _history_plot(histories: Sequence[_FitnessHistory]) -> SafeString:
+def _history_plot(histories: Sequence[_RunHistory]) -> SafeString:
     if not histories:
         return NO_HTML
     strokes = []
@@ -78,7 +73,7 @@ def _change(model: FrontModel) -> str:
     return ", ".join(added + dropped)
 
 
-def _models_table(search: SearchedModes) -> ResultTable:
+def _models_table(search: ModeSearchSummary) -> ResultTable:
     fitted = search.against == "patterns"
     header = [search.over.capitalize(), "Change", _MISFIT_TITLES[search.against], "Space group"]
     if fitted:
@@ -92,7 +87,7 @@ def _models_table(search: SearchedModes) -> ResultTable:
     return ResultTable(_FRONT_TITLE, header, rows, folded=True)
 
 
-def _sweep_table(search: SearchedModes) -> ResultTable:
+def _sweep_table(search: ModeSearchSummary) -> ResultTable:
     misfit = _MISFIT_TITLES[search.against]
     header = ["Penalty", search.over.capitalize(), misfit, "Fitness", "Generations", "Fits", "From cache"]
     rows = [
@@ -126,7 +121,7 @@ def _page(result: Result) -> SafeString:
         space_group=search.setting.space_group,
         plot=_front(search, clickable=fitted),
         tables=[ResultTable("The chosen model", ["Name", "Amplitude (Å)"], amplitudes), _models_table(search)],
-        history=_history_plot([_FitnessHistory(run.penalty, list(run.history)) for run in search.runs]),
+        history=_history_plot([_RunHistory(run.penalty, list(run.history)) for run in search.runs]),
         sweep=_sweep_table(search),
         fit_browser=fit_browser(result, search.chosen) if fitted else NO_HTML,
         refinement=refinement_html(result, summary) if isinstance(summary, FitSummary) else NO_HTML,
@@ -141,10 +136,10 @@ def _front_so_far(fronts: Sequence[FrontGlimpse]) -> list[FrontMarker]:
     return [FrontMarker(count, misfit) for count, misfit in sorted(least_misfit.items())]
 
 
-def _histories_so_far(stretches: Sequence[GenerationsGlimpse]) -> list[_FitnessHistory]:
-    by_run: dict[int, _FitnessHistory] = {}
+def _histories_so_far(stretches: Sequence[GenerationsGlimpse]) -> list[_RunHistory]:
+    by_run: dict[int, _RunHistory] = {}
     for stretch in stretches:
-        history = by_run.setdefault(stretch.run, _FitnessHistory(stretch.penalty, []))
+        history = by_run.setdefault(stretch.run, _RunHistory(stretch.penalty, []))
         history.generations += stretch.history
     return [by_run[run] for run in sorted(by_run)]
 

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 
 from django.utils.safestring import SafeString
 
+from lamella.analyses.subgroup_search.stages import CandidatesGlimpse, TreeGlimpse
+from lamella.analyses.subgroup_search.summary import SubgroupSearchPart, SubgroupSearchSummary
 from lamella.numerics.records import read_within
 from lamella.results.result import Result
-from lamella_ui.analyses.search_records import RoundGlimpse, SearchedSubgroups, SubgroupSearchPart, TreeGlimpse
 from lamella_ui.analyses.view import View
 from lamella_ui.charts.subgroup_plots import SubgroupPoint, rwp_scatter, tree_plot
 from lamella_ui.components.fit_browser import fit_browser
@@ -30,7 +31,7 @@ def _scatters(fitted: Sequence[SubgroupPoint], best_id: int | None = None) -> li
     ]
 
 
-def _plots(search: SearchedSubgroups) -> list[SafeString]:
+def _plots(search: SubgroupSearchSummary) -> list[SafeString]:
     """The two scatter plots and the tree."""
     points = [
         SubgroupPoint(
@@ -50,7 +51,7 @@ def _plots(search: SearchedSubgroups) -> list[SafeString]:
     return [*_scatters(fitted, best_id), tree_plot(points, best_id)]
 
 
-def _ranking_table(search: SearchedSubgroups) -> ResultTable:
+def _ranking_table(search: SubgroupSearchSummary) -> ResultTable:
     by_rank = {candidate.rank: candidate for candidate in search.candidates if candidate.rank}
     rows = []
     for rank in sorted(by_rank)[:_MOST_LISTED]:
@@ -61,7 +62,7 @@ def _ranking_table(search: SearchedSubgroups) -> ResultTable:
     return ResultTable("The closest fits", header, rows, folded=True)
 
 
-def _evidence_rows(search: SearchedSubgroups) -> Iterator[tuple[int | None, str, str, str, list[str]]]:
+def _evidence_rows(search: SubgroupSearchSummary) -> Iterator[tuple[int | None, str, str, str, list[str]]]:
     """The index of the fit, the name, the role, the basis and the numbers of each."""
     for evidence in search.recommendation.evidence:
         candidate = search.candidates[evidence.id]
@@ -105,7 +106,7 @@ def _page(result: Result) -> SafeString:
 
 def _live(glimpses: RunGlimpses) -> SafeString:
     """The fit of the preparation while it lasts, and then the best fit so far of each candidate."""
-    fits = [fit for glimpse in glimpses.finished_as(RoundGlimpse) for fit in glimpse.fits]
+    fits = [fit for glimpse in glimpses.finished_as(CandidatesGlimpse) for fit in glimpse.fits]
     if not fits:
         return fit_in_progress(glimpses)
     best_fits = {fit.id: fit for fit in sorted(fits, key=lambda fit: -fit.rwp)}
