@@ -26,11 +26,11 @@ def read(reference):
 
 
 def table(text):
-    return {name: float(value) for name, value in (one.split() for one in text.split(", "))}
+    return {name: float(value) for name, value in (entry.split() for entry in text.split(", "))}
 
 
 def counts(modes, element):
-    return Counter(one.irrep for one in modes.labels if one.site.startswith(element))
+    return Counter(label.irrep for label in modes.labels if label.site.startswith(element))
 
 
 def test_the_96_modes_of_wo3_carry_the_labels_of_table_s1(read):
@@ -65,22 +65,35 @@ def test_the_96_modes_of_wo3_carry_the_labels_of_table_s1(read):
     ],
 )
 def test_a_child_gives_its_published_amplitudes(read, parent, child, count, expected):
-    found = decompose(read(f"{parent}.cif"), read(f"{child}.cif"))
-    amplitudes = found.modes.by_irrep(found.amplitudes)
-    assert len(found.amplitudes) == count
+    decomposition = decompose(read(f"{parent}.cif"), read(f"{child}.cif"))
+    amplitudes = decomposition.modes.by_irrep(decomposition.amplitudes)
+    assert len(decomposition.amplitudes) == count
     assert {irrep: amplitudes.get(irrep) for irrep in table(expected)} == pytest.approx(table(expected), abs=0.005)
 
 
 def test_the_pyrochlore_has_1056_modes_at_six_points(read):
     modes = modes_of(read("thesis/bi2sn2o7_gamma_fd3m.cif"), Subgroup.of_lattice([[0, 0, 2], [-1, -1, 0], [1, -1, 0]]))
     assert np.allclose(modes.vectors.T @ modes.vectors, np.eye(1056))
-    assert {one.irrep.rstrip("+-12345") for one in modes.labels} == {"GM", "L", "X", "W", "DT", "SM"}
+    assert {label.irrep.rstrip("+-12345") for label in modes.labels} == {"GM", "L", "X", "W", "DT", "SM"}
 
 
 def isoviz_blocks(path):
     lines = [line for line in path.read_text().splitlines() if line.strip() and not line.startswith("#")]
     blocks = [part.split("\n") for part in ("\n" + "\n".join(lines)).split("\n!")[1:]]
     return {block[0].split()[0]: [line.split() for line in block[1:]] for block in blocks}
+
+
+def isoviz_modes(lines, atoms, types):
+    """Each mode's irrep, amplitude, atoms and (atoms, 3) vectors in fractions. A mode moves the atoms of one type."""
+    remaining = iter(lines)
+    for header in remaining:
+        moved = atoms[types == int(header[0]) - 1]
+        vectors = np.array([next(remaining) for _ in moved], float)
+        yield re.search(r"[A-Z]+\d[+-]?", header[5])[0], float(header[2]), moved, vectors
+
+
+def without_k(irrep):
+    return irrep.split("[")[0]
 
 
 @pytest.mark.parametrize(
@@ -101,29 +114,31 @@ def test_each_mode_of_isodistort_lies_in_our_irrep_of_its_label(reference, name,
     rows = np.array(blocks["atomcoordlist"], float)
     types = rows[:, 0].astype(int) - 1
     places = np.round((rows[:, 3:6] - np.array(blocks["parentorigin"][0], float)) @ lattice, 4)
-    sites = tuple(Site(f"S{at}", Species("C"), tuple(places[types == at][0])) for at in range(types.max() + 1))
-    parent = Structure(name, np.array([float(blocks["parentcell"][0][0])] * 3 + [90] * 3), group_named(group), sites)
+    sites = tuple(Site(f"S{site}", Species("C"), tuple(places[types == site][0])) for site in range(types.max() + 1))
+    edge = float(blocks["parentcell"][0][0])
+    parent = Structure(name, np.array([edge, edge, edge, 90, 90, 90]), group_named(group), sites)
     modes = modes_of(parent, Subgroup.of_lattice(lattice), axial=kind == "magnetic")
-    atoms, listed, total = modes.cell.atoms_at(places, types), iter(blocks[f"{kind}modelist"]), 0
-    for header in listed:
-        own, pattern = atoms[types == int(header[0]) - 1], np.zeros((len(modes.cell), 3))
-        pattern[own] = np.array([next(listed) for _ in own], float) @ modes.cell.axes.T
-        found = modes.by_irrep(modes.vectors.T @ pattern.ravel() / np.linalg.norm(pattern))
-        label = re.search(r"[A-Z]+\d[+-]?", header[5])[0]
-        assert sum(one**2 for irrep, one in found.items() if irrep.split("[")[0] == label) == pytest.approx(
-            1, abs=1e-3
-        ), label
+    atoms = modes.cell.atoms_at(places, types)
+    total = np.zeros(3 * len(modes.cell))
+    for label, amplitude, moved, vectors in isoviz_modes(blocks[f"{kind}modelist"], atoms, types):
+        mode = np.zeros((len(modes.cell), 3))
+        mode[moved] = vectors @ modes.cell.axes.T
+        unit_mode = mode.ravel() / np.linalg.norm(mode)
+        by_irrep = modes.by_irrep(modes.vectors.T @ unit_mode)
+        share = sum(length**2 for irrep, length in by_irrep.items() if without_k(irrep) == label)
+        assert share == pytest.approx(1, abs=1e-3), label
         # The vectors in the lcmo file are all 1.04 % too long for the cell that it states.
-        total = total + float(header[2]) * pattern.ravel() / (np.linalg.norm(pattern) if "lcmo" in name else 1)
-    amplitudes = {irrep.split("[")[0]: one for irrep, one in reversed(modes.by_irrep(modes.vectors.T @ total).items())}
+        total += amplitude * (unit_mode if "lcmo" in name else mode.ravel())
+    smallest_first = reversed(modes.by_irrep(modes.vectors.T @ total).items())
+    amplitudes = {without_k(irrep): amplitude for irrep, amplitude in smallest_first}
     if expected:
         assert {irrep: amplitudes[irrep] for irrep in table(expected)} == pytest.approx(table(expected), abs=0.005)
 
 
 def test_the_measured_lamno3_gives_the_amplitudes_of_its_readme(read):
     parent = read("isodistort/lamno3_parent.cif")
-    found = decompose(replace(parent, cell=np.array([3.94] * 3 + [90] * 3)), read("powder/lamno3_rt_pbnm.cif"))
-    assert list(found.modes.by_irrep(found.amplitudes).items())[:2] == [
+    decomposition = decompose(replace(parent, cell=np.array([3.94] * 3 + [90] * 3)), read("powder/lamno3_rt_pbnm.cif"))
+    assert list(decomposition.modes.by_irrep(decomposition.amplitudes).items())[:2] == [
         ("R4+", pytest.approx(1.189, abs=0.005)),
         ("M3+", pytest.approx(0.901, abs=0.005)),
     ]
@@ -145,10 +160,10 @@ def test_a_line_of_a_tetragonal_parent_has_the_modes_of_isodistort(reference):
 
 @pytest.mark.parametrize(("name", "expected"), [("i4mcm", {"R4+"}), ("x1", {"X1+"})])
 def test_the_children_that_isodistort_wrote_decompose_as_it_says(read, name, expected):
-    found = decompose(read("isodistort/srtio3_parent.cif"), read(f"isodistort/srtio3_{name}_iso.cif"))
-    assert found.modes.by_irrep(found.amplitudes).keys() == expected
+    decomposition = decompose(read("isodistort/srtio3_parent.cif"), read(f"isodistort/srtio3_{name}_iso.cif"))
+    assert decomposition.modes.by_irrep(decomposition.amplitudes).keys() == expected
     if name == "x1":
-        assert sorted(np.abs(found.amplitudes)) == pytest.approx([0.1, 0.3], abs=0.005)
+        assert sorted(np.abs(decomposition.amplitudes)) == pytest.approx([0.1, 0.3], abs=0.005)
 
 
 def test_the_command_gives_amplitudes_as_json(reference):

@@ -50,7 +50,7 @@ WO3_HT = {  # after Vogt, Woodward and Hunter, J. Solid State Chem. 144 (1999) 2
 }
 WO3_RT = {
     "file": "wo3_p21n.cif",
-    "atoms": {**{f"W{one}": {"b": 0.5} for one in (1, 2)}, **{f"O{one}": {"b": 0.9} for one in range(1, 7)}},
+    "atoms": {"W1": {"b": 0.5}, "W2": {"b": 0.5}, **{f"O{number}": {"b": 0.9} for number in range(1, 7)}},
 }
 SIMULATED = {
     "wo3-rt": (WO3_RT, WO3_SCANS),
@@ -89,14 +89,18 @@ def _model(document, files):
 def _noiseless(reference, case, name):
     phase, scans = SIMULATED[case]
     instrument, span, top, background = scans[name]
-    files = {phase["file"]: (reference / "modes/thesis" / phase["file"]).read_bytes()} if "file" in phase else {}
+    files = {}
+    if "file" in phase:
+        files[phase["file"]] = (reference / "modes/thesis" / phase["file"]).read_bytes()
     document = {"patterns": {name: _pattern(instrument)}, "phases": {"true": {"kind": "crystal", **phase}}}
     pattern = lamella.simulate(_model(document, files), span)
     return pattern.x, pattern.y / pattern.y.max() * top + background
 
 
 def _pattern(instrument):
-    return {"instrument": instrument, **({"axis": "tof"} if "difc" in instrument else {})}
+    if "difc" in instrument:
+        return {"instrument": instrument, "axis": "tof"}
+    return {"instrument": instrument}
 
 
 @functools.cache
@@ -106,8 +110,11 @@ def case_data(reference, case, seed):
         instrument = {"radiation": "neutron", "wavelength": 1.2272, "geometry": "debye-scherrer"}
         patterns = {"neutron": {"file": "3t2.dat", "range": [10, 125], "instrument": instrument}}
         return patterns, {"3t2.dat": (reference / "modes/powder/lamno3_rt_3t2.dat").read_bytes()}
-    random, patterns, files = np.random.default_rng(seed), {}, {}
-    for name, (instrument, *_) in SIMULATED[case][1].items():
+    _, scans = SIMULATED[case]
+    random = np.random.default_rng(seed)
+    patterns = {}
+    files = {}
+    for name, (instrument, *_) in scans.items():
         x, y = _noiseless(reference, case, name)
         counts = random.poisson(y)
         patterns[name] = {"file": f"{name}.xye", **_pattern(instrument)}

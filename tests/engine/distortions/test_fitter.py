@@ -5,14 +5,18 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import lamella
-from lamella.distortions.fitter import DistortionFitter, parent_of, prepare
+from lamella.distortions.fitter import DistortionFitter
 from lamella.distortions.fitting.blurred import blurred_misfit
-from lamella.distortions.fitting.child_model import Sample, scans_of
+from lamella.distortions.fitting.calibrated import calibrated_patterns
+from lamella.distortions.fitting.child_fit import PreparedChild, prepare
+from lamella.distortions.fitting.child_model import ChildModel
 from lamella.distortions.fitting.domains import Domains
-from lamella.distortions.fitting.structure_factors import reflections_of
+from lamella.distortions.fitting.reflections import reflections_of
+from lamella.distortions.parent import parent_of
 from lamella.fit.model_choice import bic
 from lamella.fit.objective import Objective
 from lamella.model.build import build
+from lamella.numerics.records import plain, read_record
 from lamella.parameters.quantities import Freedom
 from lamella.symmetry.subgroup import Subgroup
 from lamella.symmetry.supercell import Supercell
@@ -64,19 +68,21 @@ def generated(lattice, *generators):
         for turn, shift in generators:
             if not any(np.array_equal(turn @ rotation, known) for known, _ in operators):
                 operators.append((turn @ rotation, turn @ translation + shift))
-    return Subgroup(np.array(lattice, dtype=float), *map(np.array, zip(*operators, strict=True)))
+    rotations, translations = zip(*operators, strict=True)
+    return Subgroup(np.array(lattice, dtype=float), np.array(rotations), np.array(translations))
 
 
 def tilt_group(axis):
     """I4/mcm with its fourfold axis along x, y or z."""
-    fourfold, twofold = np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]]), np.diag([1, -1, -1])
+    fourfold = np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]])
+    twofold = np.diag([1, -1, -1])
     group = generated(FACES, (fourfold, [0, 0, 0]), (-np.eye(3, dtype=int), [0, 0, 0]), (twofold, [0, 0, 1]))
     return group.conjugated(np.roll(np.eye(3), axis + 1, axis=0), np.zeros(3))
 
 
 @pytest.fixture(scope="module", autouse=True)
 def one_thread():
-    """As under the driver."""
+    """As under the runner."""
     with threadpool_limits(1):
         yield
 
@@ -88,7 +94,8 @@ def model():
         "xray": ({"instrument": LAB}, (15, 100, 0.02)),
         "tof": ({"instrument": FLIGHT, "axis": "tof"}, (5e4, 12e4, 25)),
     }
-    files, patterns = {"parent.cif": PARENT}, {}
+    files = {"parent.cif": PARENT}
+    patterns = {}
     for name, (pattern, span) in scans.items():
         document = {"patterns": {name: {**pattern, "scales": {"si": 0.2}}}, "phases": {"true": TILTED, "si": SILICON}}
         files[f"{name}.xy"] = counts(lamella.simulate(model_of(document), span))
@@ -99,148 +106,165 @@ def model():
 
 @pytest.fixture(scope="module")
 def prepared(model):
-    return json.loads(json.dumps(prepare(model, "parent", CHILD, 1, lambda _: None)))
+    stored = json.dumps(plain(prepare(model, "parent", CHILD, 1, lambda _: None)))
+    return read_record(PreparedChild, json.loads(stored))
 
 
 @pytest.fixture(scope="module")
-def problem(model, prepared):
+def fitter(model, prepared):
     return DistortionFitter.load(model, "parent", CHILD, prepared)
 
 
-def test_the_cell_is_found_from_a_parent_that_is_per_cents_off(problem):
-    assert 3.9 * (1 + np.linalg.eigvalsh(problem.child_strain)) == pytest.approx([3.86, 3.86, 4.0], abs=3e-4)
-    assert problem.child_chi_squared / problem.points == pytest.approx(1, abs=0.06)
+def test_the_cell_is_found_from_a_parent_that_is_per_cents_off(fitter):
+    assert 3.9 * (1 + np.linalg.eigvalsh(fitter.child_strain)) == pytest.approx([3.86, 3.86, 4.0], abs=3e-4)
+    assert fitter.child_chi_squared / fitter.points == pytest.approx(1, abs=0.06)
 
 
 @pytest.mark.parametrize("axis", range(3))
-def test_a_subgroup_finds_its_mode_and_metric_in_every_domain(problem, axis):
-    trial = problem.fit_subgroup(tilt_group(axis))
-    assert np.abs(trial.amplitudes) == pytest.approx([2 * TILT * 2 * 3.9], abs=0.005)
-    assert trial.strain[axis, axis] == pytest.approx(4.0 / 3.9 - 1, abs=1e-4)
-    assert trial.b == pytest.approx([0.9, 0.4, 1.2], abs=0.06)
-    assert trial.chi_squared < 1.02 * problem.child_chi_squared
+def test_a_subgroup_finds_its_mode_and_metric_in_every_domain(fitter, axis):
+    fit = fitter.fit_subgroup(tilt_group(axis))
+    assert np.abs(fit.amplitudes) == pytest.approx([2 * TILT * 2 * 3.9], abs=0.005)
+    assert fit.strain[axis, axis] == pytest.approx(4.0 / 3.9 - 1, abs=1e-4)
+    assert fit.b == pytest.approx([0.9, 0.4, 1.2], abs=0.06)
+    assert fit.chi_squared < 1.02 * fitter.child_chi_squared
 
 
-def test_a_group_without_the_tilt_or_the_strain_fits_far_worse(problem):
-    operators = problem.parent.group
+def test_a_group_without_the_tilt_or_the_strain_fits_far_worse(fitter):
+    operators = fitter.parent.group
     cubic = Subgroup(np.eye(3), operators.rotations, operators.translations)
     tetragonal = Subgroup(np.eye(3), tilt_group(2).rotations, np.zeros((16, 3)))
-    fits = [problem.fit_subgroup(one).chi_squared for one in (cubic, tetragonal, tilt_group(2))]
+    fits = [fitter.fit_subgroup(group).chi_squared for group in (cubic, tetragonal, tilt_group(2))]
     assert fits[0] > 2 * fits[1] > 4 * fits[2]
 
 
-def test_a_fit_does_not_depend_on_the_fits_before_it(model, prepared, problem):
-    problem.fit_subgroup(tilt_group(0))
+def test_a_fit_does_not_depend_on_the_fits_before_it(model, prepared, fitter):
+    fitter.fit_subgroup(tilt_group(0))
     fresh = DistortionFitter(model, "parent", CHILD, prepared).fit_subgroup(tilt_group(1))
-    assert problem.fit_subgroup(tilt_group(1)).chi_squared == pytest.approx(fresh.chi_squared, rel=1e-9)
+    assert fitter.fit_subgroup(tilt_group(1)).chi_squared == pytest.approx(fresh.chi_squared, rel=1e-9)
 
 
-def test_chi_squared_and_its_slopes_are_those_of_the_ordinary_engine(model, prepared, problem):
-    """The same atoms as a crystal in P1, with its scales and backgrounds refined."""
-    cell, random = problem.cell, np.random.default_rng(2)
-    pattern = problem.child_pattern + random.normal(0, 0.04, (len(cell), 3))
-    axes = (np.eye(3) + problem.child_strain) @ cell.axes
+def cell_keys(axes):
     lengths = np.linalg.norm(axes, axis=0)
-    angles = [
-        np.degrees(np.arccos(axes[:, i] @ axes[:, j] / lengths[i] / lengths[j])) for i, j in ((1, 2), (0, 2), (0, 1))
-    ]
-    atoms = {
-        f"a{at}": {
-            "type": str(problem.parent.sites[site].species),
-            "b": float(problem.child_b[site]),
-            **{axis: {"value": float(one), "refine": True} for axis, one in zip("xyz", place, strict=True)},
-        }
-        for at, (site, place) in enumerate(
-            zip(cell.sites, cell.fractions + pattern @ np.linalg.inv(cell.axes).T, strict=True)
-        )
-    }
-    numbers = dict(zip(("a", "b", "c", "alpha", "beta", "gamma"), map(float, [*lengths, *angles]), strict=True))
-    setup = build(
-        model.edited({("phases", "parent"): {"kind": "crystal", "space_group": "P 1", "cell": numbers, "atoms": atoms}})
-    )
-    names = [one.name for one in Sample(model, "parent", CHILD).setup.registry.parameters]
-    known, parameters = dict(zip(names, prepared["vector"], strict=True)), setup.registry.parameters
-    vector = np.array(
-        [one.value if one.name.startswith("parent.cell") else known.get(one.name, one.value) for one in parameters]
-    )
-    linear = tuple(at for at, one in enumerate(parameters) if one.stage < 2 and vector[at] != 0)
+    keys = dict(zip("abc", lengths.tolist(), strict=True))
+    for name, (first, second) in {"alpha": (1, 2), "beta": (0, 2), "gamma": (0, 1)}.items():
+        cosine = axes[:, first] @ axes[:, second] / lengths[first] / lengths[second]
+        keys[name] = float(np.degrees(np.arccos(cosine)))
+    return keys
+
+
+def crystal_in_p1(fitter, displacements):
+    """At the child's cell and B, with every coordinate marked."""
+    cell = fitter.cell
+    positions = cell.fractions + displacements @ np.linalg.inv(cell.axes).T
+    atoms = {}
+    for number, (site, position) in enumerate(zip(cell.sites, positions, strict=True)):
+        atom = {"type": str(fitter.parent.sites[site].species), "b": float(fitter.child_b[site])}
+        for axis, coordinate in zip("xyz", position, strict=True):
+            atom[axis] = {"value": float(coordinate), "refine": True}
+        atoms[f"a{number}"] = atom
+    axes = (np.eye(3) + fitter.child_strain) @ cell.axes
+    return {"kind": "crystal", "space_group": "P 1", "cell": cell_keys(axes), "atoms": atoms}
+
+
+def quadratic_by_coordinates(setup, child_values):
+    """With the child's instrument, after the scales and backgrounds are refined."""
+    parameters = setup.registry.parameters
+    vector = np.array([parameter.value for parameter in parameters])
+    for index, parameter in enumerate(parameters):
+        if parameter.name in child_values and not parameter.name.startswith("parent.cell"):
+            vector[index] = child_values[parameter.name]
+    linear = tuple(index for index, parameter in enumerate(parameters) if parameter.stage < 2 and vector[index] != 0)
     objective = Objective(setup, vector, linear)
     vector = objective.values(objective.minimise(1e-9, 20, lambda _: None).x).vector
-    moving = tuple(at for at, one in enumerate(parameters) if one.freedom is Freedom.MARKED)
-    objective = Objective(setup, vector, moving)
-    expected = objective(objective.start)
+    coordinates = tuple(index for index, parameter in enumerate(parameters) if parameter.freedom is Freedom.MARKED)
+    objective = Objective(setup, vector, coordinates)
+    return objective(objective.start)
+
+
+def test_chi_squared_and_its_slopes_are_those_of_the_ordinary_engine(model, prepared, fitter):
+    cell = fitter.cell
+    displacements = fitter.child_displacements + np.random.default_rng(2).normal(0, 0.04, (len(cell), 3))
+    setup = build(model.edited({("phases", "parent"): crystal_in_p1(fitter, displacements)}))
+    names = [parameter.name for parameter in ChildModel(model, "parent", CHILD).setup.registry.parameters]
+    expected = quadratic_by_coordinates(setup, dict(zip(names, prepared.vector, strict=True)))
 
     by_fraction = np.kron(np.eye(len(cell)), cell.axes)
-    chi_squared, slopes = problem.misfit(np.eye(3 * len(cell)))(np.append(pattern, problem.child_b))
+    chi_squared, slopes = fitter.misfit(np.eye(3 * len(cell)))(np.append(displacements, fitter.child_b))
     gradient, normal = slopes()
-    assert chi_squared > 1.1 * problem.child_chi_squared
+    assert chi_squared > 1.1 * fitter.child_chi_squared
     assert chi_squared == pytest.approx(expected.chi_squared, rel=3e-3)
     assert gradient[:-3] @ by_fraction == pytest.approx(expected.gradient, abs=0.02 * np.abs(expected.gradient).max())
     assert np.diag(by_fraction.T @ normal[:-3, :-3] @ by_fraction) == pytest.approx(np.diag(expected.normal), rel=0.25)
 
 
 @pytest.mark.parametrize("blurred", [False, True])
-def test_slopes_agree_with_differences(model, prepared, problem, blurred):
+def test_slopes_agree_with_differences(model, prepared, fitter, blurred):
     random = np.random.default_rng(3)
-    x = np.append(problem.child_pattern.ravel() + random.normal(0, 0.05, 30), [0.5, 0.7, 0.9])
-    misfit = problem.misfit(np.eye(30))
+    x = np.append(fitter.child_displacements.ravel() + random.normal(0, 0.05, 30), [0.5, 0.7, 0.9])
+    misfit = fitter.misfit(np.eye(30))
     if blurred:
-        sample = Sample(model, "parent", CHILD)
-        misfit = blurred_misfit(scans_of(sample, np.array(prepared["vector"])), sample.cell, sample.vectors, 0.008)
+        child_model = ChildModel(model, "parent", CHILD)
+        patterns = calibrated_patterns(child_model, np.array(prepared.vector))
+        misfit = blurred_misfit(patterns, child_model.cell, child_model.vectors, 0.008)
         x = np.append(x, random.normal(0, 0.01, 6))
     differences = np.array([misfit(x + step)[0] - misfit(x - step)[0] for step in 1e-6 * np.eye(len(x))]) / 4e-6
+    _, derivatives = misfit(x)
+    gradient, _ = derivatives()
     # The blurred peaks' heights and cut tails move in steps, which the slopes leave out.
-    assert misfit(x)[1]()[0] == pytest.approx(
-        differences, rel=0.02 if blurred else 1e-4, abs=1e-5 * np.abs(differences).max()
-    )
+    assert gradient == pytest.approx(differences, rel=0.02 if blurred else 1e-4, abs=1e-5 * np.abs(differences).max())
 
 
-def test_the_curves_have_the_chi_squared_of_their_trial(problem):
-    trial = problem.fit_subgroup(tilt_group(0))
-    curves = problem.curves(trial)
-    total = sum(np.sum(((one.measured.y - curves[one.name]) / one.measured.esd) ** 2) for one in problem.experiments)
-    assert total == pytest.approx(trial.chi_squared, rel=1e-3)
+def test_the_curves_have_the_chi_squared_of_their_fit(fitter):
+    fit = fitter.fit_subgroup(tilt_group(0))
+    curves = fitter.curves(fit)
+    total = 0.0
+    for experiment in fitter.experiments:
+        measured = experiment.measured
+        total += np.sum(((measured.y - curves[experiment.name]) / measured.esd) ** 2)
+    assert total == pytest.approx(fit.chi_squared, rel=1e-3)
 
 
-def test_only_the_tilt_about_the_long_axis_fits_at_the_metric_of_the_child(problem):
+def test_only_the_tilt_about_the_long_axis_fits_at_the_metric_of_the_child(fitter):
     fits = [
-        problem.fit_vectors(problem.cell.allowed(tilt_group(axis)), random=np.random.default_rng(1))
-        for axis in range(3)
+        fitter.fit_vectors(fitter.cell.allowed(tilt_group(axis)), random=np.random.default_rng(1)) for axis in range(3)
     ]
-    good = [one.chi_squared < 1.02 * problem.child_chi_squared for one in fits]
-    assert good == [axis == np.diag(problem.child_strain).argmax() for axis in range(3)]
+    good = [fit.chi_squared < 1.02 * fitter.child_chi_squared for fit in fits]
+    assert good == [axis == np.diag(fitter.child_strain).argmax() for axis in range(3)]
 
 
 def test_a_lattice_that_the_parent_turns_is_paired_with_the_metric_in_each_way(model):
     child = Subgroup.of_lattice(np.array([[1.0, 1, 0], [-1, 1, 0], [0, 0, 2]]))
     turned = DistortionFitter(model, "parent", child, prepare(model, "parent", child, 2, lambda _: None))
     for axis in range(3):
-        trial = turned.fit_subgroup(tilt_group(axis))
-        assert trial.chi_squared / turned.points == pytest.approx(1, abs=0.06)
-        assert np.diag(trial.strain).argmax() == axis
+        fit = turned.fit_subgroup(tilt_group(axis))
+        assert fit.chi_squared / turned.points == pytest.approx(1, abs=0.06)
+        assert np.diag(fit.strain).argmax() == axis
 
 
-def test_merged_reflections_sum_to_those_of_the_whole_sphere(problem):
-    cell = Supercell.of(problem.parent, FACES)
+def test_merged_reflections_sum_to_those_of_the_whole_sphere(fitter):
+    cell = Supercell.of(fitter.parent, FACES)
     q = reflections_of(cell, 1.0)
-    rows, multiplicity = Domains(cell, q).reflections(tilt_group(1))
-    places = cell.positions @ problem.parent.axes.T + (cell.allowed(tilt_group(1)) @ [0.4]).reshape(-1, 3)
+    rows, multiplicity = Domains(cell, q).unique_reflections(tilt_group(1))
+    places = cell.positions @ fitter.parent.axes.T + (cell.allowed(tilt_group(1)) @ [0.4]).reshape(-1, 3)
     squares = np.abs(np.exp(2j * np.pi * q @ places.T) @ (1.0 + cell.sites)) ** 2
     assert len(rows) < len(q) / 4
     assert squares[rows] @ multiplicity == pytest.approx(2 * squares.sum())
 
 
 def test_measured_lanthanum_manganite_prefers_pnma_to_p1_and_has_the_published_distortion(reference):
-    model, child = search_model(reference, "lamno3"), Subgroup.of_lattice(2 * np.eye(3))
-    problem = DistortionFitter(model, None, child, prepare(model, None, child, 1, lambda _: None))
-    lattice, swap = [[1, 1, 0], [-1, 1, 0], [0, 0, 2]], np.array([[0, 1, 0], [1, 0, 0], [0, 0, -1]])
+    model = search_model(reference, "lamno3")
+    child = Subgroup.of_lattice(2 * np.eye(3))
+    fitter = DistortionFitter(model, None, child, prepare(model, None, child, 1, lambda _: None))
+    lattice = [[1, 1, 0], [-1, 1, 0], [0, 0, 2]]
+    swap = np.array([[0, 1, 0], [1, 0, 0], [0, 0, -1]])
     pnma = generated(lattice, (-np.eye(3, dtype=int), [0, 0, 0]), (np.diag([1, 1, -1]), [0, 0, 1]), (swap, [1, 0, 0]))
-    trial = problem.fit_subgroup(pnma)
-    assert len(trial.amplitudes) == 7
-    scores = [bic(one.chi_squared, one.parameters, problem.points) for one in (trial, problem.fit_subgroup(child))]
-    assert scores[0] < scores[1]
+    fit = fitter.fit_subgroup(pnma)
+    assert len(fit.amplitudes) == 7
+    in_p1 = fitter.fit_subgroup(child)
+    bic_in_pnma = bic(fit.chi_squared, fit.parameters, fitter.points)
+    assert bic_in_pnma < bic(in_p1.chi_squared, in_p1.parameters, fitter.points)
     published = np.linalg.norm([1.188, 0.906, 0.544, 0.143, 0.354, 0.086, 0.018])
-    assert np.linalg.norm(trial.amplitudes) / np.sqrt(2) == pytest.approx(published, abs=0.03)
+    assert np.linalg.norm(fit.amplitudes) / np.sqrt(2) == pytest.approx(published, abs=0.03)
 
 
 @pytest.mark.parametrize(

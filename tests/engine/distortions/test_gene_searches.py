@@ -7,16 +7,18 @@ import numpy as np
 import pytest
 
 from lamella.distortions.genes import Genes, GeneScore, groups, switched
-from lamella.distortions.genetic import Cache, Evolution, Population
+from lamella.distortions.genetic import Cache, Evolution, Population, StoredPopulation
 from lamella.distortions.inclusion import Walk
 from lamella.distortions.pareto_front import front_of, knee, plateaus
 from lamella.distortions.target import TargetEvaluator
+from lamella.numerics.records import plain, read_record
 
 
 def genes_of(count, width=1):
     members = groups(column // width for column in range(count * width))
-    blocks, branches = groups(at // 4 for at in range(count)), groups(at // 2 for at in range(count))
-    return Genes([f"g{at}" for at in range(count)], members, blocks, branches)
+    blocks = groups(gene // 4 for gene in range(count))
+    branches = groups(gene // 2 for gene in range(count))
+    return Genes([f"g{gene}" for gene in range(count)], members, blocks, branches)
 
 
 def skew_problem(count, seed=1, width=1):
@@ -34,7 +36,8 @@ def distance(genes, vectors, target, active):
 @pytest.mark.parametrize("adding", [True, False])
 @pytest.mark.parametrize("width", [1, 2])
 def test_each_step_is_the_best_of_fresh_least_squares_fits(adding, width):
-    problem = genes, vectors, target = skew_problem(12, width=width)
+    problem = skew_problem(12, width=width)
+    genes, vectors, target = problem
     evaluator = TargetEvaluator(*problem)
     path = [evaluator.fit(() if adding else tuple(range(12)))]
     path += Walk(genes, adding).steps(evaluator, path)
@@ -42,14 +45,16 @@ def test_each_step_is_the_best_of_fresh_least_squares_fits(adding, width):
     for before, after in itertools.pairwise(path):
         options = [switched(before.active, [gene]) for gene in range(12) if (gene in before.active) != adding]
         assert after.active == min(options, key=lambda active: distance(*problem, active))
-        left = target - vectors[:, genes.columns(after.active)] @ np.array(after.amplitudes)
+        residuals = target - vectors[:, genes.columns(after.active)] @ np.array(after.amplitudes)
         assert after.misfit == pytest.approx(distance(*problem, after.active))
-        assert after.misfit == pytest.approx(np.linalg.norm(left) / np.sqrt(20))
+        assert after.misfit == pytest.approx(np.linalg.norm(residuals) / np.sqrt(20))
 
 
 def test_dependent_and_empty_columns_gain_nothing_and_do_no_harm():
-    problem = genes, vectors, _ = skew_problem(12)
-    vectors[:, 0], vectors[:, 11] = 0, vectors[:, 2] - vectors[:, 3]
+    problem = skew_problem(12)
+    genes, vectors, _ = problem
+    vectors[:, 0] = 0
+    vectors[:, 11] = vectors[:, 2] - vectors[:, 3]
     evaluator = TargetEvaluator(*problem)
     for adding, start in ((True, ()), (False, tuple(range(12)))):
         for score in Walk(genes, adding).steps(evaluator, [evaluator.fit(start)]):
@@ -63,7 +68,9 @@ def test_an_inclusion_ends_at_a_size_a_misfit_or_a_stall():
         evaluator = TargetEvaluator(*problem)
         return len(list(Walk(problem[0], True, **rule).steps(evaluator, [evaluator.fit(())])))
 
-    assert (length(most=2), length(enough=0.25), length(least_gain=0.05, patience=2)) == (2, 3, 5)
+    assert length(most=2) == 2
+    assert length(enough=0.25) == 3
+    assert length(least_gain=0.05, patience=2) == 5
 
 
 def test_an_exclusion_shortlists_the_weakest_genes():
@@ -75,8 +82,8 @@ def evolved(problem, run, pause=1000):
     cache = Cache(TargetEvaluator(*problem))
     population = Population([cache.fit((), None)] * 20)
     while not run.has_ended(population):
-        stored = json.dumps(run.advanced(population, cache, pause, lambda _: None).to_data())
-        population = Population.from_data(json.loads(stored))
+        stored = json.dumps(plain(run.advanced(population, cache, pause, lambda _: None).to_data()))
+        population = Population.from_data(read_record(StoredPopulation, json.loads(stored)))
     return population, run.winner(population, cache), cache
 
 
@@ -84,38 +91,48 @@ def evolved(problem, run, pause=1000):
 def test_the_genetic_search_finds_the_fittest_of_all_sets(linked, penalty):
     """At the high penalty no gene pays on its own, so only a link leads away from the empty set."""
     problem = skew_problem(10)
-    sets = [one for size in range(11) for one in itertools.combinations(range(10), size)]
-    fittest = min(sets, key=lambda one: distance(*problem, one) / 0.15 + penalty * len(one))
+    sets = [active for size in range(11) for active in itertools.combinations(range(10), size)]
+    fittest = min(sets, key=lambda active: distance(*problem, active) / 0.15 + penalty * len(active))
     run = Evolution(problem[0], 0.15, penalty, linked=linked)
-    assert evolved(problem, run)[1].active == fittest
+    _, winner, _ = evolved(problem, run)
+    assert winner.active == fittest
 
 
 def test_pausing_changes_nothing_and_no_set_is_fitted_twice():
     problem = skew_problem(16)
     run = Evolution(problem[0], 0.15, 0.1, patience=15)
-    (whole, _, cache), (paused, _, other) = evolved(problem, run), evolved(problem, run, 3)
-    assert (whole, cache.new) == (paused, other.new)
-    assert len({one.active for one in cache.new}) == len(cache.new) < cache.asked / 2
+    whole, _, cache = evolved(problem, run)
+    paused, _, paused_cache = evolved(problem, run, pause=3)
+    assert whole == paused
+    assert cache.new == paused_cache.new
+    assert len({score.active for score in cache.new}) == len(cache.new) < cache.asked / 2
 
 
 def test_linked_genes_are_switched_together_and_blocks_are_exchanged_whole():
-    random, genes = np.random.default_rng(1), genes_of(16)
-    linked, free = Evolution(genes, 1, 1), Evolution(genes, 1, 1, linked=False)
+    random = np.random.default_rng(1)
+    genes = genes_of(16)
+    linked = Evolution(genes, 1, 1)
+    free = Evolution(genes, 1, 1, linked=False)
 
-    def whole(active, width):
-        return all((gene // width * width + at) in active for gene in active for at in range(width))
+    def has_whole_groups(active, width):
+        touched = {gene // width for gene in active}
+        return len(set(active)) == width * len(touched)
 
     mutants = [linked.mutated((4, 5), random) for _ in range(100)]
-    assert all(whole(one, 2) and one != (4, 5) for one in mutants)
-    children = [one for _ in range(400) if (one := free.crossed((), tuple(range(16)), random))]
-    assert 0.25 < np.mean([whole(one, 4) for one in children]) < 0.5
+    assert all(has_whole_groups(mutant, 2) and mutant != (4, 5) for mutant in mutants)
+    children = [free.crossed((), tuple(range(16)), random) for _ in range(400)]
+    assert 0.25 < np.mean([has_whole_groups(child, 4) for child in children if child]) < 0.5
 
 
 def test_the_knee_is_where_the_gains_collapse_even_after_a_slow_start():
     misfits = [30, 27, 23, 19, 12, 9, 8, 7, 6.95, 6.91, 6.9]
-    front = front_of(GeneScore(tuple(range(size)), one + worse) for size, one in enumerate(misfits) for worse in (1, 0))
+    scores = []
+    for size, misfit in enumerate(misfits):
+        scores.append(GeneScore(tuple(range(size)), misfit + 1))
+        scores.append(GeneScore(tuple(range(size)), misfit))
+    front = front_of(scores)
     assert knee(front, 7) == pytest.approx((7, 1 / 7, 0.05 / 7))
-    for at, upper, lower in plateaus(front, 7):
-        penalty = (min(upper, 9) + lower) / 2
-        assert at == np.argmin([one / 7 + penalty * size for size, one in enumerate(misfits)])
-    assert knee(front_of([GeneScore((), 7.0), GeneScore((1,), 6.99)]), 7)[0] == 0
+    for plateau in plateaus(front, 7):
+        penalty = (min(plateau.highest_penalty, 9) + plateau.lowest_penalty) / 2
+        assert plateau.model == np.argmin([misfit / 7 + penalty * size for size, misfit in enumerate(misfits)])
+    assert knee(front_of([GeneScore((), 7.0), GeneScore((1,), 6.99)]), 7).model == 0

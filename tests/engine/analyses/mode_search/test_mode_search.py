@@ -6,8 +6,11 @@ from functools import cache
 import pytest
 
 import lamella
-from lamella.analyses import runner as driver
+from lamella.analyses import runner
 from lamella.analyses.mode_search.space import space_of
+from lamella.analyses.mode_search.stages import PreparationItem
+from lamella.analyses.stored import read_item, read_outcome
+from lamella.numerics.records import plain
 from lamella_ui.analyses.live import live_html
 from lamella_ui.analyses.result_page import result_html
 from lamella_ui.analyses.table import view_of
@@ -43,17 +46,23 @@ def example(**keys):
     return model.edited({("analysis",): {"kind": "mode-search", **keys}})
 
 
+def through_json(value):
+    return json.loads(json.dumps(plain(value)))
+
+
 def stepped(model, outcomes=()):
     """As the server runs it: through JSON, and with the items of a batch in another order."""
-    analysis, outcomes = driver.analysis_of(model), list(outcomes)
-    while items := json.loads(json.dumps(analysis.batch(model, outcomes))):
-        outcomes += [json.loads(json.dumps(driver.work(model, item))) for item in items[::-1]][::-1]
+    analysis = runner.analysis_of(model)
+    outcomes = list(outcomes)
+    while items := through_json(analysis.batch(model, outcomes)):
+        last_first = [through_json(runner.work(model, read_item(model, item))) for item in reversed(items)]
+        outcomes += [read_outcome(model, outcome) for outcome in reversed(last_first)]
     return analysis.finish(model, outcomes), outcomes
 
 
 @cache
 def preparation():
-    return driver.work(example(basis="2a,2b,2c"), {})
+    return runner.work(example(basis="2a,2b,2c"), PreparationItem())
 
 
 @cache
@@ -62,15 +71,17 @@ def searched(method):
 
 
 def kinds(result):
-    columns = {one.name: f"{one.block}.{one.site}" for one in space_of(example(basis="2a,2b,2c")).columns}
-    return sorted(columns[name] for name in result.summary["best"]["genes"])
+    labels = space_of(example(basis="2a,2b,2c")).labels
+    kind_of = {label.name: f"{label.block}.{label.site}" for label in labels}
+    return sorted(kind_of[name] for name in result.summary["best"]["genes"])
 
 
 @pytest.mark.parametrize("method", ["inclusion", "genetic"])
 def test_a_search_finds_the_seven_main_modes_and_refines_in_their_group(method):
-    result = searched(method)[0]
+    result, _ = searched(method)
     summary = result.summary
-    assert (summary["best"]["number"], kinds(result)) == (14, sorted(MAIN + NEXT))
+    assert summary["best"]["number"] == 14
+    assert kinds(result) == sorted(MAIN + NEXT)
     assert summary["phases"][0]["kind"] == "distorted"
     assert summary["gof"] < 1.1
     assert "The knee is at 5 modes" in " ".join(view_of("mode-search").terminal(lamella.Result(summary, {}, "")))
@@ -79,9 +90,10 @@ def test_a_search_finds_the_seven_main_modes_and_refines_in_their_group(method):
 @pytest.mark.parametrize("method", ["inclusion", "genetic"])
 def test_the_pages_show_the_search_and_each_point_has_a_fit(method, tmp_path):
     result, outcomes = searched(method)
-    models, page = result.summary["mode_search"]["models"], result_html(result)
+    models = result.summary["mode_search"]["models"]
+    page = result_html(result)
     assert page.count("data-fit-index") == len(json.loads(result.extras["fits.json"])["fits"]) == len(models)
-    live = live_html("mode-search", None, [one["glimpse"] for one in outcomes[:-2]])
+    live = live_html("mode-search", None, [plain(outcome.glimpse) for outcome in outcomes[:-2]])
     assert "Number of modes" in live
     assert ("Generation" in live) == ("Fitness by generation" in page) == (method == "genetic")
     write_figures(result, tmp_path)
@@ -89,9 +101,10 @@ def test_the_pages_show_the_search_and_each_point_has_a_fit(method, tmp_path):
 
 
 def test_a_trial_does_not_depend_on_what_its_process_did_before():
-    model, outcomes = example(basis="2a,2b,2c"), searched("inclusion")[1]
-    item = driver.analysis_of(model).batch(model, outcomes[:7])[0]
-    assert driver.work(model, item)["scores"] == outcomes[7]["scores"]
+    model = example(basis="2a,2b,2c")
+    _, outcomes = searched("inclusion")
+    item = runner.analysis_of(model).batch(model, outcomes[:7])[0]
+    assert runner.work(model, item).scores == outcomes[7].scores
 
 
 @pytest.mark.parametrize("method", ["inclusion", "exclusion", "genetic"])
@@ -100,7 +113,8 @@ def test_every_method_matches_a_target(method, over, count):
     model = example(target="target.cif", method=method, over=over)
     result = lamella.run(model)
     search = result.summary["mode_search"]
-    assert (result.summary["best"]["number"], len(result.summary["best"]["genes"])) == (123, count)
+    assert result.summary["best"]["number"] == 123
+    assert len(result.summary["best"]["genes"]) == count
     assert search["models"][0]["misfit"] == pytest.approx(((2 * 0.1**2 + 4 * 0.04**2) / 8) ** 0.5, abs=1e-4)
     assert sorted(map(abs, search["amplitudes"].values()))[-2:] == pytest.approx([0.08, 0.1 * 2**0.5], abs=1e-4)
     assert stepped(model)[0].summary["mode_search"] == json.loads(json.dumps(search))
@@ -110,7 +124,8 @@ def test_every_method_matches_a_target(method, over, count):
 
 def test_coordinates_need_one_gene_for_each_atom_that_moves():
     best = lamella.run(example(target="target.cif", over="coordinates", basis="2a,b,2c")).summary["best"]
-    assert (best["number"], len(best["genes"])) == (123, 12)
+    assert best["number"] == 123
+    assert len(best["genes"]) == 12
 
 
 def test_masked_modes_stay_off_and_the_origin_is_held_by_tungsten():
@@ -119,7 +134,7 @@ def test_masked_modes_stay_off_and_the_origin_is_held_by_tungsten():
     assert not any(".W" in name for name in result.summary["best"]["genes"])
     space = space_of(example(basis="2a,2b,2c", mask=["R4+"]))
     assert sorted(name[:5] for name in space.masked) == ["GM4-."] * 3 + ["R4+.O"] * 3
-    assert sum(one.block == "GM4-" and one.site == "W" for one in space.columns) == 0
+    assert not any(label.block == "GM4-" and label.site == "W" for label in space.labels)
 
 
 @pytest.mark.parametrize(
