@@ -18,7 +18,7 @@ _POOR_GOF = 2.0
 _NAMED_RIVALS = 3
 """As many as a sentence can list and still be read."""
 _FEWEST_NEEDLESS = 20
-"""The gain of n needless parameters scatters by √(2/n) of itself, which is a third for 20. Fewer measure nothing."""
+"""A judgement: the gain of n needless parameters scatters by √(2/n) of itself, which is a third for 20."""
 
 Contains = Callable[[int, int], bool]
 """Whether the first candidate's models include the second's, that is, whether it is a subgroup of it."""

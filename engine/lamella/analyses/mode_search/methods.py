@@ -31,7 +31,7 @@ from lamella.fit.progress import Progress, Report
 from lamella.numerics.records import fields_of
 
 DEFAULT_PENALTIES = (0.3, 0.1, 0.03)
-"""Of a genetic sweep. They span the range in which WO₃ gains its true modes in Lewis 2018, Fig. 2.25."""
+"""Of a genetic sweep. They lie between 0.75 and 0.02, where WO₃ gains its true modes (Lewis 2018, Fig. 2.25)."""
 TOLERANCE_OVER_MATCH = 10
 """A match is so many times closer than `tolerance`. A judgement: a mean over all atoms hides one that is far off."""
 _PARENT_OVER_REFERENCE = 10
