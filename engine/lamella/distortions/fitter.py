@@ -6,7 +6,7 @@ are judgements, which spend the time on the candidates that may win.
 
 import json
 import zlib
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -68,7 +68,7 @@ _CHI_SQUARED_PRECISION = 0.3
 _TOLERANCE_RANGE = (1e-6, 1e-3)
 """Relative, in χ²: the finest and the coarsest."""
 
-_LOADED: dict[Hashable, "DistortionFitter"] = {}
+_LOADED: dict[tuple[object, ...], "DistortionFitter"] = {}
 
 
 @dataclass(frozen=True, eq=False)

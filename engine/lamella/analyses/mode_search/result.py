@@ -14,6 +14,7 @@ from lamella.analyses.mode_search.summary import (
     ModeSearchSummary,
 )
 from lamella.analyses.mode_search.verdict import ModeVerdict
+from lamella.distortions.genes import GeneScore
 from lamella.formats.csv_writer import csv_text
 from lamella.model.build import build
 from lamella.numerics.records import columns_of, fields_of
@@ -69,9 +70,9 @@ def search_result(
 def _front_models(selection: ModeSelection, space_groups: Mapping[int, str]) -> list[FrontModel]:
     genes = selection.space.genes
     models = []
-    previous = None
+    previous: GeneScore | None = None
     for index, score in enumerate(selection.front):
-        before = set() if previous is None else set(previous.active)
+        before = set(previous.active if previous else ())
         after = set(score.active)
         models.append(
             FrontModel(
