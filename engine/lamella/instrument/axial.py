@@ -64,7 +64,6 @@ def _add_peaks(
         if len(routes) == 1 and extent == 0:
             add_symmetric_peak(output, x, spans[peak], shapes[peak], coefficients[0, peak])
             continue
-        centroid = shapes[peak, 0]
         per_width = 1 / shapes[peak, 1]
         eta = shapes[peak, 2]
         tail_radius = shapes[peak, 4]
@@ -77,7 +76,7 @@ def _add_peaks(
         for node in range(order):
             offset = rules[order, 0, node]
             weight = rules[order, 1, node]
-            centre = centroid + extent * offset
+            centre = shapes[peak, 0] + extent * offset
             if with_slopes:
                 for point in range(len(near)):
                     value, centre_slope, width_slope, eta_slope = pseudo_voigt(near[point] - centre, per_width, eta)
