@@ -48,7 +48,10 @@ def result_schema() -> dict[str, Any]:
     records = {"shared": Summary, "fit": FitSummary} | {kind: part for kind, part in parts.items() if part}
     adapters: list[Any] = [(name, "validation", TypeAdapter(record)) for name, record in records.items()]
     references, definitions = TypeAdapter.json_schemas(adapters, schema_generator=_WithDocstrings)
-    rules = [references["shared", "validation"], {"if": {"required": ["rexp"]}, "then": references["fit", "validation"]}]
+    rules = [
+        references["shared", "validation"],
+        {"if": {"required": ["rexp"]}, "then": references["fit", "validation"]},
+    ]
     for kind, part in parts.items():
         if part:
             rules.append({"if": {"properties": {"analysis": {"const": kind}}}, "then": references[kind, "validation"]})

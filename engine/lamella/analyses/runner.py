@@ -69,7 +69,7 @@ def run(model: Model, progress: Report | None = None, processes: int = 1) -> Res
 
     with ExitStack() as stack:
         while items := analysis.batch(model, outcomes):
-            expected = size if getattr(analysis, "widens", False) else len(items)  # TRANSITION
+            expected = size if analysis.widens else len(items)
             if pool is None and processes > 1 and expected > 1:
                 pool = WorkerPool(partial(work, model), min(processes, expected) - 1)
                 stack.callback(pool.close)

@@ -10,8 +10,6 @@ from lamella.numerics.records import read_record
 
 def _forms(model: Model) -> tuple[Any, ...]:
     """The types of the item and the outcome, as the analysis's class gives them in its brackets."""
-    if not hasattr(analysis_of(model), "__orig_bases__"):  # TRANSITION
-        return Any, Any
     [base] = analysis_of(model).__orig_bases__  # type: ignore[attr-defined]
     if get_origin(base) is UndividedAnalysis:
         return Whole, *get_args(base)

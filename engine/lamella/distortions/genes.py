@@ -68,7 +68,7 @@ def try_each(evaluator: Evaluator, current: GeneScore, genes: Sequence[int]) -> 
     return lowest(evaluator.fit(switched(current.active, [gene]), current) for gene in genes)
 
 
-def groups(keys: Iterable[Hashable]) -> list[Active]:
+def indices_by_key(keys: Iterable[Hashable]) -> list[Active]:
     """The indices of equal keys, in order of first appearance."""
     indices_of: dict[Hashable, list[int]] = {}
     for index, key in enumerate(keys):

@@ -30,7 +30,7 @@ _LEAST_IMPROVEMENT = 1e-6
 """Of the fitness. A judgement: less than this is the imprecision of a fit, and would keep a search from ending."""
 
 
-class Cache:
+class ScoreCache:
     """No set of genes is fitted twice. A score does not depend on the penalty, so a whole sweep shares them.
 
     `new` lists the scores that it had to fit, and `asked` counts all requests.
@@ -122,7 +122,7 @@ class Evolution:
         chosen = random.choice(len(units), count, replace=False)
         return switched(active, (gene for index in chosen for gene in units[index]))
 
-    def next_generation(self, population: Population, cache: Cache) -> Population:
+    def next_generation(self, population: Population, cache: ScoreCache) -> Population:
         """Each generation has its own random numbers, so it does not matter where a search is paused."""
         random = np.random.default_rng([*self.seed, population.generation])
         offspring = []
@@ -138,7 +138,7 @@ class Evolution:
         return Population(ranked, generation, improved)
 
     def advanced(
-        self, population: Population, cache: Cache, generations: int, seen: Callable[[Population], None]
+        self, population: Population, cache: ScoreCache, generations: int, seen: Callable[[Population], None]
     ) -> Population:
         """After at most so many more generations, each of which is shown to `seen`.
 
@@ -156,7 +156,7 @@ class Evolution:
             seen(population)
         return population
 
-    def winner(self, population: Population, cache: Cache) -> GeneScore:
+    def winner(self, population: Population, cache: ScoreCache) -> GeneScore:
         """The best model, with its links undone: a gene of an active branch stays only if it is worth its penalty."""
         return self._local_optimum(population.best, singly(population.best.active), cache)
 
@@ -176,7 +176,7 @@ class Evolution:
         pairs = list(zip(winners[0::2], winners[1::2], strict=True))
         return pairs[1:]
 
-    def _local_optimum(self, best: GeneScore, units: list[Active], cache: Cache) -> GeneScore:
+    def _local_optimum(self, best: GeneScore, units: list[Active], cache: ScoreCache) -> GeneScore:
         """Makes the best switch of one unit, for as long as that gains."""
         while True:
             neighbours = (cache.fit(switched(best.active, unit), best) for unit in units)

@@ -52,7 +52,7 @@ _Norm = Callable[[np.ndarray], Dual]
 
 
 @dataclass(frozen=True, eq=False)
-class Reduction:
+class TotalScatteringInstrument:
     """Stands where another pattern has its instrument."""
 
     radiation: Radiation
@@ -98,9 +98,9 @@ class Reduction:
         raise self._refusal()
 
 
-def build_reduction(
+def build_total_instrument(
     section: InstrumentSection, scope: Scope, function: str, x: np.ndarray, components: Sequence[Component]
-) -> Reduction:
+) -> TotalScatteringInstrument:
     defaults = InstrumentSection()
     for key in type(section).model_fields:
         if key not in (*TOTAL_KEYS, *_GENERAL_KEYS) and getattr(section, key) != getattr(defaults, key):
@@ -118,7 +118,7 @@ def build_reduction(
     refines_resolution = not (has_particles or section.calibrated)
     qdamp = _resolution_term("qdamp", section.qdamp, scope, refines_resolution)
     qbroad = _resolution_term("qbroad", section.qbroad, scope, refines_resolution)
-    return Reduction(Radiation(section.radiation or "xray"), x, function, (qmin, qmax), qdamp, qbroad)
+    return TotalScatteringInstrument(Radiation(section.radiation or "xray"), x, function, (qmin, qmax), qdamp, qbroad)
 
 
 def _q_limits(section: InstrumentSection, scope: Scope, components: Sequence[Component]) -> tuple[float, float]:
@@ -172,8 +172,8 @@ class TotalExperiment(Experiment):
     sources: dict[Component, ParticlePhase | Bulk] = field(kw_only=True)
 
     @property
-    def _reduction(self) -> Reduction:
-        assert isinstance(self.instrument, Reduction)
+    def _reduction(self) -> TotalScatteringInstrument:
+        assert isinstance(self.instrument, TotalScatteringInstrument)
         return self.instrument
 
     def evaluate(self, values: Values) -> Evaluation:

@@ -41,7 +41,7 @@ _USUAL_ENERGY_WIDTH = 0.01
 
 
 @dataclass(frozen=True)
-class Peak:
+class TallestPeak:
     """Where the tallest peak of a pattern is, and its FWHM."""
 
     position: float
@@ -61,7 +61,7 @@ def is_flight(section: InstrumentSection, axis: Axis) -> bool:
 
 
 def build_instrument(
-    section: InstrumentSection, scope: Scope, axis: Axis, x: np.ndarray, tallest: Peak | None, floating: bool
+    section: InstrumentSection, scope: Scope, axis: Axis, x: np.ndarray, tallest: TallestPeak | None, floating: bool
 ) -> tuple[Instrument, bool]:
     """The instrument, and whether its own axis runs against x. Q and d are mapped to 2θ or to flight time.
 

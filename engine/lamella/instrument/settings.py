@@ -17,7 +17,7 @@ _OTHER_WAVELENGTH = 0.003
 """A relative change of more than this gets a warning. A judgement: Cu Kα₁ and Kα₂ differ by 0.0025."""
 
 
-def complete(section: InstrumentSection, pattern: Pattern | None, scope: Scope) -> InstrumentSection:
+def completed_instrument(section: InstrumentSection, pattern: Pattern | None, scope: Scope) -> InstrumentSection:
     """The model outranks the instrument file, which outranks the pattern's file."""
     merged = _checked(pattern.instrument if pattern else {}, "the pattern's file", scope)
     if section.file is not None:

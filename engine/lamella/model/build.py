@@ -10,10 +10,15 @@ from lamella.crystallography.scattering import Radiation, scatterer
 from lamella.errors import InputError
 from lamella.formats.pattern import Axis
 from lamella.forward.experiment import Component, Experiment
-from lamella.forward.total_scattering import Reduction, TotalExperiment, build_reduction, source_of
+from lamella.forward.total_scattering import (
+    TotalExperiment,
+    TotalScatteringInstrument,
+    build_total_instrument,
+    source_of,
+)
 from lamella.instrument.background import build_background
 from lamella.instrument.base import Instrument
-from lamella.instrument.kinds import Peak, build_instrument
+from lamella.instrument.kinds import TallestPeak, build_instrument
 from lamella.instrument.observations import Observations
 from lamella.instrument.schema import BackgroundSection, PatternSection
 from lamella.model.measurement import Measurement, measurement_of
@@ -175,11 +180,11 @@ def _experiment(measurement: Measurement, components: list[Component], grid: Gri
     if section.function and background_section == BackgroundSection():
         background_section = BackgroundSection(chebyshev=0)
 
-    tallest = Peak(*observations.tallest_peak()) if observations else None
+    tallest = TallestPeak(*observations.tallest_peak()) if observations else None
     instrument_scope = scope.child("instrument")
     instrument: Instrument
     if section.function:
-        instrument = build_reduction(section.instrument, instrument_scope, section.function, x, components)
+        instrument = build_total_instrument(section.instrument, instrument_scope, section.function, x, components)
         backwards = False
     else:
         instrument, backwards = build_instrument(section.instrument, instrument_scope, axis, x, tallest, floating)
@@ -192,7 +197,7 @@ def _experiment(measurement: Measurement, components: list[Component], grid: Gri
     order = slice(None, None, -1 if backwards else None)
     fitted = None if grid else observations
     shared = (scope.name, axis, x, fitted, section.instrument, instrument, order, background, scales)
-    if not isinstance(instrument, Reduction):
+    if not isinstance(instrument, TotalScatteringInstrument):
         return Experiment(*shared)
     sources = {component: source_of(component, scope) for component in components}
     return TotalExperiment(*shared, function=section.function, redundancy=instrument.redundancy, sources=sources)

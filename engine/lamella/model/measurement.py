@@ -11,7 +11,7 @@ from lamella.forward.total_scattering import TOTAL_KEYS, USUAL_QMIN
 from lamella.instrument.kinds import axis_of, is_flight
 from lamella.instrument.observations import Observations
 from lamella.instrument.schema import PatternSection
-from lamella.instrument.settings import complete
+from lamella.instrument.settings import completed_instrument
 from lamella.parameters.scope import Scope
 
 _FUNCTIONS = {".gr": "G(r)", ".sq": "S(Q)", ".fq": "F(Q)"}
@@ -92,7 +92,7 @@ def measurement_of(
     if section.range and section.range[0] >= section.range[1]:
         raise scope.error("the range must run from a lower to a higher value", "range")
     pattern = _read(section, scope, needed)
-    instrument = complete(section.instrument, pattern, scope.child("instrument"))
+    instrument = completed_instrument(section.instrument, pattern, scope.child("instrument"))
     if particles and section.instrument.qmin is None and (instrument.qmin or 0) < USUAL_QMIN:
         # A file's qmin says where its transform began, but the small-angle scattering was taken for background.
         instrument = instrument.model_copy(update={"qmin": None})

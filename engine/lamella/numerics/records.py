@@ -24,8 +24,6 @@ def key_of(field_name: str) -> str:
 def record(cls: type[Record]) -> type[Record]:
     """Makes a class a record. Its fields hold JSON's values, other records, and Sequences or Mappings of these."""
     cls.__pydantic_config__ = ConfigDict(alias_generator=key_of)  # type: ignore[attr-defined]
-    cls.keys = lambda self: plain(self).keys()  # type: ignore[attr-defined]  # TRANSITION
-    cls.__getitem__ = lambda self, key: plain(self)[key]  # type: ignore[index]  # TRANSITION
     return dataclasses.dataclass(frozen=True, kw_only=True)(cls)
 
 

@@ -5,10 +5,9 @@ from lamella.fit.estimates import Estimates
 from lamella.model.build import Setup
 from lamella.numerics import dual
 from lamella.numerics.estimate import exact
-from lamella.numerics.records import fields_of, plain, read_record
+from lamella.numerics.records import fields_of
 from lamella.parameters.quantities import Values
 from lamella.phases.base import Contents, Phase
-from lamella.phases.description import Microstructure, PhaseDescription
 from lamella.results.summary import PhaseSummary
 
 _TINY = 1e-300
@@ -28,7 +27,7 @@ def unrefined_phase(name: str, kind: str, phase: Phase, values: Values) -> Phase
         density=float(contents.density),
         weight_percent=None,
         weight_percent_esd=None,
-        **fields_of(read_record(PhaseDescription, plain(phase.describe(values, exact)))),  # TRANSITION
+        **fields_of(phase.describe(values, exact)),
     )
 
 
@@ -50,10 +49,8 @@ def refined_phases(setup: Setup, estimates: Estimates) -> list[PhaseSummary]:
             density=None if component.extraction else float(contents[component].density),
             weight_percent=None if component.extraction else float(percent[index]),
             weight_percent_esd=estimates.esd(percent[index]) if weighed > 1 else None,
-            **fields_of(read_record(PhaseDescription, plain(component.phase.describe(values, estimates.estimate)))),
-            microstructure=read_record(
-                Microstructure, plain(component.broadening.describe(values, estimates.estimate, calibrated))
-            ),  # TRANSITION
+            **fields_of(component.phase.describe(values, estimates.estimate)),
+            microstructure=component.broadening.describe(values, estimates.estimate, calibrated),
         )
         for index, component in enumerate(setup.components)
     ]

@@ -75,7 +75,7 @@ class MagneticGroup:
         )
 
     @cached_property
-    def own(self) -> tuple[np.ndarray, np.ndarray]:
+    def in_magnetic_cell(self) -> tuple[np.ndarray, np.ndarray]:
         """The rotations and translations in the fractions of the magnetic cell."""
         to_cell = np.linalg.inv(self.basis)
         rotations = np.rint(to_cell.T @ self.rotations @ self.basis.T).astype(int)

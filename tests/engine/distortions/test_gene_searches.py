@@ -6,18 +6,18 @@ import json
 import numpy as np
 import pytest
 
-from lamella.distortions.genes import Genes, GeneScore, groups, switched
-from lamella.distortions.genetic import Cache, Evolution, Population, StoredPopulation
-from lamella.distortions.inclusion import Walk
+from lamella.distortions.genes import Genes, GeneScore, indices_by_key, switched
+from lamella.distortions.genetic import Evolution, Population, ScoreCache, StoredPopulation
 from lamella.distortions.pareto_front import front_of, knee, plateaus
+from lamella.distortions.stepwise import StepwiseSearch
 from lamella.distortions.target import TargetEvaluator
 from lamella.numerics.records import plain, read_record
 
 
 def genes_of(count, width=1):
-    members = groups(column // width for column in range(count * width))
-    blocks = groups(gene // 4 for gene in range(count))
-    branches = groups(gene // 2 for gene in range(count))
+    members = indices_by_key(column // width for column in range(count * width))
+    blocks = indices_by_key(gene // 4 for gene in range(count))
+    branches = indices_by_key(gene // 2 for gene in range(count))
     return Genes([f"g{gene}" for gene in range(count)], members, blocks, branches)
 
 
@@ -40,7 +40,7 @@ def test_each_step_is_the_best_of_fresh_least_squares_fits(adding, width):
     genes, vectors, target = problem
     evaluator = TargetEvaluator(*problem)
     path = [evaluator.fit(() if adding else tuple(range(12)))]
-    path += Walk(genes, adding).steps(evaluator, path)
+    path += StepwiseSearch(genes, adding).steps(evaluator, path)
     assert len(path) == 13
     for before, after in itertools.pairwise(path):
         options = [switched(before.active, [gene]) for gene in range(12) if (gene in before.active) != adding]
@@ -57,7 +57,7 @@ def test_dependent_and_empty_columns_gain_nothing_and_do_no_harm():
     vectors[:, 11] = vectors[:, 2] - vectors[:, 3]
     evaluator = TargetEvaluator(*problem)
     for adding, start in ((True, ()), (False, tuple(range(12)))):
-        for score in Walk(genes, adding).steps(evaluator, [evaluator.fit(start)]):
+        for score in StepwiseSearch(genes, adding).steps(evaluator, [evaluator.fit(start)]):
             assert score.misfit == pytest.approx(distance(*problem, score.active))
 
 
@@ -66,7 +66,7 @@ def test_an_inclusion_ends_at_a_size_a_misfit_or_a_stall():
 
     def length(**rule):
         evaluator = TargetEvaluator(*problem)
-        return len(list(Walk(problem[0], True, **rule).steps(evaluator, [evaluator.fit(())])))
+        return len(list(StepwiseSearch(problem[0], True, **rule).steps(evaluator, [evaluator.fit(())])))
 
     assert length(most=2) == 2
     assert length(enough=0.25) == 3
@@ -75,11 +75,11 @@ def test_an_inclusion_ends_at_a_size_a_misfit_or_a_stall():
 
 def test_an_exclusion_shortlists_the_weakest_genes():
     current = GeneScore((0, 2, 3), 1.0, [0.1, 0.1, 3.0, 0.0, -0.2, 0.0])
-    assert Walk(genes_of(4, 2), False, shortlist=2).choices([current]) == [0, 3]
+    assert StepwiseSearch(genes_of(4, 2), False, shortlist=2).choices([current]) == [0, 3]
 
 
 def evolved(problem, run, pause=1000):
-    cache = Cache(TargetEvaluator(*problem))
+    cache = ScoreCache(TargetEvaluator(*problem))
     population = Population([cache.fit((), None)] * 20)
     while not run.has_ended(population):
         stored = json.dumps(plain(run.advanced(population, cache, pause, lambda _: None).to_data()))

@@ -23,7 +23,7 @@ from lamella.instrument.lines import Lines
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Values
 from lamella.phases.crystal.lattice import CrystalLattice
-from lamella.phases.crystal.magnetism.order import Carriers
+from lamella.phases.crystal.magnetism.order import MagneticSites
 
 _HIGHEST_D_STAR = 1.0
 """In Å⁻¹. A judgement: the form factor leaves little beyond."""
@@ -57,7 +57,7 @@ class MomentFit:
 
 
 def _reflections(
-    experiments: Sequence[Experiment], component: Component, carriers: Carriers, values: Values
+    experiments: Sequence[Experiment], component: Component, carriers: MagneticSites, values: Values
 ) -> tuple[np.ndarray, np.ndarray]:
     """hkl and rising d* of one of each pair ±h, in the nuclear cell's indices."""
     windows = [experiment.window(values, component) for experiment in experiments if is_neutron(experiment)]
@@ -73,11 +73,11 @@ def _reflections(
     return reflections.hkl[kept] @ np.linalg.inv(carriers.cell.lattice).T, d_star.value[kept]
 
 
-def _unit_structure_factors(carriers: Carriers, values: Values, hkl: np.ndarray, d_star: np.ndarray) -> np.ndarray:
+def _unit_structure_factors(carriers: MagneticSites, values: Values, hkl: np.ndarray, d_star: np.ndarray) -> np.ndarray:
     """(reflections, 4, 3·carriers): the real and imaginary parts of the two components of F across h, for each
     component of each moment. A factor √2 counts −h too."""
     axes = np.linalg.cholesky(as_matrix(carriers.lattice.metric(values).value)).T
-    real, imaginary = carriers.waves(values, hkl, Dual(d_star))
+    real, imaginary = carriers.amplitude_factors(values, hkl, Dual(d_star))
     scattering_vectors = hkl @ np.linalg.inv(axes)
     _, _, frames = np.linalg.svd(scattering_vectors[:, None, :])
     across = frames[:, 1:]
@@ -111,7 +111,12 @@ def _nuclear_misfit(experiments: Sequence[Experiment], values: Values) -> tuple[
 
 class MagneticFitter:
     def __init__(
-        self, experiments: Sequence[Experiment], component: Component, carriers: Carriers, values: Values, seed: int
+        self,
+        experiments: Sequence[Experiment],
+        component: Component,
+        carriers: MagneticSites,
+        values: Values,
+        seed: int,
     ) -> None:
         """`values` has the derivatives of the nuclear fit."""
         self._seed = seed

@@ -6,13 +6,13 @@ import numpy as np
 
 from lamella.analyses.magnetic_search.directions import MagneticDirection, MomentOperators
 from lamella.analyses.magnetic_search.stages import MagneticKeys, MomentKeys
-from lamella.phases.crystal.magnetism.order import Carriers
+from lamella.phases.crystal.magnetism.order import MagneticSites
 from lamella.symmetry.magnetic_groups import operator_text
 from lamella.symmetry.notation import basis_text
 from lamella.symmetry.subgroup import Subgroup
 
 
-def crystal_components(carriers: Carriers, pattern: np.ndarray) -> np.ndarray:
+def crystal_components(carriers: MagneticSites, pattern: np.ndarray) -> np.ndarray:
     """(carriers, 3): in µB along the parent's axes, from Cartesian ones."""
     parent = carriers.cell.parent
     return np.asarray(pattern.reshape(-1, 3) @ np.linalg.inv(parent.axes).T * parent.cell[:3])
@@ -24,7 +24,7 @@ def obliquity(components: np.ndarray) -> float:
     return round(float(1 - largest @ largest / max(np.sum(components**2), 1e-12)), 1)
 
 
-def _moments(carriers: Carriers, independent: np.ndarray, components: np.ndarray) -> dict[str, MomentKeys]:
+def _moments(carriers: MagneticSites, independent: np.ndarray, components: np.ndarray) -> dict[str, MomentKeys]:
     """Where the order splits a site, its parts are numbered. Those with no moment are left out."""
     cell = carriers.cell
     labels = [cell.parent.sites[site].label for site in cell.sites[carriers.indices[independent]].tolist()]
@@ -41,7 +41,7 @@ def _moments(carriers: Carriers, independent: np.ndarray, components: np.ndarray
 
 
 def magnetic_keys(
-    carriers: Carriers,
+    carriers: MagneticSites,
     operators: MomentOperators,
     direction: MagneticDirection,
     basis: np.ndarray,

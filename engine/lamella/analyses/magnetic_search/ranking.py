@@ -10,15 +10,15 @@ from lamella.analyses.magnetic_search.propagation import lattice_of, periods
 from lamella.analyses.magnetic_search.schema import MagneticSearchSection
 from lamella.analyses.magnetic_search.stages import MagneticCandidate, RankingOutcome
 from lamella.analyses.magnetic_search.summary import IrrepFit, IrrepsGlimpse, PropagationVector
-from lamella.distortions.genes import Active, Genes, GeneScore, groups
-from lamella.distortions.genetic import Cache, Evolution, Population
-from lamella.distortions.inclusion import Walk
+from lamella.distortions.genes import Active, Genes, GeneScore, indices_by_key
+from lamella.distortions.genetic import Evolution, Population, ScoreCache
+from lamella.distortions.stepwise import StepwiseSearch
 from lamella.fit.model_choice import parameter_price
 from lamella.fit.plan import Fit
 from lamella.parameters.quantities import Values
 from lamella.parameters.scope import Scope
 from lamella.phases.crystal.magnetism.build import form_factors
-from lamella.phases.crystal.magnetism.order import Carriers
+from lamella.phases.crystal.magnetism.order import MagneticSites
 from lamella.symmetry.magnetic_groups import MagneticGroup
 from lamella.symmetry.modes import ModeLabel, modes_of
 from lamella.symmetry.subgroup import Subgroup
@@ -43,7 +43,7 @@ _MOST_GENERATIONS = 30
 
 
 def _irrep_genes(labels: list[ModeLabel]) -> Genes:
-    members = groups(label.irrep for label in labels)
+    members = indices_by_key(label.irrep for label in labels)
     names = ["m" + labels[modes[0]].irrep.removeprefix("m") for modes in members]
     each_alone = [(gene,) for gene in range(len(members))]
     return Genes(names, members, blocks=each_alone, branches=each_alone)
@@ -62,7 +62,7 @@ class IrrepRanker:
         all_modes = modes_of(parent, Subgroup.of_lattice(lattice_of(parent, np.array(k))), axial=True)
         atoms = np.flatnonzero(np.isin(all_modes.cell.sites, sites))
         factors = form_factors(sites, section.form_factors, scope, phase.atoms)
-        self._carriers = Carriers(phase.lattice, phase.atoms, all_modes.cell, atoms, factors)
+        self._carriers = MagneticSites(phase.lattice, phase.atoms, all_modes.cell, atoms, factors)
         self._operators = MomentOperators(all_modes.cell, atoms)
 
         site_labels = {parent.sites[site].label for site in sites}
@@ -114,7 +114,7 @@ class IrrepRanker:
         """Of irreps, each the best of its size that the method finds."""
         start = self._evaluator.fit(best_single)
         if self._section.method == "inclusion":
-            walk = Walk(self._genes, adding=True, most=_MOST_IRREPS)
+            walk = StepwiseSearch(self._genes, adding=True, most=_MOST_IRREPS)
             return [start.active, *(step.active for step in walk.steps(self._evaluator, [start]))]
         self._evolve(start)
         path = []
@@ -136,7 +136,7 @@ class IrrepRanker:
         )
         founders = [self._evaluator.fit((gene,)) for gene in range(len(self._genes))]
         founders.append(self._evaluator.fit(()))
-        cache = Cache(self._evaluator)
+        cache = ScoreCache(self._evaluator)
         population = Population(sorted(founders, key=evolution.fitness))
         population = evolution.advanced(population, cache, evolution.generations, lambda _: None)
         evolution.winner(population, cache)

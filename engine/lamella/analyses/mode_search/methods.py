@@ -24,9 +24,9 @@ from lamella.analyses.mode_search.stages import (
 )
 from lamella.analyses.mode_search.summary import GeneticRun
 from lamella.distortions.genes import Evaluator, GeneScore, lowest, read_scores, stored_scores
-from lamella.distortions.genetic import Cache, Evolution, Population
-from lamella.distortions.inclusion import Walk
+from lamella.distortions.genetic import Evolution, Population, ScoreCache
 from lamella.distortions.pareto_front import NEGLIGIBLE, front_of
+from lamella.distortions.stepwise import StepwiseSearch
 from lamella.fit.progress import Progress, Report
 from lamella.numerics.records import fields_of
 
@@ -81,16 +81,16 @@ class StepwiseMethod(_SearchMethod):
     """An inclusion or an exclusion."""
 
     @property
-    def walk(self) -> Walk:
+    def walk(self) -> StepwiseSearch:
         section = self.space.section
         genes = self.space.genes
         adding = section.method == "inclusion"
         if section.target:
             enough = 0 if section.most else section.tolerance / TOLERANCE_OVER_MATCH
-            return Walk(genes, adding, section.most, enough=enough)
+            return StepwiseSearch(genes, adding, section.most, enough=enough)
         lowest_penalty = min([NEGLIGIBLE, *(section.penalty or ())])
         least_gain = 0 if section.most else lowest_penalty * self.reference
-        return Walk(
+        return StepwiseSearch(
             genes, adding, section.most, least_gain=least_gain, patience=_STEPWISE_PATIENCE, shortlist=section.shortlist
         )
 
@@ -187,7 +187,7 @@ class GeneticMethod(_SearchMethod):
 
     def work(self, item: GenerationsItem, evaluator: Evaluator, progress: Report) -> GenerationsOutcome:
         evolution = self.evolutions[item.run]
-        cache = Cache(evaluator, read_scores(item.known))
+        cache = ScoreCache(evaluator, read_scores(item.known))
         history = []
 
         def note(population: Population) -> None:

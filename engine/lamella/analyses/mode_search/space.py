@@ -14,7 +14,7 @@ from lamella.analyses.mode_search.summary import Against
 from lamella.analyses.protocol import section_of
 from lamella.crystallography.structure import Structure
 from lamella.distortions.fitting.vectors import coordinate_rows
-from lamella.distortions.genes import Genes, GeneScore, groups, singly
+from lamella.distortions.genes import Genes, GeneScore, indices_by_key, singly
 from lamella.distortions.parent import parent_name, parent_of
 from lamella.errors import InputError
 from lamella.formats.cif.structure import read_structure
@@ -133,7 +133,7 @@ class ModeSpace:
     @cached_property
     def genes(self) -> Genes:
         labels = self.labels
-        blocks = groups(label.block for label in labels)
+        blocks = indices_by_key(label.block for label in labels)
         if self.section.over == "irreps":
             irreps = [labels[block[0]].block for block in blocks]
             alone = singly(range(len(blocks)))
@@ -142,7 +142,7 @@ class ModeSpace:
             names=[label.name for label in labels],
             members=singly(range(len(labels))),
             blocks=blocks,
-            branches=groups(label.branch for label in labels),
+            branches=indices_by_key(label.branch for label in labels),
         )
 
     def displacements(self, score: GeneScore) -> np.ndarray:

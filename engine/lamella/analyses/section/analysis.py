@@ -21,7 +21,7 @@ from lamella.numerics.dual import Dual
 from lamella.numerics.records import fields_of, record
 from lamella.phases.stack.intensity import Intensity, batch_size, intensity_rows
 from lamella.phases.stack.phase import StackPhase
-from lamella.phases.stack.sequence import Explicit
+from lamella.phases.stack.sequence import ExplicitStacks
 from lamella.phases.stack.state import StackState
 from lamella.results.outcome import Outcome, inputs_of, result_of
 from lamella.results.result import Result
@@ -131,7 +131,7 @@ def _sampler(model: Model) -> _RodSampler:
         state = replace(state, damping=Dual(1 - 1 / MOST_COHERENT_LAYERS))
         warnings.append(f"Peaks are drawn for {coherent_layers} coherent layers, not more; their areas are kept.")
     intensity: Intensity = intensity_rows
-    if isinstance(phase.method, Explicit):
+    if isinstance(phase.method, ExplicitStacks):
         intensity = phase.method.intensity_rows
     elif getattr(model.section.phases[name], "method", None) == "ensemble":
         warnings.append("The intensity is that of the exact method, from the transitions alone and no given order.")

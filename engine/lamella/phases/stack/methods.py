@@ -14,7 +14,7 @@ from lamella.phases.stack.ensemble.method import EnsembleMethod
 from lamella.phases.stack.ensemble.selection import formulas_of
 from lamella.phases.stack.phase import StackPhase, WidthModel
 from lamella.phases.stack.schema import EnsembleSection, StackSection
-from lamella.phases.stack.sequence import Explicit
+from lamella.phases.stack.sequence import ExplicitStacks
 from lamella.phases.stack.state import ATOM_OCCUPANCY, Layout, SequenceShares
 from lamella.phases.stack.uploaded import ListedStack, closed_steps, read_stacks, transitions_between, unclear_step
 from lamella.phases.stack.width import ScherrerWidth
@@ -150,7 +150,7 @@ def _shares(layout: Layout, stacks: list[ListedStack]) -> SequenceShares:
 def _with_isolated_stacks(phase: StackPhase, stacks: list[ListedStack]) -> StackPhase:
     lengths = [len(stack.layers) for stack in stacks]
     layout = replace(phase.layout, thickness=max(lengths), mean_length=float(np.mean(lengths)))
-    method = Explicit.of(layout, [(stack.steps, stack.layers[-1]) for stack in stacks])
+    method = ExplicitStacks.of(layout, [(stack.steps, stack.layers[-1]) for stack in stacks])
     return replace(phase, layout=layout, counted=_shares(layout, stacks), method=method)
 
 

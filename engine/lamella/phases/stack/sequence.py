@@ -32,7 +32,7 @@ _P = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Explicit:
+class ExplicitStacks:
     """The sum over given stacks, each isolated from the others."""
 
     motifs: np.ndarray
@@ -45,7 +45,7 @@ class Explicit:
     """In all the stacks."""
 
     @classmethod
-    def of(cls, layout: Layout, stacks: list[tuple[list[int], int]]) -> "Explicit":
+    def of(cls, layout: Layout, stacks: list[tuple[list[int], int]]) -> "ExplicitStacks":
         """Each stack is its transitions from the bottom up, and its last layer's type."""
         tops = sorted({top for _, top in stacks})
         motifs = layout.layer_motif[[*layout.source, *tops]]

@@ -13,7 +13,7 @@ from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
 from lamella.phases.crystal.atoms import Atoms
 from lamella.phases.crystal.lattice import CrystalLattice
-from lamella.phases.crystal.magnetism.order import Carriers, MagneticOrder
+from lamella.phases.crystal.magnetism.order import MagneticOrder, MagneticSites
 from lamella.phases.crystal.magnetism.schema import MagneticSection, MomentSection, OwnFormFactor
 from lamella.phases.crystal.site_symmetry import marked
 from lamella.phases.crystal.sites import AXES
@@ -77,7 +77,9 @@ def build_order(
     indices = np.array(list(source_of))
     _warn_of_images_without_moment(cell, indices, scope)
     magnetic_sites = np.unique(cell.sites[indices]).tolist()
-    carriers = Carriers(lattice, atoms, cell, indices, form_factors(magnetic_sites, section.form_factors, scope, atoms))
+    carriers = MagneticSites(
+        lattice, atoms, cell, indices, form_factors(magnetic_sites, section.form_factors, scope, atoms)
+    )
     sources = np.array(list(source_of.values()))
     actions = np.array(list(action_of.values()))
     order = MagneticOrder(carriers, group, listed_atoms, array_of(components, -1, 3), sources, actions)

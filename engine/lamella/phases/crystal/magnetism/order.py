@@ -46,7 +46,7 @@ def _transformed(matrices: np.ndarray, vectors: Dual) -> Dual:
 
 
 @dataclass(frozen=True, eq=False)
-class Carriers:
+class MagneticSites:
     """The atoms of a magnetic cell that have a moment, each an image of a site under an operator of the crystal."""
 
     lattice: CrystalLattice
@@ -86,7 +86,7 @@ class Carriers:
         nuclear_metric = self.lattice.metric(values)
         return nuclear_metric.linear(lambda array: (basis @ as_matrix(array) @ basis.T)[..., ROWS, COLUMNS])
 
-    def waves(self, values: Values, hkl: np.ndarray, d_star: Dual) -> tuple[Dual, Dual]:
+    def amplitude_factors(self, values: Values, hkl: np.ndarray, d_star: Dual) -> tuple[Dual, Dual]:
         """(reflections, carriers): the real and imaginary part of each atom's factor of u in F, over the volume."""
         s_squared = d_star**2 / 4
         b = self.b(values)
@@ -108,7 +108,7 @@ class Carriers:
 class MagneticOrder:
     """The moments that the model lists, and those that the magnetic group makes of them."""
 
-    carriers: Carriers
+    carriers: MagneticSites
     group: MagneticGroup
     listed_atoms: dict[str, int]
     """For each listed moment, its atom among those of the cell."""
@@ -122,7 +122,7 @@ class MagneticOrder:
     @cached_property
     def _lattice(self) -> CrystalLattice:
         """The magnetic cell with only the group's rotations, so that it lists reflections with no absences."""
-        rotations, _ = self.group.own
+        rotations, _ = self.group.in_magnetic_cell
         distinct = np.unique(rotations, axis=0)
         return CrystalLattice(SpaceGroup(distinct, np.zeros((len(distinct), 3)), "magnetic"), self.carriers.metric)
 
@@ -148,7 +148,7 @@ class MagneticOrder:
         metric = self.carriers.lattice.metric(values)
         moments = self.moments(values)
         perpendicular_squared = Dual(0.0)
-        for factors in self.carriers.waves(values, hkl, d_star):  # the real part, then the imaginary
+        for factors in self.carriers.amplitude_factors(values, hkl, d_star):  # the real part, then the imaginary
             structure_factor = _matrix_product(factors, moments)
             parallel = (structure_factor * hkl).sum() / d_star
             perpendicular_squared = perpendicular_squared + squared_lengths(structure_factor, metric) - parallel**2
@@ -156,7 +156,7 @@ class MagneticOrder:
 
     def _allowed_by_centring(self, hkl: np.ndarray) -> np.ndarray:
         """Indices of those for which the pure translations, with or without time reversal, add up in phase."""
-        rotations, translations = self.group.own
+        rotations, translations = self.group.in_magnetic_cell
         is_pure = (rotations == np.eye(3)).all(axis=(1, 2))
         phase_sums = np.cos(2 * math.pi * hkl @ translations[is_pure].T) @ self.group.signs[is_pure]
         return np.flatnonzero(phase_sums > 0.5)
@@ -204,7 +204,7 @@ class MagneticOrder:
                 moment=moments[atom].tolist() if atom in carriers.indices else None,
             )
             atoms.append(description)
-        rotations, translations = self.group.own
+        rotations, translations = self.group.in_magnetic_cell
         operators = zip(rotations, translations, self.group.signs.tolist(), strict=True)
         texts = [operator_text(*operator) for operator in operators]
         return MagneticCell(cell=cell_parameters.tolist(), operators=texts, atoms=atoms)

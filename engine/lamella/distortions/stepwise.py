@@ -9,7 +9,7 @@ from lamella.distortions.genes import Evaluator, Genes, GeneScore
 
 
 @dataclass(frozen=True)
-class Walk:
+class StepwiseSearch:
     """The rules of one stepwise search. Its `path` is the model after each step so far."""
 
     genes: Genes
