@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from lamella.results.result import Result
-from lamella.results.summary import Summary
+from lamella.results.summary import Summary, read_summary
 from lamella_ui.analyses.table import view_of_result
 from lamella_ui.charts.fit_svg import fit_svg
 from lamella_ui.charts.fit_traces import reflection_rows
@@ -18,7 +18,7 @@ _MOST_FIT_FIGURES = 12
 
 def report_html(result: Result, title: str | None = None) -> str:
     view = view_of_result(result)
-    summary = view.summary(result)
+    summary = read_summary(result.summary)
     scripts = [BOKEH_SCRIPTS / "bokeh.min.js", *(STATIC / "lamella" / name for name in _SCRIPTS)]
     return render(
         "lamella/report.html",
@@ -45,7 +45,7 @@ def write_figures(result: Result, folder: Path) -> None:
     """The fits of the first patterns, and the analysis's own figures. No other file of the result is overwritten."""
     view = view_of_result(result)
     taken = {name.casefold() for name in (*result.inputs, *result.extras)}
-    for stem, figure in [*_fit_figures(result, view.summary(result)), *view.figures(result).items()]:
+    for stem, figure in [*_fit_figures(result, read_summary(result.summary)), *view.figures(result).items()]:
         while f"{stem}.svg".casefold() in taken:
             stem += "_"
         taken.add(f"{stem}.svg".casefold())

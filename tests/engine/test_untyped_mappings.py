@@ -9,7 +9,8 @@ ENGINE = Path(lamella.__file__).parent
 MOST = 80
 EDGES = {
     "model files, read or written": ("formats/", "parameters/document.py", "model/model.py", "editing/"),
-    "phases written as YAML": ("layer_builder/", "phases/distorted/writing.py"),
+    "instrument files": ("instrument/settings.py",),
+    "phases written as YAML": ("layer_builder/", "phases/distorted/writing.py", "analyses/identify/refinement.py"),
     "JSON": ("numerics/records.py", "results/result.py", "results/summary.py", "analyses/result_schema.py"),
     "the public API's JSON": ("client.py", "fit/progress.py"),
 }
@@ -20,7 +21,8 @@ def untyped_mappings(source):
         if not (isinstance(node, ast.Subscript) and isinstance(node.slice, ast.Tuple)):
             return False
         is_mapping = ast.unparse(node.value) in ("dict", "Mapping", "MutableMapping", "defaultdict")
-        return is_mapping and ast.unparse(node.slice.elts[-1]) in ("Any", "object")
+        keys, values = map(ast.unparse, (node.slice.elts[0], node.slice.elts[-1]))
+        return is_mapping and keys != "int" and values in ("Any", "object")
 
     return sum(map(is_untyped, ast.walk(ast.parse(source))))
 

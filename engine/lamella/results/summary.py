@@ -68,6 +68,19 @@ class PatternSummary(InstrumentDescription, _PatternAgreement):
 
 
 @record
+class UnmatchedPattern:
+    """A pattern in which no phase was found. Its calculated curve is the background."""
+
+    axis: str
+    unexplained: Sequence[MissedPeak]
+    points: int
+    curves: str | None = None
+    """The name of a file in the result's folder."""
+    reflections: None = None
+    instrument: None = None
+
+
+@record
 class ParameterCorrelation:
     """The correlation coefficient r of the parameters a and b."""
 
@@ -90,7 +103,7 @@ class Summary:
     warnings: Sequence[str]
     parameters: Mapping[str, Estimate]
     phases: Sequence[PhaseSummary]
-    patterns: Mapping[str, PatternSummary]
+    patterns: Mapping[str, PatternSummary | UnmatchedPattern]
     stages: Sequence[StageRecord]
     inputs: Sequence[str] | None = None
     """The names of the input files in the result's folder."""
@@ -105,6 +118,7 @@ class FitSummary(Summary):
     rwp: float
     rp: float
     gof: float
+    patterns: Mapping[str, PatternSummary]
     rexp: float
     points: int
     converged: bool

@@ -68,8 +68,6 @@ class CandidatePhase:
         lines = np.array([u + offset, area, d_star, gauss_squared, lorentz, zero_shift, data_width, tail_reach])
         return cls(entry, crystal, hkl[kept], np.ascontiguousarray(lines[:, kept]))
 
-    card = property(lambda self: self.entry)  # TRANSITION
-
     @cached_property
     def _reciprocal_axes(self) -> np.ndarray:
         """As rows, so that hkl times them is a Cartesian vector."""

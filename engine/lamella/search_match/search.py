@@ -107,9 +107,6 @@ class PhaseSearch:
         fine, middle, coarse = (remainders[pattern] for pattern in self.patterns)
         return CandidateTrials(accepted, fine, middle, coarse)
 
-    bench = trials_beside  # TRANSITION
-    forget = property(lambda self: self.shortlister.forget)  # TRANSITION
-
     def ranked(self, trials: CandidateTrials, new_only: bool) -> list[QuickFit]:
         """The short list after the three steps, by merit. `new_only` leaves out used entries and most copies."""
         guesses = self.shortlister.shortlist(trials, varied=new_only, excluded=self._used if new_only else ())

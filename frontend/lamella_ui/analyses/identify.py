@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from django.utils.html import format_html
 from django.utils.safestring import SafeString
 
-from lamella.analyses.identify.summary import IdentifyPart, MatchesGlimpse, NoMatchSummary, WeighedPhase
+from lamella.analyses.identify.summary import IdentifyPart, MatchesGlimpse, WeighedPhase
 from lamella.numerics.records import read_within
 from lamella.results.result import Result
-from lamella.results.summary import FitSummary, Summary
+from lamella.results.summary import FitSummary
 from lamella_ui.analyses.view import View, shared_summary, warnings_html
 from lamella_ui.components.fit_card import fit_cards
 from lamella_ui.components.formatting import MISSING, fixed, with_esd
@@ -18,13 +18,6 @@ from lamella_ui.components.tables import ResultTable
 from lamella_ui.rendering import joined, render
 
 _NAMING_HEADER = ("Phase", "Formula", "Space group", "Weight %")
-
-
-def _summary(result: Result) -> Summary:
-    """Where no phase was found, nothing was refined, and the patterns have fewer keys."""
-    if result.summary["phases"]:
-        return shared_summary(result)
-    return read_within(NoMatchSummary, result.summary)
 
 
 def _weight(match: WeighedPhase) -> str:
@@ -58,7 +51,7 @@ def _entries_table(match: WeighedPhase) -> ResultTable:
 
 
 def _page(result: Result) -> SafeString:
-    summary = _summary(result)
+    summary = shared_summary(result)
     search = read_within(IdentifyPart, result.summary).identify
     if isinstance(summary, FitSummary):
         fit = refinement_html(result, summary)
@@ -93,4 +86,4 @@ def _lines(result: Result) -> Iterator[str]:
         yield f"{_weight(match):>10} wt%  {phase}, size {size}, from {match.file}"
 
 
-VIEW = View(page=_page, live=_live, terminal=_lines, summary=_summary, continue_label="Refine these phases")
+VIEW = View(page=_page, live=_live, terminal=_lines, continue_label="Refine these phases")

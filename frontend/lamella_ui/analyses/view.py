@@ -75,8 +75,6 @@ class View:
     form: Callable[[type[Section]], WorkbenchForm] = form_from_schema
     """From the class of the analysis's keys."""
 
-    summary: Callable[[Result], Summary] = shared_summary
-    """Reads the keys that all results share."""
     continue_label: str = "Continue from the result"
     """Of the site's button that runs the result's model."""
     is_quick: bool = False

@@ -58,6 +58,7 @@ def run(
 
 def run_and_report(model: "Model", output: Path, jobs: int | None = None, elsewhere: Runner | None = None) -> None:
     import lamella
+    from lamella.results.summary import read_summary
     from lamella_ui.analyses.table import view_of_result
     from lamella_ui.report import REPORT_NAME, write_outputs
 
@@ -69,7 +70,7 @@ def run_and_report(model: "Model", output: Path, jobs: int | None = None, elsewh
     view = view_of_result(result)
     for line in view.terminal(result):
         say(line)
-    warn(view.summary(result).warnings)
+    warn(read_summary(result.summary).warnings)
     say(f"Results are in {output}; open {output / REPORT_NAME} to see the fit.")
 
 

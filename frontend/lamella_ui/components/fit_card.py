@@ -8,10 +8,9 @@ import numpy as np
 from django.utils.html import json_script
 from django.utils.safestring import SafeString
 
-from lamella.analyses.identify.summary import UnmatchedPattern
 from lamella.numerics.records import plain
 from lamella.results.result import Result
-from lamella.results.summary import PatternSummary, Summary
+from lamella.results.summary import PatternSummary, Summary, UnmatchedPattern
 from lamella_ui.charts import fit_traces
 from lamella_ui.charts.axes import AXIS_LABELS
 from lamella_ui.charts.bokeh_figures import fit_plot

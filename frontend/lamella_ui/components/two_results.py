@@ -12,7 +12,7 @@ from lamella.fit.curves import Curves
 from lamella.numerics.estimate import Estimate
 from lamella.numerics.records import fields_of, record
 from lamella.results.result import Result
-from lamella.results.summary import FitSummary, Summary
+from lamella.results.summary import FitSummary, Summary, read_summary
 from lamella.results.verdict import FittedModel, NestedTest, Verdict, nested_test, verdict
 from lamella_ui.analyses.table import view_of_result
 from lamella_ui.charts import palette
@@ -94,7 +94,7 @@ class _Side:
     @classmethod
     def of(cls, result: Result) -> "_Side":
         view = view_of_result(result)
-        return cls(result, view.summary(result), view.is_series)
+        return cls(result, read_summary(result.summary), view.is_series)
 
     def factors(self) -> dict[str, float | None]:
         summary = self.summary

@@ -30,9 +30,7 @@ from lamella.analyses.identify.summary import (
     IdentifyPart,
     LibraryCounts,
     MatchesGlimpse,
-    NoMatchSummary,
     SearchFindings,
-    UnmatchedPattern,
 )
 from lamella.analyses.protocol import Analysis, section_of
 from lamella.errors import InputError
@@ -45,7 +43,7 @@ from lamella.results.fitting import fit_once
 from lamella.results.missed_peaks import missed_peaks
 from lamella.results.outcome import Outcome, inputs_of
 from lamella.results.result import Result
-from lamella.results.summary import summary_without_fit
+from lamella.results.summary import UnmatchedPattern, summary_without_fit
 from lamella.search_match.library.index import Library
 from lamella.search_match.search import PhaseSearch
 
@@ -92,7 +90,7 @@ def _background_outcome(setup: Setup, search: PhaseSearch) -> Outcome:
         unexplained=missed_peaks(experiment, curves.calculated, setup.registry.start(), curves.fitted),
         points=int(curves.fitted.sum()),
     )
-    empty = NoMatchSummary(**fields_of(summary_without_fit("identify", setup.registry.warnings)))
+    empty = summary_without_fit("identify", setup.registry.warnings)
     return Outcome(
         summary=replace(empty, patterns={experiment.name: pattern}),
         model=setup.model.text,

@@ -13,8 +13,7 @@ from lamella.formats.cif.syntax import read_blocks
 from lamella.formats.text import decode
 from lamella.forward.experiment import Experiment
 from lamella.model.build import Setup
-from lamella.parameters.document import edit_yaml
-from lamella.parameters.quantities import KeyPath
+from lamella.parameters.document import Changes, edit_yaml
 from lamella.results.result import RESERVED_NAMES, unused_name
 from lamella.search_match.candidate import Guess
 from lamella.search_match.library.crystal import B_RANGE
@@ -74,7 +73,7 @@ def refinement_of(
     """The model's text, and the CIFs that it names."""
     experiment = setup.experiments[0]
     section = setup.model.section
-    changes: dict[KeyPath, object] = {("analysis",): {"kind": "refine"}}
+    changes: Changes = {("analysis",): {"kind": "refine"}}
     cifs: dict[str, bytes] = {}
     input_names = [name for name, _ in setup.registry.inputs.values()]
     parameter_names = list(section.parameters)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from lamella.analyses.identify.summary import MatchesGlimpse, NoMatchSummary, SearchFindings
+from lamella.analyses.identify.summary import MatchesGlimpse, SearchFindings
 from lamella.numerics.records import record
 from lamella.results.outcome import FitOutcome, Outcome, PatternTexts
 
@@ -48,7 +48,6 @@ class BackgroundTexts(PatternTexts):
 class NoPhaseFound(Outcome, MatchingOutcome):
     """The end of the analysis, with the background for a fit."""
 
-    summary: NoMatchSummary
     patterns: Mapping[str, BackgroundTexts]
 
 

@@ -1,10 +1,9 @@
 """What a search-match adds to result.json, and what it shows while it runs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from lamella.fit.glimpse import PatternsGlimpse
 from lamella.numerics.records import record
-from lamella.results.summary import MissedPeak, Summary
 
 
 @record
@@ -115,26 +114,6 @@ class SampleContents:
 class IdentifyPart:
     best: SampleContents
     identify: Identification
-
-
-@record
-class UnmatchedPattern:
-    """A pattern in which no phase was found. Its calculated curve is the background."""
-
-    axis: str
-    unexplained: Sequence[MissedPeak]
-    points: int
-    curves: str | None = None
-    """The name of a file in the result's folder."""
-    reflections: None = None
-    instrument: None = None
-
-
-@record
-class NoMatchSummary(Summary):
-    """The shared keys of a search that found no phase."""
-
-    patterns: Mapping[str, UnmatchedPattern]  # type: ignore[assignment]
 
 
 @record

@@ -28,7 +28,8 @@ from lamella.fit.progress import Progress, Report
 from lamella.model.build import Setup, build
 from lamella.model.model import Model
 from lamella.numerics.records import fields_of, plain
-from lamella.parameters.quantities import KeyPath, Values
+from lamella.parameters.document import Changes
+from lamella.parameters.quantities import Values
 from lamella.parameters.scope import Scope
 from lamella.phases.crystal.magnetism.build import form_factors
 from lamella.results.fitting import fit_once, outcome_of
@@ -88,7 +89,7 @@ def _magnetic_fit(model: Model, item: MagneticItem, progress: Report) -> FitOutc
     given_form_factors = section_of(model, MagneticSearchSection).model_dump(exclude_none=True)["form_factors"]
     if given_form_factors:
         magnetic["form_factors"] = given_form_factors
-    changes: dict[KeyPath, object] = {
+    changes: Changes = {
         ("phases", name, "magnetic"): magnetic,
         ("phases", name, "refine"): [*getattr(nuclear.section.phases[name], "refine", ()), "moments"],
         ("analysis",): {"kind": "refine"},

@@ -14,6 +14,7 @@ from lamella.errors import InputError
 from lamella.fit.objective import Objective
 from lamella.model.build import Setup, build
 from lamella.model.model import Model
+from lamella.parameters.document import Changes
 from lamella.parameters.numbers import Adjustable
 from lamella.parameters.quantities import Freedom, KeyPath, Values
 
@@ -60,7 +61,7 @@ class Landscape:
 
     def _built(self, refine_axes: bool, stack_lengths: Mapping[KeyPath, int]) -> Setup:
         """How a stack is calculated depends on whether its probabilities are refined, so that is written first."""
-        changes: dict[KeyPath, object] = dict(stack_lengths)
+        changes: Changes = dict(stack_lengths)
         for name in self.names:
             number = self.model.section.parameters.get(name)
             if number is None:

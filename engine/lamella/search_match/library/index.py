@@ -44,7 +44,7 @@ _EntryRow = tuple[str | float | bytes, ...]
 
 
 @dataclass
-class Changes:
+class LibraryChanges:
     """What an update did, in files."""
 
     added: int = 0
@@ -160,12 +160,12 @@ class Library:
         cifs: Iterable[tuple[str, bytes]],
         prune: bool = False,
         progress: Callable[[int], None] = lambda done: None,
-    ) -> Changes:
+    ) -> LibraryChanges:
         """Adds the named CIFs, or replaces those that changed. With `prune`, all other files are removed.
 
         What was done before an interruption is kept.
         """
-        changes = Changes()
+        changes = LibraryChanges()
         unseen_digests = dict(self._all("SELECT file, digest FROM files"))
         waiting: dict[str, _IndexedFile] = {}
         try:
