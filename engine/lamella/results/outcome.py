@@ -14,7 +14,7 @@ from lamella.parameters.quantities import KeyPath
 from lamella.parameters.registry import Registry
 from lamella.results.result import RESERVED_NAMES, Result, unused_name
 from lamella.results.scenes import SCENES_FILE, model_scenes
-from lamella.results.summary import FitSummary, Summary, summary_without_fit
+from lamella.results.summary import FitSummary, PatternSummary, Summary, summary_without_fit
 
 
 @record
@@ -123,12 +123,12 @@ def result_of(model: Model, outcome: Outcome, part: object = None, tables: Mappi
         pattern = summary.patterns[name]
         stem = name.replace("/", "_").replace("\\", "_")
         curves[name] = Curves.from_csv(texts.curves.encode(), pattern.axis, phase_names)
-        patterns[name] = replace(
-            pattern,
-            curves=folder.claim(f"{stem}-fit.csv"),
-            reflections=folder.add(f"{stem}-reflections.csv", texts.reflections),
-            instrument=folder.add(f"{stem}-instrument.yaml", texts.instrument),
-        )
+        pattern = replace(pattern, curves=folder.claim(f"{stem}-fit.csv"))
+        if isinstance(pattern, PatternSummary):
+            reflections = folder.add(f"{stem}-reflections.csv", texts.reflections)
+            instrument = folder.add(f"{stem}-instrument.yaml", texts.instrument)
+            pattern = replace(pattern, reflections=reflections, instrument=instrument)
+        patterns[name] = pattern
 
     summary = replace(summary, patterns=patterns, inputs=list(inputs), extras=list(folder.extras))
     own_keys = {} if part is None else plain(part)

@@ -76,8 +76,10 @@ class UnmatchedPattern:
     points: int
     curves: str | None = None
     """The name of a file in the result's folder."""
-    reflections: None = None
-    instrument: None = None
+
+    @property
+    def reflections(self) -> None:
+        """With no phase there is no table of them."""
 
 
 @record

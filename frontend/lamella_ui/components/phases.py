@@ -162,7 +162,8 @@ def _facts(phase: PhaseSummary, summary: Summary) -> Iterator[_Fact]:
         yield from _mode_facts(phase.modes)
     if isinstance(summary, FitSummary) and len(summary.phases) > 1:
         yield _Fact("Weight %", weight_text(phase))
-    yield from _r_bragg_facts(phase.name, summary.patterns)
+    if isinstance(summary, FitSummary):
+        yield from _r_bragg_facts(phase.name, summary.patterns)
 
 
 def _surface_figures(microstructure: Microstructure | None) -> Iterator[_SurfaceFigure]:

@@ -4,6 +4,7 @@ import copy
 import json
 
 import jsonschema
+import numpy as np
 import pytest
 
 import lamella
@@ -65,6 +66,15 @@ def test_a_stacks_result_is_described(kind, validator):
 def test_a_list_of_modes_is_described(validator):
     document = {"phases": {"a": PEROVSKITE, "b": PEROVSKITE}, "analysis": {"kind": "modes"}}
     assert_described(lamella.run(model_of(document, lamella.examples()["wo3-modes"].files())).summary, validator)
+
+
+def test_a_search_that_finds_no_phase_is_described(validator):
+    x = np.arange(20, 60, 0.02)
+    noise = counts(lamella.Pattern(x, np.ones(len(x)), axis="two_theta"), peak=1, background=500)
+    document = {"patterns": {"lab": {"instrument": {"wavelength": "CuKa"}}}, "analysis": {"kind": "identify"}}
+    summary = fit(document, noise).summary
+    assert summary["phases"] == []
+    assert_described(summary, validator)
 
 
 def test_every_analysis_is_tried_here():
