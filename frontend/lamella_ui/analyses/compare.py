@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from django.utils.safestring import SafeString
 
-from lamella.analyses.compare.analysis import RivalGlimpse
-from lamella.analyses.compare.summary import ComparedModel, ComparePart, ExcessMisfit
+from lamella.analyses.compare.summary import ComparedModel, ComparePart, ExcessMisfit, RivalGlimpse
 from lamella.numerics.records import read_within
 from lamella.results.result import Result
 from lamella_ui.analyses.view import View

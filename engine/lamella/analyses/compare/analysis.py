@@ -8,7 +8,14 @@ import numpy as np
 
 from lamella.analyses.compare.rivals import mistake, rival_model
 from lamella.analyses.compare.schema import CompareSection, RivalSection
-from lamella.analyses.compare.summary import BestModel, ComparedModel, ComparePart, ExcessMisfit, ModelComparison
+from lamella.analyses.compare.summary import (
+    BestModel,
+    ComparedModel,
+    ComparePart,
+    ExcessMisfit,
+    ModelComparison,
+    RivalGlimpse,
+)
 from lamella.analyses.protocol import Analysis, section_of
 from lamella.errors import InputError
 from lamella.fit.curves import Curves
@@ -20,7 +27,7 @@ from lamella.numerics.records import columns_of, fields_of, plain, record
 from lamella.parameters.document import edit_yaml
 from lamella.parameters.numbers import Adjustable
 from lamella.results.fitting import fit_once
-from lamella.results.outcome import Failure, FitGlimpse, FitOutcome, result_of, sound_fits
+from lamella.results.outcome import Failure, FitOutcome, result_of, sound_fits
 from lamella.results.result import RESERVED_NAMES, Result, unused_name
 from lamella.results.summary import FitSummary
 from lamella.results.verdict import FittedModel, NestedTest, nested_test, verdict
@@ -34,11 +41,6 @@ _EXCESS_POINTS = 400
 @record
 class RivalItem:
     model: str
-
-
-@record
-class RivalGlimpse(FitGlimpse):
-    name: str
 
 
 @record

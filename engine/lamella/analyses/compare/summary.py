@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from lamella.numerics.estimate import Estimate
 from lamella.numerics.records import record
+from lamella.results.outcome import FitGlimpse
 from lamella.results.verdict import NestedTest, Verdict
 
 
@@ -51,3 +52,8 @@ class BestModel:
 class ComparePart:
     best: BestModel
     comparison: ModelComparison
+
+
+@record
+class RivalGlimpse(FitGlimpse):
+    name: str
