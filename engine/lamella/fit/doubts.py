@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lamella.fit.cell_changes import cell_parameters, largest_change
 from lamella.fit.estimates import Estimates, is_unasked_width
 from lamella.fit.statistics import Agreement
 from lamella.forward.experiment import Experiment
@@ -13,6 +14,8 @@ _USUAL_RADIUS = 240.0
 """In mm, of a laboratory goniometer."""
 _FAR_OFF = 0.015
 """A displacement over the radius. A judgement: 3.6 mm on the usual goniometer, more than a holder allows."""
+_FAR_CELL = 0.03
+"""Of a length or angle. A judgement: more than 1000 K of heating or most solid solutions give."""
 _HOPELESS_RWP = 35
 """In per cent. A judgement."""
 _POOR_FITS = ((5.0, 5), (2.5, 15))
@@ -27,6 +30,7 @@ def fit_warnings(estimates: Estimates) -> list[str]:
         *_singular(estimates),
         *_limited(estimates),
         *_displaced(estimates),
+        *_strayed(estimates),
         *_correlated(estimates),
     ]
     for experiment, calculated in zip(estimates.setup.experiments, estimates.calculated, strict=True):
@@ -84,6 +88,23 @@ def _displaced(estimates: Estimates) -> list[str]:
         radius = experiment.settings.radius or _USUAL_RADIUS
         if name in values and abs(values[name]) > _FAR_OFF * radius:
             warnings.append(f"{name} is {values[name]:.3g} mm, which no aligned specimen has; do not trust the cells.")
+    return warnings
+
+
+def _strayed(estimates: Estimates) -> list[str]:
+    setup = estimates.setup
+    given = setup.registry.start().vector
+    refined = estimates.values.vector
+    warnings = []
+    for component in setup.components:
+        cell = cell_parameters(setup, component, estimates.fit.objective.free)
+        far = [index for index in cell if largest_change(given, refined, [index]) > _FAR_CELL]
+        if far:
+            moves = [f"{setup.registry.parameters[i].name} from {given[i]:.4g} to {refined[i]:.4g}" for i in far]
+            warnings.append(
+                f"{component.name} ended far from its given cell: {', '.join(moves)}. It may have settled on other "
+                "peaks than its own. Check the wavelength, and whether the phase is there at all."
+            )
     return warnings
 
 

@@ -1,11 +1,12 @@
 """The automatic plan: which parameters to free, and when."""
 
 import itertools
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from lamella.errors import InputError
+from lamella.fit.cell_changes import cell_parameters, largest_change
 from lamella.fit.glimpse import WatchedObjective, fit_glimpse
 from lamella.fit.least_squares import Minimum, Quadratic
 from lamella.fit.lost_phases import better_cells
@@ -32,6 +33,8 @@ _MISSED_PEAKS = 0.15
 """The share of the χ² above the baseline that is left when the peaks are taken to miss the data. A judgement."""
 _CLEAR_GAIN = 0.05
 """Of χ². A judgement: more than an absent phase gains by finding some cell."""
+_OTHER_CELL = 0.005
+"""Of a length or angle. A judgement: several peak widths, and more than a zero error moves a cell."""
 _BLURS = (0.02, 0.006, 0.002)
 """Δd/d. The first reaches a cell that is about 2 % off, and each leaves the cell within reach of the next."""
 _EARLY_TOLERANCE = 5e-3
@@ -141,10 +144,53 @@ class _Refinement:
         for blur in _BLURS:
             self.descend("searching for the peaks", blur=blur)
         searched = self.descend(name + ", after a search")
-        if searched.quadratic.chi_squared < direct.quadratic.chi_squared:
+        is_better = searched.quadratic.chi_squared < direct.quadratic.chi_squared
+        if is_better and self.has_other_cell(before):
+            # Peaks of the wrong width leave a misfit that hides a phase's gain or loss.
+            is_better = self.misfit_after_widths(self.vector) < (1 - _CLEAR_GAIN) * self.misfit_after_widths(before)
+        if is_better:
             return searched
         self.undo_stage(before)
         return direct
+
+    def has_other_cell(self, vector: np.ndarray) -> bool:
+        """Whether any phase's present cell is another minimum than that in `vector`."""
+        cells = (cell_parameters(self.setup, component, self.free) for component in self.setup.components)
+        return any(largest_change(vector, self.vector, cell) > _OTHER_CELL for cell in cells)
+
+    def fit_widths(self) -> None:
+        widths = self.having((Freedom.MARKED, Freedom.AUTOMATIC), Stage.WIDTH)
+        added = [index for index in widths if self.parameters[index].stage is Stage.WIDTH]
+        self.free = ordered(self.free, added)
+        if added:
+            self.descend("peak width")
+        self.add_significant("further instrument terms", Stage.WIDTH, _EARLY_SIGNIFICANCE, _EARLY_ROUNDS)
+
+    def chi_squared(self) -> float:
+        objective = Objective(self.setup, self.vector, ())
+        return objective(objective.start).chi_squared
+
+    def misfit_after_widths(self, vector: np.ndarray) -> float:
+        """The χ² to which these values lead once the widths are fitted. Nothing of the trial is kept."""
+        trial = replace(self, vector=vector, stages=[])
+        trial.fit_widths()
+        self.steps = trial.steps
+        self.fraction = trial.fraction
+        return trial.chi_squared()
+
+    def return_strayed_phases(self) -> None:
+        """A search that finds the main phase may carry a minor one off. Each tries its given cell again."""
+        given = self.setup.registry.start().vector
+        for component in self.setup.components:
+            cell = cell_parameters(self.setup, component, self.free)
+            if largest_change(given, self.vector, cell) <= _OTHER_CELL:
+                continue
+            before = self.vector
+            misfit = self.chi_squared()
+            self.vector = _changed(before, {index: given[index] for index in cell})
+            trial = self.descend(f"the given cell of {component.name} again")
+            if trial.quadratic.chi_squared >= misfit or not self.has_other_cell(before):
+                self.undo_stage(before)
 
     def find_lost_phases(self, best: Minimum) -> None:
         """A phase that is absent also finds some cell that helps a little, so only a clear gain counts."""
@@ -251,14 +297,16 @@ def refine(setup: Setup, progress: Report, iterations: int, start: np.ndarray | 
     for name, stages in _STAGES.items():
         added = [index for index in wanted if setup.registry.parameters[index].stage in stages]
         refinement.free = ordered(refinement.free, added)
-        if added and Stage.CELL in stages:
+        if Stage.WIDTH in stages:
+            refinement.fit_widths()
+            if iterations and is_bragg_mixture:
+                refinement.return_strayed_phases()
+        elif added and Stage.CELL in stages:
             minimum = refinement.find_peaks(name, vector)
             if iterations and is_bragg_mixture:
                 refinement.find_lost_phases(minimum)
         elif added:
             refinement.descend(name)
-        if Stage.WIDTH in stages:
-            refinement.add_significant("further instrument terms", Stage.WIDTH, _EARLY_SIGNIFICANCE, _EARLY_ROUNDS)
         refinement.fraction = refinement.ceiling
         refinement.ceiling += 0.2
 
