@@ -137,3 +137,30 @@ def test_a_minor_phase_is_found_from_a_cell_three_per_cent_off(reference):
     phase = lamella.run(lamella.read_model("m", lamella.NamedFiles(files))).summary["phases"][2]
     assert phase["cell"]["a"]["value"] == pytest.approx(3.25, abs=0.002)
     assert phase["weight_percent"] == pytest.approx(4.04, abs=1)
+
+
+def field_case(reference, name):
+    return lamella.load_model(reference.parent / "field" / "rietveld" / name / "model.yaml")
+
+
+def test_a_minor_phase_keeps_its_cell_when_the_peaks_start_with_the_wrong_width(reference):
+    summary = lamella.run(field_case(reference, "minor-phase")).summary
+    cell = {name: entry["value"] for name, entry in summary["phases"][1]["cell"].items()}
+    assert [cell["a"], cell["b"], cell["c"]] == pytest.approx([4.680, 3.421, 5.125], abs=0.003)
+    assert cell["beta"] == pytest.approx(99.8, abs=0.05)
+    assert summary["rwp"] <= 14.2
+
+
+def test_brucites_missed_peaks_are_put_down_to_texture_and_k_beta_and_both_mend_the_fit(reference):
+    model = field_case(reference, "texture")
+    warnings = " ".join(lamella.run(model).summary["warnings"])
+    assert "b (0 0 1). Try `texture`" in warnings
+    assert "16.76° (d = 5.285 Å), where the tube's Kβ" in warnings
+    assert "may be missing" not in warnings
+    advised = {
+        ("phases", "b", "texture"): {"axis": [0, 0, 1]},
+        ("patterns", "p", "instrument", "k_beta"): {"refine": True},
+    }
+    summary = lamella.run(model.edited(advised)).summary
+    assert summary["rwp"] <= 19.5
+    assert not any(abs(peak["position"] - 16.76) < 0.2 for peak in summary["patterns"]["p"]["unexplained"])

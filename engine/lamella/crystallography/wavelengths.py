@@ -12,7 +12,34 @@ K_ALPHA = {
     "Ag": (0.55942178, 0.5638131),
 }
 """Kα₁ and Kα₂, by the element of the anode."""
+TUNGSTEN_L = {"alpha1": 1.47635, "alpha2": 1.48751, "beta1": 1.28189}
+"""Tungsten's strongest L lines, from the energies of Elam, Ravel and Sieber in XrayDB: 8398, 8335 and 9672 eV."""
+TUNGSTEN_ALPHA_RATIO = 0.1116
+"""Lα₂ over Lα₁, from the same tables."""
+_SAME_LINE = 0.003
+"""Relative to Kα₁. It takes in the mean of the doublet, which for Ag lies 0.26 % off."""
 _LINE = re.compile(rf"(?P<anode>{'|'.join(K_ALPHA)})[ _-]*(?:K[ _-]*(?:alpha|a|α)(?P<line>1|12)?)?", re.IGNORECASE)
+
+
+def anode_of(wavelength: float) -> str | None:
+    """The element whose Kα radiation this is."""
+    for anode, (alpha1, _) in K_ALPHA.items():
+        if abs(wavelength / alpha1 - 1) < _SAME_LINE:
+            return anode
+    return None
+
+
+def stray_wavelengths(anode: str) -> dict[str, float]:
+    """In Å, by the key of the model that adds each line: Kβ₁ from periodictable, and tungsten's Lα₁ and Lβ₁."""
+    import periodictable
+
+    k_beta = periodictable.elements.symbol(anode).K_beta1
+    assert k_beta is not None
+    return {
+        "k_beta": k_beta,
+        "tungsten_alpha": TUNGSTEN_L["alpha1"],
+        "tungsten_beta": TUNGSTEN_L["beta1"],
+    }
 
 
 def tube_lines(name: str) -> tuple[float, ...] | None:

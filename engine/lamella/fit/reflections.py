@@ -1,6 +1,7 @@
 """The reflections of a finished fit: their positions, and calculated and observed intensities."""
 
 import itertools
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse
@@ -12,7 +13,26 @@ from lamella.parameters.quantities import Values
 
 REFLECTION_COLUMNS = ("phase", "h", "k", "l", "d", "position", "fwhm", "calculated", "observed", "esd")
 
-ReflectionRow = list[str | float]
+
+@dataclass(frozen=True)
+class FittedReflection:
+    phase: str
+    hkl: tuple[float, ...]
+    d: float
+    position: float
+    """On the pattern's axis, as is the FWHM."""
+    fwhm: float
+    calculated: float
+    """An area, as is the observed intensity."""
+    observed: float
+    esd: float | None
+    """Of an extracted intensity."""
+
+    def row(self) -> list[str | float]:
+        """Under REFLECTION_COLUMNS."""
+        numbers = (self.d, self.position, self.fwhm, self.calculated, self.observed)
+        esd = "" if self.esd is None else float(f"{self.esd:.3g}")
+        return [self.phase, *self.hkl, *(float(f"{number:.7g}") for number in numbers), esd]
 
 
 def _measured_widths(profiles: scipy.sparse.csr_array, x: np.ndarray) -> np.ndarray:
@@ -31,8 +51,17 @@ def _measured_widths(profiles: scipy.sparse.csr_array, x: np.ndarray) -> np.ndar
     return widths
 
 
+def _is_reached(experiment: Experiment, values: Values, lines: Lines) -> np.ndarray:
+    """By the first wavelength. The others have peaks only from a shorter one, such as Kβ."""
+    wavelengths = experiment.instrument.describe(values).wavelengths
+    if wavelengths is None:
+        return np.ones(len(lines), dtype=bool)
+    first_wavelength, _ = wavelengths[0]
+    return lines.d_star.value * first_wavelength < 2
+
+
 def _fitted_peaks(
-    experiment: Experiment, peaks: Peaks, profiles: scipy.sparse.csr_array
+    experiment: Experiment, peaks: Peaks, profiles: scipy.sparse.csr_array, is_reached: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The lines that are centred on fitted points, and their positions and FWHM on the pattern's axis."""
     x = experiment.instrument.x
@@ -45,6 +74,7 @@ def _fitted_peaks(
         widths = _measured_widths(profiles[:, experiment.order][lines], x)
     nearest = np.clip(np.searchsorted(x, centres), 1, len(x) - 1)
     inside = (centres >= x[0]) & (centres <= x[-1]) & experiment.measured.fitted[experiment.order][nearest]
+    inside &= is_reached[lines]
 
     def on_pattern_axis(places: np.ndarray) -> np.ndarray:
         return np.interp(places, x, experiment.x[experiment.order])
@@ -54,16 +84,10 @@ def _fitted_peaks(
     return lines[inside], on_pattern_axis(centres)[inside], widths[inside]
 
 
-def _row(name: str, lines: Lines, line: int, numbers: list[float], esd: float | None) -> ReflectionRow:
-    assert lines.hkl is not None
-    rounded = [float(f"{number:.7g}") for number in [1 / lines.d_star.value[line], *numbers]]
-    return [name, *lines.hkl[line].tolist(), *rounded, "" if esd is None else float(f"{esd:.3g}")]
-
-
 def reflection_table(
     experiment: Experiment, evaluation: Evaluation, values: Values, gof: float
-) -> tuple[list[ReflectionRow], dict[str, float]]:
-    """Rows under REFLECTION_COLUMNS, and RBragg in per cent for each phase with a structure.
+) -> tuple[list[FittedReflection], dict[str, float]]:
+    """The reflections, and RBragg in per cent for each phase with a structure.
 
     Intensities are areas. The observed one shares each point among the reflections in the ratio of the calculated.
     """
@@ -73,7 +97,7 @@ def reflection_table(
     ratio = (measured.y - background) / np.where(net > 0, net, np.inf)
     extraction = evaluation.extraction
     later_esds = extraction.esds() * gof if extraction and len(extraction.seen) else np.zeros(0)
-    rows = []
+    reflections = []
     r_bragg = {}
     for component, lines in evaluation.lines.items():
         esds = np.zeros(0)
@@ -86,7 +110,7 @@ def reflection_table(
         area_per_weight = np.bincount(peaks.line, peaks.factor.value, len(lines))
         calculated = lines.weight.value * area_per_weight
         observed = calculated
-        shown, positions, widths = _fitted_peaks(experiment, peaks, profiles)
+        shown, positions, widths = _fitted_peaks(experiment, peaks, profiles, _is_reached(experiment, values, lines))
         if not component.extraction:
             fitted_part = np.maximum(profiles @ measured.fitted.astype(float), 1e-300)
             observed = calculated * (profiles @ (ratio * measured.fitted)) / fitted_part
@@ -94,6 +118,15 @@ def reflection_table(
                 misfit = np.abs(observed - calculated)[shown].sum()
                 r_bragg[component.name] = float(100 * misfit / np.abs(observed[shown]).sum())
         for line, position, width in zip(shown, positions, widths, strict=True):
-            esd = esds[line] * area_per_weight[line] if len(esds) else None
-            rows.append(_row(component.name, lines, line, [position, width, calculated[line], observed[line]], esd))
-    return rows, r_bragg
+            reflection = FittedReflection(
+                phase=component.name,
+                hkl=tuple(lines.hkl[line].tolist()),
+                d=1 / lines.d_star.value[line],
+                position=position,
+                fwhm=width,
+                calculated=calculated[line],
+                observed=observed[line],
+                esd=esds[line] * area_per_weight[line] if len(esds) else None,
+            )
+            reflections.append(reflection)
+    return reflections, r_bragg

@@ -103,11 +103,14 @@ class ConstantWavelength:
         def tilt(d_star: np.ndarray) -> np.ndarray:
             return self.geometry.tilt(np.arcsin(np.minimum(d_star * wavelengths[0] / 2, 1)))
 
+        def sine_theta(d_star: Dual) -> Dual:
+            return dual.minimum(d_star * (wavelengths[0] / 2), 1.0)
+
         if self.profile is None:
             edges = self._edges_of_bins(values, wavelengths)
         else:
             edges = self._edges_by_width(values, sample, wavelengths)
-        return Window(self.radiation, edges, wavelengths[0], self.step, tilt)
+        return Window(self.radiation, edges, wavelengths[0], self.step, tilt, sine_theta)
 
     def _edges_of_bins(self, values: Values, wavelengths: list[float]) -> np.ndarray:
         """The d* at which each wavelength passes from one point's bin to the next."""

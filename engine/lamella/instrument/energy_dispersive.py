@@ -66,7 +66,9 @@ class EnergyDispersive:
     def window(self, values: Values, sample: SampleWidths) -> Window:
         knots = np.linspace(_LOWEST_LINE * self.x[0], _HIGHEST_LINE * self.x[-1], SEGMENTS + 1)
         fwhm, _ = self._shape(values, Dual(knots), *sample(Dual(knots / self.kev_per_d_star)))
-        return Window(self.radiation, edges_between(knots, fwhm.value) / self.kev_per_d_star)
+        edges = edges_between(knots, fwhm.value) / self.kev_per_d_star
+        sine_theta = HC_EV_ANGSTROM / 2000 / self.kev_per_d_star
+        return Window(self.radiation, edges, sine_theta=lambda _: Dual(sine_theta))
 
     def peaks(self, values: Values, lines: Lines) -> Peaks:
         energy = lines.d_star * self.kev_per_d_star

@@ -18,6 +18,8 @@ _DEFAULT_RADIUS = 240.0
 _DISPLACEMENT = ParameterRole(Stage.POSITION, Freedom.OPTIONAL, low=-50.0, high=50.0)
 _ONLY_IN = {
     "incidence": ("fixed-incidence",),
+    "roughness_a": ("bragg-brentano",),
+    "roughness_b": ("bragg-brentano",),
     "displacement_across": ("debye-scherrer",),
     "transparency": ("bragg-brentano", "fixed-incidence"),
 }
@@ -37,6 +39,8 @@ class Geometry:
     absorption: Quantity | None
     transparency: Quantity | None
     variable_slit: bool
+    roughness: tuple[Quantity, Quantity] | None
+    """Suortti's a and b."""
 
     def shift(self, values: Values, theta: Dual) -> Dual:
         """In radians of 2θ."""
@@ -79,18 +83,37 @@ class Geometry:
             if absorption is None:
                 return 1 / dual.cos(theta)
             return dual.exp(-absorption / dual.cos(theta)) / dual.cos(theta)
-        slit = dual.sin(theta) if self.variable_slit else Dual(1.0)
+        plate = dual.sin(theta) if self.variable_slit else Dual(1.0)
+        if self.roughness is not None:
+            a, b = self.roughness
+            plate = plate * rough_surface(a(values), b(values), theta)
         if absorption is None:
-            return slit
+            return plate
         if self.kind == "debye-scherrer":
             return cylinder_by_angle(absorption, theta)
-        return slit * (1 - dual.exp(-2 * absorption / dual.sin(theta)))
+        return plate * (1 - dual.exp(-2 * absorption / dual.sin(theta)))
 
     def tilt(self, theta: np.ndarray) -> np.ndarray:
         """The angle between the scattering vector and the sample's axis of texture."""
         if self.kind == "fixed-incidence":
             return theta - self.incidence
         return np.full(theta.shape, 0.0 if self.kind == "bragg-brentano" else math.pi / 2)
+
+
+def rough_surface(a: Dual, b: Dual, theta: Dual) -> Dual:
+    """The intensity over that at θ = 90°, after Suortti, J. Appl. Cryst. 5 (1972) 325."""
+    return (a + (1 - a) * dual.exp(-b / dual.sin(theta))) / (a + (1 - a) * dual.exp(-b))
+
+
+def _roughness(section: InstrumentSection, scope: Scope) -> tuple[Quantity, Quantity] | None:
+    if section.roughness_a is None and section.roughness_b is None:
+        return None
+    if section.roughness_a is None or section.roughness_b is None:
+        given = "roughness_a" if section.roughness_b is None else "roughness_b"
+        raise scope.error("surface roughness needs both `roughness_a` and `roughness_b`", given)
+    a = scope.number("roughness_a", section.roughness_a, ParameterRole(low=0.0, high=1.0), default=0.7)
+    b = scope.number("roughness_b", section.roughness_b, ParameterRole(low=0.0, high=10.0), default=0.3)
+    return a, b
 
 
 def build_geometry(section: InstrumentSection, scope: Scope, kind: str) -> Geometry:
@@ -124,4 +147,5 @@ def build_geometry(section: InstrumentSection, scope: Scope, kind: str) -> Geome
         absorption=absorption,
         transparency=transparency,
         variable_slit=section.slit == "variable",
+        roughness=_roughness(section, scope),
     )

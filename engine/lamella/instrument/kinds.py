@@ -10,7 +10,7 @@ from lamella.instrument.base import Instrument
 from lamella.instrument.constant_wavelength import build_constant_wavelength
 from lamella.instrument.energy_dispersive import build_energy_dispersive
 from lamella.instrument.schema import BackToBackSection, InstrumentSection, TchzSection
-from lamella.instrument.spectrum import build_emission
+from lamella.instrument.spectrum import STRAY_LINE_KEYS, build_emission
 from lamella.instrument.time_of_flight import build_time_of_flight
 from lamella.parameters.scope import Scope
 
@@ -18,6 +18,9 @@ _SCAN_KEYS = (
     "wavelength",
     "wavelength2",
     "ratio",
+    *STRAY_LINE_KEYS,
+    "roughness_a",
+    "roughness_b",
     "voltage",
     "polarization",
     "asymmetry",

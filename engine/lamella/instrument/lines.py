@@ -23,6 +23,8 @@ class Window:
     """The typical distance between points in degrees, on a 2θ axis."""
     tilt: Callable[[np.ndarray], np.ndarray] = np.zeros_like
     """For each d*, the angle in radians between the scattering vector and the sample's axis of texture."""
+    sine_theta: Callable[[Dual], Dual] | None = None
+    """For each d*, the sine of the Bragg angle at which it is measured. None where no angle is known."""
 
     @property
     def low(self) -> float:

@@ -97,6 +97,12 @@ class InstrumentSection(Section):
     """A second line, in Å."""
     ratio: Number | None = None
     """The intensity of the second line over the first; 0.5 by default."""
+    k_beta: Number | None = None
+    """The intensity of a tube's Kβ line over its Kα₁."""
+    tungsten_alpha: Number | None = None
+    """The same for the Lα₁ line of tungsten, which an old tube's filament has left on the anode. Lα₂ comes with it."""
+    tungsten_beta: Number | None = None
+    """The same for its Lβ₁ line."""
     voltage: Annotated[Constant, Field(ge=1, le=5000)] | None = None
     """Of an electron microscope in kV, in place of a wavelength."""
     geometry: Literal["bragg-brentano", "fixed-incidence", "debye-scherrer", "transmission"] | None = None
@@ -121,6 +127,10 @@ class InstrumentSection(Section):
     """µR of a capillary, or µt of a plate; in a flight-time bank, µR for each Å of wavelength."""
     transparency: Number | None = None
     """1/µ of a thick plate, in mm."""
+    roughness_a: Number | None = None
+    """Suortti's surface roughness of a plate: intensities go as a + (1 − a)·exp(−b/sinθ). a = 1 is a smooth one."""
+    roughness_b: Number | None = None
+    """Its b, which is about the sinθ below which intensity is lost."""
     spectrum: Annotated[int, Field(ge=0, le=20, strict=True)] | list[Number] | None = None
     """For data not normalised to the white beam: a number of Chebyshev terms in ln(intensity), or their values."""
     calibrated: StrictBool = False

@@ -6,7 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lamella.crystallography.wavelengths import tube_lines
+from lamella.crystallography.wavelengths import (
+    K_ALPHA,
+    TUNGSTEN_ALPHA_RATIO,
+    TUNGSTEN_L,
+    anode_of,
+    stray_wavelengths,
+    tube_lines,
+)
 from lamella.instrument.schema import InstrumentSection
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
@@ -14,6 +21,9 @@ from lamella.parameters.quantities import Fixed, Freedom, Quantity, Stage, Value
 from lamella.parameters.registry import ParameterRole
 from lamella.parameters.scope import Scope
 
+STRAY_LINE_KEYS = ("k_beta", "tungsten_alpha", "tungsten_beta")
+_USUAL_STRAY_INTENSITY = 0.005
+"""Of Kα₁. A start, of the order of what a filter or a monochromator lets through."""
 _HC_KEV_ANGSTROM = 12.39842
 """From the SI values of h, c and e."""
 _ELECTRON_KEV = 510.99895
@@ -39,6 +49,28 @@ def electron_wavelength(kilovolts: float) -> float:
 
 def build_emission(section: InstrumentSection, scope: Scope, floating: bool) -> Emission:
     """With `floating` another pattern fixes the cell, so a single wavelength may be refined against it."""
+    main_lines = _main_lines(section, scope, floating)
+    return (*main_lines, *_stray_lines(section, scope, main_lines[0]))
+
+
+def _stray_lines(section: InstrumentSection, scope: Scope, first: EmissionLine) -> list[EmissionLine]:
+    """What a tube gives beside its Kα."""
+    keys = [key for key in STRAY_LINE_KEYS if getattr(section, key) is not None]
+    if not keys:
+        return []
+    anode = anode_of(scope.start(first.wavelength))
+    if anode is None or section.radiation not in (None, "xray"):
+        raise scope.error(f"`{keys[0]}` needs the Kα wavelength of an X-ray tube: {', '.join(K_ALPHA)}", keys[0])
+    role = ParameterRole(low=0.0, high=1.0)
+    wavelengths = stray_wavelengths(anode)
+    intensities = {key: scope.number(key, getattr(section, key), role, _USUAL_STRAY_INTENSITY) for key in keys}
+    lines = [EmissionLine(Fixed(wavelengths[key]), intensity) for key, intensity in intensities.items()]
+    if alpha1 := intensities.get("tungsten_alpha"):
+        lines.append(EmissionLine(Fixed(TUNGSTEN_L["alpha2"]), lambda values: alpha1(values) * TUNGSTEN_ALPHA_RATIO))
+    return lines
+
+
+def _main_lines(section: InstrumentSection, scope: Scope, floating: bool) -> Emission:
     if section.voltage is not None:
         if section.radiation != "electron" or section.wavelength is not None:
             raise scope.error(

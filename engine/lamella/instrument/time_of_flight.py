@@ -81,7 +81,12 @@ class TimeOfFlight:
         knots = np.linspace(log_ends[0] - margins[0], log_ends[1] + margins[1], SEGMENTS + 1)
         details, _ = relative_widths(np.exp(knots))
         edges = np.exp(edges_between(knots, np.maximum(details, _FINEST_RESOLUTION)))
-        return Window(self.radiation, edges, tilt=lambda d_star: np.full(d_star.shape, math.pi / 2))
+        return Window(
+            self.radiation,
+            edges,
+            tilt=lambda d_star: np.full(d_star.shape, math.pi / 2),
+            sine_theta=lambda _: Dual(math.sin(self.theta)),
+        )
 
     def peaks(self, values: Values, lines: Lines) -> Peaks:
         d = 1 / lines.d_star

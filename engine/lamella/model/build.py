@@ -21,6 +21,7 @@ from lamella.instrument.base import Instrument
 from lamella.instrument.kinds import TallestPeak, build_instrument
 from lamella.instrument.observations import Observations
 from lamella.instrument.schema import BackgroundSection, PatternSection
+from lamella.model.compatibility import report_unusable_keys
 from lamella.model.measurement import Measurement, measurement_of
 from lamella.model.model import Model
 from lamella.parameters.quantities import Fixed, Freedom, Quantity, Stage, Values
@@ -65,6 +66,8 @@ def build(model: Model, grid: Grid | None = None, axis: Axis | None = None) -> S
     registry.real_space = any(measurement.section.function == "G(r)" for measurement in measurements)
     calibrated = any(measurement.section.instrument.calibrated for measurement in measurements)
 
+    report_unusable_keys(section, measurements, registry)
+
     components = []
     for name, phase in section.phases.items():
         with _collecting(registry):
@@ -76,10 +79,6 @@ def build(model: Model, grid: Grid | None = None, axis: Axis | None = None) -> S
         with _collecting(registry):
             experiments.append(_experiment(measurement, components, grid, floating=measurement is not anchor))
 
-    if section.analysis.kind.endswith(("search", "identify")):
-        for measurement in measurements:
-            if function := measurement.section.function:
-                registry.report(f"a search needs Bragg peaks as measured, and not {function}", measurement.scope.path)
     registry.finish()
     return Setup(model, registry, tuple(components), tuple(experiments))
 

@@ -10,7 +10,7 @@ from lamella.fit.estimates import Estimates
 from lamella.fit.plan import refine
 from lamella.fit.progress import Report
 from lamella.fit.random_start import random_start
-from lamella.fit.reflections import REFLECTION_COLUMNS, reflection_table
+from lamella.fit.reflections import REFLECTION_COLUMNS, FittedReflection, reflection_table
 from lamella.fit.statistics import Agreement
 from lamella.formats.csv_writer import csv_text
 from lamella.forward.experiment import Evaluation, Experiment
@@ -19,8 +19,9 @@ from lamella.model.model import Model
 from lamella.numerics.records import fields_of
 from lamella.parameters.document import edit_yaml
 from lamella.parameters.quantities import KeyPath
-from lamella.results.missed_peaks import missed_peak_warnings, missed_peaks
+from lamella.results.missed_peaks import missed_peaks
 from lamella.results.outcome import FitGlimpse, FitOutcome, PatternTexts, inputs_of
+from lamella.results.peak_causes import FittedPattern, missed_peak_warnings
 from lamella.results.phases import refined_phases, weight_warnings
 from lamella.results.summary import RESULT_FORMAT, FitSummary, ParameterCorrelation, PatternSummary, release
 from lamella.results.writeback import Refined, calibration_text, refined_keys
@@ -46,10 +47,14 @@ def outcome_of(setup: Setup, estimates: Estimates) -> FitOutcome:
     changes = refined_keys(setup, estimates.values)
     patterns = {}
     texts = {}
+    peak_warnings = []
     for experiment, evaluation in zip(setup.experiments, estimates.evaluations, strict=True):
-        patterns[experiment.name], texts[experiment.name] = _pattern(setup, estimates, experiment, evaluation, changes)
+        name = experiment.name
+        patterns[name], texts[name], reflections = _pattern(setup, estimates, experiment, evaluation, changes)
+        x = experiment.x[experiment.measured.fitted]
+        peak_warnings += missed_peak_warnings(FittedPattern(name, patterns[name], reflections, x.min(), x.max()))
     return FitOutcome(
-        summary=_summary(setup, estimates, patterns),
+        summary=_summary(setup, estimates, patterns, peak_warnings),
         chi_squared=estimates.fit.minimum.quadratic.chi_squared,
         model=edit_yaml(setup.model.text, changes),
         inputs=inputs_of(setup.registry),
@@ -64,11 +69,12 @@ def _pattern(
     experiment: Experiment,
     evaluation: Evaluation,
     changes: Mapping[KeyPath, Refined],
-) -> tuple[PatternSummary, PatternTexts]:
+) -> tuple[PatternSummary, PatternTexts, list[FittedReflection]]:
     values = estimates.values.without_derivatives()
     measured = experiment.measured
     calculated = evaluation.total.value
-    rows, r_bragg = reflection_table(experiment, evaluation, values, estimates.agreement.gof)
+    reflections, r_bragg = reflection_table(experiment, evaluation, values, estimates.agreement.gof)
+    rows = [reflection.row() for reflection in reflections]
     agreement = Agreement.of([(measured, calculated)], len(estimates.parameters))
     summary = PatternSummary(
         **fields_of(agreement),
@@ -92,10 +98,12 @@ def _pattern(
         reflections=csv_text([REFLECTION_COLUMNS, *rows]) if rows else None,
         instrument=calibration_text(setup, experiment, changes, values),
     )
-    return summary, texts
+    return summary, texts, reflections
 
 
-def _summary(setup: Setup, estimates: Estimates, patterns: Mapping[str, PatternSummary]) -> FitSummary:
+def _summary(
+    setup: Setup, estimates: Estimates, patterns: Mapping[str, PatternSummary], peak_warnings: list[str]
+) -> FitSummary:
     registry = setup.registry
     values = estimates.values
     free = estimates.fit.objective.free
@@ -110,7 +118,7 @@ def _summary(setup: Setup, estimates: Estimates, patterns: Mapping[str, PatternS
         converged=estimates.converged,
         warnings=[
             *fit_warnings(estimates),
-            *missed_peak_warnings(patterns),
+            *peak_warnings,
             *setup.doubts(values.without_derivatives()),
             *registry.warnings,
             *weight_warnings(setup),

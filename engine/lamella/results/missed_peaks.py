@@ -1,19 +1,14 @@
-"""The peaks that a fit leaves unexplained, as a summary lists them and as a warning."""
-
-from collections.abc import Mapping
+"""The peaks that a fit leaves unexplained, as a summary lists them."""
 
 import numpy as np
 
 from lamella.fit.unexplained import unexplained_peaks
 from lamella.forward.experiment import Experiment
 from lamella.parameters.quantities import Values
-from lamella.results.summary import MissedPeak, PatternSummary
+from lamella.results.summary import MissedPeak
 
 _MOST_LISTED = 50
 """A choice that keeps result.json small when a whole phase is missing."""
-_MOST_NAMED = 5
-"""As many as one sentence carries."""
-_POSITIONS = {"two_theta": "2θ = {:.2f}°", "tof": "{:.0f} µs", "q": "Q = {:.3f} Å⁻¹", "energy": "{:.2f} keV"}
 
 
 def missed_peaks(
@@ -32,20 +27,3 @@ def missed_peaks(
         )
         for peak in peaks[:_MOST_LISTED]
     ]
-
-
-def missed_peak_warnings(patterns: Mapping[str, PatternSummary]) -> list[str]:
-    return [_warning(name, pattern) for name, pattern in patterns.items() if pattern.unexplained]
-
-
-def _warning(name: str, pattern: PatternSummary) -> str:
-    peaks = pattern.unexplained
-    form = _POSITIONS.get(pattern.axis, "{:.4g}")
-    named = sorted(peaks[:_MOST_NAMED], key=lambda peak: peak.position)
-    places = ", ".join(f"{form.format(peak.position)} (d = {peak.d:.3f} Å)" for peak in named)
-    noun = "peaks" if len(peaks) > 1 else "a peak"
-    which = "the clearest " if len(peaks) > len(named) else ""
-    return (
-        f"The pattern {name} has {noun} that the model does not explain, {which}at {places}. A phase may be missing, "
-        "or the symmetry may be lower; if the holder or the source is the cause, exclude the region."
-    )

@@ -13,7 +13,16 @@ from lamella.parameters.quantities import KeyPath, Own, Values
 
 Refined = float | list[float] | list[list[float]]
 
-_OF_THE_SAMPLE = ("file", "bank", "displacement", "displacement_across", "absorption", "transparency")
+_OF_THE_SAMPLE = (
+    "file",
+    "bank",
+    "displacement",
+    "displacement_across",
+    "absorption",
+    "transparency",
+    "roughness_a",
+    "roughness_b",
+)
 
 
 def _rounded(value: float) -> float:

@@ -17,11 +17,12 @@ from lamella.numerics import dual
 from lamella.numerics.dual import Dual
 from lamella.numerics.estimate import Estimator
 from lamella.numerics.records import fields_of
-from lamella.parameters.quantities import Values
+from lamella.parameters.quantities import Quantity, Values
 from lamella.parameters.scope import Scope
 from lamella.phases.base import Contents
 from lamella.phases.correlated_motion import Correlation
 from lamella.phases.crystal.atoms import Atoms, build_atoms
+from lamella.phases.crystal.extinction import BLOCK_SIZE, USUAL_BLOCK_SIZE, extinction_factor
 from lamella.phases.crystal.lattice import CrystalLattice, build_lattice, starting_structure
 from lamella.phases.crystal.magnetism.build import build_order
 from lamella.phases.crystal.magnetism.order import MagneticOrder
@@ -48,6 +49,8 @@ class CrystalPhase:
     texture: Texture | None
     correlation: Correlation
     magnetic: MagneticOrder | None = field(default=None, kw_only=True)
+    extinction: Quantity | None = field(default=None, kw_only=True)
+    """The size of the perfect blocks, in µm."""
 
     @cached_property
     def species(self) -> Sequence[Species]:
@@ -67,6 +70,9 @@ class CrystalPhase:
         factors = FactorTable.of(self.species, window.radiation)
         f_squared = squared_amplitudes(hkl, d_star**2 / 4, self.lattice.group, sites, self._species_of_sites, factors)
         weight = f_squared * reflections.multiplicity / volume_of(metric) ** 2
+        if self.extinction is not None:
+            squared_density = f_squared / volume_of(metric) ** 2
+            weight = weight * extinction_factor(self.extinction(values), squared_density, d_star, window)
         if self.magnetic is not None and window.radiation.kind == "neutron":
             magnetic_lines = self.magnetic.lines(values, window)
             assert magnetic_lines.hkl is not None
@@ -167,4 +173,8 @@ def build_crystal(section: CrystalSection, scope: Scope) -> CrystalPhase:
     add_restraints(section, scope, atoms, lattice)
     texture = build_texture(section.texture, scope, lattice)
     magnetic = build_order(section.magnetic, "moments" in section.refine, scope, atoms, lattice)
-    return CrystalPhase(lattice, atoms, texture, Correlation.build(section, scope), magnetic=magnetic)
+    correlation = Correlation.build(section, scope)
+    extinction = None
+    if section.extinction is not None:
+        extinction = scope.number("extinction", section.extinction, BLOCK_SIZE, USUAL_BLOCK_SIZE)
+    return CrystalPhase(lattice, atoms, texture, correlation, magnetic=magnetic, extinction=extinction)

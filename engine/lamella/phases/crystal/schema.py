@@ -80,6 +80,8 @@ class CrystalSection(LatticeSection, CorrelatedSection):
     """By label. A label that the file lacks adds an atom, and needs a type and coordinates."""
     refine: list[Literal["coordinates", "b", "anisotropic", "occupancy", "moments"]] = Field(default_factory=list)
     """Marks these for all atoms, as far as symmetry allows. `refine: false` on a number exempts it."""
+    extinction: Number | None = None
+    """The size in µm of the perfect blocks, whose strong reflections are weakened by primary extinction."""
     magnetic: MagneticSection | None = None
     restraints: list[Restraint] = Field(default_factory=list)
     rigid_bodies: dict[Name, RigidBodySection] = Field(default_factory=dict)

@@ -1,0 +1,48 @@
+"""Keys that are sound by themselves, but that the model's patterns or its analysis cannot honour."""
+
+from collections.abc import Sequence
+
+from lamella.instrument.kinds import is_flight
+from lamella.instrument.spectrum import STRAY_LINE_KEYS
+from lamella.model.measurement import Measurement
+from lamella.model.schema import ModelSection
+from lamella.parameters.registry import Registry
+from lamella.phases.crystal.schema import CrystalSection
+
+
+def report_unusable_keys(section: ModelSection, measurements: Sequence[Measurement], registry: Registry) -> None:
+    """None may be dropped in silence. The searches screen with faster models of their own, which lack some."""
+    is_search = section.analysis.kind.endswith(("search", "identify"))
+    for name, phase in section.phases.items():
+        if not isinstance(phase, CrystalSection) or phase.extinction is None:
+            continue
+        obstacles = [_not_in_search("extinction")] if is_search else map(_against_extinction, measurements)
+        for obstacle in filter(None, obstacles):
+            registry.report(obstacle, ("phases", name, "extinction"))
+    if is_search:
+        for measurement in measurements:
+            _report_for_search(measurement, registry)
+
+
+def _not_in_search(key: str) -> str:
+    return f"a search cannot use `{key}`; leave it out here, and add it when you refine the result"
+
+
+def _report_for_search(measurement: Measurement, registry: Registry) -> None:
+    path = measurement.scope.path
+    if function := measurement.section.function:
+        registry.report(f"a search needs Bragg peaks as measured, and not {function}", path)
+    for key in STRAY_LINE_KEYS:
+        if getattr(measurement.section.instrument, key) is not None:
+            registry.report(_not_in_search(key), (*path, "instrument", key))
+
+
+def _against_extinction(measurement: Measurement) -> str | None:
+    instrument = measurement.section.instrument
+    if measurement.section.function:
+        return f"`extinction` does not apply to {measurement.section.function}, which has no scattering angle"
+    if instrument.radiation == "electron":
+        return "`extinction` is modelled for X-rays and neutrons, and not for electrons"
+    if is_flight(instrument, measurement.axis) and instrument.two_theta is None:
+        return f"`extinction` needs the angle of the bank {measurement.scope.name}: give its instrument `two_theta`"
+    return None
