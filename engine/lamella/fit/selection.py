@@ -9,6 +9,8 @@ _INDEPENDENT = 1e-5
 """The least share of a parameter's effect that the others must be unable to imitate. Its esd grows 300-fold by then."""
 _SINGULAR_PIVOT = _INDEPENDENT * 1e-5
 """Below it, a pivot of the scaled normal matrix is rounding."""
+_ON_BOUND = 1e-6
+"""In esds of a parameter by itself. A step to a bound may stop short of it by rounding, which is far less."""
 _CLEAR_EXCHANGE = 1e-3
 """Of χ². A judgement that keeps two rivals which fit alike from changing places."""
 
@@ -80,9 +82,12 @@ def exchange(objective: Objective, leaving: int, reset: float, entering: int) ->
     quadratic = objective(x)
     scale = np.maximum(np.sqrt(np.diag(quadratic.normal)), 1e-300)
 
+    rounding = _ON_BOUND / scale
+    is_inside = (x - region.low > rounding) & (region.high - x > rounding)
+
     def best_step(held: int, shift: float) -> np.ndarray:
         """The Gauss-Newton step in which the parameter at the place `held` moves by `shift`."""
-        moving = np.flatnonzero((np.arange(len(x)) != held) & (x > region.low) & (x < region.high))
+        moving = np.flatnonzero((np.arange(len(x)) != held) & is_inside)
         matrix = (quadratic.normal / scale / scale[:, None])[np.ix_(moving, moving)] + 1e-9 * np.eye(len(moving))
         step = np.eye(len(x))[held] * shift
         gradient = (quadratic.gradient + quadratic.normal @ step) / scale
