@@ -81,6 +81,21 @@ def test_each_pair_has_the_width_of_its_own_two_tensors():
     assert r_between(expected, ours.y) < 0.3
 
 
+@pytest.mark.parametrize(("u11", "u33"), [(0.003, 0.03), (0.02, 0.003)])
+def test_a_low_qmax_only_convolutes_the_peaks_of_anisotropic_atoms(u11, u33):
+    atoms = {"Ni": {"type": "Ni", "x": 0, "y": 0, "z": 0, "u11": u11, "u33": u33}}
+    phase = {"kind": "crystal", "space_group": "P6/mmm", "cell": {"a": 2.7, "c": 3.1}, "atoms": atoms}
+    instrument = {"radiation": "neutron", "qmin": 0, "qdamp": 0.12}
+    sharp = curve(phase, (0.02, 30, 0.02), "G(r)", qmax=45, **instrument)
+    cut = curve(phase, (1.5, 8, 0.02), "G(r)", qmax=20, **instrument)
+    volume = 2.7**2 * 3.1 * np.sin(np.pi / 3)
+    with_no_pairs = -4 * np.pi * sharp.x / volume * np.exp(-((0.12 * sharp.x) ** 2) / 2)
+    whole = np.where(sharp.x < 1.6, with_no_pairs, sharp.y)
+    r = cut.x[:, None]
+    kernel = 20 / np.pi * (np.sinc((r - sharp.x) * 20 / np.pi) - np.sinc((r + sharp.x) * 20 / np.pi))
+    assert r_between(kernel @ whole * 0.02, cut.y) < 1.5  # reflections fade out at Qmax, where the kernel cuts
+
+
 def test_the_ripples_of_a_sharp_first_peak_are_those_of_the_debye_equation():
     def zincite(**phase):
         return curve(

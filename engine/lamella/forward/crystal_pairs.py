@@ -18,6 +18,7 @@ from numpy.polynomial import chebyshev
 from lamella.crystallography.scattering import FactorTable, Radiation
 from lamella.crystallography.structure import B_PER_U, least_distance
 from lamella.forward.near_pairs import REACH, NearPairs
+from lamella.forward.self_scattering import damped_sum, principal_variances
 from lamella.instrument.lines import Window
 from lamella.numerics import dual
 from lamella.numerics.dual import Dual
@@ -193,10 +194,15 @@ class Bulk:
         sincs = np.sinc(np.outer(self._excluded.distances, q) / np.pi)
         debye_terms = self._factor_products(radiation, q, first, second) * sincs
         occupancies = atoms.occupancies(values)
-        counts = (occupancies[first] * occupancies[second] * atoms.multiplicities[first]).reshape(-1, 1)
-        b = self._b(values) * factor
+        counts = occupancies[first] * occupancies[second] * atoms.multiplicities[first]
+        u = atoms.u(values)
+        if u.columns or u.value.any():
+            # The two ellipsoids are taken as parallel, which is exact for an atom with itself.
+            variances = principal_variances(atoms, values, self.phase.lattice.metric(values)) * factor
+            return damped_sum(q, counts, debye_terms, variances[first] + variances[second])
+        b = atoms.b(values) * factor
         damping = dual.exp((b[first] + b[second]).reshape(-1, 1) * (-q * q / (2 * B_PER_U)))
-        return (damping * debye_terms * counts).linear(lambda array: array.sum(axis=-2))
+        return (damping * debye_terms * counts.reshape(-1, 1)).linear(lambda array: array.sum(axis=-2))
 
     def _factor_products(
         self, radiation: Radiation, q: np.ndarray, first: np.ndarray, second: np.ndarray
@@ -206,9 +212,6 @@ class Bulk:
         real = table.at((q / (4 * np.pi)) ** 2)[0]
         imaginary = table.constant.imag[:, None]
         return np.asarray(real[first] * real[second] + imaginary[first] * imaginary[second])
-
-    def _b(self, values: Values) -> Dual:
-        return self.phase.atoms.equivalent_b(values, self.phase.lattice.metric(values))
 
     def _envelope(self, values: Values, r: np.ndarray, resolution: Resolution) -> Dual:
         """The instrument's, times the Fourier transforms of the Lorentzian and the Gaussian size profile."""
