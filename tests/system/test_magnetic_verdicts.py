@@ -3,6 +3,8 @@
 import pytest
 
 import lamella
+from lamella.analyses.magnetic_search import refinement
+from lamella.errors import InputError
 from lamella_ui.analyses.result_page import result_html
 from support.magnetic_cases import simulated_model
 from support.toolkit import counts, model_of
@@ -53,6 +55,20 @@ def test_the_peaks_of_an_unknown_impurity_are_neither_order_nor_proof_of_none():
     assert summary["magnetic_search"]["verdict"] == "undecided"
     assert not summary["best"]["ordered"]
     assert "4.83" in summary["warnings"][0]
+
+
+def test_an_order_whose_refinement_fails_is_not_called_none(monkeypatch):
+    with_trial = refinement.with_trial
+
+    def only_without_moments(model, text, trial):
+        if trial.magnetic:
+            raise InputError("no such moments")
+        return with_trial(model, text, trial)
+
+    monkeypatch.setattr(refinement, "with_trial", only_without_moments)
+    summary = search({"magnetic": {"moments": {"Fe": {"z": 0.8}}}}).summary
+    assert summary["magnetic_search"]["verdict"] == "undecided"
+    assert "refinement with moments failed" in summary["warnings"][0]
 
 
 def test_an_unknown_impurity_does_not_hide_k():

@@ -48,6 +48,7 @@ def _no_verdict(race: MagneticRace) -> Finding:
             f"no order that was tried explains the peaks at {_peaks_text(race.peaks_left)}. "
             "They may be magnetic or an impurity's: add its phase, or compare a pattern from above the transition."
         ),
+        "not refined": "the fast fits show an order, but a full refinement with moments failed.",
         "blind": f"no moments are seen, but these data could hide {race.limit:.1f} µB.",
     }
     return Finding(code="magnetic-undecided", severity="warning", message=f"No verdict: {reasons[str(race.doubt)]}")

@@ -18,7 +18,7 @@ from lamella.fit.model_choice import DECISIVE_BIC, chance_gain, correlated_varia
 from lamella.results.outcome import FitOutcome
 from lamella.results.summary import MissedPeak
 
-Doubt = Literal["poor fit", "weak", "few peaks", "peaks left", "blind"]
+Doubt = Literal["poor fit", "weak", "few peaks", "peaks left", "not refined", "blind"]
 """Why there is no verdict."""
 
 # The constants are judgements.
@@ -66,11 +66,13 @@ def _off_foreign_peaks(fit: FitOutcome) -> np.ndarray:
 
 
 def refined_k(trial: Trial, fit: FitOutcome) -> PropagationVector | None:
-    """That of a wave has moved from where the trial started."""
+    """That of a wave has moved from where the trial started. A further phase may have waves of its own."""
     if trial.irreps or trial.k is None:
         return trial.k
     waves = [wave for phase in fit.summary.phases if phase.magnetic for wave in (phase.magnetic.waves or {}).values()]
-    return [component.value for component in waves[0].k] if len(waves) == 1 else trial.k
+    start = np.array(trial.k)
+    vectors = [[component.value for component in wave.k] for wave in waves]
+    return min(vectors, key=lambda k: float(np.linalg.norm(k - start))) if vectors else trial.k
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,6 +189,8 @@ class MagneticRace:
         if not self.moments_gain:
             if self.peaks_left:
                 return "peaks left"
+            if any(search_round.failures for search_round in self.rounds) and self.screened.leaders():
+                return "not refined"
             return "blind" if self.limit > _USELESS_LIMIT else None
         gain = self.null.chi_squared - self.winner.chi_squared
         if gain < _LEAST_EXPLAINED * self._misfit(self.null):

@@ -139,6 +139,8 @@ class _WaveBuilder:
             raise scope.error("a wave needs `moments`")
         # A powder does not see a shift of the whole wave, so one number is held unless an operator fixes the origin.
         holds_origin = all(operator.matrix[3, 3] > 0 for operator in operators)
+        if any(section.opposite == next(iter(sections)) for section in sections.values()):
+            holds_origin = False  # it lies between the two opposite phases
         moments: dict[str, WaveMoment] = {}
         for name, section in sections.items():
             moment_scope = scope.child("moments", name, name=name)
