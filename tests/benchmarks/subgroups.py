@@ -28,7 +28,7 @@ def _case(case, strategy, title, target=None, hours=None):
 
 CASES = [
     _case("wo3-ht", "exhaustive", "WO₃, the tetragonal subgroups", 10, 1 / 6),
-    _case("wo3-rt", "exhaustive", "WO₃, all subgroups of 2 × 2 × 2", 600, 27),
+    _case("wo3-rt", "exhaustive", "WO₃, all subgroups of 2 × 2 × 2", 30, 27),
     _case("wo3-rt", "pruned", "WO₃, 2 × 2 × 2, pruned"),
     _case("lamno3", "pruned", "LaMnO₃, measured, 2 × 2 × 2, pruned"),
     _case("bi2sn2o7-beta", "lattices-first", "β-Bi₂Sn₂O₇, lattices first", 900, 148),

@@ -7,7 +7,7 @@ are judgements, which spend the time on the candidates that may win.
 import json
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from lamella.distortions.fitting.calibrated import calibrated_patterns, rwp_of, 
 from lamella.distortions.fitting.child_fit import PreparedChild
 from lamella.distortions.fitting.child_model import ChildModel
 from lamella.distortions.fitting.descent import AmplitudeDescent, Misfit, cost_of, race, random_amplitudes
+from lamella.distortions.fitting.distortion_fit import DistortionFit
 from lamella.distortions.fitting.domains import Domains
 from lamella.distortions.fitting.final_refinement import distorted_model
 from lamella.distortions.fitting.fixed_profiles import (
@@ -72,24 +73,6 @@ _TOLERANCE_RANGE = (1e-6, 1e-3)
 _ISOTROPIC_WIDTHS = ("size", "size_gauss", "strain", "strain_gauss")
 
 _LOADED: dict[tuple[object, ...], "DistortionFitter"] = {}
-
-
-@dataclass(frozen=True, eq=False)
-class DistortionFit:
-    chi_squared: float
-    """Without the amplitude penalty."""
-    rwp: float
-    """In per cent."""
-    parameters: int
-    """Modes, strains and all that the candidates share."""
-    amplitudes: np.ndarray
-    """Of the vectors given, or of those that `DistortionFitter.cell.allowed` gives for the subgroup."""
-    displacements: np.ndarray
-    strain: np.ndarray
-    b: np.ndarray
-    """Of each site of the parent."""
-    gains: np.ndarray | None = None
-    """(atoms,) on the child's cell: what each place has gained of its site's ordering atom. None if none may order."""
 
 
 class DistortionFitter:
@@ -173,6 +156,8 @@ class DistortionFitter:
         if best.chi_squared < _CLOSE * self.child_chi_squared:
             best, strain = self._with_own_cell(best, strain, strain_basis)
         fit = self._fit_of(best, vectors_on_child, strain, len(strain_basis))
+        if best.chi_squared > self._hopeless_chi_squared and isinstance(best.misfit, FixedProfileMisfit):
+            fit = replace(fit, residuals=best.misfit.residuals(best.x))
         if not self._child_model.ordering:
             return fit
         gains = best.misfit.gains(best.x) if isinstance(best.misfit, OrderedMisfit) else np.zeros(len(cell))
@@ -204,7 +189,10 @@ class DistortionFitter:
         return self._fit_of(descent, misfit.structure_factors.vectors, self.child_strain, strain_count)
 
     def curves(self, fit: DistortionFit) -> dict[str, np.ndarray]:
-        """The calculated pattern at every point, by the pattern's name."""
+        """The calculated pattern at every fitted point, by the pattern's name."""
+        if fit.residuals is not None:
+            pairs = zip(self._patterns, fit.residuals, strict=True)
+            return {pattern.experiment.name: pattern.calculated_from(residuals) for pattern, residuals in pairs}
         weights = ordered_weights(
             self._child_model, self._all_reflections, fit.displacements, fit.b, fit.strain, fit.gains
         )

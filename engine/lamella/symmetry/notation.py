@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import lru_cache
 from string import ascii_lowercase
 
 import numpy as np
@@ -83,6 +84,7 @@ def parse_vector(text: str) -> np.ndarray:
     return vector
 
 
+@lru_cache(maxsize=1024)
 def number_text(value: float) -> str:
     """A simple fraction where the value is one, and six decimals otherwise."""
     fraction = Fraction(float(value)).limit_denominator(_MAX_DENOMINATOR)

@@ -129,19 +129,18 @@ class Supercell:
         The subgroup's lattice must contain this one. `axial` is for moments and rotations, and `signs` is −1 for each
         operator that reverses time.
         """
-        primitive = Supercell.of(self.parent, subgroup.lattice)
+        is_primitive = np.array_equal(self.lattice, subgroup.lattice)
+        primitive = self if is_primitive else Supercell.of(self.parent, subgroup.lattice)
         actions = subgroup.cartesian_rotations(self.parent)
         if axial:
             actions = actions * np.linalg.det(actions)[:, None, None]
         if signs is not None:
             actions = actions * signs[:, None, None]
-        operators = zip(subgroup.rotations, subgroup.translations, strict=True)
-        images = np.array([primitive.permutation(rotation, translation) for rotation, translation in operators])
+        moved = primitive.positions @ subgroup.rotations.transpose(0, 2, 1) + subgroup.translations[:, None]
+        images = primitive.atoms_at(moved.reshape(-1, 3), np.tile(primitive.sites, len(moved))).reshape(len(moved), -1)
 
         rows = [np.empty(0, dtype=int)]
-        columns = [np.empty(0, dtype=int)]
         entries = [np.empty(0)]
-        count = 0
         first_of_orbits = np.flatnonzero(images.min(axis=0) == np.arange(len(primitive)))
         for atom in first_of_orbits:
             projector = actions[images[:, atom] == atom].mean(axis=0)
@@ -150,12 +149,13 @@ class Supercell:
             norm = np.sqrt(len(orbit) * len(self) / len(primitive))
             for direction in directions.T[eigenvalues > 0.5]:
                 rows.append(pattern_rows(orbit))
-                columns.append(np.full(3 * len(orbit), count))
                 entries.append((actions[operator_to] @ direction).ravel() / norm)
-                count += 1
-        places = (np.concatenate(rows), np.concatenate(columns))
-        patterns = scipy.sparse.csr_array((np.concatenate(entries), places), shape=(3 * len(primitive), count))
-        return patterns[pattern_rows(primitive.atoms_at(self.positions, self.sites))].tocsc()
+        pointers = np.cumsum([len(column) for column in rows])
+        arrays = (np.concatenate(entries), np.concatenate(rows), pointers)
+        patterns = scipy.sparse.csc_array(arrays, shape=(3 * len(primitive), len(rows) - 1))
+        if is_primitive:
+            return patterns
+        return patterns.tocsr()[pattern_rows(primitive.atoms_at(self.positions, self.sites))].tocsc()
 
 
 def pattern_rows(atoms: np.ndarray) -> np.ndarray:

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -282,3 +283,13 @@ def test_an_impurity_with_free_intensities_is_refused(model):
     pawley = {"kind": "pawley", "space_group": "F d -3 m:2", "cell": {"a": 5.431}}
     with pytest.raises(lamella.InputError, match="could hide any distortion"):
         parent_of(model.edited({("phases", "si"): pawley}), "parent")
+
+
+def test_the_tabulated_curves_of_a_hopeless_fit_are_those_of_a_full_drawing(fitter):
+    operators = fitter.parent.group
+    fit = fitter.fit_subgroup(Subgroup(np.eye(3), operators.rotations, operators.translations))
+    assert fit.residuals is not None
+    tabulated = fitter.weighted_residuals(fitter.curves(fit))
+    drawn = fitter.weighted_residuals(fitter.curves(replace(fit, residuals=None)))
+    assert tabulated @ tabulated == pytest.approx(fit.chi_squared, rel=1e-4)
+    assert np.linalg.norm(tabulated - drawn) < 0.02 * np.linalg.norm(drawn)

@@ -7,8 +7,9 @@ import numpy as np
 
 from lamella.analyses.mode_search.space import ModeSpace
 from lamella.analyses.mode_search.stages import Prepared
-from lamella.distortions.fitter import DistortionFit, DistortionFitter
+from lamella.distortions.fitter import DistortionFitter
 from lamella.distortions.fitting.child_fit import PreparedChild
+from lamella.distortions.fitting.distortion_fit import DistortionFit
 from lamella.distortions.genes import Active, Evaluator, GeneScore, try_each
 from lamella.distortions.target import TargetEvaluator
 from lamella.fit.model_choice import independent_points

@@ -104,6 +104,11 @@ class CalibratedPattern:
         coefficients = np.linalg.lstsq((weighted / lengths).T, residuals)[0]
         return child + background + coefficients @ (curves / lengths)
 
+    def calculated_from(self, residuals: np.ndarray) -> np.ndarray:
+        """The whole pattern from a table's weighted residuals. A point that is not fitted keeps its observed value."""
+        measured = self.experiment.measured
+        return np.asarray(measured.y + np.where(measured.fitted, self.projected(residuals) * measured.esd, 0.0))
+
     @cached_property
     def probes(self) -> Lines:
         """Lines of weight 1 all through the window."""

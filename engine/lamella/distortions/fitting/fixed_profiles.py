@@ -15,7 +15,14 @@ from lamella.distortions.fitting import TINY
 from lamella.distortions.fitting.calibrated import CalibratedPattern
 from lamella.distortions.fitting.descent import Derivatives, without_scale
 from lamella.distortions.fitting.reflections import strained_d_star
-from lamella.distortions.fitting.structure_factors import ABSENT_WEIGHT, BandedRows, SiteFactors, StructureFactors
+from lamella.distortions.fitting.structure_factors import (
+    ABSENT_WEIGHT,
+    BandedRows,
+    PhaseFactors,
+    ReflectionWeights,
+    SiteFactors,
+    StructureFactors,
+)
 from lamella.numerics.dual import Dual
 from lamella.numerics.kernels import kernel
 
@@ -97,6 +104,14 @@ def table_targets(
     ]
 
 
+class _PatternFit(NamedTuple):
+    table: ReflectionProfiles
+    intensities: ReflectionWeights
+    scale: float
+    residuals: np.ndarray
+    absorbed: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class FixedProfileMisfit:
     """A function of the amplitudes and each site's B. Scales and backgrounds always have their best values."""
@@ -107,12 +122,11 @@ class FixedProfileMisfit:
     targets: list[np.ndarray]
     points: int
 
-    def __call__(self, x: np.ndarray) -> tuple[float, Derivatives]:
+    def _fits(self, x: np.ndarray) -> tuple[PhaseFactors, list[_PatternFit]]:
         structure_factors = self.structure_factors
         amplitudes = x[: structure_factors.mode_count]
         b = x[structure_factors.mode_count :]
         phase_factors = structure_factors.phase_factors(structure_factors.vectors @ amplitudes)
-        chi_squared = 0.0
         fits = []
         for table, target in zip(self.tables, self.targets, strict=True):
             intensities = structure_factors.intensities(phase_factors, table.site_factors, b)
@@ -120,9 +134,18 @@ class FixedProfileMisfit:
             # What the background takes up of the curve is known from its few coefficients, without being drawn.
             absorbed = intensities.weights @ table.overlaps
             scale = max(curve @ target / (curve @ curve - absorbed @ absorbed + TINY), 0.0)
-            residuals = scale * curve - target
-            chi_squared += residuals @ residuals - scale**2 * (absorbed @ absorbed)
-            fits.append((table, intensities, scale, residuals, absorbed))
+            fits.append(_PatternFit(table, intensities, scale, scale * curve - target, absorbed))
+        return phase_factors, fits
+
+    def residuals(self, x: np.ndarray) -> list[np.ndarray]:
+        """Calculated less observed and weighted, in each pattern, before the background takes its part."""
+        _, fits = self._fits(x)
+        return [fit.residuals for fit in fits]
+
+    def __call__(self, x: np.ndarray) -> tuple[float, Derivatives]:
+        structure_factors = self.structure_factors
+        phase_factors, fits = self._fits(x)
+        chi_squared = sum(fit.residuals @ fit.residuals - fit.scale**2 * (fit.absorbed @ fit.absorbed) for fit in fits)
 
         def derivatives() -> tuple[np.ndarray, np.ndarray]:
             gradient = np.zeros(len(x))

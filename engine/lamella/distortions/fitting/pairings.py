@@ -71,7 +71,9 @@ class MetricPairings:
         rival_factor = _RIVAL_METRIC if best < self._hopeless_chi_squared else _RIVAL_HOPELESS_METRIC
         rivals = [operator for operator, value in enumerate(chi_squared) if value <= rival_factor * best]
 
-        normaliser = self._domains.normaliser(subgroup)
+        turned = rotations[rivals] @ np.array(strains)[rivals] @ rotations[rivals].transpose(0, 2, 1)
+        are_all_alike = np.abs(turned - turned[0]).max() <= _SAME_STRAIN / 2
+        normaliser = rotations[:1] if are_all_alike else self._domains.normaliser(subgroup)
         pairings = []
         seen = np.full((1, 3, 3), np.inf)
         for operator in sorted(rivals, key=lambda operator: chi_squared[operator]):
