@@ -18,6 +18,8 @@ from lamella.numerics.records import record
 from lamella.parameters.quantities import Freedom, Stage, Values
 from lamella.symmetry.subgroup import Subgroup
 
+PARENT = 0
+"""Its id in a tree."""
 DEAR_PRICE = 2.0
 """Of a term that every group is offered, in what a needless one gains: Akaike's criterion."""
 _ROUGH_TOLERANCE = 0.01
@@ -93,22 +95,39 @@ def refine_finalist(
     """`displacements` are its start on the child's cell; `leading_chi_squared` is that of the best fast fit."""
     model = fitter.final_model(subgroup, displacements)
     return refine_in_full(
-        fitter, model, id=id, name=name, parameters=parameters, leading_chi_squared=leading_chi_squared
+        fitter,
+        model,
+        id=id,
+        name=name,
+        parameters=parameters,
+        leading_chi_squared=leading_chi_squared,
+        is_null=id == PARENT,
     )
 
 
 def refine_in_full(
-    fitter: DistortionFitter, model: Model, *, id: int, name: str, parameters: int, leading_chi_squared: float
+    fitter: DistortionFitter,
+    model: Model,
+    *,
+    id: int,
+    name: str,
+    parameters: int,
+    leading_chi_squared: float,
+    is_null: bool = False,
 ) -> FullFit:
-    """`model` has a `distorted` phase in the parent's place."""
+    """`model` has a `distorted` phase in the parent's place. The null model gets its terms however far it trails."""
     setup = build(model)
     start, free = _start_of(setup, fitter.shared_values())
     freedom = with_sample_terms(setup, fitter.phase_name, Values(start))
     vector = np.append(start, np.zeros(len(setup.registry.parameters) - len(start)))
     objective = Objective(freedom.setup, vector, ordered(free, freedom.shared))
     objective = _converged(_descended(objective, _ROUGH_TOLERANCE), leading_chi_squared)
-    common = _extended(objective, freedom, freedom.dear, leading_chi_squared)
-    own = _extended(common, freedom, freedom.further, leading_chi_squared)
+    common = objective
+    if is_null or _is_within_reach(objective, leading_chi_squared):
+        common = _extended(objective, freedom, freedom.dear, leading_chi_squared)
+    own = common
+    if _is_within_reach(common, leading_chi_squared):
+        own = _extended(common, freedom, freedom.further, leading_chi_squared)
     return FullFit(
         id=id,
         name=name,
@@ -119,14 +138,17 @@ def refine_in_full(
     )
 
 
+def _is_within_reach(objective: Objective, leading_chi_squared: float) -> bool:
+    residuals = _residuals(objective)
+    return bool(residuals @ residuals <= _WITHIN_REACH * leading_chi_squared)
+
+
 def _extended(
     objective: Objective, freedom: SampleFreedom, groups: list[list[int]], leading_chi_squared: float
 ) -> Objective:
     """Refined with those groups of terms that are worth their price. The same object if none is."""
     for _ in range(_MOST_ADDITIONS):
         residuals = _residuals(objective)
-        if residuals @ residuals > _WITHIN_REACH * leading_chi_squared:
-            break
         points = independent_points(residuals)
         price = DEAR_PRICE if groups is freedom.dear else parameter_price(1.0, points)
         added = _worthwhile(objective, groups, price * float(residuals @ residuals) / points)

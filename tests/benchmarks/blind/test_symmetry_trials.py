@@ -6,7 +6,7 @@ from benchmarks.blind.scoring import Remark
 from benchmarks.blind.symmetry import magnetism, parents, subgroups, tables
 from benchmarks.blind.symmetry.parents import doubled_cell_of
 from benchmarks.blind.symmetry.sample import Reading
-from benchmarks.blind.symmetry.scores import SYMMETRY_FAMILIES, SymmetryScore, grade_of
+from benchmarks.blind.symmetry.scores import SYMMETRY_FAMILIES, SymmetryScore, attempt_symmetry, grade_of
 
 WRONG = Reading("P1", is_decided=True, is_truth=False, lists_truth=False)
 
@@ -93,3 +93,16 @@ def test_a_logged_score_is_read_back_and_counted(tmp_path):
     (tmp_path / "log").write_text(log_line(score), encoding="utf-8")
     assert read_log(tmp_path / "log", SymmetryScore) == [score]
     assert "confidently wrong: 7." in tables.summary([score])
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(1033, id="a texture leaves the fast fits unable to rank"),
+        pytest.param(1038, id="strain by direction in a cell that seems cubic"),
+        pytest.param(1048, id="a general texture imitates a polar mode"),
+    ],
+)
+def test_a_subgroup_search_names_the_true_group_where_the_sample_imitates_another(seed):
+    score, _ = attempt_symmetry(seed, subgroups.subgroup_trial(seed))
+    assert score.reading.is_truth or score.reading.lists_truth

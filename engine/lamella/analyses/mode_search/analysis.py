@@ -231,6 +231,7 @@ def _refine_contender(space: ModeSpace, item: ContenderItem, progress: Report) -
         name=setting.space_group,
         parameters=mode_count + len(subgroup.strains(space.parent)),
         leading_chi_squared=signal_of(fitter.experiments) * (item.leading_rwp / 100) ** 2,
+        is_null=not len(score.active) and not item.contender.strained,
     )
     return ContenderOutcome(contender=item.contender, setting=setting, full_fit=full_fit)
 

@@ -7,13 +7,18 @@ only proposes. The full refinements go on until the best of them has met its own
 import math
 from collections.abc import Iterable
 
-from lamella.analyses.subgroup_search.state import PARENT, SearchState
+from lamella.analyses.subgroup_search.state import SearchState
+from lamella.distortions.finalists import PARENT
 from lamella.distortions.recommendation import SubgroupScore, ranked
 
 _SUPERGROUPS = 4
 """Of a leader's minimal supergroups, so many of the best are refined. A judgement against time, as are the next two."""
 _SUBGROUPS = 2
 """The same of its subgroups, where the fast fits had another leader."""
+_UNSCREENED = 8
+"""The same, in one round, of the candidates that the fast fits cannot rule out."""
+_MOSTLY = 0.5
+"""The share of the fast fit's χ² beyond which the fast model's own error outweighs all else."""
 _MOST_FINALISTS = 32
 """No round begins after so many."""
 
@@ -28,13 +33,33 @@ def next_finalists(state: SearchState) -> list[int]:
     if len(state.full_fits) >= _MOST_FINALISTS:
         return []
     leader = state.verdict.recommendation.id
-    if leader == state.leader.id:
-        return []
+    refined = {fit.id for fit in state.full_fits}
+    wanted = [] if leader == state.leader.id else _neighbours(state, leader)
+    wanted += _best(state, _not_ruled_out(state, leader) - refined, _UNSCREENED)
+    return [candidate for candidate in dict.fromkeys(wanted) if candidate not in refined]
+
+
+def _neighbours(state: SearchState, leader: int) -> list[int]:
     subgroups = _best(state, (score.id for score in state.scores if state.contains(score.id, leader)), _SUBGROUPS)
     as_simple = [score.id for score in state.scores if score.modes == state.parameters[leader] and score.id != leader]
-    wanted = dict.fromkeys([*_supergroups(state, leader), *subgroups, *_best(state, as_simple, 1)])
-    refined = {fit.id for fit in state.full_fits}
-    return [candidate for candidate in wanted if candidate not in refined]
+    return [*_supergroups(state, leader), *subgroups, *_best(state, as_simple, 1)]
+
+
+def _not_ruled_out(state: SearchState, leader: int) -> set[int]:
+    """The candidates, no richer than the leader, that the fast fits cannot rank below it.
+
+    What the fast model lacks is the χ² that the leader lost in its full refinement. Where that is most of the misfit,
+    the fast fits rank the candidates by how well they imitate it, so a worse fit by as much again rules nothing out.
+    """
+    if leader not in state.fits:
+        return set()
+    fast = state.fits[leader]
+    full = next(fit for fit in state.full_fits if fit.id == leader)
+    lacking = fast.chi_squared * (1 - (full.rwp / fast.rwp) ** 2)
+    if lacking < _MOSTLY * fast.chi_squared:
+        return set()
+    no_richer = [score for score in state.scores if score.modes <= state.parameters[leader]]
+    return {score.id for score in no_richer if score.chi_squared < fast.chi_squared + lacking}
 
 
 def _best(state: SearchState, candidates: Iterable[int], count: int) -> list[int]:

@@ -13,6 +13,7 @@ from lamella.analyses.subgroup_search.summary import (
 )
 from lamella.distortions.full_verdict import poor_fit_finding
 from lamella.distortions.recommendation import SubgroupRecommendation
+from lamella.fit.model_choice import DECISIVE_BIC, bic
 from lamella.formats.csv_writer import csv_text
 from lamella.model.build import Setup
 from lamella.numerics.records import columns_of, fields_of
@@ -49,6 +50,8 @@ def search_result(setup: Setup, state: SearchState, strategy: str) -> Result:
     if poor_fit:
         recommendation = replace(recommendation, decided=False, verdict=poor_fit.message)
         findings.insert(0, poor_fit)
+    elif (rival := _plainer_rival(state, winner)) is not None:
+        recommendation = _undecided_beside(recommendation, rival, state)
     elif recommendation.id != state.leader.id:
         recommendation = replace(recommendation, verdict=recommendation.verdict + _on_screening(state))
     by_chi_squared = sorted(state.fits, key=lambda candidate: (state.chi_squared[candidate], candidate))
@@ -70,6 +73,27 @@ def search_result(setup: Setup, state: SearchState, strategy: str) -> Result:
     warnings = [*_warnings(state, recommendation), *winner.summary.warnings]
     summary = replace(winner.summary, analysis="subgroup-search", warnings=warnings, findings=findings)
     return result_of(setup.model, replace(winner, summary=summary), part, tables)
+
+
+def _plainer_rival(state: SearchState, winner: WinnerOutcome) -> int | None:
+    """A group that is decisively better in an ordinary refinement, so that the winner owes its place to general
+    terms of texture or width."""
+
+    def cost(outcome: WinnerOutcome) -> float:
+        return bic(outcome.summary.rwp**2, len(outcome.summary.parameters), state.leader.independent_points)
+
+    best = min(state.winners, key=cost)
+    return best.id if cost(winner) - cost(best) >= DECISIVE_BIC else None
+
+
+def _undecided_beside(recommendation: SubgroupRecommendation, rival: int, state: SearchState) -> SubgroupRecommendation:
+    name = state.name(recommendation.id)
+    verdict = (
+        f"The data cannot decide between {name} and {state.name(rival)}: {name} fits as well only with a texture "
+        "or peak widths of a general form. A sample that is ground finer or spun may decide."
+    )
+    rivals = list(dict.fromkeys([rival, *recommendation.undecided]))
+    return replace(recommendation, decided=False, undecided=rivals, verdict=verdict)
 
 
 def _on_screening(state: SearchState) -> str:

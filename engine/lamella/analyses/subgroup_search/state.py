@@ -19,9 +19,6 @@ from lamella.distortions.finalists import FullFit
 from lamella.distortions.full_verdict import FullVerdict, full_verdict
 from lamella.distortions.recommendation import LIKE_NOISE, SubgroupRecommendation, SubgroupScore, ranked, recommend
 
-PARENT = 0
-"""Its id."""
-
 
 @dataclass(frozen=True, eq=False)
 class SearchState:

@@ -9,7 +9,8 @@ from collections import Counter
 import numpy as np
 
 from lamella.analyses.subgroup_search.stages import SubgroupAttempt
-from lamella.analyses.subgroup_search.state import PARENT, SearchState
+from lamella.analyses.subgroup_search.state import SearchState
+from lamella.distortions.finalists import PARENT
 from lamella.distortions.recommendation import effective_points, ranked
 from lamella.fit.model_choice import DECISIVE_BIC, bic
 

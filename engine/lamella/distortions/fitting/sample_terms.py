@@ -120,22 +120,25 @@ def with_sample_terms(setup: Setup, name: str, start: Values) -> SampleFreedom:
     windows = [experiment.window(start, original) for experiment in setup.experiments]
     of_parent = Directions(phase.child.parent.axes, phase.child.parent.group.laue)
     cell_strain = phase.child.strain(phase.lattice.metric(start).linear(as_matrix)).value
-    groups = _harmonic_groups(of_parent, _as_resolved(of_parent, cell_strain, min(map(_sharpest, windows))))
+    resolved = _as_resolved(of_parent, cell_strain, min(map(_sharpest, windows)))
+    of_all, sharp = _parent_harmonics(of_parent)
+    unresolved = _harmonics_beyond(directions, resolved)
+    groups = [of_all, *_harmonics_beyond(resolved, of_parent), *unresolved, sharp]
     table = HklCache(lambda hkl: np.concatenate([group.at(directions.of(hkl)) for group in groups]))
     shared: list[int] = []
     dear: list[list[int]] = []
     further: list[list[int]] = []
 
-    def new_series(effect: str, wanted: Sequence[Harmonics]) -> list[int]:
+    def new_series(effect: str, wanted: Sequence[Harmonics], held: Sequence[Harmonics] = ()) -> list[int]:
         terms = []
         for group in wanted:
             indices = [setup.registry.add(Parameter(f"{name}.{effect}.direction", 0.0)).index for _ in group.degrees]
             terms += indices
-            if group is groups[0]:
+            if group is of_all:
                 shared.extend(indices)
-            elif indices and group is groups[-1]:
+            elif indices and group is sharp:
                 dear.append(indices)
-            elif indices:
+            elif indices and group not in held:
                 further.append(indices)
         return terms
 
@@ -146,7 +149,7 @@ def with_sample_terms(setup: Setup, name: str, start: Values) -> SampleFreedom:
     common = (*original.uses, *size, *strain, *strain_gauss, *vibration, *shoulders)
     experiments = []
     for experiment, window in zip(setup.experiments, windows, strict=True):
-        texture = new_series("texture", groups)
+        texture = new_series("texture", groups, held=unresolved)
         sampled = _SampledPhase(phase, table, texture, size, strain, strain_gauss, shoulders, _sharpest(window))
         component = replace(original, phase=sampled, uses=(*common, *texture))
         scales = {component if other is original else other: scale for other, scale in experiment.scales.items()}
@@ -163,7 +166,7 @@ def _sharpest(window: Window) -> float:
 def _as_resolved(parent: Directions, strain: np.ndarray, width: float) -> Directions:
     """The Laue group of a strained cell as peaks of this FWHM in Δd/d show it.
 
-    Terms of a lower symmetry would weigh the parts of one unresolved peak apart, and so give it any shape.
+    A texture of a lower symmetry would weigh the parts of one unresolved peak apart, and so give it any shape.
     """
     images = parent.rotations @ strain @ parent.rotations.transpose(0, 2, 1)
     splittings = np.abs(np.linalg.eigvalsh(images - strain)).max(axis=1)
@@ -173,21 +176,26 @@ def _as_resolved(parent: Directions, strain: np.ndarray, width: float) -> Direct
     return Directions(parent.axes, laue)
 
 
-def _harmonic_groups(parent: Directions, child: Directions) -> list[Harmonics]:
-    """The parent's; those of degree 2 and of degree 4 that only the child has; and the parent's for a sharp texture."""
-    of_parent = parent.harmonics(_HIGHEST_DEGREE).blocks
+def _parent_harmonics(parent: Directions) -> tuple[Harmonics, Harmonics]:
+    """Those that every group refines, and the higher ones for a sharp texture."""
     shared = {}
     sharp = {}
     count = 0
-    for degree, block in of_parent.items():
+    for degree, block in parent.harmonics(_HIGHEST_DEGREE).blocks.items():
         count += len(block)
         if degree <= _LOWEST_DEGREE or count <= _SHARED_TERMS:
             shared[degree] = block
         elif count <= _SHARP_TERMS:
             sharp[degree] = block
+    return Harmonics((), shared), Harmonics((), sharp)
+
+
+def _harmonics_beyond(lower: Directions, higher: Directions) -> list[Harmonics]:
+    """Those of degree 2 and of degree 4 that only the lower symmetry has."""
+    of_higher = higher.harmonics(_LOWEST_DEGREE).blocks
     own = []
-    for degree, block in child.harmonics(_LOWEST_DEGREE).blocks.items():
-        common = of_parent[degree]
+    for degree, block in lower.harmonics(_LOWEST_DEGREE).blocks.items():
+        common = of_higher[degree]
         _, _, rows = np.linalg.svd(block.T @ block - common.T @ common)
         own.append(Harmonics((), {degree: rows[: len(block) - len(common)]}))
-    return [Harmonics((), shared), *own, Harmonics((), sharp)]
+    return own
