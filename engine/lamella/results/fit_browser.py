@@ -3,11 +3,13 @@
 import base64
 import json
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from lamella.fit.glimpse import extremes
 from lamella.forward.experiment import Experiment
+from lamella.instrument.observations import Observations
 from lamella.model.build import Setup
 from lamella.numerics.records import plain, record
 from lamella.parameters.quantities import Values
@@ -53,9 +55,9 @@ class BrowsedFits:
     fits: Sequence[BrowsedFit | None]
 
 
-def _kept(experiment: Experiment, patterns: int) -> np.ndarray:
+@lru_cache(maxsize=_MOST_PATTERNS)
+def _kept(measured: Observations, patterns: int) -> np.ndarray:
     """The data alone choose the points, so all fits share them, whatever their model."""
-    measured = experiment.measured
     most = _MOST_POINTS // patterns
     fitted = np.flatnonzero(measured.fitted)
     if len(fitted) <= most:
@@ -65,7 +67,7 @@ def _kept(experiment: Experiment, patterns: int) -> np.ndarray:
 
 def _shown(setup: Setup) -> list[tuple[Experiment, np.ndarray]]:
     experiments = setup.experiments[:_MOST_PATTERNS]
-    return [(experiment, _kept(experiment, len(experiments))) for experiment in experiments]
+    return [(experiment, _kept(experiment.measured, len(experiments))) for experiment in experiments]
 
 
 def _packed(curve: np.ndarray) -> PackedCurve:

@@ -70,6 +70,8 @@ _FEWEST_ITEMS = 16
 """A rough count for the progress bar: the child, the tree, a few rounds and the full refinements,"""
 _INDEX_PER_ITEM = 6
 """with one more for so much of the child's index in the parent."""
+_LARGE_INDEX = 200
+"""From here on a tree takes longer than the child's fit. From trial on WO₃, whose index is 384."""
 _STORED_DECIMALS = 5
 """Of a displacement in Å, which only serves as a start."""
 
@@ -83,17 +85,16 @@ class SubgroupSearch(Analysis[SubgroupSearchItem, SubgroupSearchOutcome]):
 
     def size(self, model: Model) -> int:
         """A guess from the child's index, as the tree may take a while to build."""
-        _, parent, child = _bounds(model)
-        primitive_cells = abs(np.linalg.det(child.lattice)) * len(parent.group.centring)
-        index = primitive_cells * len(parent.group.cosets) / len(child.rotations)
-        return _FEWEST_ITEMS + min(round(index / _INDEX_PER_ITEM), 2 * _MOST_ITEMS)
+        return _FEWEST_ITEMS + min(round(_child_index(model) / _INDEX_PER_ITEM), 2 * _MOST_ITEMS)
 
     def batch(self, model: Model, outcomes: Sequence[SubgroupSearchOutcome]) -> Sequence[SubgroupSearchItem]:
         if not outcomes:
+            # The longer of the two goes first, as the other has to wait for its process to start.
+            if _child_index(model) > _LARGE_INDEX:
+                return [TreeItem(tree=True), ChildItem(child=True)]
             return [ChildItem(child=True), TreeItem(tree=True)]
-        child, tree = outcomes[:2]
-        assert isinstance(child, ChildOutcome)
-        assert isinstance(tree, TreeOutcome)
+        child = next(outcome for outcome in outcomes if isinstance(outcome, ChildOutcome))
+        tree = next(outcome for outcome in outcomes if isinstance(outcome, TreeOutcome))
         state = _state(model, outcomes)
         attempts = next_attempts(state, _section(model).strategy)
         if attempts:
@@ -142,6 +143,12 @@ def _bounds(model: Model) -> _TreeBounds:
         place = model.locate(str(error), ("analysis", "basis"))
         raise InputError(place.message, place.file, place.line) from error
     return _TreeBounds(setup, parent, child)
+
+
+def _child_index(model: Model) -> float:
+    _, parent, child = _bounds(model)
+    primitive_cells = abs(np.linalg.det(child.lattice)) * len(parent.group.centring)
+    return float(primitive_cells * len(parent.group.cosets) / len(child.rotations))
 
 
 def _state(model: Model, outcomes: Sequence[SubgroupSearchOutcome]) -> SearchState:

@@ -127,16 +127,15 @@ class Domains:
         conjugate_codes = np.tensordot(conjugates, _MATRIX_DIGITS)
         matches = conjugate_codes[:, :, None] == np.tensordot(subgroup.rotations, _MATRIX_DIGITS)
         keeps_point_group = matches.any(axis=2).all(axis=1)
-        to_subgroup_axes = np.linalg.inv(subgroup.lattice)
-        operators = []
-        for operator in np.flatnonzero(keeps_point_group & _keeps_lattice(rotations, subgroup.lattice)):
-            shifts = self._operators.translations[operator] + self._parent_translations
-            wanted = subgroup.translations[matches[operator].argmax(axis=1)]
-            offsets = subgroup.translations @ rotations[operator].T - wanted
-            mismatches = offsets[:, None] + shifts - shifts @ conjugates[operator].transpose(0, 2, 1)
-            if _is_integral(mismatches @ to_subgroup_axes).all(axis=0).any():
-                operators.append(operator)
-        return self.rotations[np.array(operators)]
+        operators = np.flatnonzero(keeps_point_group & _keeps_lattice(rotations, subgroup.lattice))
+
+        # The axes below are the parent's operator, the subgroup's operator, and the parent's translation.
+        shifts = (self._operators.translations[operators, None] + self._parent_translations)[:, None]
+        wanted = subgroup.translations[matches[operators].argmax(axis=2)]
+        offsets = subgroup.translations @ rotations[operators].transpose(0, 2, 1) - wanted
+        mismatches = offsets[:, :, None] + shifts - shifts @ conjugates[operators].transpose(0, 1, 3, 2)
+        keeps_group = _is_integral(mismatches @ np.linalg.inv(subgroup.lattice)).all(axis=1).any(axis=1)
+        return self.rotations[operators[keeps_group]]
 
     @cached_property
     def _atom_sources(self) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from lamella.distortions.fitting.calibrated import CalibratedPattern
-from lamella.distortions.fitting.domains import Domains, distance_to_nearest, rotated_strains
+from lamella.distortions.fitting.domains import Domains, rotated_strains
 from lamella.distortions.fitting.fixed_profiles import ReflectionProfiles, profile_tables
 from lamella.distortions.fitting.strain import refine_strain
 from lamella.symmetry.subgroup import Subgroup
@@ -71,16 +71,17 @@ class MetricPairings:
         rival_factor = _RIVAL_METRIC if best < self._hopeless_chi_squared else _RIVAL_HOPELESS_METRIC
         rivals = [operator for operator, value in enumerate(chi_squared) if value <= rival_factor * best]
 
+        rivals.sort(key=lambda operator: chi_squared[operator])
         turned = rotations[rivals] @ np.array(strains)[rivals] @ rotations[rivals].transpose(0, 2, 1)
-        are_all_alike = np.abs(turned - turned[0]).max() <= _SAME_STRAIN / 2
-        normaliser = rotations[:1] if are_all_alike else self._domains.normaliser(subgroup)
+        normaliser = self._domains.normaliser(subgroup)
         pairings = []
-        seen = np.full((1, 3, 3), np.inf)
-        for operator in sorted(rivals, key=lambda operator: chi_squared[operator]):
-            strain = rotations[operator] @ strains[operator] @ rotations[operator].T
-            if distance_to_nearest(seen, strain) > _SAME_STRAIN:
-                pairings.append(MetricPairing(spaces[operator], operator, strain, chi_squared[operator]))
-                seen = np.concatenate([seen, rotated_strains(normaliser, strain)])
+        is_new = np.ones(len(rivals), dtype=bool)
+        while is_new.any():
+            first = int(is_new.argmax())
+            operator = rivals[first]
+            pairings.append(MetricPairing(spaces[operator], operator, turned[first], chi_squared[operator]))
+            differences = np.abs(turned[:, None] - rotated_strains(normaliser, turned[first]))
+            is_new &= differences.max(axis=(2, 3)).min(axis=1) > _SAME_STRAIN
         return pairings
 
     def tables(self, pairing: MetricPairing, reflections: np.ndarray) -> list[ReflectionProfiles]:
