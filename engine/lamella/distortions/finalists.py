@@ -68,10 +68,12 @@ class FullFit:
     """With further terms, if any were worth their price."""
     foreign_peaks: Sequence[tuple[int, int]]
     """The start and the end, among the residuals, of each peak that it leaves unexplained."""
+    finest: FullMisfit | None = None
+    """Also with the widths of a symmetry that its cell does not show, if any were worth their price."""
 
     @property
     def closest(self) -> FullMisfit:
-        return self.own or self.common
+        return self.finest or self.own or self.common
 
     @property
     def rwp(self) -> float:
@@ -126,15 +128,18 @@ def refine_in_full(
     if is_null or _is_within_reach(objective, leading_chi_squared):
         common = _extended(objective, freedom, freedom.dear, leading_chi_squared)
     own = common
+    finest = common
     if _is_within_reach(common, leading_chi_squared):
         own = _extended(common, freedom, freedom.further, leading_chi_squared)
+        finest = _extended(own, freedom, freedom.unresolved, leading_chi_squared)
     return FullFit(
         id=id,
         name=name,
         parameters=parameters,
         common=_misfit_of(common, freedom),
         own=None if own is common else _misfit_of(own, freedom),
-        foreign_peaks=_foreign_peaks(own, fitter.phase_name),
+        foreign_peaks=_foreign_peaks(finest, fitter.phase_name),
+        finest=None if finest is own else _misfit_of(finest, freedom),
     )
 
 
@@ -163,7 +168,7 @@ def _misfit_of(objective: Objective, freedom: SampleFreedom) -> FullMisfit:
     return FullMisfit(
         rwp=rwp_of(float(residuals @ residuals), signal_of(objective.setup.experiments)),
         dear_terms=sum(len(group) for group in freedom.dear if group[0] in objective.free),
-        further_terms=sum(len(group) for group in freedom.further if group[0] in objective.free),
+        further_terms=sum(len(group) for group in freedom.further + freedom.unresolved if group[0] in objective.free),
         residuals=[float(f"{residual:.5g}") for residual in residuals.tolist()],
     )
 

@@ -84,20 +84,31 @@ def _scores(fits: Sequence[FullFit], counts: np.ndarray) -> list[SubgroupScore]:
 
 
 def _as_credited(fits: Sequence[FullFit], counts: np.ndarray, contains: Contains) -> list[FullFit]:
-    """A texture or a width is no evidence of a lower symmetry. So a group keeps those that only its own symmetry
-    allows if its modes alone, with the freedom that all have, decisively beat its supergroups."""
+    """A texture or a width is no evidence of a lower symmetry.
+
+    So a group keeps those that only its own symmetry allows if its modes alone, with the freedom that all have,
+    decisively beat its supergroups. Widths that its cell does not show can give a peak any shape. It keeps those only
+    if without them it beats its supergroups with theirs.
+    """
     closest = min(_scores(fits, counts), key=lambda score: score.chi_squared)
-    points = closest.independent_points
-    variance = closest.chi_squared / points
-    price = parameter_price(variance, points)
-    common = [replace(fit, own=None) for fit in fits]
-    costs = {score.id: score.chi_squared + price * score.modes for score in _scores(common, counts)}
-    credited = []
-    for fit, without_own in zip(fits, common, strict=True):
-        leads = [cost - costs[fit.id] for other, cost in costs.items() if contains(fit.id, other)]
-        is_decisive = all(lead >= DECISIVE_BIC * variance for lead in leads)
-        credited.append(fit if is_decisive else without_own)
-    return credited
+    variance = closest.chi_squared / closest.independent_points
+    price = parameter_price(variance, closest.independent_points)
+
+    def costs_of(versions: Sequence[FullFit]) -> dict[int, float]:
+        return {score.id: score.chi_squared + price * score.parameters for score in _scores(versions, counts)}
+
+    def leads(fit: FullFit, costs: dict[int, float], rival_costs: dict[int, float]) -> bool:
+        gaps = [cost - costs[fit.id] for other, cost in rival_costs.items() if contains(fit.id, other)]
+        return all(gap >= DECISIVE_BIC * variance for gap in gaps)
+
+    common = [replace(fit, own=None, finest=None) for fit in fits]
+    common_costs = costs_of(common)
+    credited = [fit if leads(fit, common_costs, common_costs) else bare for fit, bare in zip(fits, common, strict=True)]
+    resolved = [replace(fit, finest=None) for fit in credited]
+    resolved_costs = costs_of(resolved)
+    finest_costs = costs_of(credited)
+    pairs = zip(credited, resolved, strict=True)
+    return [fit if leads(fit, resolved_costs, finest_costs) else bare for fit, bare in pairs]
 
 
 def _verdict_on(

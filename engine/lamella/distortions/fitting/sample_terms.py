@@ -52,6 +52,8 @@ class SampleFreedom:
     """Groups that every candidate has too, but that take long, so that it refines them only if they help."""
     further: list[list[int]]
     """Groups that only the candidate's own symmetry allows."""
+    unresolved: list[list[int]]
+    """The same, of widths, where its cell is too near a higher symmetry for the peaks to show it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,14 +124,15 @@ def with_sample_terms(setup: Setup, name: str, start: Values) -> SampleFreedom:
     cell_strain = phase.child.strain(phase.lattice.metric(start).linear(as_matrix)).value
     resolved = _as_resolved(of_parent, cell_strain, min(map(_sharpest, windows)))
     of_all, sharp = _parent_harmonics(of_parent)
-    unresolved = _harmonics_beyond(directions, resolved)
-    groups = [of_all, *_harmonics_beyond(resolved, of_parent), *unresolved, sharp]
+    of_unresolved = _harmonics_beyond(directions, resolved)
+    groups = [of_all, *_harmonics_beyond(resolved, of_parent), *of_unresolved, sharp]
     table = HklCache(lambda hkl: np.concatenate([group.at(directions.of(hkl)) for group in groups]))
     shared: list[int] = []
     dear: list[list[int]] = []
     further: list[list[int]] = []
+    unresolved: list[list[int]] = []
 
-    def new_series(effect: str, wanted: Sequence[Harmonics], held: Sequence[Harmonics] = ()) -> list[int]:
+    def new_series(effect: str, wanted: Sequence[Harmonics]) -> list[int]:
         terms = []
         for group in wanted:
             indices = [setup.registry.add(Parameter(f"{name}.{effect}.direction", 0.0)).index for _ in group.degrees]
@@ -138,8 +141,10 @@ def with_sample_terms(setup: Setup, name: str, start: Values) -> SampleFreedom:
                 shared.extend(indices)
             elif indices and group is sharp:
                 dear.append(indices)
-            elif indices and group not in held:
+            elif indices and group not in of_unresolved:
                 further.append(indices)
+            elif indices and effect in _WIDTH_EFFECTS:
+                unresolved.append(indices)
         return terms
 
     size, strain, strain_gauss = (new_series(effect, groups[:-1]) for effect in _WIDTH_EFFECTS)
@@ -149,13 +154,13 @@ def with_sample_terms(setup: Setup, name: str, start: Values) -> SampleFreedom:
     common = (*original.uses, *size, *strain, *strain_gauss, *vibration, *shoulders)
     experiments = []
     for experiment, window in zip(setup.experiments, windows, strict=True):
-        texture = new_series("texture", groups, held=unresolved)
+        texture = new_series("texture", groups)
         sampled = _SampledPhase(phase, table, texture, size, strain, strain_gauss, shoulders, _sharpest(window))
         component = replace(original, phase=sampled, uses=(*common, *texture))
         scales = {component if other is original else other: scale for other, scale in experiment.scales.items()}
         experiments.append(replace(experiment, scales=scales))
     dear += [group for group in (vibration, shoulders) if group]
-    return SampleFreedom(replace(setup, experiments=tuple(experiments)), shared, dear, further)
+    return SampleFreedom(replace(setup, experiments=tuple(experiments)), shared, dear, further, unresolved)
 
 
 def _sharpest(window: Window) -> float:
@@ -166,7 +171,7 @@ def _sharpest(window: Window) -> float:
 def _as_resolved(parent: Directions, strain: np.ndarray, width: float) -> Directions:
     """The Laue group of a strained cell as peaks of this FWHM in Δd/d show it.
 
-    A texture of a lower symmetry would weigh the parts of one unresolved peak apart, and so give it any shape.
+    Terms of a lower symmetry would weigh the parts of one unresolved peak apart, and so give it any shape.
     """
     images = parent.rotations @ strain @ parent.rotations.transpose(0, 2, 1)
     splittings = np.abs(np.linalg.eigvalsh(images - strain)).max(axis=1)
