@@ -87,8 +87,8 @@ def _as_credited(fits: Sequence[FullFit], counts: np.ndarray, contains: Contains
     """A texture or a width is no evidence of a lower symmetry.
 
     So a group keeps those that only its own symmetry allows if its modes alone, with the freedom that all have,
-    decisively beat its supergroups. Widths that its cell does not show can give a peak any shape. It keeps those only
-    if without them it beats its supergroups with theirs.
+    decisively beat its supergroups; those then keep theirs too. Widths that its cell does not show can give a peak any
+    shape. It keeps those only if without them it beats its supergroups with theirs.
     """
     closest = min(_scores(fits, counts), key=lambda score: score.chi_squared)
     variance = closest.chi_squared / closest.independent_points
@@ -103,7 +103,11 @@ def _as_credited(fits: Sequence[FullFit], counts: np.ndarray, contains: Contains
 
     common = [replace(fit, own=None, finest=None) for fit in fits]
     common_costs = costs_of(common)
-    credited = [fit if leads(fit, common_costs, common_costs) else bare for fit, bare in zip(fits, common, strict=True)]
+    leaders = [fit.id for fit in fits if leads(fit, common_costs, common_costs)]
+    credited = [
+        fit if any(leader == fit.id or contains(leader, fit.id) for leader in leaders) else bare
+        for fit, bare in zip(fits, common, strict=True)
+    ]
     resolved = [replace(fit, finest=None) for fit in credited]
     resolved_costs = costs_of(resolved)
     finest_costs = costs_of(credited)

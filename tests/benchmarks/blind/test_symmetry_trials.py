@@ -98,7 +98,9 @@ def test_a_logged_score_is_read_back_and_counted(tmp_path):
 @pytest.mark.parametrize(
     "seed",
     [
-        pytest.param(1033, id="a texture leaves the fast fits unable to rank"),
+        pytest.param(2007, id="a texture leaves the fast fits unable to rank"),
+        pytest.param(2038, id="a texture of the true symmetry is imitated by a lower one"),
+        pytest.param(2098, id="a texture hides a weak mode"),
         pytest.param(1038, id="strain by direction in a cell that seems cubic"),
         pytest.param(1048, id="a general texture imitates a polar mode"),
     ],

@@ -19,6 +19,8 @@ _UNSCREENED = 8
 """The same, in one round, of the candidates that the fast fits cannot rule out."""
 _MOSTLY = 0.5
 """The share of the fast fit's χ² beyond which the fast model's own error outweighs all else."""
+_RICHER = 4
+"""Times the leader's modes: the most that a subgroup which is refined on suspicion may have. Two steps of index 2."""
 _MOST_FINALISTS = 32
 """No round begins after so many."""
 
@@ -35,7 +37,9 @@ def next_finalists(state: SearchState) -> list[int]:
     leader = state.verdict.recommendation.id
     refined = {fit.id for fit in state.full_fits}
     wanted = [] if leader == state.leader.id else _neighbours(state, leader)
-    wanted += _best(state, _not_ruled_out(state, leader) - refined, _UNSCREENED)
+    if leader in state.fits:
+        wanted += _hidden_subgroups(state, leader)
+        wanted += _best(state, _not_ruled_out(state, leader) - refined, _UNSCREENED)
     return [candidate for candidate in dict.fromkeys(wanted) if candidate not in refined]
 
 
@@ -45,21 +49,31 @@ def _neighbours(state: SearchState, leader: int) -> list[int]:
     return [*_supergroups(state, leader), *subgroups, *_best(state, as_simple, 1)]
 
 
+def _lacking(state: SearchState, leader: int) -> float:
+    """The χ² that the fast model cannot explain, but the full one can."""
+    fast = state.fits[leader]
+    full = next(fit for fit in state.full_fits if fit.id == leader)
+    return fast.chi_squared * (1 - (full.rwp / fast.rwp) ** 2)
+
+
 def _not_ruled_out(state: SearchState, leader: int) -> set[int]:
     """The candidates, no richer than the leader, that the fast fits cannot rank below it.
 
-    What the fast model lacks is the χ² that the leader lost in its full refinement. Where that is most of the misfit,
-    the fast fits rank the candidates by how well they imitate it, so a worse fit by as much again rules nothing out.
+    The fast fits also rank candidates by how well they imitate what the fast model lacks. So one that trails by less
+    than that is not ruled out.
     """
-    if leader not in state.fits:
-        return set()
-    fast = state.fits[leader]
-    full = next(fit for fit in state.full_fits if fit.id == leader)
-    lacking = fast.chi_squared * (1 - (full.rwp / fast.rwp) ** 2)
-    if lacking < _MOSTLY * fast.chi_squared:
-        return set()
+    highest = state.chi_squared[leader] + _lacking(state, leader)
     no_richer = [score for score in state.scores if score.modes <= state.parameters[leader]]
-    return {score.id for score in no_richer if score.chi_squared < fast.chi_squared + lacking}
+    return {score.id for score in no_richer if score.chi_squared < highest}
+
+
+def _hidden_subgroups(state: SearchState, leader: int) -> list[int]:
+    """Where the fast fits are mostly misfit, BIC passes over a weak mode. Then the closest fits get their turn."""
+    if _lacking(state, leader) < _MOSTLY * state.chi_squared[leader]:
+        return []
+    most_modes = _RICHER * state.parameters[leader]
+    subgroups = [score for score in state.scores if state.contains(score.id, leader) and score.modes <= most_modes]
+    return [score.id for score in sorted(subgroups, key=lambda score: score.chi_squared)[:_SUBGROUPS]]
 
 
 def _best(state: SearchState, candidates: Iterable[int], count: int) -> list[int]:
