@@ -38,7 +38,11 @@ class Run(models.Model):
     author = models.ForeignKey(User, on_delete=models.PROTECT, related_name="runs")
     # The run that this one repeats or continues.
     parent = models.ForeignKey("self", on_delete=models.SET_NULL, null=True, related_name="children")
+    # The first step of the refinement that this run is a later step of. A first step has none.
+    root = models.ForeignKey("self", on_delete=models.SET_NULL, null=True, related_name="later_steps")
     title = models.CharField(max_length=TITLE_LENGTH)
+    note = models.TextField(blank=True, default="")
+    starred = models.BooleanField(default=False)
     model_file = models.CharField(max_length=255)
     # Blank when the model names its own pattern.
     data_file = models.CharField(max_length=255, blank=True)

@@ -9,7 +9,9 @@ const listeners = [];
 let queue = Promise.resolve();
 
 export const state = {
-  text: start.text, files: start.files, title: start.title, ...restored(),
+  text: start.text, files: start.files, title: start.title,
+  /** The id of the run that the draft goes on from, or null. */
+  step: start.parent, ...restored(),
   /** What the server last found in the text. */
   found: { text: "", document: null, problems: [], warnings: [], parameters: [], instruments: {}, scenes: {} },
   errors: [], history: [], waiting: 0, pattern: null, slid: null,
@@ -29,7 +31,7 @@ export function save() {
   const light = state.files.map((file) => ({ ...file, pattern: file.pattern && { ...file.pattern, x: [], y: [] } }));
   for (const files of [state.files, light]) {
     try {
-      return sessionStorage.setItem(KEY, JSON.stringify({ text: state.text, title: state.title, files }));
+      return sessionStorage.setItem(KEY, JSON.stringify({ text: state.text, title: state.title, step: state.step, files }));
     } catch {
       // Long patterns can fill the storage. The server sends their points again with each preview.
     }
