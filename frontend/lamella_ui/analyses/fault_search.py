@@ -151,9 +151,9 @@ def _head(result: Result, links: PageLinks) -> SafeString:
     scenes = scene_scripts(result) if part.best.faults else {}
     return render(
         "lamella/results/fault_search.html",
-        errors=findings_html(summary, links.finding_form, ["error"]),
+        errors=findings_html(summary, links.finding_form, ["error"], links.has_manual),
         answer=_answer(result, part, links),
-        findings=findings_html(summary, links.finding_form, ["warning", "note"]),
+        findings=findings_html(summary, links.finding_form, ["warning", "note"], links.has_manual),
         fits=fault_fit_cards(result, part.rivals),
         rivals=_rival_groups(part.rivals, links) if len(part.rivals) > 1 else [],
         has_race=any(rival.kind == "faults" for rival in part.rivals),

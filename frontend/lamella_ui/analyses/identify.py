@@ -33,10 +33,10 @@ def _head(result: Result, links: PageLinks) -> SafeString:
     search = _search_of(result)
     return render(
         "lamella/results/identify.html",
-        errors=findings_html(summary, links.finding_form, ["error"]),
+        errors=findings_html(summary, links.finding_form, ["error"], links.has_manual),
         answer=matches_card(search, summary, links),
         search_again=search_again_card(links, search.matches),
-        findings=findings_html(summary, links.finding_form, ["warning", "note"]),
+        findings=findings_html(summary, links.finding_form, ["warning", "note"], links.has_manual),
     )
 
 

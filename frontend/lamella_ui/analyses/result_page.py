@@ -13,5 +13,8 @@ from lamella_ui.rendering import joined
 def result_html(result: Result, links: PageLinks = REPORT_LINKS) -> SafeString:
     """The body of a result page. The page must also load `lamella.css`, BokehJS and `plot.js`."""
     view = view_of_result(result)
-    head = view.head(result, links) if view.head else findings_html(read_summary(result.summary), links.finding_form)
+    if view.head:
+        head = view.head(result, links)
+    else:
+        head = findings_html(read_summary(result.summary), links.finding_form, has_manual=links.has_manual)
     return joined([head, view.page(result)])

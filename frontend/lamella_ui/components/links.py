@@ -23,6 +23,8 @@ class PageLinks:
     """Those of the search-match's own model, which is not among the result's files."""
     model_address: Callable[[str], str] | None = None
     """Of the page that opens one of the models of a batch, from its file's name."""
+    has_manual: bool = False
+    """Whether the page is on a site, which serves the manual."""
 
 
 REPORT_LINKS = PageLinks()

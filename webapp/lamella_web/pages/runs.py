@@ -97,7 +97,11 @@ def run_list(request: HttpRequest) -> HttpResponse:
 
 
 def _page_links(run: Run, may_edit: bool) -> PageLinks:
-    links = PageLinks(file_address=lambda name: reverse("api:output", args=[run.pk, name]), search_terms=terms_of(run))
+    links = PageLinks(
+        file_address=lambda name: reverse("api:output", args=[run.pk, name]),
+        search_terms=terms_of(run),
+        has_manual=True,
+    )
     if not may_edit:
         return links
     return replace(
