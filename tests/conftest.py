@@ -40,8 +40,10 @@ def own_home(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def fitted(tmp_path_factory, worker_id):
+    """CI names one folder for both its runs of pytest, so that each example is fitted once."""
     base = tmp_path_factory.getbasetemp()
-    with example_results((base if worker_id == "master" else base.parent) / "examples") as results:
+    own_folder = (base if worker_id == "master" else base.parent) / "examples"
+    with example_results(Path(os.environ.get("EXAMPLE_RESULTS", own_folder))) as results:
         yield results
 
 

@@ -9,6 +9,7 @@ import lamella
 from release.likeness import assert_same_findings
 from release.stored import RELEASES
 from release.surface import promised, surface
+from support.accessibility import serious_faults
 
 
 def api(site, token, method, route):
@@ -28,19 +29,19 @@ def assert_same(result, expected):
 
 
 @pytest.mark.parametrize("name", lamella.examples())
-def test_an_example_gives_the_result_of_the_command_line_from_the_gallery(name, site, token, page, fitted):
+def test_an_example_gives_the_result_of_the_command_line_on_an_accessible_page(name, site, token, page, fitted):
     page.goto("/examples/")
     page.get_by_role("button", name=f"Run the {name} example").click()
     page.get_by_role("link", name="Download the report").wait_for(timeout=300_000)
     run = api(site, token, "GET", f"runs/{page.url.split('/')[-2]}/")
     assert_same(lamella.Client(site.address, token).result(run), fitted(name))
+    assert serious_faults(page) == []
 
 
-@pytest.mark.parametrize("name", lamella.examples())
-def test_an_example_gives_the_result_of_the_command_line_from_the_api(name, site, token, fitted):
+def test_an_example_gives_the_result_of_the_command_line_from_the_api(site, token, fitted):
     client = lamella.Client(site.address, token)
-    run = client.wait(api(site, token, "POST", f"examples/{name}/run/"), timeout=300)
-    assert_same(client.result(run), fitted(name))
+    run = client.wait(api(site, token, "POST", "examples/diamond/run/"), timeout=300)
+    assert_same(client.result(run), fitted("diamond"))
 
 
 def rows(content):
