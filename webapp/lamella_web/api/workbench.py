@@ -30,6 +30,7 @@ from lamella_web.api.runs import IDEMPOTENCY_KEY, NEW_RUN, submitted
 from lamella_web.errors import engine_slot
 from lamella_web.jobs.models import TITLE_LENGTH
 from lamella_web.jobs.submission import Submission
+from lamella_web.jobs.titles import refinement_title, trial_title
 from lamella_web.projects.drafts import MODEL_FILE, describe_file, rounded_intensities, rounded_positions
 from lamella_web.projects.models import Project, Role
 from lamella_web.projects.sharing import project_for
@@ -103,6 +104,7 @@ class TrialSerializer(DraftSerializer):
 class DraftRunSerializer(DraftSerializer):
     title = Text(allow_blank=True, default="", max_length=TITLE_LENGTH)
     parent = serializers.UUIDField(allow_null=True, default=None)  # type: ignore[assignment]
+    trying = Text(allow_blank=True, default="", help_text="The label of the finding's action that this step tries.")
 
 
 def _project(request: Request, pk: UUID) -> Project:
@@ -228,15 +230,21 @@ def trial(request: Request, pk: UUID) -> Response:
     return Response(body)
 
 
+def _title_of_draft(contents: Mapping[str, bytes]) -> str:
+    with engine_slot():
+        section = _model(contents).section
+    return " on ".join(", ".join(names) for names in (section.phases, section.patterns) if names)
+
+
 @extend_schema(request=DraftRunSerializer, parameters=[IDEMPOTENCY_KEY], responses=NEW_RUN)
 @api_view(["POST"])
 def run_draft(request: Request, pk: UUID) -> Response:
+    """Queues a run of the draft. With a `parent` it is a further step of that run's refinement."""
     project = _project(request, pk)
     form = validated(DraftRunSerializer, request.data)
     contents = _contents(project, form["files"], form["text"])
-    with engine_slot():
-        section = _model(contents).section
-    phases_and_patterns = [", ".join(names) for names in (section.phases, section.patterns) if names]
-    title = form["title"] or " on ".join(phases_and_patterns)
     parent = project.runs.filter(pk=form["parent"]).first() if form["parent"] else None
+    title = form["title"] or (refinement_title(parent.title) if parent else _title_of_draft(contents))
+    if form["trying"]:
+        title = trial_title(title, form["trying"])
     return submitted(request, project, Submission(contents, MODEL_FILE, "", title, parent))

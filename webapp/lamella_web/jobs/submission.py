@@ -23,19 +23,13 @@ from lamella_web.accounts.models import User
 from lamella_web.errors import Conflict, engine_slot, one_line
 from lamella_web.jobs import lifecycle
 from lamella_web.jobs.models import TITLE_LENGTH, UNFINISHED, Lane, Run, RunInput, State
+from lamella_web.jobs.titles import numbered_title, refinement_title, trial_title
 from lamella_web.projects.file_roles import assemble, guess_model, guess_pattern, spare_structures
 from lamella_web.projects.models import Project
 from lamella_web.projects.uploads import is_plain_name
 
 MAX_UNFINISHED = 1000
 """Of one user. A judgement: room for a scripted batch, while each claim of a step reads all the runs that wait."""
-_CONTINUED = ", continued"
-_TRYING = ", trying: "
-
-
-def _trial_title(title: str, trial: str) -> str:
-    ending = f"{_TRYING}{trial}"[: TITLE_LENGTH // 2]
-    return title.removesuffix(_CONTINUED)[: TITLE_LENGTH - len(ending)] + ending
 
 
 def result_to_continue(run: Run) -> Result:
@@ -62,13 +56,13 @@ class Submission:
 
     @classmethod
     def repeating(cls, run: Run) -> "Submission":
-        return cls(run.contents(), run.model_file, run.data_file, run.title, run)
+        return cls(run.contents(), run.model_file, run.data_file, refinement_title(run.title), run)
 
     @classmethod
     def continuing(cls, run: Run) -> "Submission":
         """The refined model, with the files that it names."""
         result = result_to_continue(run)
-        title = run.title.removesuffix(_CONTINUED)[: TITLE_LENGTH - len(_CONTINUED)] + _CONTINUED
+        title = refinement_title(run.title)
         return cls({**result.inputs, "model.yaml": result.model_text.encode()}, "model.yaml", "", title, run)
 
     @classmethod
@@ -78,9 +72,7 @@ class Submission:
         label = action_of(read_summary(result.summary), finding).label
         with engine_slot():
             text = result.model_after(finding).text
-        return cls(
-            {**result.inputs, "model.yaml": text.encode()}, "model.yaml", "", _trial_title(run.title, label), run
-        )
+        return cls({**result.inputs, "model.yaml": text.encode()}, "model.yaml", "", trial_title(run.title, label), run)
 
     @classmethod
     def trying_fault(cls, run: Run, fault: TriedFault) -> "Submission":
@@ -88,8 +80,7 @@ class Submission:
         result = result_to_continue(run)
         with engine_slot():
             text = trying_fault(result, fault).text
-        earlier_title = run.title.partition(_TRYING)[0]
-        title = _trial_title(earlier_title, tried_text(fault))
+        title = trial_title(run.title, tried_text(fault))
         return cls({**result.inputs, "model.yaml": text.encode()}, "model.yaml", "", title, run)
 
     def searching_faults(self, options: FaultSearchOptions | None = None) -> "Submission":
@@ -141,6 +132,13 @@ def _check_quotas(project: Project, author: User) -> None:
         raise Conflict(f"You have {MAX_UNFINISHED} unfinished runs. Wait for some, or cancel them.")
 
 
+def _root_after(parent: Run | None) -> Run | None:
+    """Each pattern that is taken from a batch begins a refinement of its own."""
+    if parent is None or view_of(parent.analysis).continue_label is None:
+        return None
+    return parent.root or parent
+
+
 def _checked_run(project: Project, author: User, submission: Submission) -> Run:
     """Not yet saved. Raises InputError for a mistake in the model or its files."""
     with engine_slot():
@@ -150,11 +148,17 @@ def _checked_run(project: Project, author: User, submission: Submission) -> Run:
 
     analysis = model.section.analysis
     default_title = f"{model_file} on {data_file}" if data_file else model_file
+    title = one_line(submission.title, TITLE_LENGTH) or one_line(default_title, TITLE_LENGTH)
+    parent = submission.parent
+    root = _root_after(parent)
+    if parent and root and title in (refinement_title(parent.title), refinement_title(root.title)):
+        title = numbered_title(title, root.later_steps.count() + 2)
     return Run(
         project=project,
         author=author,
-        parent=submission.parent,
-        title=one_line(submission.title, TITLE_LENGTH) or one_line(default_title, TITLE_LENGTH),
+        parent=parent,
+        root=root,
+        title=title,
         model_file=model_file,
         data_file=data_file,
         analysis=analysis.kind,
