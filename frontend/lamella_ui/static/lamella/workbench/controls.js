@@ -1,5 +1,6 @@
 // Controls that are bound to a place in the model.
 import { button, field, h, input, parsed, select, short } from "./dom.js";
+import { bound, problemsWithin } from "./field-problems.js";
 import { apply, at, change, edit, enqueue, isMapping, notify, removal, set, state } from "./store.js";
 
 const folds = new Map();
@@ -53,7 +54,7 @@ export function number(path, label, fallback) {
   const automatic = freedom === "automatic" || freedom === "optional";
   const placeholder = typeof implied === "number" ? short(implied) : implied;
   return h("div", { class: "value" },
-    input(own, (text) => setNumber(path, parsed(text)), { "aria-label": label, placeholder }),
+    input(own, (text) => setNumber(path, parsed(text)), { "aria-label": label, placeholder, ...bound(path) }),
     isConstant(own ?? implied) && [
       h("input", {
         type: "checkbox", checked: freedom === "marked", indeterminate: automatic, "aria-label": `Refine ${label}`,
@@ -69,8 +70,9 @@ export const numberField = (label, path, fallback, hint) => field(label, number(
 export const choiceField = (label, path, options, unset) =>
   field(label, select([["", unset], ...options], at(path) ?? "", (value) => set(path, value)));
 
-/** A section that is made only while it is open, as atom tables can be long. */
-export function fold(key, title, content, usually = false) {
+/** A section that is made only while it is open, as atom tables can be long. A problem at one of its `places` opens it. */
+export function fold(key, title, content, usually = false, places = Array()) {
+  if (!folds.has(key) && places.some((path) => problemsWithin(path).length)) folds.set(key, true);
   const open = folds.get(key) ?? usually;
   const onclick = (event) => {
     event.preventDefault();
