@@ -55,6 +55,7 @@ INSTALLED_APPS = [
     "django.contrib.sessions",
     "django.contrib.staticfiles",
     "axes",
+    "django_ace",
     "rest_framework",
     "drf_spectacular",
     "drf_spectacular_sidecar",

@@ -11,6 +11,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.scalarbool import ScalarBoolean
 
 from lamella.errors import InputError
+from lamella.parameters.layout import SectionGaps, spaced
 from lamella.parameters.quantities import KeyPath
 
 Changes = dict[KeyPath, Any]
@@ -24,6 +25,8 @@ MAX_DEPTH = 30
 """Of nesting."""
 _FLOW_WIDTH = 110
 """A mapping of up to so many characters is written on one line, which with its key makes about 120."""
+_LISTINGS = ("parameters", "patterns", "phases")
+"""The sections in which each entry has a line of its own, however short."""
 _ADJUSTABLE = {"value", "min", "max", "refine"}
 
 
@@ -103,13 +106,17 @@ def _scalar(node: object) -> bool | int | float | str | None:
     return str(node)
 
 
+def _is_short(collection: object) -> bool:
+    return len(str(collection).replace("'", "")) <= _FLOW_WIDTH
+
+
 def _styled(value: Any) -> Any:
     """Plain data as YAML nodes, with short collections and lists of scalars on one line."""
     if not isinstance(value, Mapping | list | tuple):
         return value
     if isinstance(value, Mapping):
         node: Any = CommentedMap((key, _styled(item)) for key, item in value.items())
-        short = len(str(value).replace("'", "")) <= _FLOW_WIDTH
+        short = _is_short(value)
     else:
         node = CommentedSeq(_styled(item) for item in value)
         short = not any(isinstance(item, Mapping | list | tuple) for item in value)
@@ -129,13 +136,17 @@ def _text(tree: Any) -> str:
 def dump_yaml(document: Mapping[str, Any], title: str = "") -> str:
     tree = _styled(document)
     tree.fa.set_block_style()
+    for name in _LISTINGS:
+        if tree.get(name):
+            tree[name].fa.set_block_style()
     printable = ("".join(filter(str.isprintable, line)).strip() for line in title.splitlines())
-    return "".join(f"# {line}\n" for line in printable if line) + _text(tree)
+    return "".join(f"# {line}\n" for line in printable if line) + spaced(_text(tree))
 
 
 def edit_yaml(text: str, changes: Mapping[KeyPath, Any], removals: Collection[KeyPath] = ()) -> str:
     """The text with new values at some keys. A {value, ...} mapping keeps its other keys; missing keys are added."""
-    return _text(_edited_tree(text, changes, removals))
+    gaps = SectionGaps.of(text)
+    return gaps.restored(_text(_edited_tree(gaps.bare_text, changes, removals)))
 
 
 def edit_document(
@@ -144,18 +155,62 @@ def edit_document(
     """What `edit_yaml` gives, and its plain data. Reading YAML is slow, so it is read only once."""
     if not (changes or removals):
         return text, parse_yaml(text, name)[0]
-    tree = _edited_tree(text, changes, removals)
-    return _text(tree), _plain(tree, name)[0]
+    gaps = SectionGaps.of(text)
+    tree = _edited_tree(gaps.bare_text, changes, removals)
+    return gaps.restored(_text(tree)), _plain(tree, name)[0]
 
 
 def _edited_tree(text: str, changes: Mapping[KeyPath, Any], removals: Collection[KeyPath]) -> Any:
     tree = _load(text, "model")
     _unshare(tree, set())
+    growing = _growing_places(tree, changes)
     for path, value in changes.items():
         _assign(tree, path, value)
+    grown = [(path, _node_at(tree, path)) for path in growing]
     for path in removals:
         _remove(tree, path)
+    for path, node in grown:
+        _lay_out(node, path)
     return tree
+
+
+def _node_at(node: Any, path: KeyPath) -> Any:
+    """None where there is nothing."""
+    for step in path:
+        if isinstance(node, Mapping):
+            node = node.get(_spelt(node, step))
+        elif isinstance(node, list) and step in range(len(node)):
+            node = node[int(step)]
+        else:
+            return None
+    return node
+
+
+def _growing_places(tree: Any, changes: Mapping[KeyPath, Any]) -> list[KeyPath]:
+    """The collections whose layout is ours to choose: new ones, and short lines that gain more than digits."""
+    parents: set[KeyPath] = set()
+    for path, value in changes.items():
+        if isinstance(value, Mapping | list | tuple) or _node_at(tree, path) is None:
+            parents.update(path[:depth] for depth in range(1, len(path)))
+    nodes = {path: _node_at(tree, path) for path in parents}
+    return [
+        path
+        for path, node in nodes.items()
+        if not isinstance(node, CommentedMap | CommentedSeq) or (node.fa.flow_style() and _is_short(node))
+    ]
+
+
+def _lay_out(node: Any, path: KeyPath) -> None:
+    if isinstance(node, CommentedSeq) and not any(isinstance(item, Mapping | list) for item in node):
+        return
+    if not isinstance(node, CommentedMap | CommentedSeq):
+        return
+    # A new section, pattern or phase is about to gain keys.
+    is_new_heading = node.fa.flow_style() is None and len(path) <= (2 if path[0] in ("patterns", "phases") else 1)
+    if _is_short(node) and not is_new_heading:
+        node.fa.set_flow_style()
+    else:
+        node.fa.set_block_style()
 
 
 def _assign(node: Any, path: KeyPath, value: object) -> None:

@@ -6,13 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 import lamella
-
-# The first fit on a computer compiles the kernels.
-FIT_MILLISECONDS = 180_000
-
-
-def settled(page):
-    page.locator("#bench[aria-busy=false]").wait_for(timeout=FIT_MILLISECONDS)
+from support.workbench import FIT_MILLISECONDS, model_text, set_model_text, settled
 
 
 def shows(page, curve):
@@ -40,11 +34,6 @@ def misfit(locator):
     return float(re.search(r"([\d.]+) %", locator.inner_text())[1])
 
 
-def model_text(page):
-    settled(page)
-    return page.locator("#text").input_value()
-
-
 @pytest.fixture
 def diamond(page):
     page.goto("/workbench/?example=diamond")
@@ -62,7 +51,7 @@ def test_the_columns_and_unit_of_a_table_are_chosen_on_the_page(page, tmp_path):
     page.get_by_label("Column of intensity").select_option(label="3: annealed")
     settled(page)
     page.get_by_label("Unit of x").select_option(label="Radians")
-    expect(page.locator("#text")).to_have_value(re.compile(r"""y"?: ['"]?3[\s\S]*unit: rad"""))
+    assert re.search(r"""y"?: ['"]?3[\s\S]*unit: rad""", model_text(page))
     expect(page.get_by_text("which is a guess")).to_have_count(0)
 
 
@@ -144,11 +133,14 @@ def test_forms_and_yaml_edit_one_model_which_keeps_its_comments_and_survives_a_r
     assert text == original.replace("0.5, min: 0, max: 1, refine: true", "0.6, min: 0, max: 1, refine: false")
 
     page.get_by_role("tab", name="YAML").click()
-    page.locator("#text").fill(text.replace("gamma: 120", "gama: 120"))
+    expect(page.locator("#text .ace_comment").first).to_contain_text("# Diamond with stacking faults.")
+    set_model_text(page, text.replace("gamma: 120", "gama: 120"))
     line = 1 + text[: text.index("gamma: 120")].count("\n")
-    expect(page.locator("#lines .faulty")).to_have_text(str(line))
+    expect(page.locator("#text .ace_error")).to_have_text(str(line))
     expect(page.locator("#messages")).to_contain_text("gama")
-    page.locator("#text").fill(text.replace("range: [12, 148]", "range: [20, 100]").replace("  lab:", "  <b>lab</b>:"))
+    page.get_by_role("textbox", name="The model as YAML").press("Shift+Tab")
+    expect(page.get_by_role("tab", name="YAML")).to_be_focused()
+    set_model_text(page, text.replace("range: [12, 148]", "range: [20, 100]").replace("  lab:", "  <b>lab</b>:"))
     page.get_by_role("tab", name="Forms").click()
     expect(page.get_by_label("Range to")).to_have_value("100")
 
@@ -184,11 +176,9 @@ def test_a_file_that_is_no_pattern_is_named_and_the_next_one_is_taken(page):
 
 def test_the_plan_is_chosen_in_a_form_and_its_record_is_kept(diamond):
     record = "chosen: {rwp: 7.5, free: [lab.zero], held: []}"
-    diamond.get_by_role("tab", name="YAML").click()
-    diamond.locator("#text").fill(f"{model_text(diamond)}{record}\n")
-    diamond.get_by_role("tab").first.click()
+    set_model_text(diamond, f"{model_text(diamond)}{record}\n")
     diamond.get_by_label("Plan", exact=True).select_option("basic")
-    expect(diamond.locator("#text")).to_have_value(re.compile("plan: basic"))
+    assert "plan: basic" in model_text(diamond)
     assert record in model_text(diamond)
     expect(diamond.locator("#messages .error")).to_have_count(0)
 
@@ -197,9 +187,7 @@ def test_a_measured_phase_has_a_shift_and_neither_cell_nor_size(page):
     page.goto("/workbench/?example=glassy-ash")
     shows(page, "calculated")
     text = model_text(page).replace("\nphases:\n", "\nphases:\n  blank: {kind: measured, file: ash.xy}\n")
-    page.locator("#text").evaluate(
-        "(area, text) => { area.value = text; area.dispatchEvent(new Event('input')); }", text
-    )
+    set_model_text(page, text)
     blank = page.get_by_role("group", name="Phase blank")
     expect(blank.get_by_label("Shift", exact=True)).to_be_visible()
     expect(blank).not_to_contain_text(re.compile("Å|Size"))

@@ -1,10 +1,12 @@
-// The YAML tab: a text area with line numbers, and problems marked at their lines.
-import { byId, h, patch } from "./dom.js";
-import { edit, save, state, subscribe } from "./store.js";
+// The YAML tab: the editor, with problems marked at their lines.
+import { byId } from "./dom.js";
+import { edit, enqueue, save, state, subscribe } from "./store.js";
+import { yamlView } from "./yaml-view.js";
 
 const PAUSE_MILLISECONDS = 400;
-const area = byId("text"), gutter = byId("lines"), tabs = [...document.querySelectorAll("[role=tab]")];
+const tabs = [...document.querySelectorAll("[role=tab]")];
 let timer = null;
+let view = null;
 
 export const lineOf = (problem) => (problem.file === "model.yaml" ? problem.line : null);
 
@@ -16,11 +18,20 @@ export function flush() {
   edit(() => ({}));
 }
 
-function number() {
+function typed(text) {
+  state.text = text;
+  clearTimeout(timer);
+  timer = setTimeout(flush, PAUSE_MILLISECONDS);
+}
+
+async function show() {
   if (byId("yaml").hidden) return;
-  const faults = new Map(state.found.problems.map((problem) => [lineOf(problem), problem.message]));
-  patch(gutter, area.value.split("\n").map((_, index) => h("div", { class: faults.has(index + 1) && "faulty", title: faults.get(index + 1) }, index + 1)));
-  gutter.scrollTop = area.scrollTop;
+  view ??= yamlView(byId("yaml").querySelector(".editor"), typed, flush).catch((error) => {
+    enqueue(() => Promise.reject(error));
+  });
+  const shown = await view;
+  shown?.show(state.text, state.found.problems.filter(lineOf));
+  return shown;
 }
 
 function open(tab) {
@@ -29,15 +40,11 @@ function open(tab) {
     Object.assign(one, { ariaSelected: String(one === tab), tabIndex: one === tab ? 0 : -1 });
     byId(one.getAttribute("aria-controls")).hidden = one !== tab;
   }
-  number();
+  return show();
 }
 
-export function goToLine(line) {
-  open(byId("yaml-tab"));
-  const lines = area.value.split("\n"), from = lines.slice(0, line - 1).reduce((sum, one) => sum + one.length + 1, 0);
-  area.focus();
-  area.setSelectionRange(from, from + (lines[line - 1]?.length ?? 0));
-  area.scrollTop = (line - 4) * parseFloat(getComputedStyle(area).lineHeight);
+export async function goToLine(line) {
+  (await open(byId("yaml-tab")))?.selectLine(line);
 }
 
 tabs.forEach((tab, index) => {
@@ -49,17 +56,6 @@ tabs.forEach((tab, index) => {
   };
 });
 
-area.onscroll = () => (gutter.scrollTop = area.scrollTop);
-area.onblur = flush;
-area.oninput = () => {
-  state.text = area.value;
-  clearTimeout(timer);
-  timer = setTimeout(flush, PAUSE_MILLISECONDS);
-  number();
-};
 addEventListener("pagehide", save);
 
-subscribe(() => {
-  if (area.value !== state.text) area.value = state.text;
-  number();
-});
+subscribe(show);
