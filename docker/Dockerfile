@@ -2,6 +2,7 @@
 FROM python:3.11-slim
 
 COPY pyproject.toml README.md LICENSE /source/
+COPY docs /source/docs
 COPY engine /source/engine
 COPY frontend /source/frontend
 COPY webapp /source/webapp

@@ -14,6 +14,43 @@ Every key of the [model file](model-file.md). A *number* is a value, an expressi
 `tests/release/model_keys.py` writes this page from the schema.
 """
 PLAIN = {"number": "constant", "integer": "integer", "string": "text", "boolean": "true or false"}
+# The page that explains each section, where a field's help link can lead on to.
+EXPLAINED_IN = {
+    "model-file.md": "Model Chosen",
+    "model-file.md#numbers": "Adjustable",
+    "model-file.md#patterns": "Pattern Background Hump BackgroundCurve",
+    "formats.md#columns": "Columns",
+    "instruments.md": "Instrument",
+    "instruments.md#peak-shapes": "Tchz PseudoVoigt NoProfile",
+    "instruments.md#time-of-flight": "BackToBack IkedaCarpenter",
+    "stacks.md": "Stack LayerCell Layer Transition Uncertainty",
+    "layer-atoms.md": "LayerAtom",
+    "fault-spread.md#memory": "FaultMemory",
+    "crystal.md": "Crystal Cell Atom",
+    "crystal.md#texture": "Texture",
+    "crystal.md#restraints": "Restraint",
+    "crystal.md#rigid-bodies": "RigidBody",
+    "fault-search.md": "FaultSearch TriedFault",
+    "../guides/mixed-layers.md": "Interlayer InterlayerAtom LognormalThickness",
+    "../guides/microstructure.md": "Broadening Faulting",
+    "../guides/ensemble.md": "Ensemble SequenceFile Repeats",
+    "../guides/magnetism.md": "Magnetic Moment OwnFormFactor MagneticSearch",
+    "../guides/magnetic-waves.md": "Wave WaveMoment Components",
+    "../guides/distorted.md": "Distorted Parent ParentAtom",
+    "../guides/pawley.md": "Pawley",
+    "../guides/total-scattering.md": "Particle Turbostratic FormFactor TotalScattering",
+    "../guides/weighing.md": "Weighing InternalStandard ExternalStandard Measured",
+    "../guides/refinement.md": "Refine",
+    "../guides/series.md": "Series SeriesStep",
+    "../guides/modes.md": "Modes",
+    "../guides/rigid-units.md": "RigidUnits",
+    "../guides/fault-models.md": "Compare Rival Reciprocal",
+    "../guides/mode-search.md": "ModeSearch",
+    "../guides/subgroup-search.md": "SubgroupSearch",
+    "../guides/search-match.md": "Identify",
+    "../guides/search-match-batches.md": "IdentifyBatch BatchPattern",
+    "../guides/surfaces.md": "Surface",
+}
 
 
 def section(reference):
@@ -72,9 +109,23 @@ def default_text(node):
     return json.dumps(default).strip('"')
 
 
+def summary_of_section(node):
+    """For a key that only holds a section: the first paragraph of that section's description."""
+    held = {part["title"]: part["description"] for part in references(node) if part["title"] != "Adjustable"}
+    return next(iter(held.values())).partition("\n\n")[0] if len(held) == 1 else ""
+
+
+def further_reading(part):
+    for address, titles in EXPLAINED_IN.items():
+        if title(part) in titles.split():
+            first_line = (PAGE.parent / address.partition("#")[0]).read_text(encoding="utf-8").partition("\n")[0]
+            return f"See [{first_line.removeprefix('# ')}]({address}).\n\n"
+    return ""
+
+
 def row(key, node, needed):
     default = "needed" if needed else default_text(node)
-    meaning = " ".join(node.get("description", "").split())
+    meaning = " ".join((node.get("description") or summary_of_section(node)).split())
     escaped = meaning.replace("|", "\\|").replace("*", "\\*")
     return f"| `{key}` | {form(node)} | {default} | {escaped} |\n"
 
@@ -82,7 +133,7 @@ def row(key, node, needed):
 def page():
     text = HEAD
     for part in sections(SCHEMA, {}):
-        text += f"\n## {title(part)}\n\n{part['description']}\n\n"
+        text += f"\n## {title(part)}\n\n{part['description']}\n\n{further_reading(part)}"
         text += "| key | form | default | meaning |\n| --- | --- | --- | --- |\n"
         for key, node in part["properties"].items():
             text += row(key, node, needed=key in part.get("required", ()))

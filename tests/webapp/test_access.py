@@ -63,6 +63,9 @@ revoke-token      POST    in  404 404 404 302 404
 people            GET     in  403 403 403 403 200
 people            POST    in  403 403 403 403 200
 change-person     POST    in  403 403 403 403 302
+manual            GET     in  200 200 200 200 200
+manual-key        GET     in  302 302 302 302 302
+manual-page       GET     in  200 200 200 200 200
 health            GET     200 200 200 200 200 200
 api:runs          GET     401 200 200 200 200 200
 api:runs          POST    401 404 403 201 201 404
@@ -150,6 +153,7 @@ def test_every_route_and_method_answers_as_the_table_says(
         of_this_route = {
             "pk": project.pk if str(pattern).startswith("projects/") else done.pk,
             "other": done.pk,
+            "place": "guides/site/",
             "name": "diamond" if "example" in name else "model.yaml",
         }
         url = reverse(name, kwargs={key: (values | of_this_route)[key] for key in pattern.converters})

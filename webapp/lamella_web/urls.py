@@ -3,7 +3,7 @@
 from django.contrib.auth.views import LogoutView
 from django.urls import include, path
 
-from lamella_web.pages import accounts, compare, faults, projects, runs
+from lamella_web.pages import accounts, compare, faults, manual, projects, runs
 from lamella_web.pages.identify import identify
 from lamella_web.pages.search_again import search_again
 from lamella_web.pages.workbench import workbench
@@ -47,6 +47,9 @@ urlpatterns = [
     path("account/tokens/<int:token_id>/revoke/", accounts.revoke_token, name="revoke-token"),
     path("people/", accounts.people_page, name="people"),
     path("people/<int:user_id>/", accounts.change_person, name="change-person"),
+    path("manual/", manual.contents, name="manual"),
+    path("manual/key/", manual.key, name="manual-key"),
+    path("manual/<path:place>", manual.page, name="manual-page"),
     path("health/", server.health, name="health"),
     path("api/v1/", include("lamella_web.api.urls")),
 ]

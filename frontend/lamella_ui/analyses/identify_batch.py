@@ -130,7 +130,7 @@ def _head(result: Result, links: PageLinks) -> SafeString:
     table = _table_of(result)
     return render(
         "lamella/results/identify_batch.html",
-        findings=findings_html(shared_summary(result)),
+        findings=findings_html(shared_summary(result), has_manual=links.has_manual),
         columns=table.columns,
         has_standard=table.has_standard,
         rows=[_shown_row(row, table, links) for row in table.rows],

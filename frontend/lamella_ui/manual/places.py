@@ -43,6 +43,8 @@ def _forms(node: SchemaNode) -> Iterator[SchemaNode]:
 def _child(form: SchemaNode, key: str | int) -> SchemaNode | None:
     if "properties" in form:
         return form["properties"].get(key)
+    if "prefixItems" in form:
+        return {"anyOf": form["prefixItems"]}
     child = form.get("items") or form.get("additionalProperties")
     return child if isinstance(child, dict) else None
 
