@@ -12,7 +12,7 @@ from lamella_ui.rendering import BOKEH_SCRIPTS, STATIC, render
 
 REPORT_NAME = "report.html"
 _SCRIPTS = ("plot.js", "viewer.js", "fit-browser.js")
-_STYLES = ("lamella.css", "views.css", "faults.css")
+_STYLES = ("lamella.css", "views.css", "faults.css", "answers.css")
 _MOST_FIT_FIGURES = 12
 """A judgement: a long series must not fill its folder with figures."""
 

@@ -14,6 +14,7 @@ from lamella_ui.charts.axes import AXIS_LABELS
 from lamella_ui.charts.sketch import Stroke, sketch
 from lamella_ui.components.formatting import MISSING, estimate, fixed
 from lamella_ui.components.glimpses import RunGlimpses, fit_in_progress
+from lamella_ui.components.names import ParameterOwners, owners_of, parameter_html
 from lamella_ui.components.refinement import fit_summary, refinement_html, refinement_lines
 from lamella_ui.components.tables import ResultTable, hamilton_table
 from lamella_ui.rendering import joined, render
@@ -34,13 +35,13 @@ def _ranking_row(model: ComparedModel) -> tuple[str, bool, str, list[str]]:
     return model.name, model.converged, _definition(model), numbers
 
 
-def _values_table(models: Sequence[ComparedModel]) -> ResultTable:
+def _values_table(models: Sequence[ComparedModel], owners: ParameterOwners) -> ResultTable:
     """The parameters that the user named, which have no dot, come first."""
     names = dict.fromkeys(name for model in models for name in model.values)
     rows = []
     for name in sorted(names, key=lambda name: "." in name):
         values = [estimate(model.values[name]) if name in model.values else MISSING for model in models]
-        rows.append([name, *values])
+        rows.append([parameter_html(name, owners), *values])
     return ResultTable("Refined values", ["Name", *(model.name for model in models)], rows, folded=True)
 
 
@@ -62,13 +63,11 @@ def _page(result: Result) -> SafeString:
     excesses = [(name, excess) for name, excess in zip(result.curves, comparison.excess, strict=True) if excess.models]
     return render(
         "lamella/results/compare.html",
-        decided=comparison.decided,
-        verdict=comparison.verdict,
         best=comparison.best,
         points=summary.points,
         independent_points=comparison.independent_points,
         models=[_ranking_row(model) for model in comparison.models],
-        by_model=_values_table(comparison.models),
+        by_model=_values_table(comparison.models, owners_of(summary)),
         hamilton=hamilton_table(comparison.tests),
         excess=[(name, _excess_plot(name, excess)) for name, excess in excesses[:_MOST_PLOTS]],
         refinement=refinement_html(result, summary),

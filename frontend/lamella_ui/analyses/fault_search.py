@@ -35,6 +35,7 @@ from lamella_ui.components.findings import findings_html
 from lamella_ui.components.formatting import MISSING, fixed
 from lamella_ui.components.glimpses import RunGlimpses, fit_in_progress
 from lamella_ui.components.links import PageLinks
+from lamella_ui.components.names import formula_text
 from lamella_ui.components.phases import scene_scripts
 from lamella_ui.components.refinement import closing_lines
 from lamella_ui.rendering import NO_HTML, joined, render
@@ -67,6 +68,10 @@ class _RivalRow:
 
 def _part(result: Result) -> FaultSearchPart:
     return read_within(FaultSearchPart, result.summary)
+
+
+def verdict_label(part: FaultSearchPart) -> str:
+    return _VERDICT_LABELS[part.best.faulted] if part.layer else "Not searched"
 
 
 def _mapped_faults(part: FaultSearchPart) -> Sequence[FoundFault]:
@@ -120,11 +125,12 @@ def _answer(result: Result, part: FaultSearchPart, links: PageLinks) -> SafeStri
     return render(
         "lamella/results/fault_answer.html",
         verdict=_VERDICT_NAMES[best.faulted],
-        label=_VERDICT_LABELS[best.faulted] if layer else "Not searched",
+        label=verdict_label(part),
         sentence=best.sentence,
         warnings=sum(finding.severity == "warning" for finding in findings),
         maps=fault_maps_html(layer, _mapped_faults(part), links.fault_form) if layer else NO_HTML,
         layer=layer,
+        formula=formula_text(layer.formula) if layer else "",
         plane=plane_text(layer.plane) if layer else "",
         gamma=fixed(layer.gamma, 1) if layer else "",
         faults=[_fault_row(fault) for fault in best.faults],

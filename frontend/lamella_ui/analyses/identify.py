@@ -16,6 +16,7 @@ from lamella_ui.components.formatting import fixed
 from lamella_ui.components.glimpses import RunGlimpses, fit_in_progress
 from lamella_ui.components.links import PageLinks
 from lamella_ui.components.matches import match_lines, matches_card, unknown_ticks
+from lamella_ui.components.names import formula_text
 from lamella_ui.components.refinement import refinement_html
 from lamella_ui.components.search_again import search_again_card
 from lamella_ui.components.tables import ResultTable
@@ -54,7 +55,10 @@ def _live(glimpses: RunGlimpses) -> SafeString:
     search = ended[0] if ended else glimpses.current_as(MatchesGlimpse)
     if search is None or not search.phases:
         return fit_in_progress(glimpses)
-    rows = [[phase.name, phase.formula, phase.space_group, fixed(phase.weight_percent, 1)] for phase in search.phases]
+    rows = [
+        [phase.name, formula_text(phase.formula), phase.space_group, fixed(phase.weight_percent, 1)]
+        for phase in search.phases
+    ]
     table = render("lamella/results/table.html", table=ResultTable("Phases so far", _NAMING_HEADER, rows, folded=False))
     return joined([format_html('<section class="card" data-found>{}</section>', table), fit_in_progress(glimpses)])
 

@@ -179,7 +179,7 @@ def _weights_text(row: BatchRow) -> str:
     return f"{', '.join(texts)} wt%"
 
 
-def _row_text(row: BatchRow) -> str:
+def row_text(row: BatchRow) -> str:
     if row.error:
         return _NOT_SEARCHED
     parts = [_weights_text(row) if row.weights else _NO_PHASE]
@@ -198,7 +198,7 @@ def _lines(result: Result) -> Iterator[str]:
     rows = _table_of(result).rows
     width = max(len(row.pattern) for row in rows)
     for row in rows:
-        yield f"{row.pattern:<{width}}  {_row_text(row)}"
+        yield f"{row.pattern:<{width}}  {row_text(row)}"
     yield f"{TABLE_FILE} holds the table with each pattern's warnings, and names its refined model."
 
 

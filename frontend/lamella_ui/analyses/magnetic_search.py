@@ -35,7 +35,7 @@ def _vectors_text(k: PropagationVector, second_k: PropagationVector | None) -> s
     return k_text(k) if second_k is None else f"{k_text(k)} and {k_text(second_k)}"
 
 
-def _verdict(part: MagneticSearchPart) -> str:
+def verdict_text(part: MagneticSearchPart) -> str:
     best = part.best
     search = part.magnetic_search
     if search.verdict == "undecided":
@@ -77,7 +77,6 @@ def _page(result: Result) -> SafeString:
     rows = [_candidate_row(fit) for fit in search.candidates]
     return render(
         "lamella/results/magnetic_search.html",
-        verdict=_verdict(part),
         vectors=_vectors_table(search.vectors) if search.vectors else None,
         refinements=_refinements_table(search.refinements) if search.refinements else None,
         charts=[_chart(ranking.k, ranking.irreps, search.nuclear_rwp) for ranking in search.rankings],
@@ -96,7 +95,7 @@ def _live(glimpses: RunGlimpses) -> SafeString:
 
 def _lines(result: Result) -> Iterator[str]:
     yield from refinement_lines(fit_summary(result))
-    yield _verdict(read_within(MagneticSearchPart, result.summary))
+    yield verdict_text(read_within(MagneticSearchPart, result.summary))
 
 
 VIEW = View(page=_page, live=_live, terminal=_lines)

@@ -128,7 +128,7 @@ def _page(result: Result) -> SafeString:
         method=search.method,
         count=search.all.count,
         over=search.over,
-        verdict=search.verdict,
+        reasons=search.verdict[1:],
         space_group=search.setting.space_group,
         plot=_front(search, clickable=fitted),
         tables=[

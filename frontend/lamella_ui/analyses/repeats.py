@@ -15,6 +15,7 @@ from lamella_ui.charts import palette
 from lamella_ui.charts.sketch import Stroke, sketch
 from lamella_ui.components.formatting import MISSING, with_esd
 from lamella_ui.components.glimpses import fits_so_far
+from lamella_ui.components.names import ParameterOwners, owners_of, parameter_html
 from lamella_ui.components.refinement import fit_summary, refinement_html, refinement_lines
 from lamella_ui.components.tables import ResultTable
 from lamella_ui.rendering import render
@@ -63,20 +64,21 @@ def _histograms(repeats: RepeatedFits) -> list[SafeString]:
     return [_histogram(quantity) for quantity in scattered[:_MOST_HISTOGRAMS]]
 
 
-def _parameter_row(name: str, repeats: RepeatedFits) -> list[str]:
+def _parameter_row(name: str, repeats: RepeatedFits, owners: ParameterOwners) -> list[str]:
+    label = parameter_html(name, owners)
     scatter = repeats.parameters[name]
     if any(fit.parameters[name].undetermined for fit in repeats.fits if name in fit.parameters):
-        return [name, NOT_DETERMINED, MISSING, MISSING, MISSING, str(scatter.fits)]
+        return [label, NOT_DETERMINED, MISSING, MISSING, MISSING, str(scatter.fits)]
     errors = [_digits(error, 2) for error in (scatter.sd, scatter.uncertainty, scatter.esd)]
-    return [name, _mean_and_scatter(scatter), *errors, str(scatter.fits)]
+    return [label, _mean_and_scatter(scatter), *errors, str(scatter.fits)]
 
 
-def _tables(repeats: RepeatedFits) -> list[ResultTable]:
+def _tables(repeats: RepeatedFits, owners: ParameterOwners) -> list[ResultTable]:
     rates = [
-        [name, _digits(rate.asked, 5), _digits(rate.mean, 5), _digits(rate.sd, 2)]
+        [parameter_html(name, owners), _digits(rate.asked, 5), _digits(rate.mean, 5), _digits(rate.sd, 2)]
         for name, rate in repeats.generated.items()
     ]
-    parameters = [_parameter_row(name, repeats) for name in repeats.parameters]
+    parameters = [_parameter_row(name, repeats, owners) for name in repeats.parameters]
     return [
         ResultTable("Generated rates", ["Rate", "Asked", "Mean", "Scatter"], rates),
         ResultTable(
@@ -87,14 +89,15 @@ def _tables(repeats: RepeatedFits) -> list[ResultTable]:
 
 def _page(result: Result) -> SafeString:
     part = read_within(RepeatsPart, result.summary)
+    summary = fit_summary(result)
     return render(
         "lamella/results/repeats.html",
         count=len(part.repeats.fits),
         rwp=_mean_and_scatter(part.repeats.rwp),
         best=part.best,
         histograms=_histograms(part.repeats),
-        tables=_tables(part.repeats),
-        refinement=refinement_html(result, fit_summary(result)),
+        tables=_tables(part.repeats, owners_of(summary)),
+        refinement=refinement_html(result, summary),
     )
 
 

@@ -12,7 +12,7 @@ from lamella_ui.components.tables import ResultTable
 from lamella_ui.rendering import render
 
 
-def _verdict(part: RigidUnitsPart) -> str:
+def verdict_text(part: RigidUnitsPart) -> str:
     if not part.best.irreps:
         tolerance = part.rigid_units.tolerance
         return f"Apart from translations, every mode of this cell splits the atoms by more than {tolerance:g}."
@@ -22,7 +22,7 @@ def _verdict(part: RigidUnitsPart) -> str:
 
 def _row(system: TiltSystem) -> list[str]:
     order_parameters = " ".join(irrep + direction for irrep, direction in system.directions.items())
-    return [f"{system.space_group} ({system.number})", order_parameters or "None", system.basis, system.origin]
+    return [f"{system.space_group} (No. {system.number})", order_parameters or "None", system.basis, system.origin]
 
 
 def _page(result: Result) -> SafeString:
@@ -32,7 +32,6 @@ def _page(result: Result) -> SafeString:
     framework = next(iter(scene_scripts(result).values()), {})
     return render(
         "lamella/results/rigid_units.html",
-        verdict=_verdict(part),
         plot=bars("The splitting of each mode", splittings, "{:.3f}"),
         structure=framework.get("structure", ""),
         systems=ResultTable("Space groups", ["Group", "Order parameters", "Basis", "Origin"], rows, folded=False),
@@ -40,7 +39,7 @@ def _page(result: Result) -> SafeString:
 
 
 def _lines(result: Result) -> list[str]:
-    return [_verdict(read_within(RigidUnitsPart, result.summary))]
+    return [verdict_text(read_within(RigidUnitsPart, result.summary))]
 
 
 VIEW = View(page=_page, terminal=_lines)

@@ -1,6 +1,5 @@
 """A stack's rods and a section of its reciprocal space."""
 
-import base64
 import io
 
 import numpy as np
@@ -44,7 +43,6 @@ def _page(result: Result) -> SafeString:
         phase=section.phase,
         repeat=f"{section.repeat:.6g}",
         figure=figure,
-        download=base64.b64encode(figure.encode()).decode(),
         rods=[(rod_label(rod), _rod_plot(rod, l_values, intensity)) for rod, intensity in rods],
     )
 

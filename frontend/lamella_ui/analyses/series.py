@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 from django.utils.html import json_script
@@ -21,6 +22,7 @@ from lamella_ui.charts.sketch import Stroke, sketch
 from lamella_ui.components.fit_card import AgreementTexts, fit_card
 from lamella_ui.components.formatting import MISSING, duration, estimate, fixed
 from lamella_ui.components.glimpses import fits_so_far
+from lamella_ui.components.names import owners_of, parameter_label
 from lamella_ui.components.refinement import fit_summary
 from lamella_ui.rendering import render
 
@@ -49,7 +51,7 @@ def shown_steps(count: int, points: int) -> list[int]:
     return [round(step) for step in np.linspace(0, count - 1, wanted)]
 
 
-def _variable_text(step: SeriesFit) -> str:
+def variable_text(step: SeriesFit) -> str:
     return f"{step.at:.10g}"
 
 
@@ -62,7 +64,7 @@ def _trend(name: str, quantities: Sequence[Estimate | None]) -> _Trend:
     )
 
 
-def _trends(steps: Sequence[SeriesFit], summary: Summary) -> list[_Trend]:
+def quantity_names(steps: Sequence[SeriesFit], summary: Summary) -> list[str]:
     phase_prefixes = tuple(f"{phase.name}." for phase in summary.phases)
 
     def order(name: str) -> tuple[bool, bool]:
@@ -70,14 +72,21 @@ def _trends(steps: Sequence[SeriesFit], summary: Summary) -> list[_Trend]:
         belongs_to_pattern = "." in name and not name.startswith(phase_prefixes)
         return belongs_to_pattern, ".cell." not in name
 
-    names = dict.fromkeys(name for step in steps for name in step.parameters)
-    trends = [_trend(name, [step.parameters.get(name) for step in steps]) for name in sorted(names, key=order)]
+    return sorted(dict.fromkeys(name for step in steps for name in step.parameters), key=order)
+
+
+def _trends(steps: Sequence[SeriesFit], summary: Summary) -> list[_Trend]:
+    owners = owners_of(summary, is_series=True)
+    trends = [
+        _trend(parameter_label(name, owners), [step.parameters.get(name) for step in steps])
+        for name in quantity_names(steps, summary)
+    ]
     trends.append(_trend("Rwp (%)", [Estimate(value=round(step.rwp, 2), esd=None) for step in steps]))
     trends.append(_trend("GOF", [Estimate(value=round(step.gof, 2), esd=None) for step in steps]))
     return trends
 
 
-def _law_facts(law: PowerLaw) -> list[tuple[str, str]]:
+def law_facts(law: PowerLaw) -> list[tuple[str, str]]:
     return [
         ("µ₀ (µB)", estimate(law.saturation)),
         ("Tc", estimate(law.critical_temperature)),
@@ -86,7 +95,7 @@ def _law_facts(law: PowerLaw) -> list[tuple[str, str]]:
     ]
 
 
-def _law_plot(name: str, law: PowerLaw, series: SeriesFits) -> SafeString:
+def _law_plot(name: str, label: str, law: PowerLaw, series: SeriesFits) -> SafeString:
     steps = [step for step in series.steps if name in step.parameters and not step.parameters[name].undetermined]
     temperatures = np.array([step.at for step in steps])
     moments = np.array([step.parameters[name].value for step in steps])
@@ -99,7 +108,7 @@ def _law_plot(name: str, law: PowerLaw, series: SeriesFits) -> SafeString:
         Stroke("µ₀·(1 − T/Tc)^β", smooth, curve, palette.CALCULATED),
         Stroke("Moment (µB)", temperatures, moments, palette.DIFFERENCE, "dots"),
     ]
-    return sketch(name, series.variable, strokes)
+    return sketch(label, series.variable, strokes)
 
 
 def _shown_fits(result: Result, steps: Sequence[SeriesFit], summary: Summary) -> list[tuple[str, str, SafeString]]:
@@ -110,7 +119,7 @@ def _shown_fits(result: Result, steps: Sequence[SeriesFit], summary: Summary) ->
     for step in shown:
         pattern = summary.patterns[step.pattern]
         card = fit_card(result, step.pattern, pattern, among_several=len(shown) > 1, excludable=False)
-        fits.append((step.pattern, _variable_text(step), card))
+        fits.append((step.pattern, variable_text(step), card))
     return fits
 
 
@@ -119,7 +128,11 @@ def _page(result: Result) -> SafeString:
     series = read_within(SeriesPart, result.summary).series
     steps = series.steps
     trends = _trends(steps, summary)
-    laws = series.power_laws or {}
+    owners = owners_of(summary, is_series=True)
+    laws = []
+    for name, law in (series.power_laws or {}).items():
+        label = parameter_label(name, owners)
+        laws.append((label, law_facts(law), _law_plot(name, label, law, series)))
     for_plot_js = {"figure": trend_plot(), "at": [step.at for step in steps], "trends": list(map(vars, trends))}
     return render(
         "lamella/results/series.html",
@@ -130,11 +143,11 @@ def _page(result: Result) -> SafeString:
         worst_rwp=fixed(max(step.rwp for step in steps)),
         worst_gof=fixed(max(step.gof for step in steps)),
         steps=[
-            (step.pattern, _variable_text(step), step.converged, AgreementTexts.of(step.rwp, step.rp, None, step.gof))
+            (step.pattern, variable_text(step), step.converged, AgreementTexts.of(step.rwp, step.rp, None, step.gof))
             for step in steps
         ],
-        laws=[(name, _law_facts(law), _law_plot(name, law, series)) for name, law in laws.items()],
-        quantities=[trend.name for trend in trends],
+        laws=laws,
+        quantities=list(zip_longest((trend.name for trend in trends), quantity_names(steps, summary), fillvalue="")),
         trend=json_script(for_plot_js),
         fits=_shown_fits(result, steps, summary),
     )
@@ -147,9 +160,9 @@ def _lines(result: Result) -> Iterator[str]:
         agreement = f"Rwp {step.rwp:.2f} %, GOF {step.gof:.2f}"
         if not step.converged:
             agreement += ", not converged"
-        yield f"{step.pattern:<{width}}  {series.variable} {_variable_text(step)}: {agreement}"
+        yield f"{step.pattern:<{width}}  {series.variable} {variable_text(step)}: {agreement}"
     for name, law in (series.power_laws or {}).items():
-        facts = ", ".join(f"{label} {value}" for label, value in _law_facts(law))
+        facts = ", ".join(f"{label} {value}" for label, value in law_facts(law))
         yield f"{name}: {facts}"
     yield f"Fitted in {duration(fit_summary(result).seconds)}; series.csv holds the parameters of each step."
 

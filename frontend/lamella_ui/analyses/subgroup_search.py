@@ -62,7 +62,7 @@ def _ranking_table(search: SubgroupSearchSummary) -> ResultTable:
     return ResultTable("The closest fits", header, rows, folded=True)
 
 
-def _status(search: SubgroupSearchSummary) -> str:
+def status_text(search: SubgroupSearchSummary) -> str:
     if search.poor_fit:
         return "No verdict"
     return "Decided" if search.recommendation.decided else "Not decided"
@@ -105,10 +105,7 @@ def _page(result: Result) -> SafeString:
     return render(
         "lamella/results/subgroup_search.html",
         best=part.best,
-        decided=recommendation.decided,
-        status=_status(search),
         refinements=_refinements_table(search),
-        verdict=recommendation.verdict,
         evidence=list(_evidence_rows(search)),
         points=recommendation.points,
         independent_points=recommendation.independent_points,
@@ -148,7 +145,7 @@ def _lines(result: Result) -> Iterator[str]:
         yield "Refined in full, each with the same freedom:"
         for group in search.refinements:
             yield f"  {group.name}: Rwp {group.rwp:.3f} %, cautious ΔBIC {group.cautious_delta_bic:.1f}"
-    yield f"{_status(search)}. {search.recommendation.verdict}"
+    yield f"{status_text(search)}. {search.recommendation.verdict}"
     yield f"{part.best.space_group} has the basis {part.best.basis} and the origin {part.best.origin}."
     for irrep, amplitude in part.best.amplitudes.items():
         yield f"{irrep} {amplitude:.3f} Å"

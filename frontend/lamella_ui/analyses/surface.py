@@ -15,6 +15,7 @@ from lamella_ui.charts.contour_map import RwpGrid, surface_plots
 from lamella_ui.components.fit_browser import fit_browser
 from lamella_ui.components.formatting import estimate, fixed
 from lamella_ui.components.glimpses import RunGlimpses, fit_in_progress
+from lamella_ui.components.names import ParameterOwners, owners_of, parameter_html
 from lamella_ui.components.refinement import fit_summary, refinement_html, refinement_lines
 from lamella_ui.components.tables import ResultTable
 from lamella_ui.rendering import render
@@ -39,12 +40,13 @@ def _extent(parameter: Estimate, limits: Sequence[float], quantile: float) -> st
     return f"{fixed(low, decimals)} to {fixed(high, decimals)}"
 
 
-def _descents_table(surface: RwpSurface) -> ResultTable:
+def _descents_table(surface: RwpSurface, owners: ParameterOwners) -> ResultTable:
     rows = []
     for number, descent in enumerate(surface.descents, 1):
         end = [f"{value:.4g}" for value in descent.path[-1]]
         rows.append([str(number), *end, fixed(descent.rwp, 3)])
-    return ResultTable("Where they ended", ["Start", *surface.axes, "Rwp %"], rows)
+    axes = [parameter_html(name, owners) for name in surface.axes]
+    return ResultTable("Where they ended", ["Start", *axes, "Rwp %"], rows)
 
 
 def _reached_best(surface: RwpSurface) -> int:
@@ -55,10 +57,12 @@ def _page(result: Result) -> SafeString:
     summary = fit_summary(result)
     part = read_within(SurfacePart, result.summary)
     surface = part.surface
+    owners = owners_of(summary)
     minimum = []
     for name, limits in surface.limits.items():
         parameter = summary.parameters[name]
-        minimum.append((name, estimate(parameter), _extent(parameter, limits, surface.confidence.quantile)))
+        extent = _extent(parameter, limits, surface.confidence.quantile)
+        minimum.append((parameter_html(name, owners), estimate(parameter), extent))
     return render(
         "lamella/results/surface.html",
         plots=_plots(part, clickable=True),
@@ -69,7 +73,7 @@ def _page(result: Result) -> SafeString:
         blank=surface.rwp.count(None),
         optimiser=surface.optimiser,
         reached=_reached_best(surface),
-        ends=_descents_table(surface),
+        ends=_descents_table(surface, owners),
         fit_browser=fit_browser(result, surface.lowest),
         refinement=refinement_html(result, summary),
     )

@@ -17,6 +17,7 @@ from lamella_ui.charts.axes import AXIS_LABELS
 from lamella_ui.charts.fit_traces import ReflectionRow
 from lamella_ui.components.formatting import MISSING, fixed, with_esd
 from lamella_ui.components.links import PageLinks
+from lamella_ui.components.names import formula_text
 from lamella_ui.components.tables import ResultTable
 from lamella_ui.rendering import render
 
@@ -30,6 +31,7 @@ class _LikeGroup:
     """The entries of one name that fit as well as a match."""
 
     first: EntryDescription
+    formula: str
     place: int
     """Of the first, among the match's likes."""
     further: int
@@ -40,6 +42,7 @@ class _LikeGroup:
 class _MatchRow:
     match: WeighedPhase
     label: str
+    formula: str
     weight: str
     absolute_weight: str | None
     limit: str
@@ -73,7 +76,10 @@ def _like_groups(match: WeighedPhase) -> list[_LikeGroup]:
     places = defaultdict[tuple[str, str], list[int]](list)
     for place, entry in enumerate(match.alike):
         places[entry.name.casefold(), "" if entry.category == "mineral" else entry.space_group].append(place)
-    return [_LikeGroup(match.alike[first], first, len(others)) for first, *others in places.values()]
+    return [
+        _LikeGroup(match.alike[first], formula_text(match.alike[first].formula), first, len(others))
+        for first, *others in places.values()
+    ]
 
 
 def _other_phases(match: WeighedPhase) -> list[str]:
@@ -108,6 +114,7 @@ def _match_row(match: WeighedPhase, phase: PhaseSummary | None) -> _MatchRow:
     return _MatchRow(
         match=match,
         label=caption_of(match),
+        formula=formula_text(match.formula),
         weight=weight_text(weight_of_match(match)),
         absolute_weight=weight_text(absolute) if absolute else None,
         limit=_limit_text(phase.detection_limit if phase else None),

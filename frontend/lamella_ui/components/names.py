@@ -4,9 +4,13 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from django.utils.html import format_html
+from django.utils.safestring import SafeString
+
+from lamella.results.summary import PhaseSummary, Summary
 from lamella_ui.components.formulas import formula_text
 
-__all__ = ["ParameterOwners", "formula_text", "parameter_label"]
+__all__ = ["ParameterOwners", "formula_text", "owners_of", "parameter_html", "parameter_label", "phase_formula"]
 
 _PATTERN_KEYS = {
     "wavelength": "Wavelength",
@@ -158,6 +162,11 @@ class ParameterOwners:
     phases: Collection[str] = ()
 
 
+def owners_of(summary: Summary, is_series: bool = False) -> ParameterOwners:
+    """The patterns of a series are its steps, and all have the parameters of the model's one pattern."""
+    return ParameterOwners(() if is_series else tuple(summary.patterns), [phase.name for phase in summary.phases])
+
+
 def _looked_up(key: str, labels: dict[str, str], forms: dict[str, str]) -> str | None:
     if key in labels:
         return labels[key]
@@ -180,7 +189,7 @@ def _split(name: str, owners: ParameterOwners) -> tuple[str, str]:
     return owner, name[len(owner) + 1 :]
 
 
-def parameter_label(name: str, owners: ParameterOwners = ParameterOwners()) -> str:  # noqa: B008
+def parameter_label(name: str, owners: ParameterOwners = ParameterOwners()) -> str:
     """Such as "Lorentzian width X" for `lab.x`, and "Pb x" for `anglesite.Pb.x`.
 
     The label starts with the pattern or the phase, as in "rutile: Cell a", only if `owners` has several of that kind.
@@ -201,3 +210,12 @@ def parameter_label(name: str, owners: ParameterOwners = ParameterOwners()) -> s
     if tilde:
         label = f"{label} ({repeat})"
     return f"{owner}: {label}" if len(rivals) > 1 else label
+
+
+def parameter_html(name: str, owners: ParameterOwners) -> SafeString:
+    """The label, with the key as its tooltip."""
+    return format_html('<span title="{0}" data-key="{0}">{1}</span>', name, parameter_label(name, owners))
+
+
+def phase_formula(phase: PhaseSummary) -> str:
+    return formula_text(phase.formula)

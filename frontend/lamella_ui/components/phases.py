@@ -20,10 +20,11 @@ from lamella.results.summary import FitSummary, PatternSummary, PhaseSummary, Su
 from lamella_ui.charts.direction_surface import radius_along, surface_svg
 from lamella_ui.components.formatting import MISSING, estimate, fixed, is_refined
 from lamella_ui.components.modes import amplitude_text, mode_bars
+from lamella_ui.components.names import phase_formula
 from lamella_ui.components.phase_tables import generated_table, narrow_tables, wide_tables
 from lamella_ui.rendering import joined, render
 
-_CELL_LABELS = {
+CELL_LABELS = {
     "a": "a (Å)",
     "b": "b (Å)",
     "c": "c (Å)",
@@ -87,7 +88,7 @@ def _lattice_facts(phase: PhaseSummary) -> Iterator[_Fact]:
     if phase.space_group:
         yield _Fact("Space group", phase.space_group)
     cell = phase.particle.cell if phase.particle else phase.cell
-    for key, label in _CELL_LABELS.items():
+    for key, label in CELL_LABELS.items():
         if cell and key in cell:
             yield _Fact(label, estimate(cell[key]))
     if phase.mean_height:
@@ -196,7 +197,7 @@ def _phase_card(phase: PhaseSummary, summary: Summary, scenes: Mapping[str, Safe
         "lamella/results/phase.html",
         name=phase.name,
         kind=phase.kind,
-        formula=phase.formula,
+        formula=phase_formula(phase),
         facts=list(_facts(phase, summary)),
         scenes=scenes,
         mode_bars=bars,

@@ -6,15 +6,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from django.utils.safestring import SafeString
 
 from lamella.analyses.refine.summary import Restarts
+from lamella.fit.steps import PlanStep
 from lamella.formats.notation import in_place_of_value
 from lamella.numerics.estimate import Estimate
 from lamella.numerics.records import read_within
 from lamella.results.quantities import refined_and_derived
 from lamella.results.result import Result
-from lamella.results.summary import FitSummary, PhaseSummary
+from lamella.results.summary import FitSummary, ParameterCorrelation, PhaseSummary
 from lamella_ui.charts.fit_traces import ReflectionRow
 from lamella_ui.components.fit_card import AgreementTexts, fit_cards
 from lamella_ui.components.formatting import MISSING, duration, esd_text, estimate, fixed
+from lamella_ui.components.names import ParameterOwners, owners_of, parameter_html, parameter_label, phase_formula
 from lamella_ui.components.phases import phase_cards, weight_text
 from lamella_ui.components.tables import ResultTable
 from lamella_ui.components.weights import weights_html
@@ -35,6 +37,18 @@ def _named_values(quantities: Mapping[str, Estimate]) -> list[tuple[str, str, st
     return [(name, estimate(quantity), esd_text(quantity)) for name, quantity in quantities.items()]
 
 
+def _value_rows(quantities: Mapping[str, Estimate], owners: ParameterOwners) -> list[tuple[str, str, str, str]]:
+    return [(name, parameter_label(name, owners), value, esd) for name, value, esd in _named_values(quantities)]
+
+
+def _correlation_row(pair: ParameterCorrelation, owners: ParameterOwners) -> tuple[str, str, str]:
+    return parameter_html(pair.a, owners), parameter_html(pair.b, owners), f"{pair.r:+.3f}"
+
+
+def _step_row(step: PlanStep, owners: ParameterOwners) -> tuple[PlanStep, list[SafeString], str]:
+    return step, [parameter_html(name, owners) for name in step.parameters], fixed(step.rwp)
+
+
 def _has_uncertainties(summary: FitSummary) -> bool:
     """A result of release 0.1 has only esds."""
     return any(parameter.uncertainty is not None for parameter in summary.parameters.values())
@@ -48,6 +62,7 @@ def _minima_table(restarts: Restarts) -> ResultTable:
 def refinement_html(
     result: Result, summary: FitSummary, restarts: Restarts | None = None, further_ticks: Sequence[ReflectionRow] = ()
 ) -> SafeString:
+    owners = owners_of(summary)
     strong = [pair for pair in summary.correlations if abs(pair.r) >= _STRONG_CORRELATION]
     return render(
         "lamella/results/refine.html",
@@ -57,17 +72,17 @@ def refinement_html(
         fit_cards=fit_cards(result, summary, further_ticks),
         phase_cards=phase_cards(result, summary),
         weights=weights_html(summary),
-        parameters=_named_values(summary.parameters),
+        parameters=_value_rows(summary.parameters, owners),
         has_uncertainties=_has_uncertainties(summary),
         has_limits=any(map(in_place_of_value, refined_and_derived(summary).values())),
-        derived=_named_values(summary.derived),
-        phases=[(phase.name, phase.kind, phase.formula, weight_text(phase)) for phase in summary.phases],
+        derived=_value_rows(summary.derived, owners),
+        phases=[(phase.name, phase.kind, phase_formula(phase), weight_text(phase)) for phase in summary.phases],
         restarts=restarts,
         minima=_minima_table(restarts) if restarts else None,
-        correlations=[(pair.a, pair.b, f"{pair.r:+.3f}") for pair in strong[:_MOST_CORRELATIONS]],
+        correlations=[_correlation_row(pair, owners) for pair in strong[:_MOST_CORRELATIONS]],
         more_correlations=len(strong[_MOST_CORRELATIONS:]),
         strong_correlation=_STRONG_CORRELATION,
-        steps=[(step, fixed(step.rwp)) for step in summary.steps],
+        steps=[_step_row(step, owners) for step in summary.steps],
         stages=[(stage.name, stage.iterations, fixed(stage.rwp)) for stage in summary.stages],
     )
 

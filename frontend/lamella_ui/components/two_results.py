@@ -21,6 +21,7 @@ from lamella_ui.charts import palette
 from lamella_ui.charts.axes import AXIS_LABELS
 from lamella_ui.charts.sketch import Stroke, StrokeStyle, sketch
 from lamella_ui.components.formatting import MISSING, estimate, fixed
+from lamella_ui.components.names import ParameterOwners, owners_of, parameter_label
 from lamella_ui.components.tables import hamilton_table
 from lamella_ui.rendering import render
 
@@ -82,6 +83,7 @@ class TwoResults:
 @dataclass(frozen=True)
 class _ParameterRow:
     name: str
+    label: str
     a: str
     b: str
     difference: str
@@ -209,7 +211,7 @@ def _overlay(name: str, a: Curves, b: Curves) -> SafeString:
     return sketch(f"Both fits of {name}", AXIS_LABELS[a.axis], observed + fits, misfits)
 
 
-def _parameter_row(pair: ParameterPair) -> _ParameterRow:
+def _parameter_row(pair: ParameterPair, owners: ParameterOwners) -> _ParameterRow:
     if any(in_place_of_value(side) for side in (pair.a, pair.b) if side):
         difference = MISSING
         uncertainties = MISSING
@@ -221,6 +223,7 @@ def _parameter_row(pair: ParameterPair) -> _ParameterRow:
         uncertainties = MISSING if pair.uncertainties is None else f"{pair.uncertainties:+.1f}"
     return _ParameterRow(
         name=pair.name,
+        label=parameter_label(pair.name, owners),
         a=estimate(pair.a) if pair.a else MISSING,
         b=estimate(pair.b) if pair.b else MISSING,
         difference=difference,
@@ -239,6 +242,12 @@ def _agreement_columns(a: Summary, b: Summary, comparison: TwoResults) -> list[t
     return columns
 
 
+def _owners(a: _Side, b: _Side) -> ParameterOwners:
+    owners_a = owners_of(a.summary, a.is_series)
+    owners_b = owners_of(b.summary, b.is_series)
+    return ParameterOwners({*owners_a.patterns, *owners_b.patterns}, {*owners_a.phases, *owners_b.phases})
+
+
 def comparison_html(a: Result, b: Result) -> SafeString:
     side_a = _Side.of(a)
     side_b = _Side.of(b)
@@ -246,6 +255,7 @@ def comparison_html(a: Result, b: Result) -> SafeString:
     significance = comparison.significance
     tests = significance.tests if significance else []
     patterns = _matched_patterns(a, b)
+    owners = _owners(side_a, side_b)
     diff_without_header = comparison.model_diff[2:]
     return render(
         "lamella/results/two_results.html",
@@ -257,7 +267,7 @@ def comparison_html(a: Result, b: Result) -> SafeString:
         series=side_a.is_series or side_b.is_series,
         plots=[(name, _overlay(name, curves_a, curves_b)) for name, curves_a, curves_b in patterns[:_MOST_PLOTS]],
         more_plots=len(patterns[_MOST_PLOTS:]),
-        parameters=[_parameter_row(pair) for pair in comparison.parameters],
+        parameters=[_parameter_row(pair, owners) for pair in comparison.parameters],
         notable=_NOTABLE,
         diff=[(_DIFF_CLASSES.get(line[:1], ""), line) for line in diff_without_header],
     )

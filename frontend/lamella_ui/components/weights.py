@@ -7,11 +7,12 @@ from django.utils.safestring import SafeString
 from lamella.results.summary import FitSummary, PhaseSummary
 from lamella.results.weights.summary import BulkChemistry, StandardWeights
 from lamella_ui.components.formatting import MISSING, estimate, fixed
+from lamella_ui.components.formulas import with_subscripts
 from lamella_ui.components.phases import weight_text
 from lamella_ui.rendering import NO_HTML, render
 
 
-def _limit_text(limit: float) -> str:
+def limit_text(limit: float) -> str:
     return f"{float(f'{limit:.2g}'):g}"
 
 
@@ -24,7 +25,7 @@ def _standard_text(standard: StandardWeights) -> str:
 
 _COLUMNS: dict[str, Callable[[PhaseSummary], str | None]] = {
     "% of the sample": lambda phase: estimate(phase.absolute_weight_percent) if phase.absolute_weight_percent else None,
-    "Detection limit %": lambda phase: _limit_text(phase.detection_limit) if phase.detection_limit else None,
+    "Detection limit %": lambda phase: limit_text(phase.detection_limit) if phase.detection_limit else None,
     "Diameter (µm)": lambda phase: f"{phase.microabsorption.diameter:g}" if phase.microabsorption else None,
     "µ (cm⁻¹)": lambda phase: fixed(phase.microabsorption.attenuation, 0) if phase.microabsorption else None,
     "Brindley's τ": lambda phase: fixed(phase.microabsorption.factor, 3) if phase.microabsorption else None,
@@ -67,14 +68,14 @@ def weights_html(summary: FitSummary) -> SafeString:
         standard_text=_standard_text(summary.standard) if summary.standard else None,
         has_limits=any(phase.detection_limit for phase in summary.phases),
         chemistry=chemistry,
-        oxides=_oxide_rows(chemistry) if chemistry else None,
+        oxides=[(with_subscripts(oxide), text) for oxide, text in _oxide_rows(chemistry)] if chemistry else None,
         loss_on_ignition=estimate(chemistry.loss_on_ignition) if chemistry else None,
     )
 
 
 def _phase_lines(phase: PhaseSummary) -> Iterator[str]:
     if phase.detection_limit:
-        yield f"{phase.name} was not found; its detection limit is {_limit_text(phase.detection_limit)} wt%"
+        yield f"{phase.name} was not found; its detection limit is {limit_text(phase.detection_limit)} wt%"
     if correction := phase.microabsorption:
         particles = f"particles of {correction.diameter:g} µm"
         yield f"{phase.name} is corrected for the microabsorption of {particles}, by τ = {correction.factor:.3f}"

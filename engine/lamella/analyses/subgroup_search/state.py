@@ -102,7 +102,7 @@ class SearchState:
         return np.isfinite(self.chi_squared)
 
     def name(self, candidate: int) -> str:
-        return f"{self.candidates[candidate].space_group} (#{candidate})"
+        return f"{self.candidates[candidate].space_group} (candidate {candidate})"
 
     @cached_property
     def scores(self) -> list[SubgroupScore]:

@@ -1,0 +1,1 @@
+"""What a result opens with: the few numbers that the analysis was run for."""
