@@ -76,6 +76,10 @@ api:repeat        POST    401 404 403 201 201 404
 api:continue      POST    401 404 403 201 201 404
 api:try           POST    401 404 403 201 201 404
 api:live          GET     401 404 200 200 200 404
+api:steps         GET     401 404 200 200 200 404
+api:progress      GET     401 404 200 200 200 404
+api:fit           GET     401 404 200 200 200 404
+api:refined-draft POST    401 404 403 200 200 404
 api:compare       GET     401 404 200 200 200 404
 api:log           GET     401 404 200 200 200 404
 api:input         GET     401 404 200 200 200 404

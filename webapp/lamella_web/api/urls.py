@@ -1,7 +1,7 @@
 from django.urls import path
 from drf_spectacular.views import SpectacularJSONAPIView, SpectacularSwaggerSplitView
 
-from lamella_web.api import accounts, projects, runs, watching, workbench
+from lamella_web.api import accounts, projects, runs, steps, watching, workbench
 
 app_name = "api"
 
@@ -13,6 +13,10 @@ urlpatterns = [
     path("runs/<uuid:pk>/continue/", runs.resume, name="continue"),
     path("runs/<uuid:pk>/try/", runs.try_finding, name="try"),
     path("runs/<uuid:pk>/live/", watching.live, name="live"),
+    path("runs/<uuid:pk>/steps/", steps.steps, name="steps"),
+    path("runs/<uuid:pk>/progress/", steps.progress, name="progress"),
+    path("runs/<uuid:pk>/fit/", steps.fit, name="fit"),
+    path("runs/<uuid:pk>/draft/", steps.refined_draft, name="refined-draft"),
     path("runs/<uuid:pk>/compare/<uuid:other>/", watching.comparison, name="compare"),
     path("runs/<uuid:pk>/log/", runs.log, name="log"),
     path("runs/<uuid:pk>/inputs/<str:name>", runs.run_input, name="input"),

@@ -111,7 +111,7 @@ def _project(request: Request, pk: UUID) -> Project:
     return project_for(user_of(request), pk, Role.EDITOR)
 
 
-def _contents(project: Project, files: Mapping[str, str], text: str | None = None) -> dict[str, bytes]:
+def stored_contents(project: Project, files: Mapping[str, str], text: str | None = None) -> dict[str, bytes]:
     uploads = {upload.digest: upload for upload in project.uploads.filter(digest__in=list(files.values()))}
     for name, digest in files.items():
         if digest not in uploads:
@@ -166,7 +166,7 @@ def draft(request: Request, pk: UUID) -> Response:
     project = _project(request, pk)
     form = validated(EditSerializer, request.data)
     text = form["text"]
-    contents = _contents(project, form["files"])
+    contents = stored_contents(project, form["files"])
     with engine_slot():
         changes = {tuple(change["path"]): change["value"] for change in form.get("changes", ())}
         removals = [tuple(path) for path in form.get("removals", ())]
@@ -188,7 +188,7 @@ def layers(request: Request, pk: UUID) -> Response:
     project = _project(request, pk)
     form = validated(LayeringSerializer, request.data)
     with engine_slot():
-        files = NamedFiles(_contents(project, form["files"]))
+        files = NamedFiles(stored_contents(project, form["files"]))
         layering = _layering(form, files)
         offers = [{"option": offer.option, "fault": offer.written} for offer in offer_faults(layering)]
         return Response({**layering.describe(), "offers": offers})
@@ -203,7 +203,7 @@ class _BuiltDraft:
 @lru_cache(maxsize=8)
 def _built_draft(project: Project, files: tuple[tuple[str, str], ...], text: str) -> _BuiltDraft:
     """Cached, as a slider asks for the same draft many times a second."""
-    model = _model(_contents(project, dict(files), text))
+    model = _model(stored_contents(project, dict(files), text))
     return _BuiltDraft(setup_of(model))
 
 
@@ -242,7 +242,7 @@ def run_draft(request: Request, pk: UUID) -> Response:
     """Queues a run of the draft. With a `parent` it is a further step of that run's refinement."""
     project = _project(request, pk)
     form = validated(DraftRunSerializer, request.data)
-    contents = _contents(project, form["files"], form["text"])
+    contents = stored_contents(project, form["files"], form["text"])
     parent = project.runs.filter(pk=form["parent"]).first() if form["parent"] else None
     title = form["title"] or (refinement_title(parent.title) if parent else _title_of_draft(contents))
     if form["trying"]:

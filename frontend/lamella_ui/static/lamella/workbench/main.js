@@ -2,21 +2,23 @@
 import { analysisStep, chosenAnalysis } from "./analysis.js";
 import { takeCif } from "./builder.js";
 import { button, byId, h, patch, select } from "./dom.js";
-import { flush, goToLine, lineOf } from "./editor.js";
+import { goToLine, lineOf } from "./editor.js";
+import { goToField, problemText } from "./field-problems.js";
 import { instrumentStep, patternStep } from "./patterns.js";
 import { phaseStep } from "./phases.js";
 import "./preview.js";
-import { addFiles, apply, draft, enqueue, keysAt, notify, post, save, start, state, subscribe, undo } from "./store.js";
+import "./step-result.js";
+import { addFiles, apply, enqueue, keysAt, notify, save, state, subscribe, undo } from "./store.js";
 
 const SCENES = { structure: "structure", stack: "a sample stack" };
-let sceneName = null, sceneShown = null, attempt = null;
+let sceneName = null, sceneShown = null;
 
 const isUnreadable = () => state.found.document === null && state.found.problems.length > 0;
 
 function message(problem) {
   const line = lineOf(problem), named = problem.file && problem.file !== "model.yaml";
-  return h("p", {}, line && button(`Line ${line}`, () => goToLine(line)),
-    named && `${problem.file}${problem.line ? `, line ${problem.line}` : ""}: `, problem.message);
+  return h("p", {}, problem.path?.length ? button("Show", () => goToField(problem) || goToLine(line)) : line && button(`Line ${line}`, () => goToLine(line)),
+    named && `${problem.file}${problem.line ? `, line ${problem.line}` : ""}: `, problemText(problem));
 }
 
 function messages() {
@@ -54,28 +56,16 @@ function render() {
     : [patternStep(), instrumentStep(), phaseStep(), analysisStep()]);
   patch(byId("messages"), messages());
   const { kind, title } = chosenAnalysis();
-  byId("run").textContent = ["refine", "simulate"].includes(kind) ? title : "Start the run";
+  byId("run-label").textContent = ["refine", "simulate"].includes(kind) ? title : "Start the run";
   byId("run").disabled = !keysAt(["phases"]).length && state.found.problems.length + !state.text > 0;
   byId("undo").disabled = !state.history.length;
   byId("clear").disabled = !state.text && !state.files.length;
   structure();
 }
 
-function run() {
-  flush();
-  return enqueue(async () => {
-    if (state.found.problems.length) return byId("messages").querySelector("button")?.focus();
-    const body = { ...draft(), title: state.title, parent: start.parent }, text = JSON.stringify(body);
-    // The same draft keeps its key, so a double click or a second try after a lost answer makes one run.
-    if (attempt?.text !== text) attempt = { text, key: crypto.getRandomValues(new Uint32Array(4)).join("-") };
-    location.assign((await post("runs", body, { "Idempotency-Key": attempt.key })).page);
-  });
-}
-
-byId("run").onclick = run;
 byId("undo").onclick = undo;
 byId("clear").onclick = () => confirm("Discard this draft and its files?") && enqueue(async () => {
-  Object.assign(state, { text: "", files: [], title: (byId("title").value = "") });
+  Object.assign(state, { text: "", files: [], step: null, title: (byId("title").value = "") });
   await apply();
   state.history = [];
 });

@@ -1,14 +1,9 @@
 // A canvas plot that is quick enough to follow a slider: observed, calculated and their difference.
+import { ticks } from "../ticks.js";
 import { short } from "./dom.js";
 
-export const OBSERVED = "#5a6773", CALCULATED = "#d55e00", DIFFERENCE = "#0072b2";
+export const OBSERVED = "#5a6773", CALCULATED = "#d55e00", DIFFERENCE = "#0072b2", OVERLAID = "#009e73";
 const LEFT = 52, RIGHT = 8, TOP = 8, BOTTOM = 36, LEAST_DRAG = 4;
-
-function ticks(low, high, count) {
-  const rough = (high - low) / count, power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough), first = Math.ceil(low / step);
-  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, index) => (first + index) * step);
-}
 
 export class Plot {
   /** `onExclude` gets the [low, high] of a drag while `mode` is "exclude". */
@@ -68,10 +63,11 @@ export class Plot {
     this.draw();
   }
 
-  /** `data` is {label, x, observed, calculated, excluded}. Either curve may be missing. */
+  /** `data` is {label, x, observed, calculated, excluded, overlaid}. Either curve may be missing. */
   show(data) {
-    if (["label", "name"].some((key) => data?.[key] !== this.data?.[key]) || data?.x.length !== this.data?.x.length) this.view = null;
+    if (["label", "name"].some((key) => data?.[key] !== this.data?.[key])) this.view = null;
     this.data = data;
+    if (this.view && (this.view[0] >= this.whole[1] || this.view[1] <= this.whole[0])) this.view = null;
     this.draw();
   }
 
@@ -108,19 +104,25 @@ export class Plot {
     pen.rect(LEFT, TOP, width - LEFT - RIGHT, floor - TOP);
     pen.clip();
     // Each pixel column is drawn from its least to its greatest value, so no peak is lost however many points there are.
-    const curve = (strokeStyle, lineWidth, heightAt) => {
+    const curve = (strokeStyle, lineWidth, heightAt, x = data.x, from = first, to = last) => {
       Object.assign(pen, { strokeStyle, lineWidth, lineJoin: "round" }).beginPath();
-      for (let i = first; i <= last;) {
+      for (let i = from; i <= to;) {
         const left = across(x[i]), entry = heightAt(i);
         let top = entry, bottom = entry, exit = entry;
-        for (i++; i <= last && across(x[i]) - left < 0.5; i++) [exit, top, bottom] = [heightAt(i), Math.min(top, heightAt(i)), Math.max(bottom, heightAt(i))];
+        for (i++; i <= to && across(x[i]) - left < 0.5; i++) [exit, top, bottom] = [heightAt(i), Math.min(top, heightAt(i)), Math.max(bottom, heightAt(i))];
         for (const y of [entry, top, bottom, exit]) pen.lineTo(left, y);
       }
       pen.stroke();
     };
     if (observed) curve(OBSERVED, 1, (i) => up(scaled(observed[i])));
-    if (calculated) curve(CALCULATED, 1.2, (i) => up(scaled(calculated[i])));
     const squeeze = Math.min(perUnit, (floor - base) / 2 / (widest || 1));
+    if (data.overlaid) {
+      const earlier = data.overlaid;
+      const points = [earlier.x, 0, earlier.x.length - 1];
+      curve(OVERLAID, 1.2, (i) => up(scaled(earlier.calculated[i])), ...points);
+      if (both) curve(OVERLAID, 1, (i) => (base + floor) / 2 - (scaled(earlier.observed[i]) - scaled(earlier.calculated[i])) * squeeze, ...points);
+    }
+    if (calculated) curve(CALCULATED, 1.2, (i) => up(scaled(calculated[i])));
     if (both) curve(DIFFERENCE, 1, (i) => (base + floor) / 2 - (scaled(observed[i]) - scaled(calculated[i])) * squeeze);
     for (const [from, to] of data.excluded) box("#aab6c066", across(from), TOP, across(to) - across(from), floor - TOP);
     if (this.drag) box("#0b639030", this.drag[0], TOP, this.drag[1] - this.drag[0], floor - TOP);

@@ -1,8 +1,10 @@
 // The plot beside the forms, and the slider that redraws it. One request is in flight, and the latest wish wins.
 import { byId, h, patch, select, short } from "./dom.js";
 import { AXES, exclude } from "./patterns.js";
-import { CALCULATED, DIFFERENCE, OBSERVED, Plot } from "./plot.js";
-import { at, fileNamed, hashes, keysAt, listAt, notify, post, problemsOf, set, shownPattern, state, subscribe } from "./store.js";
+import { CALCULATED, DIFFERENCE, OBSERVED, OVERLAID, Plot } from "./plot.js";
+import { fittedCurves, overlaidCurves } from "./step-curves.js";
+import { watchSteps } from "./steps.js";
+import { at, fileNamed, hashes, keysAt, listAt, notify, post, problemsOf, set, shownPattern, state } from "./store.js";
 
 const STEPS = 1000;
 const plot = new Plot(byId("plot"), (region) => shownPattern() && exclude(shownPattern(), region));
@@ -12,6 +14,7 @@ const isSound = () => keysAt(["phases"]).length > 0 && (!state.found.problems.le
 
 async function refresh() {
   if (flying) return;
+  if (!trial && fittedCurves(shownPattern())) return;
   const model = { text: state.found.text, files: hashes(), pattern: shownPattern() ?? null }, key = JSON.stringify(model);
   const values = trial ? { [trial.name]: trial.value } : {}, wish = key + JSON.stringify(values);
   if (!isSound()) [curves, failure, answered] = [null, null, null];
@@ -55,10 +58,10 @@ function slider() {
     notify();
   };
   return [h("div", { class: "slider" },
-    select(parameters.map(({ name }) => [name, name]), one.name, choose, { "aria-label": "Parameter on the slider" }),
+    select(parameters.map(({ name, label }) => [name, label ?? name]), one.name, choose, { "aria-label": "Parameter on the slider" }),
     h("input", {
       type: "range", min: 0, max: STEPS, value: Math.round((STEPS * (value - low)) / (high - low || 1)),
-      "aria-label": `Value of ${one.name}`, "aria-valuetext": short(value), oninput, onchange: (event) => one.path && keep(one.path, valueOf(event)),
+      "aria-label": `Value of ${one.label ?? one.name}`, "aria-valuetext": short(value), oninput, onchange: (event) => one.path && keep(one.path, valueOf(event)),
     }),
     h("output", {}, short(value))),
   !one.path && h("p", { class: "hint" }, "This parameter has no place of its own in the model, so its value is only tried.")];
@@ -82,11 +85,14 @@ const sliderRows = () => [slider(), failure && h("p", { class: "wrong", role: "a
 
 function draw() {
   const name = shownPattern(), names = keysAt(["patterns"]), raw = fileNamed(at(["patterns", name, "file"]))?.pattern;
+  const fitted = !trial && fittedCurves(name);
+  const overlaid = overlaidCurves(name);
+  if (fitted) [curves, failure, answered] = [fitted, null, null];
   const data = curves ?? (raw?.x.length > 1 ? { axis: at(["patterns", name, "axis"]) ?? raw.axis, x: raw.x, observed: raw.y } : null);
   byId("plot").hidden = byId("plot-tools").hidden = !data;
   byId("no-plot").hidden = Boolean(data);
   byId("plot").dataset.shows = curves ? "calculated" : data ? "observed" : "";
-  plot.show(data && { ...data, name, label: AXES[data.axis ?? "two_theta"], excluded: listAt(["patterns", name, "exclude"]).filter(Array.isArray) });
+  plot.show(data && { ...data, name, overlaid, label: AXES[data.axis ?? "two_theta"], excluded: listAt(["patterns", name, "exclude"]).filter(Array.isArray) });
   const key = (label, colour) => h("span", { class: "key", style: `--swatch: ${colour}` }, label);
   const choose = (one) => {
     state.pattern = one;
@@ -94,9 +100,10 @@ function draw() {
   };
   patch(byId("plot-title"),
     names.length > 1 && select(names.map((one) => [one, one]), name, choose, { "aria-label": "Pattern shown" }),
-    data?.observed && key("Observed", OBSERVED), curves && key("Calculated", CALCULATED), curves?.observed && key("Difference", DIFFERENCE));
+    data?.observed && key("Observed", OBSERVED), curves && key("Calculated", CALCULATED), curves?.observed && key("Difference", DIFFERENCE),
+    overlaid && key(overlaid.caption, OVERLAID));
   patch(byId("agreement"),
-    curves?.rwp != null && h("span", { class: "state", id: "rwp" }, "R", h("sub", {}, "wp"), ` ${curves.rwp.toFixed(2)} %, unrefined`));
+    curves?.rwp != null && h("span", { class: "state", id: "rwp" }, "R", h("sub", {}, "wp"), ` ${curves.rwp.toFixed(2)} %, ${curves.caption ?? "unrefined"}`));
   patch(byId("slider"), sliderRows());
 }
 
@@ -113,7 +120,7 @@ byId("root").onclick = () => {
   plot.draw();
 };
 
-subscribe(() => {
+watchSteps(() => {
   if (trial && !state.found.parameters.some(({ name }) => name === trial.name)) trial = null;
   draw();
   refresh();
