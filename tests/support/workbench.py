@@ -23,3 +23,9 @@ def set_model_text(page, text):
     page.keyboard.insert_text(text)
     page.locator(f"#{open_tab}").click()
     settled(page)
+
+
+def step_outcome(page):
+    """Waits for the end of the step that was just started: done, failed or cancelled."""
+    ended = page.locator("#bench[data-step]:not([data-step=running])")
+    return ended.get_attribute("data-step", timeout=FIT_MILLISECONDS)

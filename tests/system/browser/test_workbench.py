@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 import lamella
-from support.workbench import FIT_MILLISECONDS, model_text, set_model_text, settled
+from support.workbench import FIT_MILLISECONDS, model_text, set_model_text, settled, step_outcome
 
 
 def shows(page, curve):
@@ -19,8 +19,10 @@ def enter(page, label, text):
 
 
 def refine(page):
+    """Goes on to the result's own page."""
     page.get_by_role("button", name="Refine", exact=True).click()
-    page.locator("[data-fit=drawn], .state.failed").first.wait_for(timeout=FIT_MILLISECONDS)
+    assert step_outcome(page) == "done"
+    page.get_by_role("link", name="Full result").click()
     expect(page.locator(".figures")).to_contain_text("Converged in")
 
 

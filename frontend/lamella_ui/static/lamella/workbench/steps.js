@@ -141,7 +141,7 @@ async function takeResult(id) {
     if (state.step !== id) return;
     if (fit.analysis !== "refine") return standOn(id);
     if (await adopt(id, true)) return;
-    const lines = ["The model was changed while the step ran, and cannot take its refined values. Your edits are kept."];
+    const lines = ["The edits made while the step ran are kept. They do not go with its refined values."];
     refinement.notice = { severity: "warning", lines };
   });
 }
@@ -154,8 +154,9 @@ async function takeResult(id) {
 async function giveUp(id, end) {
   await loadList(id);
   const causes = end.problems.map((problem) => problem.message);
-  const heading = `Step ${numberOf(id)} ${end.state === "failed" ? "failed" : "was cancelled"}. The model is as it was.`;
-  refinement.notice = { severity: end.state === "failed" ? "error" : "", lines: [heading, ...causes] };
+  const hasFailed = end.state === "failed";
+  const heading = `Step ${numberOf(id)} ${hasFailed ? "failed" : "was cancelled"}. The model is as it was.`;
+  refinement.notice = { severity: hasFailed ? "error" : "", lines: [heading, ...causes] };
   const parent = refinement.steps.find((step) => step.id === id)?.parent;
   if (parent && state.step === id) await enqueue(() => standOn(parent));
 }
