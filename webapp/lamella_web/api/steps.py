@@ -9,7 +9,6 @@ from itertools import islice
 from typing import Any
 from uuid import UUID
 
-from django.urls import reverse
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.decorators import api_view
@@ -24,9 +23,9 @@ from lamella.numerics.records import plain
 from lamella.results.findings import findings_of
 from lamella.results.summary import FitSummary, read_summary
 from lamella_ui.analyses.live import live_html
-from lamella_ui.analyses.result_page import answer_html
 from lamella_ui.analyses.table import view_of
-from lamella_ui.components.links import PageLinks
+from lamella_ui.answers.table import answer_html
+from lamella_ui.components.readable import readable
 from lamella_ui.manual.places import finding_place
 from lamella_web.accounts.requests import user_of
 from lamella_web.api.common import Text, respond, validated
@@ -179,7 +178,7 @@ def fit(request: Request, pk: UUID) -> Response:
     run = run_access.run_for(user_of(request), pk)
     result = result_to_continue(run)
     summary = read_summary(result.summary)
-    links = PageLinks(file_address=lambda name: reverse("api:output", args=[run.pk, name]))
+    findings = findings_of(read_summary(readable(result).summary))
     with engine_slot():
         given = history.given_text(run)
     body = {
@@ -189,8 +188,8 @@ def fit(request: Request, pk: UUID) -> Response:
         "converged": summary.converged if isinstance(summary, FitSummary) else None,
         "parameters": len(summary.parameters),
         "patterns": [_plotted(name, curves) for name, curves in islice(result.curves.items(), _MOST_PATTERNS)],
-        "findings": [{**plain(finding), "help": finding_place(finding.code)} for finding in findings_of(summary)],
-        "answer": answer_html(result, links),
+        "findings": [{**plain(finding), "help": finding_place(finding.code)} for finding in findings],
+        "answer": answer_html(result),
         "given": given,
         "text": result.model_text,
         "files": _digests(result),
