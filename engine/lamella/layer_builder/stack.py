@@ -70,6 +70,16 @@ class _NamedFault:
     spacing: str | None
 
 
+@dataclass(frozen=True, eq=False)
+class NamedStack:
+    """A stack as keys of a model file, and which parameters belong to each fault."""
+
+    parameters: Mapping[str, _WrittenParameter]
+    phase: dict[str, Any]
+    names: list[list[str]]
+    """For each fault: its probability and any second spacing, and then the same for each further kind of cut."""
+
+
 def build_stack(
     source: Layering | str, faults: Sequence[Mapping[str, Any]] | None = None, taken: Collection[str] = ()
 ) -> dict[str, Any]:
@@ -88,14 +98,25 @@ def build_stack(
         source = template.layering()
         if faults is None:
             faults = template.faults
+    stack = named_stack(source, [] if faults is None else faults, taken)
+    return {"parameters": stack.parameters, "phase": stack.phase}
+
+
+def named_stack(
+    source: Layering,
+    faults: Sequence[Mapping[str, Any]],
+    taken: Collection[str] = (),
+    kept_names: Sequence[Sequence[str]] = (),
+) -> NamedStack:
+    """`kept_names` are the `names` that the first faults have from an earlier stack."""
     interfaces = _interfaces(source)
-    checked_faults = _checked_faults(source, [] if faults is None else faults)
+    checked_faults = _checked_faults(source, faults)
     for number, fault in enumerate(checked_faults, 1):
         approach = _closest_approach(fault, interfaces)
         if approach is not None and approach.ratio < COLLISION:
             remedy = "give it another shift or a greater height"
             raise InputError(f"fault {number}: atoms collide: {_approach_text(fault, approach)}; {remedy}")
-    parameters, named_faults = _parameters(interfaces, checked_faults, set(taken))
+    parameters, named_faults = _parameters(interfaces, checked_faults, set(taken), kept_names)
     slabs, steps = _slabs_and_steps(interfaces, named_faults)
     if len(slabs) > MAX_LAYERS:
         raise InputError(f"these faults need {len(slabs)} types of layer, but a stack may have {MAX_LAYERS}")
@@ -109,7 +130,11 @@ def build_stack(
         "mean_thickness": {"value": max(2, round(START_THICKNESS / spacing)), "refine": True},
         "texture": {"march": 1.0},
     }
-    return {"parameters": parameters, "phase": phase}
+    names = [
+        [name for named in named_faults if named.fault is fault for name in (named.p, named.spacing) if name]
+        for fault in checked_faults
+    ]
+    return NamedStack(parameters, phase, names)
 
 
 def fault_warnings(layering: Layering, faults: Sequence[Mapping[str, Any]]) -> list[str]:
@@ -187,24 +212,26 @@ def _alike_places(fault: Fault, interfaces: list[Interface]) -> list[list[Interf
 
 
 def _parameters(
-    interfaces: list[Interface], faults: list[Fault], taken: set[str]
+    interfaces: list[Interface], faults: list[Fault], taken: set[str], kept_names: Sequence[Sequence[str]]
 ) -> tuple[dict[str, _WrittenParameter], list[_NamedFault]]:
     parameters: dict[str, _WrittenParameter] = {}
+    reserved = taken.union(*kept_names)
 
-    def add(name: str, value: float, low: float, high: float) -> str:
-        name = unused(name, taken | set(parameters))
+    def add(kept: list[str], name: str, value: float, low: float, high: float) -> str:
+        name = kept.pop(0) if kept else unused(name, reserved | set(parameters))
         parameters[name] = {"value": rounded(value), "min": rounded(low), "max": rounded(high), "refine": True}
         return name
 
     named_faults = []
-    for fault in faults:
+    for index, fault in enumerate(faults):
+        kept = list(kept_names[index]) if index < len(kept_names) else []
         for number, places in enumerate(_alike_places(fault, interfaces)):
             suffix = f"_{places[0].layer().name}" if number else ""
-            p = add(f"p_{fault.kind}{suffix}", fault.p, 0, 1)
+            p = add(kept, f"p_{fault.kind}{suffix}", fault.p, 0, 1)
             spacing = None
             if fault.kind == "interstratified":
                 start = _second_spacing(fault, places)
-                spacing = add(f"second_spacing{suffix}", start, start / 2, start * 2)
+                spacing = add(kept, f"second_spacing{suffix}", start, start / 2, start * 2)
             named_faults.append(_NamedFault(fault, places, p, spacing))
     return parameters, named_faults
 

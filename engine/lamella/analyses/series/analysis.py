@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from lamella.analyses.protocol import Analysis, section_of
 from lamella.analyses.series.order_parameter import power_laws
+from lamella.analyses.series.positions import series_positions
 from lamella.analyses.series.schema import SeriesSection
-from lamella.analyses.series.summary import SeriesFit, SeriesFits, SeriesPart
+from lamella.analyses.series.summary import PositionSource, SeriesFit, SeriesFits, SeriesPart
 from lamella.errors import InputError
 from lamella.files import base_name
 from lamella.fit.finding import Finding
@@ -62,10 +63,11 @@ def _quantities(summary: FitSummary) -> dict[str, Estimate]:
     return quantities
 
 
-def _series_fit(name: str, position: float, summary: FitSummary) -> SeriesFit:
+def _series_fit(name: str, position: float, source: PositionSource, summary: FitSummary) -> SeriesFit:
     return SeriesFit(
         pattern=name,
         at=position,
+        at_from=source,
         rwp=summary.rwp,
         rp=summary.rp,
         gof=summary.gof,
@@ -111,6 +113,7 @@ class Series(Analysis[SeriesItem | ChainedItem, FitOutcome | Failure]):
                 model.files.read(step.file)
             except InputError as error:
                 raise InputError.of([model.locate(str(error), ("analysis", "patterns", index))]) from error
+        series_positions(model)
         build(_step_model(model, 0, None))
 
     def size(self, model: Model) -> int:
@@ -134,6 +137,7 @@ class Series(Analysis[SeriesItem | ChainedItem, FitOutcome | Failure]):
 
     def finish(self, model: Model, outcomes: Sequence[FitOutcome | Failure]) -> Result:
         section = section_of(model, SeriesSection)
+        positions = series_positions(model)
         first = sound_fits(outcomes)[0]
         steps = []
         fits = {}
@@ -148,16 +152,16 @@ class Series(Analysis[SeriesItem | ChainedItem, FitOutcome | Failure]):
             [patterns[name]] = outcome.summary.patterns.values()
             [files] = outcome.patterns.values()
             texts[name] = PatternTexts(curves=files.curves, reflections=None, instrument=None)
-            steps.append(_series_fit(name, number if step.at is None else step.at, outcome.summary))
+            steps.append(_series_fit(name, positions.at[number - 1], positions.sources[number - 1], outcome.summary))
             fits[number] = outcome.summary
-        findings = _step_findings(fits)
+        findings = [*_step_findings(fits), *positions.findings]
         warnings += [finding.message for finding in findings]
 
-        laws = power_laws(steps) if all(step.at is not None for step in section.patterns) else {}
+        laws = power_laws(steps) if positions.suits_power_law else {}
         for name, law in laws.items():
             if law.gof > _POOR_LAW:
                 warnings.append(f"A power law describes {name} poorly, so do not trust its Tc and β.")
-        series = SeriesFits(variable=section.variable, steps=steps, power_laws=laws or None)
+        series = SeriesFits(variable=positions.variable, steps=steps, power_laws=laws or None)
 
         converged = all(step.converged for step in steps)
         summary = replace(first.summary, analysis="series", patterns=patterns, warnings=warnings, converged=converged)

@@ -14,7 +14,7 @@ class SeriesStep(Section):
     file: Annotated[str, Field(min_length=1, max_length=4096)]
     bank: Name | None = None
     at: Constant | None = None
-    """The temperature, time or whatever else varies; by default the step's number."""
+    """The temperature, time or whatever else varies; by default the file's temperature, or the step's number."""
 
 
 class SeriesSection(FittingSection):
@@ -24,5 +24,7 @@ class SeriesSection(FittingSection):
     patterns: Annotated[list[SeriesStep], Field(min_length=1, max_length=5000)]
     variable: Name = "step"
     """What `at` means, as a label for plots."""
+    temperatures: Literal["auto", "headers", "names", "none"] = "auto"
+    """Where a step with no value takes its temperature: from the file's header, or from a name such as 300K.xy."""
     chained: StrictBool = True
     """Each fit starts from the last one's result. Otherwise all start from the model, and can run side by side."""

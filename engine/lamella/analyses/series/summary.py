@@ -1,9 +1,12 @@
 """What a series adds to result.json. The shared keys describe its first fit."""
 
 from collections.abc import Mapping, Sequence
+from typing import Literal
 
 from lamella.numerics.estimate import Estimate
 from lamella.numerics.records import record
+
+PositionSource = Literal["model", "header", "name", "number"]
 
 
 @record
@@ -19,6 +22,8 @@ class SeriesFit:
     warnings: Sequence[str]
     parameters: Mapping[str, Estimate]
     """With the derived quantities, weights, sizes and strains."""
+    at_from: PositionSource | None = None
+    """Whether `at` is from the model, the file's header or its name, or is the step's number."""
 
 
 @record

@@ -1,10 +1,12 @@
 """Builds a stack phase from its section of the model file."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from lamella.errors import InputError
 from lamella.numerics.dual import Dual
 from lamella.parameters.quantities import Fixed, Freedom, Quantity, Stage, Values, array_of
 from lamella.parameters.registry import FRACTION_OF_A_CELL, ParameterRole, is_literal
@@ -88,6 +90,10 @@ def build_stack(section: StackSection, scope: Scope) -> StackPhase:
                 scope.warn(f"`{key}` is not used: it applies to the stacks that `method: ensemble` generates.")
     if not scope.registry.problems and float(phase.state(scope.registry.start()).mean_height) < _LEAST_MEAN_HEIGHT:
         raise scope.error("the stack has no height: the transitions that occur all have height 0", "transitions")
+    if section.built and section.built.file:
+        # Reading it makes it one of a result's inputs. No pattern needs it.
+        with suppress(InputError):
+            scope.child("built").read("file", section.built.file)
     return phase
 
 

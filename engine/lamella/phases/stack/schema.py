@@ -9,6 +9,7 @@ from lamella.phases.schema import PhaseSection
 from lamella.phases.stack.chain.schema import ChainKeys, FaultKeys
 from lamella.phases.stack.layers.schema import LayerKeys, LayerSection
 from lamella.phases.stack.mixed.schema import InterlayerKeys, MixedLayerKeys
+from lamella.phases.stack.recipe import StackRecipe
 
 Count = Annotated[int, Field(ge=1, le=100_000, strict=True)]
 MAX_THICKNESS = 5000
@@ -111,3 +112,5 @@ class StackSection(PhaseSection, LayerKeys, ChainKeys, MixedLayerKeys):
     """Many explicit stacks, whose intensities are averaged. Probabilities are then not used."""
     rods: Literal["all", "00l"] = "all"
     """`00l` keeps the basal peaks alone."""
+    built: StackRecipe | None = None
+    """Written by the workbench's layer builder, to reopen the stack there."""
