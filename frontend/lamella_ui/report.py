@@ -8,11 +8,13 @@ from lamella_ui.analyses.result_page import result_html
 from lamella_ui.analyses.table import view_of_result
 from lamella_ui.charts.fit_svg import fit_svg
 from lamella_ui.charts.fit_traces import reflection_rows
+from lamella_ui.import_map import import_map
 from lamella_ui.rendering import BOKEH_SCRIPTS, STATIC, render
 
 REPORT_NAME = "report.html"
-_SCRIPTS = ("plot.js", "viewer.js", "fit-browser.js")
-_STYLES = ("lamella.css", "views.css", "faults.css", "answers.css")
+_SCRIPTS = ("viewer.js",)
+_MODULES = ("plot.js", "fit-browser.js", "saving/main.js")
+_STYLES = ("lamella.css", "views.css", "faults.css", "answers.css", "saving.css")
 _MOST_FIT_FIGURES = 12
 """A judgement: a long series must not fill its folder with figures."""
 
@@ -30,6 +32,8 @@ def report_html(result: Result, title: str | None = None) -> str:
         model_text=result.model_text,
         style="".join((STATIC / "lamella" / name).read_text(encoding="utf-8") for name in _STYLES),
         scripts=[path.read_text(encoding="utf-8").replace("</script", r"<\/script") for path in scripts],
+        import_map=import_map(_MODULES),
+        modules=_MODULES,
     )
 
 

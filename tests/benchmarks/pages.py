@@ -92,5 +92,5 @@ def slider():
 
 CASES = [
     Case("slider", "Page: a slider redraws the diamond example", slider, 0.2),
-    Case("result-page", "Page: a result with 60,000 points is drawn and zoomed once", result_page, 2.0),
+    Case("result-page", "Page: a result with 60,000 points is drawn and zoomed once", result_page, 1.5),
 ]

@@ -21,7 +21,7 @@ def _answer_and_findings(result: Result, links: PageLinks) -> SafeString:
 
 
 def result_html(result: Result, links: PageLinks = REPORT_LINKS) -> SafeString:
-    """The body of a result page. The page must also load `lamella.css`, BokehJS and `plot.js`."""
+    """The body of a result page. The page must also load `lamella.css`, and include result_scripts.html."""
     result = readable(result)
     view = view_of_result(result)
     head = view.head or _answer_and_findings

@@ -7,6 +7,8 @@ Figures are typed as Any, as Bokeh's annotations do not cover setting a property
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -116,7 +118,13 @@ def _chi_squared_panel(axis: str, x_range: Range1d) -> Any:
 
 
 def fit_plot(axis: str, traces: Sequence[FitTrace], reflection_rows: int) -> StandaloneEmbedJson:
-    """Blank panels for the curves, reflections, difference and cumulative χ²."""
+    """Blank panels for the curves, reflections, difference and cumulative χ². The caller must not change them."""
+    return _fit_plot(axis, tuple(replace(trace, label="") for trace in traces), reflection_rows)
+
+
+# Building the panels takes Bokeh longer than all the rest of a page, and they are alike for most fits.
+@lru_cache(maxsize=64)
+def _fit_plot(axis: str, traces: tuple[FitTrace, ...], reflection_rows: int) -> StandaloneEmbedJson:
     x_range = Range1d(start=0, end=1)
     panels = [_curves_panel(traces, x_range), _difference_panel(x_range), _chi_squared_panel(axis, x_range)]
     spans = _blank("left", "right", "colour", name="spans")

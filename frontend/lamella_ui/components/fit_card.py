@@ -2,7 +2,7 @@
 
 import base64
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,9 @@ from lamella.results.summary import PatternSummary, Summary, UnmatchedPattern
 from lamella_ui.charts import fit_traces
 from lamella_ui.charts.axes import AXIS_LABELS
 from lamella_ui.charts.bokeh_figures import fit_plot
-from lamella_ui.components.formatting import fixed
+from lamella_ui.charts.fit_figure import InsetLine, blank_fit_figure, fit_layout
+from lamella_ui.components.formatting import MISSING, fixed
+from lamella_ui.components.phases import weight_text
 from lamella_ui.rendering import joined, render
 
 _AXIS_NAMES = {"two_theta": "2θ", "tof": "Time", "q": "Q", "d": "d", "energy": "Energy"}
@@ -37,6 +39,19 @@ def _packed(values: np.ndarray, dtype: str) -> str:
     return base64.b64encode(values.astype(dtype).tobytes()).decode()
 
 
+def _agreement_lines(agreement: AgreementTexts) -> list[InsetLine]:
+    if agreement.rwp == MISSING:
+        return []
+    return [InsetLine("R", f"{agreement.rwp} %", subscript="wp"), InsetLine("GOF", agreement.gof)]
+
+
+def _weight_lines(summary: Summary) -> list[InsetLine]:
+    """None for a lone phase, which is all of itself."""
+    weights = {phase.name: weight_text(phase) for phase in summary.phases}
+    lines = [InsetLine(name, weight) for name, weight in weights.items() if weight != MISSING]
+    return [InsetLine("wt% of the phases", ""), *lines] if len(lines) > 1 else []
+
+
 def fit_card(
     result: Result,
     name: str,
@@ -45,8 +60,12 @@ def fit_card(
     among_several: bool,
     excludable: bool = True,
     further_ticks: Sequence[fit_traces.ReflectionRow] = (),
+    weights: Sequence[InsetLine] = (),
 ) -> SafeString:
-    """Regions are `excludable` only if the result's model has a pattern of this name."""
+    """Regions are `excludable` only if the result's model has a pattern of this name.
+
+    The `weights` are for the inset of the saved figure.
+    """
     curves = result.curves[name]
     traces = fit_traces.traces_of(curves)
     rows = [*fit_traces.reflection_rows(result, name, pattern.reflections), *further_ticks]
@@ -62,9 +81,14 @@ def fit_card(
     if q is not None:
         axes += [axis for axis in ("q", "d") if axis != curves.axis]
     columns = {**fit_traces.columns_of(curves), "chi": fit_traces.cumulative_chi_squared(curves)}
+    del columns["difference"]  # the script subtracts sooner than it unpacks
+    inset = [*_agreement_lines(agreement), *weights]
+    layout = fit_layout(traces, rows, inset)
 
     for_plot_js = {
         "figure": fit_plot(curves.axis, traces, len(rows)),
+        "blank": blank_fit_figure(layout, traces, rows, inset),
+        "layout": asdict(layout),
         "name": name,
         "file": Path(pattern.curves or "fit").stem,
         "axis": curves.axis,
@@ -90,6 +114,8 @@ def fit_card(
         has_ticks=bool(rows),
         has_unexplained=bool(pattern.unexplained),
         excludable=excludable,
+        has_inset=bool(inset),
+        has_weights=bool(weights),
         figure=json_script(for_plot_js),
     )
 
@@ -97,8 +123,10 @@ def fit_card(
 def fit_cards(result: Result, summary: Summary, further_ticks: Sequence[fit_traces.ReflectionRow] = ()) -> SafeString:
     """One for each pattern. The `further_ticks` are on the first one's axis, and mark peaks of no phase."""
     several = len(result.curves) > 1
+    weights = _weight_lines(summary)
     cards = []
     for index, name in enumerate(result.curves):
         ticks = further_ticks if index == 0 else ()
-        cards.append(fit_card(result, name, summary.patterns[name], among_several=several, further_ticks=ticks))
+        pattern = summary.patterns[name]
+        cards.append(fit_card(result, name, pattern, among_several=several, further_ticks=ticks, weights=weights))
     return joined(cards)

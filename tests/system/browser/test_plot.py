@@ -1,5 +1,6 @@
 """The fit plot in Chromium, on a page with the site's security policy."""
 
+import re
 import struct
 from urllib.parse import parse_qs, urlsplit
 from xml.etree import ElementTree
@@ -9,17 +10,18 @@ import pytest
 from playwright.sync_api import expect
 
 import lamella
+from lamella.results.summary import read_summary
 from lamella_ui.analyses.result_page import result_html
 from lamella_ui.charts.fit_svg import fit_svg
 from lamella_ui.charts.fit_traces import reflection_rows
+from lamella_ui.components.phases import weight_text
 from lamella_ui.rendering import BOKEH_SCRIPTS, STATIC
 from lamella_ui.report import report_html
 from lamella_web.middleware import POLICY
 
 ADDRESS = "http://127.0.0.1/"
-ASSETS = {path.name: path for path in [BOKEH_SCRIPTS / "bokeh.min.js", *(STATIC / "lamella").iterdir()]}
 HEAD = """<!doctype html><meta charset="utf-8"><link rel="stylesheet" href="lamella.css">
-<script defer src="bokeh.min.js"></script><script defer src="plot.js"></script>
+<script defer src="bokeh.min.js"></script><script type="module" src="plot.js"></script>
 <a href="/workbench/?run=7&amp;start=result">Continue</a>"""
 SCREEN = """([name, x, y]) => {
   const view = Bokeh.index.get_one(Bokeh.documents[0].get_model_by_name(name)), box = view.el.getBoundingClientRect();
@@ -43,7 +45,7 @@ def page(browser, result):
 
     def answer(route):
         if name := route.request.url.removeprefix(ADDRESS):
-            return route.fulfill(path=ASSETS[name])
+            return route.fulfill(path=(BOKEH_SCRIPTS if name == "bokeh.min.js" else STATIC / "lamella") / name)
         policy = {"Content-Security-Policy": POLICY}
         return route.fulfill(body=HEAD + result_html(result), content_type="text/html", headers=policy)
 
@@ -85,6 +87,12 @@ def words(svg):
     return [text for text in ElementTree.fromstring(svg).itertext() if text.strip()]
 
 
+def extent(svg, name):
+    outline = ElementTree.fromstring(svg).find(f".//*[@class='{name}']").get("d")
+    pixels = np.array(re.findall(r"[ML]([\d.]+)[ ,]([\d.]+)", outline), float)
+    return [*pixels.min(axis=0), *pixels.max(axis=0)]
+
+
 def spacing(two_theta):
     return 1.5406 / (2 * np.sin(np.radians(two_theta / 2)))
 
@@ -119,13 +127,21 @@ def test_regions_dragged_in_d_reach_the_workbench_in_two_theta(page):
 
 def test_the_saved_figure_is_that_of_the_outputs_until_the_view_changes(page, result):
     reflections = reflection_rows(result, "lab", "lab-reflections.csv")
-    assert words(saved(page, "SVG")) == words(fit_svg(result.curves["lab"], reflections))
+    whole = saved(page, "SVG")
+    written = fit_svg(result.curves["lab"], reflections)
+    assert words(whole) == words(written)
+    for name in ("observed", "calculated", "phase1", "difference", "ticks"):
+        assert extent(whole, name) == pytest.approx(extent(written, name), abs=1)
     drag(page, 26, 32)
     press(page, "Q")
     press(page, "Root")
     page.get_by_label("Background").uncheck()
     changed = set(words(saved(page, "SVG")))
     assert {"Q (Å⁻¹)", "√Intensity", "2.1"} <= changed and not {"Background", "3"} & changed
+    page.get_by_label("with Rwp and weights").check()
+    inset = set(words(saved(page, "SVG"))) - changed
+    assert {weight_text(phase) for phase in read_summary(result.summary).phases} < inset
+    assert f"{result.summary['rwp']:.2f} %" in inset
     assert struct.unpack(">4s12xI", saved(page, "PNG")[:20]) == (b"\x89PNG", 3600)
 
 

@@ -1,5 +1,6 @@
 // Shows one of a result's many fits: that of the last element with data-fit-index to be clicked.
-"use strict";
+import { ticks } from "./ticks.js";
+
 (() => {
   const card = document.querySelector("[data-fit-browser]");
   if (!card) return;
@@ -17,12 +18,6 @@
     for (const [key, value] of Object.entries(attributes)) node.setAttribute(key, value);
     node.textContent = text;
     return node;
-  }
-
-  function ticks(low, high, most) {
-    const rough = (high - low) / most || 1, power = 10 ** Math.floor(Math.log10(rough));
-    const step = power * ([1, 2, 5].find((factor) => factor * power >= rough) ?? 10), first = Math.ceil(low / step);
-    return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, at) => Number(((first + at) * step).toPrecision(10)));
   }
 
   const scale = (low, high, start, end) => (value) => start + ((value - low) / (high - low || 1)) * (end - start);

@@ -1,5 +1,9 @@
 // Draws the fits and the series on the page and connects their controls. figures.py names the parts.
-"use strict";
+import { ascending, unpacked } from "./arrays.js";
+import { offerBokehPlot } from "./saving/bokeh-plot.js";
+import { saveFigure } from "./saving/files.js";
+import { fitFigure } from "./saving/fit-figure.js";
+
 (() => {
   const SCALES = {
     linear: { label: "", apply: (y) => y },
@@ -9,15 +13,7 @@
 
   const carried = (section) => JSON.parse(section.querySelector("script[type='application/json']").textContent);
 
-  const unpacked = (text, Kind) => {
-    const letters = atob(text);
-    const bytes = new Uint8Array(letters.length);
-    for (let at = 0; at < bytes.length; at++) bytes[at] = letters.charCodeAt(at);
-    return new Kind(bytes.buffer);
-  };
-  const ascending = (pair) => pair.sort((a, b) => a - b);
   const pick = (values, indices) => Float64Array.from(indices, (at) => values[at]);
-  const drawingOrder = (traces) => [...traces].sort((a, b) => (a.key === "calculated") - (b.key === "calculated"));
 
   // `from` rises or falls throughout.
   function interpolate(value, from, to) {
@@ -39,6 +35,7 @@
       const q = content.q && unpacked(content.q, Float32Array);
       this.axes = { q, d: q?.map((one) => (2 * Math.PI) / one), [this.own]: unpacked(content.x, Float64Array) };
       this.raw = Object.fromEntries(Object.entries(content.columns).map(([key, text]) => [key, unpacked(text, Float32Array)]));
+      this.raw.difference = this.raw.observed.map((y, at) => y - this.raw.calculated[at]);
       // A phase's tails fall towards zero, and would stretch a log axis over decades that hold no data.
       this.floor = this.raw.observed.reduce((least, y) => (y > 0 && y < least ? y : least), Infinity) / 10;
       this.set({});
@@ -46,6 +43,7 @@
     }
 
     get shown() { return this.traces.filter((trace) => trace.visible); }
+    get yTitle() { return SCALES[this.scale].label + this.quantity; }
     get whole() { return ascending([this.x[0], this.x.at(-1)]); }
     placed(position) { return interpolate(position, this.axes[this.own], this.x); }
     position(x) { return interpolate(x, this.x, this.axes[this.own]); }
@@ -74,7 +72,9 @@
     limits(keys) {
       let [low, high] = [Infinity, -Infinity];
       for (const key of keys) {
-        for (const y of this.y[key].subarray(this.from, this.to + 1)) {
+        const values = this.y[key].subarray(this.from, this.to + 1);
+        for (let at = 0; at < values.length; at++) {
+          const y = values[at];
           if (y < low) low = y;
           if (y > high) high = y;
         }
@@ -122,101 +122,13 @@
     }
   }
 
-  function roundValues([low, high], count) {
-    const rough = (high - low) / count;
-    const power = 10 ** Math.floor(Math.log10(rough));
-    const step = power * ([1, 2, 5].find((factor) => rough <= 1.5 * factor * power) ?? 10);
-    const first = Math.ceil(low / step);
-    return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, index) => (first + index) * step);
-  }
-
-  // The present view, laid out as fit_svg.py lays out the whole pattern.
-  function publicationFigure(fit) {
-    const [width, left, right, parts] = [900, 96, 880, []];
-    const strokes = { points: 'stroke-width="3" stroke-linecap="round"', dashed: 'stroke-width="1.2" stroke-dasharray="5 3"' };
-    const path = (outline, colour, style, name) =>
-      `<path class="${name}" d="${outline}" fill="none" stroke="${colour}" ${strokes[style] ?? 'stroke-width="1.2"'}/>`;
-    const rule = (outline) => `<path d="${outline}" fill="none" stroke="#000"/>`;
-    const escaped = (words) => words.replace(/[\x00-\x1f\ufffe\uffff]/g, " ").replace(/[&<>]/g, (one) => `&#${one.charCodeAt(0)};`);
-    const text = (x, y, words, anchor = "middle") => `<text x="${x}" y="${y}" text-anchor="${anchor}">${escaped(words)}</text>`;
-    const number = (value) => String(Number(value.toPrecision(8))).replace("-", "−");
-    const pixel = (value, [low, high], start, end) => Number((start + ((value - low) / (high - low)) * (end - start)).toFixed(1));
-    const across = (x) => pixel(x, fit.span, left, right);
-
-    const unnamed = fit.ticks.filter((row) => !fit.shown.some(({ colour }) => colour === row.colour));
-    let [x, y] = [left, 18];
-    for (const { label, colour, style } of [...fit.shown, ...unnamed.map((row) => ({ ...row, label: row.phase, style: "tick" }))]) {
-      const room = 44 + 8 * label.length;
-      if (x > left && x + room > right) [x, y] = [left, y + 20];
-      const sample = { points: `M${x + 11} ${y}h.01`, tick: `M${x + 11} ${y - 5}v10` }[style] ?? `M${x} ${y}h22`;
-      parts.push(path(sample, colour, style, "key"), text(x + 28, y + 5, label, "start"));
-      x += room;
-    }
-    const [top, middle] = [y + 16, y + 396];
-    const lower = middle + (fit.ticks.length ? 14 * fit.ticks.length + 8 : 0);
-    const [bottom, height] = [lower + 100, lower + 156];
-    for (const region of fit.excluded) {
-      const [from, to] = region.map((end) => Math.min(Math.max(across(fit.placed(end)), left), right));
-      parts.push(`<path d="M${from} ${top}H${to}V${bottom}H${from}z" fill="#eef1f3"/>`);
-    }
-    for (const [label, traces, limits, start, end, count] of [
-      [SCALES[fit.scale].label + fit.quantity, drawingOrder(fit.shown), fit.heights, top, middle, 6],
-      ["Obs − calc", [{ key: "difference", colour: "#0072b2" }], fit.limits(["difference"]), lower, bottom, 3],
-    ]) {
-      parts.push(`<clipPath id="panel${start}"><path d="M${left} ${start}H${right}V${end}H${left}z"/></clipPath>`);
-      parts.push(`<g clip-path="url(#panel${start})">`);
-      for (const { key, colour, style } of traces) {
-        const [values, dots] = [fit.y[key], style === "points"];
-        const outline = fit.resolved(key, style, (right - left) * (dots ? 1 : 2), end - start).map((at, index, kept) => {
-          if (Number.isNaN(values[at])) return "";
-          const point = `${across(fit.x[at])} ${pixel(values[at], limits, end, start)}`;
-          return dots ? `M${point}h.01` : (index && !Number.isNaN(values[kept[index - 1]]) ? "L" : "M") + point;
-        });
-        parts.push(path(outline.join(""), colour, style, key));
-      }
-      parts.push("</g>");
-      for (const value of roundValues(limits, count)) {
-        const level = pixel(value, limits, end, start);
-        parts.push(rule(`M${left} ${level}h-5`), text(left - 8, level + 5, number(value), "end"));
-      }
-      parts.push(`<g transform="translate(20 ${(start + end) / 2}) rotate(-90)">${text(0, 0, label)}</g>`);
-    }
-    fit.ticks.forEach(({ position, colour }, row) => {
-      const places = new Set(position.map((one) => across(fit.placed(one))).filter((at) => at >= left && at <= right));
-      parts.push(path([...places].map((at) => `M${at} ${middle + 6 + 14 * row}v10`).join(""), colour, "solid", "ticks"));
-    });
-    for (const value of roundValues(fit.span, 10)) {
-      parts.push(rule(`M${across(value)} ${bottom}v5`), text(across(value), bottom + 21, number(value)));
-    }
-    parts.push(rule(`M${left} ${top}H${right}V${bottom}H${left}zM${left} ${middle}H${right}M${left} ${lower}H${right}`));
-    parts.push(text((left + right) / 2, bottom + 44, fit.labels[fit.axis]));
-    return `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}" viewBox="0 0 ${width} ${height}"
-font-family="Helvetica, Arial, sans-serif" font-size="15" stroke-linejoin="round">
-<rect width="${width}" height="${height}" fill="#fff"/>\n${parts.join("\n")}\n</svg>\n`;
-  }
-
-  async function save(fit, format) {
-    const svg = publicationFigure(fit);
-    let blob = new Blob([svg], { type: "image/svg+xml" });
-    if (format === "png") {
-      const image = Object.assign(new Image(), { src: `data:image/svg+xml,${encodeURIComponent(svg)}` });
-      await image.decode();
-      const canvas = Object.assign(document.createElement("canvas"), { width: 4 * image.width, height: 4 * image.height });
-      canvas.getContext("2d").drawImage(image, 0, 0, canvas.width, canvas.height);
-      blob = await new Promise((done) => canvas.toBlob(done));
-    }
-    const link = Object.assign(document.createElement("a"), { href: URL.createObjectURL(blob), download: `${fit.file}.${format}` });
-    link.click();
-    setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
-  }
-
   function paint(fit, part, width) {
     const range = (model, [start, end]) => model.setv({ start, end });
     range(part("upper").x_range, fit.span);
     range(part("upper").y_range, fit.heights);
     range(part("lower").y_range, fit.limits(["difference"]));
     range(part("cumulative").y_range, fit.limits(["chi"]));
-    part("intensity").axis_label = SCALES[fit.scale].label + fit.quantity;
+    part("intensity").axis_label = fit.yTitle;
     part("position").axis_label = fit.labels[fit.axis];
     for (const { key, style, visible = true } of [...fit.traces, { key: "difference" }, { key: "chi" }]) {
       const dots = style === "points";
@@ -300,10 +212,13 @@ font-family="Helvetica, Arial, sans-serif" font-size="15" stroke-linejoin="round
     if (section.dataset.fit || section.closest("[hidden]")) return;
     section.dataset.fit = "drawing";
     const [target, fit] = [section.querySelector(".plot"), new Fit(carried(section))];
-    const views = await Bokeh.embed.embed_item(fit.figure, target);
-    const part = (name) => views.roots[0].model.document.get_model_by_name(name);
-    const upper = views.get_one(part("upper"));
+    const models = Bokeh.require("document").Document.from_json(fit.figure.doc);
+    const part = (name) => models.get_model_by_name(name);
     const update = () => paint(fit, part, target.clientWidth);
+    // Filled before they are shown, the panels are laid out and painted once.
+    update();
+    const views = await Bokeh.embed.add_document_standalone(models, target);
+    const upper = views.get_one(part("upper"));
     const look = (span) => (fit.look(span), update());
     const frame = () => {
       const [outer, { left, top, width, height }] = [upper.el.getBoundingClientRect(), upper.frame.bbox];
@@ -322,7 +237,8 @@ font-family="Helvetica, Arial, sans-serif" font-size="15" stroke-linejoin="round
     connectDragging(target, fit, frame, () => mode, update, () => listRegions(section, fit, update));
     section.querySelectorAll("[data-trace]").forEach((box, index) =>
       box.addEventListener("change", () => ((fit.traces[index].visible = box.checked), look(fit.span))));
-    for (const button of section.querySelectorAll("[data-export]")) button.addEventListener("click", () => save(fit, button.dataset.export));
+    const figure = () => fitFigure(fit, Boolean(section.querySelector("[data-inset]:checked")));
+    for (const button of section.querySelectorAll("[data-export]")) button.addEventListener("click", () => saveFigure(figure(), fit.file, button.dataset.export));
     section.querySelector("[data-show-all]").addEventListener("click", () => look(fit.whole));
     target.addEventListener("dblclick", () => look(fit.whole));
     target.addEventListener("keydown", (event) => {
@@ -332,7 +248,6 @@ font-family="Helvetica, Arial, sans-serif" font-size="15" stroke-linejoin="round
       look(fit.span.map((end, side) => end + (moves[side] * (fit.span[1] - fit.span[0])) / 4));
     });
     drawn.push(fit);
-    update();
     await upper.ready;
     section.dataset.fit = "drawn";
   }
@@ -357,6 +272,8 @@ font-family="Helvetica, Arial, sans-serif" font-size="15" stroke-linejoin="round
     select.addEventListener("change", show);
     section.querySelector(".trend").addEventListener("dblclick", showAll);
     show();
+    const variable = section.querySelector(".axis-label");
+    offerBokehPlot(variable, views.roots[0], () => ({ x: variable.textContent, y: select.value }));
     section.dataset.series = "drawn";
   }
 
@@ -368,8 +285,11 @@ font-family="Helvetica, Arial, sans-serif" font-size="15" stroke-linejoin="round
     });
   }
 
-  function drawFigure(section) {
-    Bokeh.embed.embed_item(carried(section), section.querySelector("div[id]").id).then(() => (section.dataset.figure = "drawn"));
+  async function drawFigure(section) {
+    const target = section.querySelector("div[id]");
+    const views = await Bokeh.embed.embed_item(carried(section), target.id);
+    offerBokehPlot(target, views.roots[0]);
+    section.dataset.figure = "drawn";
   }
 
   Bokeh.set_log_level("warn");

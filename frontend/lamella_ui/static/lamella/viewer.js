@@ -162,10 +162,10 @@ window.LamellaViewer = (() => {
       return this.view.map((row) => row[0] * x + row[1] * y + row[2] * z);
     }
 
-    draw(time) {
+    draw(time, ratio = window.devicePixelRatio || 1) {
       const { canvas, scene } = this, width = canvas.clientWidth, height = canvas.clientHeight;
       if (!width || !height) return;
-      const ratio = window.devicePixelRatio || 1, pen = canvas.getContext("2d");
+      const pen = canvas.getContext("2d");
       [canvas.width, canvas.height] = [Math.round(width * ratio), Math.round(height * ratio)];
       pen.scale(ratio, ratio);
       if (!this.points.length) return;
@@ -253,8 +253,16 @@ window.LamellaViewer = (() => {
     viewers.get(element).load(scene);
   }
 
+  // Hands `use` the canvas, drawn with `ratio` pixels to each of the page's.
+  function enlarged(element, ratio, use) {
+    const viewer = viewers.get(element);
+    viewer.draw(performance.now(), ratio);
+    use(viewer.canvas);
+    viewer.request();
+  }
+
   for (const script of document.querySelectorAll("[data-scene] > script")) {
     show(script.parentElement, JSON.parse(script.textContent));
   }
-  return { show };
+  return { show, enlarged };
 })();
