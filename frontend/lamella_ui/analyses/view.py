@@ -14,6 +14,23 @@ from lamella_ui.components.links import PageLinks
 from lamella_ui.components.phases import phase_cards
 from lamella_ui.components.refinement import refinement_html, refinement_lines
 
+_TITLES = {
+    "repeats": "Repeat an ensemble fit",
+    "series": "Fit a series",
+    "modes": "List distortion modes",
+    "rigid-units": "Find rigid unit modes",
+    "compare": "Compare models",
+    "section": "Draw reciprocal space",
+    "mode-search": "Find distortion modes",
+    "magnetic-search": "Find the magnetic structure",
+    "subgroup-search": "Find the space group",
+    "identify": "Identify phases",
+    "identify-batch": "Identify phases in many patterns",
+    "surface": "Map an Rwp surface",
+    "fault-search": "Find faults",
+}
+"""In a user's words. Any other analysis is called by its `kind`."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class WorkbenchForm:
@@ -30,7 +47,7 @@ def form_from_schema(section: type[Section]) -> WorkbenchForm:
     """The section's docstring is the description, and those of its keys are the hints."""
     schema = section.model_json_schema()
     kind = schema["properties"]["kind"]["const"]
-    title = kind.replace("-", " ").capitalize()
+    title = _TITLES.get(kind, kind.replace("-", " ").capitalize())
     return WorkbenchForm(kind=kind, title=title, description=schema.get("description", ""), schema=schema)
 
 

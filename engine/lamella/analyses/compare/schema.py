@@ -23,7 +23,7 @@ class CompareSection(Section):
 
     kind: Literal["compare"]
     models: Annotated[dict[Name, RivalSection], Field(min_length=2, max_length=50)]
-    """The models by name, such as {"faulted": {}, "ideal": {"fix": {"pa": 0}}, "other": {"file": "other.yaml"}}."""
+    """The models by name. Each is this model or another, perhaps with some named parameters held."""
     automatic: StrictBool = True
     """Whether to free background, peak position, cell and peak width unasked. Scale factors are always freed."""
     plan: Literal["expert", "basic"] = "basic"

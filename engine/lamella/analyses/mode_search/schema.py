@@ -29,7 +29,7 @@ class ModeSearchSection(Section):
     target: Annotated[str, Field(min_length=1, max_length=4096)] | None = None
     """A CIF of the distorted structure, to be matched in place of the patterns."""
     mask: Annotated[list[Text], Field(max_length=1000), BeforeValidator(_listed)] = Field(default_factory=list)
-    """Modes, irreps or parent sites that stay off, such as ["R5+", "X5-.O.*"]."""
+    """Modes, irreps or parent sites that stay off, such as R5+ or X5-.O.*."""
     penalty: Annotated[
         Annotated[list[Annotated[Constant, Field(gt=0)]], Field(min_length=1, max_length=50)] | None,
         BeforeValidator(_listed),

@@ -20,7 +20,7 @@ class ReciprocalSection(Section):
     reach: Annotated[int, Field(ge=1, le=30, strict=True)] = 3
     """The section's running index goes from −reach to reach."""
     rods: Annotated[list[tuple[Index, Index]], Field(max_length=12)] = Field(default_factory=list)
-    """The [h, k] of each rod to plot, such as [[1, 0], [1, 1]]; by default three of the section's."""
+    """The h and k of each rod to plot; by default three of the section's."""
     l_range: tuple[Constant, Constant] = (-3.0, 3.0)
     """The first and last l."""
     points: Annotated[int, Field(ge=2, le=20_001, strict=True)] = 1201

@@ -23,7 +23,7 @@ class SeriesSection(FittingSection):
     kind: Literal["series"]
     patterns: Annotated[list[SeriesStep], Field(min_length=1, max_length=5000)]
     variable: Name = "step"
-    """What `at` means, as a label for plots."""
+    """What varies, with its unit, as a label for plots."""
     temperatures: Literal["auto", "headers", "names", "none"] = "auto"
     """Where a step with no value takes its temperature: from the file's header, or from a name such as 300K.xy."""
     chained: StrictBool = True

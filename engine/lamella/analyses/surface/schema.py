@@ -28,7 +28,7 @@ class SurfaceSection(Section):
 
     kind: Literal["surface"]
     axes: Annotated[dict[Name, Span], Field(min_length=1, max_length=6), AfterValidator(_checked_axes)]
-    """Start, stop and number of points for each parameter, such as {"pa": [0, 0.1, 8], "pb": [0, 0.1, 8]}."""
+    """For each parameter, its first value, its last value and the number of points."""
     optimiser: Literal["none", "downhill", "least-squares"] = "none"
     """Also seeks the minimum from random starts, and draws the paths on the surface."""
     starts: Annotated[int, Field(ge=1, le=200, strict=True)] = 10

@@ -1,7 +1,8 @@
 // The layer builder: a template or a CIF cut along a plane, and a list of faults.
 import { button, byId, dropZone, field, fields, h, input, parsed, patch, select, short, toggle } from "./dom.js";
 import { sideView } from "./side-view.js";
-import { apply, enqueue, filesOf, hashes, post, problemsOf, start, upload } from "./store.js";
+import { presentFaults, REBUILDING_NOTE } from "./stack-recipe.js";
+import { apply, at, enqueue, filesOf, hashes, post, problemsOf, start, upload } from "./store.js";
 
 const MOST_GAPS = 12, LEAST_GAP = 0.2;
 const dialog = byId("builder");
@@ -15,6 +16,20 @@ export function openBuilder({ file, replaces }) {
   plan = { replaces, replaced: file, plane: [0, 0, 1], faults: [] };
   choose(file ? { file } : { template: start.templates[0].name });
   dialog.showModal();
+}
+
+function reopenBuilder(phase) {
+  const built = at(["phases", phase, "built"]);
+  plan = { rebuild: phase, file: built.file, template: built.template, plane: [...(built.plane ?? [0, 0, 1])], faults: presentFaults(phase) };
+  cut(built.cuts ?? null);
+  dialog.showModal();
+}
+
+/** Null for a phase that the builder did not make. */
+export function reopenButton(phase) {
+  const built = at(["phases", phase, "built"]);
+  if (!built?.file && !start.templates.some(({ name }) => name === built?.template)) return null;
+  return button("Edit in the builder", () => enqueue(() => reopenBuilder(phase)));
 }
 
 function choose({ file, template: name }) {
@@ -57,7 +72,7 @@ function finish() {
   return enqueue(async () => {
     const layers = plan.file ? { file: plan.file, plane: plan.plane, cuts: plan.cuts } : { template: plan.template };
     const replaced = plan.file && plan.file === plan.replaced ? plan.replaces() : {};
-    await apply({ ...replaced, add: { layers, faults: plan.faults } }).then(() => dialog.close(), complain);
+    await apply({ ...replaced, add: { layers, faults: plan.faults, rebuild: plan.rebuild } }).then(() => dialog.close(), complain);
     plan.busy = false;
     render();
   });
@@ -98,7 +113,7 @@ function faultForm(fault, index) {
       return field(label, select([["", "Any"], ...plan.layering.layers.map(({ name }) => [name, name])], fault.layer ?? "", (name) => (fault.layer = name)));
     }
     const value = fault[key] ?? usual;
-    const shown = Array.isArray(value) ? value.map((part) => (typeof part === "number" ? short(part) : part)).join(", ") : value;
+    const shown = Array.isArray(value) ? value.map((part) => (typeof part === "number" ? short(part) : part)).join(", ") : typeof value === "number" ? short(value) : value;
     return field(label, input(shown, (text) => (fault[key] = Array.isArray(usual) ? text : parsed(text))));
   };
   const remove = () => {
@@ -134,7 +149,8 @@ function render() {
         Object.entries(start.fault_kinds).map(([kind, { title, description }]) => button(title, add(kind), { title: description })))),
       offers.length > 0 && field("Allowed by the layer's pseudo-symmetry", offered),
       plan.faults.length ? plan.faults.map(faultForm) : h("p", { class: "quiet" }, "With no faults, the stack is the perfect crystal."))),
+    plan.rebuild && h("p", { class: "hint" }, REBUILDING_NOTE),
     h("p", { class: "notice error", role: "alert", hidden: !plan.error }, plan.error),
     h("div", { class: "actions ending" }, button("Cancel", () => dialog.close(), { class: null }),
-      button("Add the stack", finish, { class: "primary", disabled: plan.busy || Boolean(plan.file && !plan.layering) })));
+      button(plan.rebuild ? "Update the stack" : "Add the stack", finish, { class: "primary", disabled: plan.busy || Boolean(plan.file && !plan.layering) })));
 }
