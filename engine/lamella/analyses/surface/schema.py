@@ -16,7 +16,7 @@ Span = tuple[Constant, Constant, Annotated[int, Field(strict=True)]]
 def _checked_axes(axes: dict[str, Span]) -> dict[str, Span]:
     for name, (start, stop, points) in axes.items():
         if points < 2 or start >= stop:
-            raise ValueError(f"{name} needs [start, stop, points], with start below stop and at least 2 points")
+            raise ValueError(f"the axis {name} must run from a lower to a higher value, with at least 2 points")
     count = math.prod(points for _, _, points in axes.values())
     if count > MOST_POINTS:
         raise ValueError(f"the grid has {count:,} points, and may have {MOST_POINTS:,}")

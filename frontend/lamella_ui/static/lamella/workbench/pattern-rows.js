@@ -45,7 +45,8 @@ function fileCells(path, label) {
     const more = { ...bound([...path, key]), "aria-label": `${label} ${key}` };
     return select(options, at([...path, key]) ?? "", (/** @type {string} */ value) => write(path, key, value), more);
   };
-  return [choice("file", filesOf("pattern")), choice("bank", [["", "The first"], ...banks.map((bank) => [bank, bank])])];
+  const bankOptions = [["", "The first"], ...banks.map((bank) => [bank, bank])];
+  return [choice("file", filesOf("pattern")), choice("bank", bankOptions)];
 }
 
 /**

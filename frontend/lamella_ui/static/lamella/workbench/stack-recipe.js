@@ -36,4 +36,4 @@ export function presentFaults(phase) {
 }
 
 export const REBUILDING_NOTE = "Refined values are kept where they still apply. Another source, plane or cut starts "
-  + "the layers afresh, and a newly turned layer their atoms. Transitions that were added outside the builder are lost.";
+  + "the layers afresh, and a newly turned layer their atoms. Transitions added outside the builder are lost.";
