@@ -1,4 +1,4 @@
-"""The record of what the expert plan chose, as the written model holds it."""
+"""The record of what a plan chose, as the written model holds it."""
 
 from lamella.fit.refinement import Fit
 from lamella.parameters.chosen import ChosenSection
@@ -28,6 +28,21 @@ def chosen_keys(fit: Fit) -> Changes:
     rwp = float(f"{fit.stages[-1].rwp:.6g}")
     chosen = ChosenSection(rwp=rwp, free=free_names, held=held, pinned=fit.objective.setup.registry.pinned)
     return {("chosen",): chosen.model_dump(exclude_defaults=True)}
+
+
+def significant_keys(fit: Fit) -> Changes:
+    """The terms that the basic plan found significant. At their refined values they would not be so a second time."""
+    registry = fit.objective.setup.registry
+    if fit.is_expert:
+        return {}
+    free = [registry.parameters[index] for index in fit.objective.free]
+    names = [
+        parameter.name
+        for parameter in free
+        if parameter.name in registry.significant_before
+        or (parameter.freedom is Freedom.OPTIONAL and parameter.stage > Stage.BACKGROUND)
+    ]
+    return {("chosen",): {"free": names}} if names else {}
 
 
 def _series_of(name: str) -> str:

@@ -29,5 +29,11 @@ class PlanChoice:
     watches_atoms: bool
     chosen: ChosenSection | None
 
+    @property
+    def significant_before(self) -> list[str]:
+        """For the basic plan, the terms that an earlier run of it freed. Only the expert plan's record has an Rwp."""
+        is_basic = self.watches_atoms and not self.expert
+        return self.chosen.free if is_basic and self.chosen and self.chosen.rwp is None else []
+
 
 NO_PLAN = PlanChoice(expert=False, watches_atoms=False, chosen=None)

@@ -109,6 +109,7 @@ class Registry:
         self.watches_atoms = fitting and plan.watches_atoms
         """Whether atoms that are not marked get parameters too, for the plan to free or the uncertainties to cover."""
         self.chosen = plan.chosen if self.expert else None
+        self.significant_before = plan.significant_before if self.automatic else ()
         self.real_space = False
         """Whether a pattern is a G(r)."""
         self.parameters: list[Parameter] = []
@@ -152,6 +153,8 @@ class Registry:
 
     def _as_chosen(self, name: str, freedom: Freedom) -> Freedom:
         """What an earlier run of the plan chose is where this one starts."""
+        if freedom is Freedom.OPTIONAL and name in self.significant_before:
+            return Freedom.AUTOMATIC
         if self.chosen is None or freedom in (Freedom.MARKED, Freedom.FIXED):
             return freedom
         if name in self.chosen.free:

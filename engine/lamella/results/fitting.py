@@ -1,10 +1,11 @@
 """One refinement, from a model to its outcome."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from lamella.fit.choices import chosen_keys
+from lamella.fit.choices import chosen_keys, significant_keys
 from lamella.fit.curves import Curves
 from lamella.fit.estimates import Estimates
 from lamella.fit.finding import Finding
@@ -39,13 +40,19 @@ _USUAL_ITERATIONS = 100
 """The default of the key `iterations`, for the analyses that lack it."""
 
 
-def fit_once(model: Model, progress: Report, seed: list[int] | None = None) -> FitOutcome:
-    """With a `seed`, the marked parameters start from random values."""
+def fit_once(model: Model, progress: Report, seed: list[int] | None = None, is_step: bool = False) -> FitOutcome:
+    """With a `seed`, the marked parameters start from random values.
+
+    `is_step` is for a fit that a user goes on from: its model records what the basic plan freed, too.
+    """
     setup = build(model)
     start = None if seed is None else random_start(setup.registry, np.random.default_rng(seed))
     iterations = getattr(model.section.analysis, "iterations", _USUAL_ITERATIONS)
     fit = refine(setup, progress, iterations, start)
-    return outcome_of(Estimates(fit))
+    outcome = outcome_of(Estimates(fit))
+    if is_step and (record := significant_keys(fit)):
+        return replace(outcome, model=edit_yaml(outcome.model, record))
+    return outcome
 
 
 def outcome_of(estimates: Estimates) -> FitOutcome:

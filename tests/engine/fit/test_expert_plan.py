@@ -60,7 +60,8 @@ def test_the_basic_plan_holds_that_b_and_the_uncertainty_covers_its_bias(mixture
     rutile = result.summary["phases"][0]
     error = abs(rutile["weight_percent"] - RUTILE_WEIGHT)
     assert added(result) == []
-    assert "chosen" not in result.model_text
+    assert "rutile.b" not in result.model_text
+    assert run_again(result).summary["parameters"].keys() >= result.summary["parameters"].keys()
     assert error > 5 * rutile["weight_percent_esd"]
     assert 0.3 < error / rutile["weight_percent_uncertainty"] < 2
 

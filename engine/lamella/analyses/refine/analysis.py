@@ -52,9 +52,9 @@ class Refine(Analysis[RefineStart, FitOutcome | ImpossibleStart]):
 
     def work(self, model: Model, item: RefineStart, progress: Report) -> FitOutcome | ImpossibleStart:
         if item.start == 0:
-            return fit_once(model, progress)
+            return fit_once(model, progress, is_step=True)
         try:
-            return fit_once(model, progress, [section_of(model, RefineSection).seed, item.start])
+            return fit_once(model, progress, [section_of(model, RefineSection).seed, item.start], is_step=True)
         except InputError:
             return ImpossibleStart()
 
