@@ -90,7 +90,38 @@ def slider():
         return float(np.median([page.evaluate(SLIDE, share) for share in np.linspace(0.55, 0.95, 21).tolist()])) / 1000
 
 
+STEP = """async () => {
+    const bench = document.querySelector('#bench');
+    const started = performance.now();
+    document.querySelector('#run').click();
+    while (bench.dataset.step === 'running') await new Promise(requestAnimationFrame);
+    await new Promise(requestAnimationFrame);
+    return performance.now() - started;
+}"""
+
+
+def step_overhead():
+    """The median of nine steps on a mixture, less the seconds that the worker spent on the fit itself.
+
+    A step lasts from the press of Refine until the curves, the findings and the refined values are painted.
+    """
+    with serving(workers=1) as site, sync_playwright() as playwright:
+        page = playwright.chromium.launch(
+            executable_path=shutil.which("chromium") or shutil.which("chromium-browser")
+        ).new_page(viewport={"width": 1440, "height": 900})
+        page.goto(site.link)
+        page.goto(f"{site.address}/workbench/?example=rutile-corundum")
+        page.locator("#rwp", has_text="%").wait_for(timeout=300_000)
+        waits = [page.evaluate(STEP) / 1000 for _ in range(10)]
+        run = page.get_by_role("link", name="Full result").get_attribute("href").split("/")[-2]
+        steps = page.request.get(f"{site.address}/api/v1/runs/{run}/steps/").json()
+        assert {step["state"] for step in steps} == {"done"}
+        overheads = [wait - step["seconds"] for wait, step in zip(waits, steps, strict=True)]
+        return float(np.median(overheads[1:]))
+
+
 CASES = [
+    Case("step", "Page: from pressing Refine to the new fit, less the calculation", step_overhead, 0.5),
     Case("slider", "Page: a slider redraws the diamond example", slider, 0.2),
     Case("result-page", "Page: a result with 60,000 points is drawn and zoomed once", result_page, 1.5),
 ]

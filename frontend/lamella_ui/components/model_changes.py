@@ -94,6 +94,9 @@ def _phrases(difference: Difference, owners: ParameterOwners) -> Iterator[str]:
     label = _label(path, owners)
     if path[0] in _OWNER_WORDS and len(path) == 2:
         yield f"{'Removed' if after is None else 'Added'} the {_OWNER_WORDS[str(path[0])]} {path[1]}"
+    elif path[-1] == "kind":
+        if len(path) > 2:
+            yield f"Made {_label(path[:-1], owners)} of the kind {after}"
     elif len(path) == 3 and path[-1] in ("refine", "exclude"):
         yield from _list_phrases(difference, _of_owner(path, owners))
     elif after is None:
@@ -125,4 +128,4 @@ def change_phrases(before: Mapping[str, object], after: Mapping[str, object]) ->
     if _section(before, "analysis").get("kind", "refine") != _section(after, "analysis").get("kind", "refine"):
         ignored.add("analysis")
     found = [difference for difference in differences(before, after) if difference.path[0] not in ignored]
-    return [phrase for difference in found if difference.path[-1] != "kind" for phrase in _phrases(difference, owners)]
+    return [phrase for difference in found for phrase in _phrases(difference, owners)]
