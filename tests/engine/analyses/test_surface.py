@@ -131,7 +131,7 @@ def test_a_minimum_beyond_the_grid_gets_a_warning_and_any_parameter_can_be_an_ax
     ("axes", "message"),
     [
         ({"pc": [0, 1, 3]}, "no parameter 'pc'"),
-        ({"pa": [1, 0, 3]}, "start below stop"),
+        ({"pa": [1, 0, 3]}, "from a lower to a higher value"),
         ({"pa": [0, 1, 1]}, "at least 2 points"),
         ({"pa": [0, 1, 100], "pb": [0, 1, 100]}, "10,000 points"),
         ({"pa": [2, 3, 3]}, "outside the limits"),
