@@ -10,7 +10,7 @@ from django.urls import get_resolver, reverse
 
 from lamella_web.accounts.models import Token
 from lamella_web.jobs.models import Run
-from lamella_web.projects import sharing
+from lamella_web.projects import saved_drafts, sharing
 from lamella_web.server import views as server_views
 from support.findings import add_findings
 
@@ -39,6 +39,9 @@ try-finding       POST    in  404 403 302 302 404
 try-fault         POST    in  404 403 400 400 404
 search-again      POST    in  404 403 400 400 404
 delete-run        POST    in  404 403 302 302 404
+describe-run      POST    in  404 403 302 302 404
+star-run          POST    in  404 403 302 302 404
+delete-draft      POST    in  404 403 302 302 404
 projects          GET     in  200 200 200 200 200
 projects          POST    in  302 302 302 302 302
 import-project    POST    in  302 302 302 302 302
@@ -70,6 +73,7 @@ health            GET     200 200 200 200 200 200
 api:runs          GET     401 200 200 200 200 200
 api:runs          POST    401 404 403 201 201 404
 api:run           GET     401 404 200 200 200 404
+api:run           PATCH   401 404 403 200 200 404
 api:run           DELETE  401 404 403 204 204 404
 api:cancel        POST    401 404 403 200 200 404
 api:repeat        POST    401 404 403 201 201 404
@@ -102,6 +106,11 @@ api:draft         POST    401 404 403 200 200 404
 api:layers        POST    401 404 403 400 400 404
 api:preview       POST    401 404 403 200 200 404
 api:run-draft     POST    401 404 403 201 201 404
+api:saved-drafts  GET     401 404 200 200 200 404
+api:saved-drafts  POST    401 404 403 201 201 404
+api:saved-draft   GET     401 404 200 200 200 404
+api:saved-draft   PUT     401 404 403 200 200 404
+api:saved-draft   DELETE  401 404 403 204 204 404
 api:import        POST    401 201 201 201 201 201
 api:account       GET     401 200 200 200 200 200
 api:password      POST    401 409 409 409 409 409
@@ -148,6 +157,7 @@ def test_every_route_and_method_answers_as_the_table_says(
     for name, role in {"viewer": "viewer", "editor": "editor", "other": "viewer"}.items():
         sharing.share(project, name, role)
     values = {"user_id": users["other"].pk, "token_id": owner.tokens.get().pk, "secret": "unknown"}
+    values["draft_id"] = saved_drafts.create(project, owner, saved_drafts.DraftContent("", {}, "Unpublished")).pk
     secret = Token.issue(users[person], "walk") if person in users else None
     archive = api.get(f"/api/v1/projects/{project.pk}/export.zip").getvalue()
     digest = done.uploads()["diamond.xy"].digest
@@ -169,6 +179,9 @@ def test_every_route_and_method_answers_as_the_table_says(
         body = {"project": str(project.pk), "name": "Named", "role": "editor", "new": PASSWORD, "again": PASSWORD}
         body["username"] = "other" if name in ("share", "api:members") else "newcomer"
         body |= {"text": diamond["model.yaml"].decode(), "files": {"diamond.xy": digest}, "finding": 1}
+        body |= {"revision": 1, "starred": "true"}
+        if name == "api:run":
+            body = {"starred": True}
         if method == "GET" and name == "compare":
             return client.get(url, {"a": done.pk, "b": done.pk})
         if method == "GET":

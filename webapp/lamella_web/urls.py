@@ -3,7 +3,7 @@
 from django.contrib.auth.views import LogoutView
 from django.urls import include, path
 
-from lamella_web.pages import accounts, compare, faults, manual, projects, runs
+from lamella_web.pages import accounts, compare, faults, manual, projects, run_labels, runs
 from lamella_web.pages.identify import identify
 from lamella_web.pages.search_again import search_again
 from lamella_web.pages.workbench import workbench
@@ -30,6 +30,8 @@ urlpatterns = [
     path("runs/<uuid:pk>/try-fault/", faults.try_fault, name="try-fault"),
     path("runs/<uuid:pk>/search-again/", search_again, name="search-again"),
     path("runs/<uuid:pk>/delete/", runs.delete_run, name="delete-run"),
+    path("runs/<uuid:pk>/describe/", run_labels.describe_run, name="describe-run"),
+    path("runs/<uuid:pk>/star/", run_labels.star_run, name="star-run"),
     path("projects/", projects.project_list, name="projects"),
     path("projects/import/", projects.import_project, name="import-project"),
     path("projects/<uuid:pk>/", projects.project_page, name="project"),
@@ -37,6 +39,7 @@ urlpatterns = [
     path("projects/<uuid:pk>/delete/", projects.delete, name="delete-project"),
     path("projects/<uuid:pk>/members/", projects.share, name="share"),
     path("projects/<uuid:pk>/members/<int:user_id>/remove/", projects.unshare, name="unshare"),
+    path("projects/<uuid:pk>/drafts/<uuid:draft_id>/delete/", projects.delete_draft, name="delete-draft"),
     path("sign-in/", accounts.password_sign_in, name="sign-in"),
     path("sign-in/<str:secret>/", accounts.sign_in, name="sign-in-link"),
     path("sign-out/", LogoutView.as_view(), name="sign-out"),

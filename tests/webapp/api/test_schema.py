@@ -20,6 +20,7 @@ from schemathesis.specs.openapi.checks import (
 )
 
 from lamella_web.accounts.models import Token, User
+from lamella_web.projects import saved_drafts
 from lamella_web.projects.archives import export_project
 from support.findings import add_findings
 
@@ -72,6 +73,8 @@ def test_generated_requests_meet_no_fault_and_no_breach_of_the_schema(applicatio
             f"POST /api/v1/projects/{{id}}/{route}/": {"text": simulation.decode()}
             for route in ("draft", "preview", "runs")
         },
+        "POST /api/v1/projects/{id}/drafts/": {"text": "format: 1"},
+        "PUT /api/v1/projects/{id}/drafts/{draft_id}/": {"text": "format: 1", "revision": 1},
         "POST /api/v1/runs/": {"files": [simulation]},
         "POST /api/v1/runs/{id}/try/": {"finding": 1},
         "POST /api/v1/imports/": {"archive": archive},
@@ -80,6 +83,7 @@ def test_generated_requests_meet_no_fault_and_no_breach_of_the_schema(applicatio
         "POST /api/v1/projects/{id}/members/": {"username": "colleague", "role": "editor"},
         "POST /api/v1/examples/{name}/run/": {"project": str(done.project_id)},
     }
+    draft = saved_drafts.create(done.project, owner, saved_drafts.DraftContent("", {}))
     succeeded = set()
 
     def real_parameters(path):
@@ -87,6 +91,7 @@ def test_generated_requests_meet_no_fault_and_no_breach_of_the_schema(applicatio
             "id": str(done.project_id if "/projects/" in path else done.pk),
             "name": "diamond" if "/examples/" in path else "model.yaml",
             "other": str(done.pk),
+            "draft_id": str(draft.pk),
             "user_id": colleague.pk,
             "token_id": Token.find(secret).pk,
         }

@@ -119,7 +119,7 @@ def test_names_that_are_paths_and_records_that_make_no_sense_are_refused(members
     ]:
         changed = json.dumps({**manifest, "runs": [first, {**second, **change}]})
         refused(packed({**members, "project.json": changed, "runs/1/../../escaped": b"text"}), cause)
-    refused(packed({**members, "project.json": json.dumps({**manifest, "format": 2})}), "newer release")
+    refused(packed({**members, "project.json": json.dumps({**manifest, "format": 3})}), "newer release")
     refused(packed({**members, "project.json": json.dumps({**manifest, "name": " \n"})}), "needs a name")
 
 

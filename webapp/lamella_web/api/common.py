@@ -52,8 +52,9 @@ def page_of(serializer: SerializerClass) -> Any:
     return inline_serializer(serializer.__name__.replace("Serializer", "Page"), fields, many=False)
 
 
-def paged(request: Request, serializer: SerializerClass, instances: Any) -> Response:
+def paged(request: Request, serializer: SerializerClass, instances: Any, page_size: int | None = None) -> Response:
     pages = PageNumberPagination()
+    pages.page_size = page_size or pages.page_size
     page = pages.paginate_queryset(instances, request)
     return pages.get_paginated_response(serializer(page, many=True, context={"request": request}).data)
 

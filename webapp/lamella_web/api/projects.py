@@ -92,7 +92,7 @@ def member(request: Request, pk: UUID, user_id: int) -> Response:
 @extend_schema(responses=FILE)
 @api_view(["GET"])
 def export(request: Request, pk: UUID) -> FileResponse:
-    """The project's finished runs with all their files, as one zip archive."""
+    """The project's finished runs and its drafts with all their files, as one zip archive."""
     project = sharing.project_for(user_of(request), pk)
     return download(archives.export_project(project), f"{slugify(project.name) or 'project'}.lamella.zip")
 

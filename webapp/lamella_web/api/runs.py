@@ -20,15 +20,19 @@ from rest_framework.reverse import reverse
 import lamella
 from lamella import InputError
 from lamella_web.accounts.requests import user_of
-from lamella_web.api.common import FILE, NOTHING, PAGE, download, page_of, paged, respond, validated
+from lamella_web.api.common import FILE, NOTHING, PAGE, Text, download, page_of, paged, respond, validated
+from lamella_web.api.run_search import FILTERS, RunSearchSerializer, search_of
 from lamella_web.errors import Conflict
 from lamella_web.jobs import lifecycle
-from lamella_web.jobs.models import TITLE_LENGTH, LogLine, Run, State
+from lamella_web.jobs.models import NOTE_LENGTH, TITLE_LENGTH, LogLine, Run, State
 from lamella_web.jobs.submission import Submission, submit
-from lamella_web.projects import run_access
+from lamella_web.projects import run_access, run_lists
 from lamella_web.projects.models import Project, Role
 from lamella_web.projects.sharing import project_for
 from lamella_web.projects.uploads import read_uploads
+
+_LARGEST_PAGE = 500
+"""Runs in one answer. A judgement: ten usual pages, which are still quick to send."""
 
 
 class DestinationSerializer(serializers.Serializer[Any]):
@@ -52,9 +56,14 @@ class FindingChoiceSerializer(serializers.Serializer[Any]):
     finding = serializers.IntegerField(help_text="Its index in the result's `findings`, counted from 0.")
 
 
-class FilterSerializer(serializers.Serializer[Any]):
-    project = serializers.UUIDField(required=False)
-    state = serializers.ChoiceField(State.values, required=False)
+class PageSizeSerializer(serializers.Serializer[Any]):
+    page_size = serializers.IntegerField(required=False, min_value=1, max_value=_LARGEST_PAGE)
+
+
+class LabelsSerializer(serializers.Serializer[Any]):
+    title = Text(required=False, max_length=TITLE_LENGTH)
+    note = Text(required=False, allow_blank=True, max_length=NOTE_LENGTH)
+    starred = serializers.BooleanField(required=False)
 
 
 class ExampleSerializer(serializers.Serializer[Any]):
@@ -94,6 +103,7 @@ class RunSerializer(serializers.ModelSerializer[Run]):
             *("id", "url", "page", "project", "author", "parent", "title", "model_file", "data_file"),
             *("analysis", "seed", "version", "created", "started", "finished"),
             *("state", "stage", "fraction", "iteration", "rwp", "problems"),
+            *("root", "note", "starred"),
         )
         # Every answer has every field, which the schema would otherwise not promise of those with a default.
         extra_kwargs: ClassVar = {name: {"required": True} for name in fields if name != "id"}
@@ -141,17 +151,32 @@ def submitted(request: Request, project: Project, submission: Submission) -> Res
     return respond(request, RunDetailSerializer, run, 201)
 
 
+def _list_runs(request: Request) -> Response:
+    for name, values in request.query_params.lists():
+        if name not in (*FILTERS, "page", "page_size", "format"):
+            raise InputError(f"Runs have no filter {name!r}. Choose from {', '.join(FILTERS)}, page and page_size.")
+        if len(set(values)) > 1:
+            raise InputError(f"{name}: Give only one value.")
+    query = request.query_params.dict()
+    # Release 0.1 takes an empty value of these two for none.
+    search = search_of({name: value for name, value in query.items() if value or name not in ("project", "state")})
+    page_size = validated(PageSizeSerializer, query).get("page_size")
+    return paged(request, RunSerializer, run_lists.found(Run.open_to(user_of(request)), search), page_size)
+
+
 @extend_schema(
-    methods=["GET"], operation_id="runs_list", parameters=[PAGE, FilterSerializer], responses=page_of(RunSerializer)
+    methods=["GET"],
+    operation_id="runs_list",
+    parameters=[PAGE, PageSizeSerializer, RunSearchSerializer],
+    responses=page_of(RunSerializer),
 )
 @extend_schema(methods=["POST"], request=SubmissionSerializer, parameters=[IDEMPOTENCY_KEY], responses=NEW_RUN)
 @api_view(["GET", "POST"])
 @parser_classes([MultiPartParser])
 def runs(request: Request) -> Response:
-    """Runs, newest first. A submission is checked before it is queued."""
+    """Runs, by default all and the newest first. A submission is checked before it is queued."""
     if request.method != "POST":
-        chosen = Run.open_to(user_of(request)).filter(**validated(FilterSerializer, request.query_params))
-        return paged(request, RunSerializer, chosen)
+        return _list_runs(request)
     choices = validated(SubmissionSerializer, request.data)
     project = project_for(user_of(request), choices.pop("project", None), Role.EDITOR)
     contents, problems = read_uploads(choices.pop("files"))
@@ -161,14 +186,21 @@ def runs(request: Request) -> Response:
 
 
 @extend_schema(methods=["GET"], responses=RunDetailSerializer)
+@extend_schema(methods=["PATCH"], request=LabelsSerializer, responses=RunDetailSerializer)
 @extend_schema(methods=["DELETE"], responses=NOTHING)
-@api_view(["GET", "DELETE"])
+@api_view(["GET", "PATCH", "DELETE"])
 def run(request: Request, pk: UUID) -> Response:
-    """A run with its progress or result. Only a finished one can be deleted."""
-    if request.method != "DELETE":
-        return respond(request, RunDetailSerializer, run_access.run_for(user_of(request), pk))
-    run_access.delete(run_access.run_for(user_of(request), pk, Role.EDITOR))
-    return Response(status=204)
+    """A run with its progress or result. An editor can change its title, note and star, or delete a finished one."""
+    chosen = run_access.run_for(user_of(request), pk, Role.VIEWER if request.method == "GET" else Role.EDITOR)
+    if request.method == "DELETE":
+        run_access.delete(chosen)
+        return Response(status=204)
+    if request.method == "PATCH":
+        labels = validated(LabelsSerializer, request.data)
+        if fixed := sorted(set(request.data) - set(labels)):
+            raise InputError(f"Only a run's title, note and starred can be changed, and not {', '.join(fixed)}.")
+        run_access.label(chosen, **labels)
+    return respond(request, RunDetailSerializer, chosen)
 
 
 @extend_schema(request=None, responses=RunDetailSerializer)

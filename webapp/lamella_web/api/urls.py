@@ -1,7 +1,7 @@
 from django.urls import path
 from drf_spectacular.views import SpectacularJSONAPIView, SpectacularSwaggerSplitView
 
-from lamella_web.api import accounts, projects, runs, steps, watching, workbench
+from lamella_web.api import accounts, drafts, projects, runs, steps, watching, workbench
 
 app_name = "api"
 
@@ -35,6 +35,8 @@ urlpatterns = [
     path("projects/<uuid:pk>/layers/", workbench.layers, name="layers"),
     path("projects/<uuid:pk>/preview/", workbench.trial, name="preview"),
     path("projects/<uuid:pk>/runs/", workbench.run_draft, name="run-draft"),
+    path("projects/<uuid:pk>/drafts/", drafts.drafts, name="saved-drafts"),
+    path("projects/<uuid:pk>/drafts/<uuid:draft_id>/", drafts.draft, name="saved-draft"),
     path("imports/", projects.import_project, name="import"),
     path("account/", accounts.account, name="account"),
     path("account/password/", accounts.password, name="password"),

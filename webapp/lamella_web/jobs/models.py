@@ -4,6 +4,7 @@ import uuid
 from pathlib import Path
 
 from django.db import models
+from django.db.models import Q
 from django.urls import reverse
 from django.utils import timezone
 
@@ -12,6 +13,12 @@ from lamella_web.projects.models import Project, Upload
 
 TITLE_LENGTH = 200
 """In characters. It is the width of a column, so a change needs a migration."""
+NOTE_LENGTH = 5000
+"""In characters. A judgement: a page of a notebook."""
+
+
+def analysis_label(kind: str) -> str:
+    return kind.replace("-", " ").capitalize()
 
 
 class State(models.TextChoices):
@@ -97,6 +104,19 @@ class Run(models.Model):
     @property
     def unfinished(self) -> bool:
         return self.state in UNFINISHED
+
+    @property
+    def analysis_label(self) -> str:
+        return analysis_label(self.analysis)
+
+    @property
+    def first_step_id(self) -> uuid.UUID:
+        """What all the steps of a refinement have in common."""
+        return self.root_id or self.pk
+
+    def refinement(self) -> "models.QuerySet[Run]":
+        """This run and the other steps of its refinement, oldest first."""
+        return Run.objects.filter(Q(pk=self.first_step_id) | Q(root=self.first_step_id)).order_by("created")
 
     def folder_of(self, attempt: int) -> Path:
         """Each attempt writes to a folder of its own, so one that was given up cannot spoil the result."""

@@ -18,10 +18,10 @@ from lamella_ui.charts.thumbnails import thumbnail
 from lamella_ui.components.links import PageLinks
 from lamella_web.accounts.requests import user_of
 from lamella_web.jobs import lifecycle
-from lamella_web.jobs.models import Run, State
+from lamella_web.jobs.models import NOTE_LENGTH, Run, State
 from lamella_web.jobs.searches import terms_of
 from lamella_web.jobs.submission import Submission, submit
-from lamella_web.pages.run_table import page_of_runs
+from lamella_web.pages.run_table import table_of_runs
 from lamella_web.pages.upload_form import Draft
 from lamella_web.projects import run_access
 from lamella_web.projects.models import Project, Role
@@ -92,8 +92,8 @@ def run_example(request: HttpRequest, name: str) -> HttpResponse:
 
 @require_safe
 def run_list(request: HttpRequest) -> HttpResponse:
-    page = page_of_runs(request, Run.open_to(user_of(request)))
-    return render(request, "lamella/runs.html", {"page": page})
+    table = table_of_runs(request, Run.open_to(user_of(request)))
+    return render(request, "lamella/runs.html", {"table": table, "page": table.page})
 
 
 def _page_links(run: Run, may_edit: bool) -> PageLinks:
@@ -117,8 +117,13 @@ def _page_links(run: Run, may_edit: bool) -> PageLinks:
 def run_page(request: HttpRequest, pk: UUID) -> HttpResponse:
     run = run_access.run_for(user_of(request), pk)
     may_edit = run.project.allows(user_of(request), Role.EDITOR)
+    steps = list(run.refinement().only("title", "analysis", "state", "created", "rwp", "starred", "note", "parent"))
+    numbers = {step.pk: number for number, step in enumerate(steps, 1)}
     context = {
         "run": run,
+        "steps": [(step, numbers.get(step.parent_id) if step.parent_id else None) for step in steps],
+        "step_number": numbers.get(run.pk),
+        "note_length": NOTE_LENGTH,
         "may_edit": may_edit,
         "log": run_access.latest_log(run),
     }
@@ -166,5 +171,8 @@ def try_finding(request: HttpRequest, pk: UUID) -> HttpResponse:
 @require_POST
 def delete_run(request: HttpRequest, pk: UUID) -> HttpResponse:
     run = run_access.run_for(user_of(request), pk, Role.EDITOR)
-    run_access.delete(run)
+    if request.POST.get("steps") == "all":
+        run_access.delete_refinement(run)
+    else:
+        run_access.delete(run)
     return redirect(run.project)

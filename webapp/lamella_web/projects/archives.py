@@ -1,4 +1,7 @@
-"""A project as one zip archive: project.json, uploads/SHA256, and runs/NUMBER/FILE for each result."""
+"""A project as one zip archive: project.json, uploads/SHA256, runs/NUMBER/FILE and drafts/NUMBER.yaml.
+
+Format 1 has no drafts, and its runs have no note, star or refinement.
+"""
 
 import json
 import shutil
@@ -6,7 +9,7 @@ import struct
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import IO, Annotated, Literal
 from uuid import UUID
@@ -19,8 +22,9 @@ from lamella_ui.report import REPORT_NAME, report_html
 from lamella_web.accounts.models import User
 from lamella_web.errors import one_line, storable
 from lamella_web.home import write_whole
-from lamella_web.jobs.models import TITLE_LENGTH, Run, State
-from lamella_web.projects.models import NAME_LENGTH, Project, Role, Upload
+from lamella_web.jobs.models import NOTE_LENGTH, TITLE_LENGTH, Run, State
+from lamella_web.projects import saved_drafts
+from lamella_web.projects.models import NAME_LENGTH, Project, Role, SavedDraft, Upload
 from lamella_web.projects.sharing import project_name
 from lamella_web.projects.uploads import MEGABYTE, check_total, is_plain_name
 
@@ -47,6 +51,7 @@ def _file_name(name: str) -> str:
 
 _Text = Annotated[str, AfterValidator(storable)]
 _Name = Annotated[str, Field(min_length=1, max_length=255), AfterValidator(_file_name)]
+_Digest = Annotated[str, Field(pattern="^[0-9a-f]{64}$")]
 _Time = Annotated[AwareDatetime, Field(gt=datetime(2000, 1, 1, tzinfo=UTC), lt=datetime(3000, 1, 1, tzinfo=UTC))]
 
 
@@ -72,6 +77,8 @@ class _ArchivedFields(BaseModel):
     fraction: FiniteFloat
     rwp: FiniteFloat | None
     problems: list[_ArchivedProblem]
+    note: Annotated[_Text, Field(max_length=NOTE_LENGTH)] = ""
+    starred: bool = False
 
 
 class _ArchivedRun(BaseModel):
@@ -79,43 +86,82 @@ class _ArchivedRun(BaseModel):
     author: _Text
     parent: int | None
     """The number of a run in the archive."""
-    inputs: dict[_Name, Annotated[str, Field(pattern="^[0-9a-f]{64}$")]]
+    root: int | None = None
+    """The number of the first step of its refinement, if it is a later one."""
+    inputs: dict[_Name, _Digest]
     outputs: list[Annotated[str, Field(pattern=r"^[A-Za-z0-9_+][A-Za-z0-9_.+-]{0,150}$")]]
     log: list[tuple[_Time, _Text]]
 
 
+class _ArchivedDraft(BaseModel):
+    title: Annotated[_Text, Field(max_length=NAME_LENGTH)]
+    files: Annotated[dict[_Name, _Digest], Field(max_length=saved_drafts.MAX_FILES)]
+    step: int | None
+    """The number of a run in the archive."""
+    second_version: bool
+    saved: _Time
+
+
 class _ProjectManifest(BaseModel):
-    format: Literal[1]
+    format: Literal[1, 2]
     name: Annotated[_Text, Field(min_length=1, max_length=NAME_LENGTH)]
     runs: list[_ArchivedRun]
+    drafts: Annotated[list[_ArchivedDraft], Field(max_length=saved_drafts.MAX_DRAFTS)] = []
 
 
-def _archived(run: Run, numbers: Mapping[UUID, int]) -> _ArchivedRun:
+def _archived(run: Run, numbers: Mapping[UUID, int], first_step: int) -> _ArchivedRun:
     return _ArchivedRun(
         record=_ArchivedFields.model_validate(run, from_attributes=True),
         author=run.author.username,
         parent=numbers.get(run.parent_id) if run.parent_id else None,
+        root=None if first_step == numbers[run.pk] else first_step,
         inputs={name: upload.digest for name, upload in run.uploads().items()},
         outputs=list(run.outputs()),
         log=list(run.log.values_list("time", "text")),
     )
 
 
+def _archived_runs(runs: Sequence[Run], numbers: Mapping[UUID, int]) -> list[_ArchivedRun]:
+    # The true first step may be unfinished, and so be left out.
+    first_steps: dict[UUID, int] = {}
+    for number, run in enumerate(runs):
+        first_steps.setdefault(run.first_step_id, number)
+    return [_archived(run, numbers, first_steps[run.first_step_id]) for run in runs]
+
+
+def _archived_draft(draft: SavedDraft, uploads: Mapping[str, Upload], numbers: Mapping[UUID, int]) -> _ArchivedDraft:
+    return _ArchivedDraft(
+        title=draft.title,
+        files={name: upload.digest for name, upload in uploads.items()},
+        step=numbers.get(draft.step_id) if draft.step_id else None,
+        second_version=draft.second_version,
+        saved=draft.saved,
+    )
+
+
+def _write_uploads(archive: zipfile.ZipFile, uploads: Iterable[Upload]) -> None:
+    for upload in uploads:
+        name = f"uploads/{upload.digest}"
+        if name not in archive.NameToInfo:
+            archive.write(upload.path, name)
+
+
 def export_project(project: Project) -> IO[bytes]:
     """A temporary file. Unfinished runs are left out."""
     runs = list(project.runs.exclude(finished=None).select_related("author").order_by("created"))
     numbers = {run.pk: number for number, run in enumerate(runs)}
-    manifest = _ProjectManifest(format=1, name=project.name, runs=[_archived(run, numbers) for run in runs])
+    manifest = _ProjectManifest(format=2, name=project.name, runs=_archived_runs(runs, numbers))
     stream = tempfile.TemporaryFile()  # noqa: SIM115 (the caller closes it)
-    written_digests = set()
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
         for number, run in enumerate(runs):
-            for upload in run.uploads().values():
-                if upload.digest not in written_digests:
-                    archive.write(upload.path, f"uploads/{upload.digest}")
-                    written_digests.add(upload.digest)
+            _write_uploads(archive, run.uploads().values())
             for name, path in run.outputs().items():
                 archive.write(path, f"runs/{number}/{name}")
+        for number, draft in enumerate(project.drafts.order_by("saved").iterator(chunk_size=1)):
+            uploads = draft.uploads()
+            _write_uploads(archive, uploads.values())
+            archive.writestr(f"drafts/{number}.yaml", draft.text)
+            manifest.drafts.append(_archived_draft(draft, uploads, numbers))
         archive.writestr(_MANIFEST, manifest.model_dump_json(indent=1))
     stream.seek(0)
     return stream
@@ -159,6 +205,8 @@ def _unpack(archive: zipfile.ZipFile, manifest: _ProjectManifest, user: User) ->
         runs: list[Run] = []
         for number, archived in enumerate(manifest.runs):
             runs.append(_import_run(archive, project, number, archived, runs))
+        for number, draft in enumerate(manifest.drafts):
+            _import_draft(archive, project, number, draft, runs)
         project.members.create(user=user, role=Role.OWNER)
     except BaseException:
         shutil.rmtree(project.folder, ignore_errors=True)
@@ -182,13 +230,22 @@ def _read(archive: zipfile.ZipFile, name: str) -> bytes:
         raise zipfile.BadZipFile(f"{name} cannot be read") from error
 
 
-def _import_inputs(archive: zipfile.ZipFile, project: Project, archived: _ArchivedRun) -> dict[str, Upload]:
-    check_total(_declared_size(archive, f"uploads/{digest}") for digest in archived.inputs.values())
+def _numbered(runs: Sequence[Run], number: int | None) -> Run | None:
+    return runs[number] if number is not None and 0 <= number < len(runs) else None
+
+
+def _import_uploads(archive: zipfile.ZipFile, project: Project, digests: Mapping[str, str]) -> dict[str, Upload]:
+    check_total(_declared_size(archive, f"uploads/{digest}") for digest in digests.values())
     uploads: dict[str, Upload] = {}
-    for name, digest in archived.inputs.items():
+    for name, digest in digests.items():
         uploads |= project.store({name: _read(archive, f"uploads/{digest}")})
         if uploads[name].digest != digest:
             raise InputError("this file of the archive is damaged", name)
+    return uploads
+
+
+def _import_inputs(archive: zipfile.ZipFile, project: Project, archived: _ArchivedRun) -> dict[str, Upload]:
+    uploads = _import_uploads(archive, project, archived.inputs)
     for needed in (archived.record.model_file, archived.record.data_file):
         if needed and needed not in uploads:
             raise InputError(f"The archive lacks the model or the pattern of the run {archived.record.title}.")
@@ -219,10 +276,12 @@ def _import_run(
 ) -> Run:
     uploads = _import_inputs(archive, project, archived)
     run = Run(project=project, author=project.creator, **archived.record.model_dump())
-    if archived.parent is not None and 0 <= archived.parent < len(earlier_runs):
-        run.parent = earlier_runs[archived.parent]
+    run.parent = _numbered(earlier_runs, archived.parent)
+    if earlier_step := _numbered(earlier_runs, archived.root):
+        run.root_id = earlier_step.first_step_id
     run.title = one_line(run.title, TITLE_LENGTH)
     run.size = sum(len(text) + _LOG_ROW_BYTES for _, text in archived.log) + len(json.dumps(run.problems))
+    run.size += len(run.note)
     if run.state == State.DONE:
         run.size += _import_outputs(archive, run, number, archived.outputs)
     project.check_room(run.size)
@@ -235,3 +294,14 @@ def _import_run(
             run.log.create(time=time, text=text)
         run.log.create(text=f"Imported from an archive, which names {author} as its author.")
     return run
+
+
+def _import_draft(
+    archive: zipfile.ZipFile, project: Project, number: int, archived: _ArchivedDraft, runs: Sequence[Run]
+) -> None:
+    _import_uploads(archive, project, archived.files)
+    text = storable(_read(archive, f"drafts/{number}.yaml").decode())
+    step = _numbered(runs, archived.step)
+    content = saved_drafts.DraftContent(text, archived.files, archived.title, step.pk if step else None)
+    draft = saved_drafts.create(project, project.creator, content, second_version=archived.second_version)
+    project.drafts.filter(pk=draft.pk).update(saved=archived.saved)

@@ -1,4 +1,4 @@
-"""A project owns files and runs, and decides who may see them."""
+"""A project owns files, runs and drafts, and decides who may see them."""
 
 import hashlib
 import uuid
@@ -85,7 +85,7 @@ class Project(models.Model):
         if used + size > limit:
             raise OverQuota(
                 f"The projects of {self.creator.username} hold {filesizeformat(used)}, and this would pass their "
-                f"quota of {filesizeformat(limit)}. Delete some runs, or ask an administrator for more."
+                f"quota of {filesizeformat(limit)}. Delete some runs or drafts, or ask an administrator for more."
             )
 
     def store(self, contents: Mapping[str, bytes]) -> dict[str, "Upload"]:
@@ -106,10 +106,11 @@ class Project(models.Model):
 
 
 def disk_used(user: User) -> int:
-    """In bytes. One query for both sums would join the tables, and count each row many times."""
+    """In bytes. One query for all the sums would join the tables, and count each row many times."""
     uploads = user.projects.aggregate(size=Sum("uploads__size"))["size"] or 0
     results = user.projects.aggregate(size=Sum("runs__size"))["size"] or 0
-    return int(uploads) + int(results)
+    drafts = user.projects.aggregate(size=Sum("drafts__size"))["size"] or 0
+    return int(uploads) + int(results) + int(drafts)
 
 
 class Member(models.Model):
@@ -140,3 +141,45 @@ class Upload(models.Model):
 
     def read(self) -> bytes:
         return self.path.read_bytes()
+
+
+class SavedDraft(models.Model):
+    """A model that is being written in the workbench. It changes only through `saved_drafts`."""
+
+    id = models.UUIDField(primary_key=True, default=uuid.uuid4, editable=False)
+    project = models.ForeignKey(Project, on_delete=models.CASCADE, related_name="drafts")
+    # Who saved it last.
+    author = models.ForeignKey(User, on_delete=models.PROTECT, related_name="drafts")
+    title = models.CharField(max_length=NAME_LENGTH, blank=True)
+    text = models.TextField(blank=True)
+    # The run that it goes on from.
+    step = models.ForeignKey("jobs.Run", on_delete=models.SET_NULL, null=True, related_name="drafts")
+    # Whether it was split off from a draft that two tabs changed at once.
+    second_version = models.BooleanField(default=False)
+    revision = models.PositiveIntegerField(default=1)
+    saved = models.DateTimeField(default=timezone.now)
+    # In bytes, without its files, which count as uploads.
+    size = models.PositiveBigIntegerField(default=0)
+
+    class Meta:
+        ordering = ("-saved",)
+
+    def get_absolute_url(self) -> str:
+        return reverse("workbench", query={"draft": str(self.pk)})
+
+    def uploads(self) -> dict[str, Upload]:
+        return {file.name: file.upload for file in self.files.select_related("upload__project")}
+
+    def digests(self) -> dict[str, str]:
+        return dict(self.files.values_list("name", "upload__digest"))
+
+
+class DraftFile(models.Model):
+    draft = models.ForeignKey(SavedDraft, on_delete=models.CASCADE, related_name="files")
+    name = models.CharField(max_length=255)
+    upload = models.ForeignKey(Upload, on_delete=models.RESTRICT, related_name="draft_uses")
+
+    class Meta:
+        # As they were added, which is the order of the workbench's lists.
+        ordering = ("pk",)
+        constraints = (models.UniqueConstraint(fields=["draft", "name"], name="one_draft_file_per_name"),)

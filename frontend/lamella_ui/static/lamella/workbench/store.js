@@ -1,8 +1,8 @@
 // The draft. Its text is the only truth: forms ask the server to edit it, one request at a time and in order.
+import { autosave } from "./autosave.js";
 import { byId } from "./dom.js";
 
 export const start = JSON.parse(byId("start").textContent);
-const KEY = `lamella-draft:${start.project}${location.search}`;
 const UNDO_DEPTH = 100, MOST_JOINT_PATTERNS = 3;
 const ROLES = ["model", "pattern", "instrument", "structure", "other"];
 const listeners = [];
@@ -11,32 +11,13 @@ let queue = Promise.resolve();
 export const state = {
   text: start.text, files: start.files, title: start.title,
   /** The id of the run that the draft goes on from, or null. */
-  step: start.parent, ...restored(),
+  step: start.parent,
   /** What the server last found in the text. */
   found: { text: "", document: null, problems: [], warnings: [], parameters: [], instruments: {}, scenes: {} },
   errors: [], history: [], waiting: 0, pattern: null, slid: null,
 };
 
-function restored() {
-  // A link to a run or an example opens it afresh; only a reload or Back returns to its draft.
-  if (start.text && performance.getEntriesByType("navigation")[0]?.type === "navigate") return {};
-  try {
-    return JSON.parse(sessionStorage.getItem(KEY));
-  } catch {
-    return {};
-  }
-}
-
-export function save() {
-  const light = state.files.map((file) => ({ ...file, pattern: file.pattern && { ...file.pattern, x: [], y: [] } }));
-  for (const files of [state.files, light]) {
-    try {
-      return sessionStorage.setItem(KEY, JSON.stringify({ text: state.text, title: state.title, step: state.step, files }));
-    } catch {
-      // Long patterns can fill the storage. The server sends their points again with each preview.
-    }
-  }
-}
+export const save = autosave(state, start.draft, start.project);
 
 export const subscribe = (listener) => listeners.push(listener);
 export const notify = () => listeners.forEach((listener) => listener());
@@ -52,7 +33,7 @@ export const problemsOf = (error) => error.problems ?? [{ message: error.message
 export const shownPattern = () => keysAt(["patterns"]).find((name) => name === state.pattern) ?? keysAt(["patterns"])[0];
 
 export function isUsed(name, node = state.found.document) {
-  return node !== null && typeof node === "object" && (["file", "parent", "child", "isodistort", "target"].some((key) => node[key] === name) || Object.values(node).some((one) => isUsed(name, one)));
+  return node !== null && typeof node === "object" && (["file", "parent", "child", "isodistort", "target", "structure"].some((key) => node[key] === name) || Object.values(node).some((one) => isUsed(name, one)));
 }
 
 export async function post(route, body, headers = {}) {
