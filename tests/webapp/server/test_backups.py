@@ -20,6 +20,7 @@ from django.core.management import call_command
 from lamella_web.accounts.models import Token, User
 from lamella_web.jobs import lifecycle, scheduling, tasks
 from lamella_web.jobs.submission import Submission, submit
+from lamella_web.projects import saved_drafts
 from lamella_web.projects.models import Project
 
 call_command("migrate", verbosity=0)
@@ -28,14 +29,17 @@ user = User.local()
 Token.issue(user, "tests")
 project = Project.start(user, "Stacking in Å")
 project.members.create(user=User.objects.create_user("colleague", password="turbostratic"), role="viewer")
-submit(project, user, Submission.of_example("diamond"))
+first = submit(project, user, Submission.of_example("diamond"))
+files = {"draft.xy": project.store({"draft.xy": b"1 2"})["draft.xy"].digest}
+saved_drafts.create(project, user, saved_drafts.DraftContent("# Å", files, "Next", first.pk))
 while step := scheduling.claim("main"):
     tasks.execute(step)
 submit(project, user, Submission.of_example("diamond"))
 tasks.execute(scheduling.claim("main"))
 tasks.execute(scheduling.claim("main"))
 scheduling.claim("main")
-submit(project, user, Submission.of_example("diamond"))
+submit(project, user, Submission.repeating(first))
+project.runs.update(note="Twinned", starred=True)
 """
 
 FINISH = """
@@ -72,7 +76,7 @@ def files(home):
 
 @pytest.fixture(scope="module")
 def original(tmp_path_factory):
-    """A site with a finished run, one stopped after its item, and a queued one."""
+    """A site with a finished run, one stopped after its item, a queued step of the first, and a draft."""
     home = tmp_path_factory.mktemp("original")
     manage(home, "shell", "-c", FILL)
     return home
@@ -95,6 +99,7 @@ def test_a_restored_site_has_every_row_and_file_and_finishes_its_runs(original, 
     for step in (*expected["jobs_step"], *restored["jobs_step"]):
         step["heartbeat"] = step["heartbeat"] and step["heartbeat"].rstrip("0").rstrip(".")
     assert restored == expected
+    assert len(restored["projects_saveddraft"]) == len(restored["projects_draftfile"]) == 1
     assert files(tmp_path) == files(original) != {}
 
     manage(tmp_path, "shell", "-c", FINISH)
