@@ -4,7 +4,6 @@ import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
-from pathlib import PureWindowsPath
 from typing import Any
 from uuid import UUID
 
@@ -19,6 +18,7 @@ from rest_framework.response import Response
 import lamella
 from lamella import InputError, Model, NamedFiles
 from lamella.editing import additions
+from lamella.editing.built_stacks import LayerSource, with_built_stack
 from lamella.editing.inspection import inspect, setup_of
 from lamella.editing.preview import preview
 from lamella.layer_builder import offer_faults
@@ -87,6 +87,7 @@ class AdditionSerializer(serializers.Serializer[Any]):
     file = Text(required=False, trim_whitespace=False)
     layers = CutSerializer(required=False)
     faults = serializers.ListField(child=serializers.DictField(), allow_null=True, default=None, max_length=20)
+    rebuild = Text(required=False, trim_whitespace=False, help_text="The built stack that this one replaces.")
 
 
 class EditSerializer(DraftSerializer):
@@ -136,12 +137,7 @@ def _added(text: str, add: Mapping[str, Any], files: NamedFiles) -> str:
     """The model's text with a file or a stack added. `add` is the JSON that AdditionSerializer accepts."""
     if "layers" not in add:
         return additions.with_file(text, add.get("file", ""), files)
-    cut = add["layers"]
-    parameters_in_use = additions.document_of(text).get("parameters") or {}
-    template = cut.get("template")
-    stack = lamella.build_stack(template or _layering(cut, files), add["faults"], parameters_in_use)
-    phase_name = template or PureWindowsPath(cut["file"]).stem or "stack"
-    return additions.with_stack(text, phase_name, stack)
+    return with_built_stack(text, LayerSource(**add["layers"]), add["faults"], files, add.get("rebuild"))
 
 
 @extend_schema(request=UploadsSerializer, responses=OpenApiTypes.OBJECT)
