@@ -76,7 +76,8 @@ def _anchored_rows(table: SyntaxTreeNode, section: str, taken: set[str]) -> list
         text = " · ".join(filter(None, map(_plain_text, other_cells)))
         for name in name_cell.walk():
             if name.type == "code_inline":
-                anchor = _anchor(name, f"{prefix}.{name.content}", taken)
+                key = name.content.partition(":")[0].replace(" ", "-")
+                anchor = _anchor(name, f"{prefix}.{key}", taken)
                 passages.append(ManualPassage(anchor, name.content, text))
     return passages
 
