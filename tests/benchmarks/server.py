@@ -28,6 +28,20 @@ Run.objects.bulk_create(
     Run(project=project, author=user, title=str(n), state='cancelled', finished=timezone.now()) for n in range(10_000)
 )"""
 
+REFINEMENTS = """
+from django.utils import timezone
+from lamella_web.jobs.models import RunInput
+user = User.objects.get(username='user0')
+project = Project.default_for(user)
+upload = project.store({'clay.xy': b'1 2'})['clay.xy']
+runs = []
+for n in range(10_000):
+    root = runs[n - n % 5] if n % 5 else None
+    fields = dict(title=f'Clay {n}', rwp=n % 97, starred=n % 50 == 0, state='cancelled', finished=timezone.now())
+    runs.append(Run(project=project, author=user, root=root, **fields))
+Run.objects.bulk_create(runs)
+RunInput.objects.bulk_create(RunInput(run=run, name=name, upload=upload) for run in runs for name in 'abc')"""
+
 
 class Site:
     def __init__(self, address, tokens, link):
@@ -105,6 +119,19 @@ def calls():
         return max(np.percentile(lists, 95), np.percentile(details, 95))
 
 
+def searches():
+    """The median of the slowest query, with a row for each of 2000 refinements as the pages have."""
+    with serving(script=REFINEMENTS) as site:
+
+        def seconds(query):
+            started = time.perf_counter()
+            site.call("GET", f"runs/?steps=latest&{query}")
+            return time.perf_counter() - started
+
+        queries = ("page=40", "search=clay", "search=quartz", "starred=true", "ordering=title", "ordering=-rwp")
+        return max(np.median([seconds(query) for _ in range(9)]) for query in queries)
+
+
 def start():
     """The slowest of ten, from sending the files to a worker's taking the run."""
     with serving() as site:
@@ -130,6 +157,7 @@ def spread(workers):
 CASES = [
     Case("crowd", "Server: 20 users submit 200 refinements, none lost", crowd, None),
     Case("calls", "Server: list and status calls with 10,000 runs, 95th percentile", calls, 0.2),
+    Case("searches", "Server: searching and sorting 10,000 runs", searches, 0.2),
     Case("start", "Server: an idle one starts a run", start, 0.5),
     Case("spread-1", "Server: a series of 120 fits on one worker", partial(spread, 1), None),
     Case("spread-2", "Server: the same on two", partial(spread, 2), None),
