@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Collection, Mapping
+from functools import lru_cache
 from typing import Any
 
 from ruamel.yaml import YAML
@@ -27,6 +28,8 @@ _FLOW_WIDTH = 110
 """A mapping of up to so many characters is written on one line, which with its key makes about 120."""
 _LISTINGS = ("parameters", "patterns", "phases")
 """The sections in which each entry has a line of its own, however short."""
+_LONGEST_REMEMBERED = 50_000
+"""In characters. A judgement: a model with some hundreds of atoms, whose tree takes a few megabytes."""
 _ADJUSTABLE = {"value", "min", "max", "refine"}
 
 
@@ -56,9 +59,14 @@ def _load(text: str, name: str) -> Any:
         raise InputError(f"this is not valid YAML: {str(error).splitlines()[0][:200]}", name) from error
 
 
+_remembered_tree = lru_cache(maxsize=8)(_load)
+"""For reading only. A draft's text is read by each request about it, and reading YAML is slow."""
+
+
 def parse_yaml(text: str, name: str) -> tuple[Any, dict[KeyPath, int]]:
     """The plain mappings, lists and scalars of a YAML text, and the line of each."""
-    return _plain(_load(text, name), name)
+    load = _remembered_tree if len(text) <= _LONGEST_REMEMBERED else _load
+    return _plain(load(text, name), name)
 
 
 def _plain(tree: Any, name: str) -> tuple[Any, dict[KeyPath, int]]:

@@ -39,6 +39,8 @@ from lamella_web.projects import run_access
 from lamella_web.projects.drafts import MODEL_FILE, describe_file, rounded_intensities, rounded_positions
 from lamella_web.projects.models import Role
 
+_REFINEMENTS = ("refine", "total-scattering")
+"""The analyses that fit the model as it is given, if it has data."""
 _MOST_PATTERNS = 12
 """A judgement: the banks of a joint fit, but not all of a long series."""
 _SECONDS_TO_WAIT = 0.4
@@ -93,6 +95,7 @@ class StepFitSerializer(serializers.Serializer[Any]):
     given = serializers.CharField(help_text="The model that the run began with.")
     text = serializers.CharField(help_text="The model of its result.")
     files = serializers.DictField(child=serializers.CharField(), help_text="The SHA-256 of each file that this names.")
+    is_refinement = serializers.BooleanField(help_text="Whether that is the given model, with refined values.")
     leads_on = serializers.BooleanField(help_text="Whether the result's model is one to go on from.")
 
 
@@ -193,6 +196,7 @@ def fit(request: Request, pk: UUID) -> Response:
         "given": given,
         "text": result.model_text,
         "files": _digests(result),
+        "is_refinement": isinstance(summary, FitSummary) and run.analysis in _REFINEMENTS,
         "leads_on": view_of(run.analysis).continue_label is not None,
     }
     return Response(body)

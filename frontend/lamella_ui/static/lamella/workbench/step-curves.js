@@ -28,7 +28,7 @@ export function fittedCurves(name) {
     const curves = isDone ? curvesOf(fit, name, caption) : curvesOf(refinement.progress, name, "refining");
     if (curves) return curves;
   }
-  const isOfDraft = fit?.text === state.text || (fit?.analysis !== "refine" && fit?.given === state.text);
+  const isOfDraft = fit?.text === state.text || (!fit?.is_refinement && fit?.given === state.text);
   return isOfDraft ? curvesOf(fit, name, caption) : null;
 }
 

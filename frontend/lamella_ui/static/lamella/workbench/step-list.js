@@ -36,9 +36,10 @@ function row(step) {
   const origin = numberOf(step.parent);
   const isCurrent = step.id === state.step;
   const isDone = step.state === "done";
+  const isDraft = isCurrent && refinement.fits.get(step.id)?.text === state.text;
   const goBack = button("Go back", () => goToStep(step.id), {
     "aria-label": `Go back to step ${number}`,
-    "aria-disabled": String(refinement.progress !== null),
+    "aria-disabled": String(refinement.progress !== null || isDraft),
   });
   const overlay = button("Overlay", () => toggleOverlay(step.id), {
     "aria-label": `Overlay step ${number}`,

@@ -42,6 +42,7 @@
  * @property {string} given
  * @property {string} text
  * @property {Record<string, string>} files
+ * @property {boolean} is_refinement
  * @property {boolean} leads_on
  */
 

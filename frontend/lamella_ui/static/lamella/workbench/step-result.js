@@ -20,7 +20,7 @@ const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
  * @param {Fit} fit
  */
 function stillApplies({ action }, fit) {
-  if (!action || fit.analysis !== "refine" || fit.text === state.text) return true;
+  if (!action || !fit.is_refinement || fit.text === state.text) return true;
   const isMade = action.changes.every(({ path, value }) => JSON.stringify(at(path)) === JSON.stringify(value));
   const isRemoved = (action.removals ?? []).every((path) => at(path) === undefined);
   const isOrphan = action.changes.some(
@@ -29,10 +29,19 @@ function stillApplies({ action }, fit) {
   return !(isMade && isRemoved) && !isOrphan;
 }
 
+/**
+ * The finding's button is about to go, so the focus moves on.
+ * @param {import("./step-requests.js").Action} action
+ */
+function tryAction(action) {
+  element("run").focus({ preventScroll: true });
+  runStep(action);
+}
+
 /** @param {Finding} finding */
 function findingItem({ code, severity, message, help, action }) {
   const waits = { "aria-disabled": String(refinement.progress !== null) };
-  const manual = { href: help, target: "_blank", "aria-label": `In the manual: ${code.replaceAll("-", " ")}` };
+  const parts = message.split("`").map((part, index) => (index % 2 ? h("code", {}, part) : part));
   return h(
     "li",
     { "data-finding": code },
@@ -40,9 +49,10 @@ function findingItem({ code, severity, message, help, action }) {
     h(
       "div",
       {},
-      `${message} `,
-      h("a", manual, "In the manual"),
-      action && h("p", {}, button(`Try: ${action.label}`, () => runStep(action), waits)),
+      parts,
+      " ",
+      h("a", { class: "explained", href: help, target: "lamella-manual" }, "What this means"),
+      action && h("p", {}, button(`Try: ${action.label}`, () => tryAction(action), waits)),
     ),
   );
 }
@@ -60,11 +70,12 @@ function agreement(fit) {
   );
 }
 
-/** @param {Fit | undefined} fit */
-function heading(fit) {
-  const step = refinement.steps.find((listed) => listed.id === state.step);
+/** @param {string} id */
+function heading(id) {
+  const fit = refinement.fits.get(id);
+  const step = refinement.steps.find((listed) => listed.id === id);
   if (!fit || !step) return null;
-  const isAhead = fit.text !== state.text && (fit.analysis !== "refine" || fit.given === state.text);
+  const isAhead = fit.text !== state.text && (!fit.is_refinement || fit.given === state.text);
   const title = `Step ${numberOf(step.id)}${fit.analysis === "refine" ? "" : `: ${analysisTitle(fit.analysis)}`}`;
   const offersModel = fit.leads_on && isAhead && !refinement.progress;
   return [
@@ -80,11 +91,13 @@ function heading(fit) {
 }
 
 function drawResult() {
-  const fit = refinement.fits.get(state.step);
+  const isAwaited = refinement.progress?.html === "" && !refinement.fits.has(state.step);
+  const id = isAwaited ? refinement.previous : state.step;
+  const fit = refinement.fits.get(id);
   // The server escapes the users' text in both.
   const answer = fit ? fit.answer : (refinement.progress?.html ?? "");
   element("step-result").hidden = !fit && !answer;
-  patch(element("step-heading"), heading(fit));
+  patch(element("step-heading"), heading(id));
   if (answer !== shownAnswer) element("step-answer").innerHTML = answer;
   shownAnswer = answer;
   const findings = fit?.findings.filter((finding) => stillApplies(finding, fit)) ?? [];

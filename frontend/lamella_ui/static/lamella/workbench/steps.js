@@ -24,6 +24,8 @@ export const refinement = {
   fits: new Map(),
   /** @type {Progress | null} Of the step under way, from the press of the button on. */
   progress: null,
+  /** @type {string | null} The step whose result stays on the page until that one has its own. */
+  previous: null,
   /** Whether the server has stopped answering about that step. */
   isAway: false,
   /** @type {{severity: string, lines: string[]} | null} Why the last step left the draft as it was. */
@@ -80,7 +82,6 @@ async function loadFit(id) {
 function standOn(id) {
   state.step = id;
   stepOfText.set(state.text, id);
-  if (refinement.overlaid === id) refinement.overlaid = null;
 }
 
 /**
@@ -134,12 +135,13 @@ async function untilEnded(id) {
 async function takeResult(id) {
   const fit = await loadFit(id);
   refinement.progress = { ...QUEUED, state: "done", fraction: 1 };
-  announce();
-  if (fit.analysis === "refine") await typingEnded();
+  // The plot is drawn while the server reads the refined model.
+  setTimeout(announce);
+  if (fit.is_refinement) await typingEnded();
   flush();
   await enqueue(async () => {
     if (state.step !== id) return;
-    if (fit.analysis !== "refine") return standOn(id);
+    if (!fit.is_refinement) return standOn(id);
     if (await adopt(id, true)) return;
     const lines = ["The edits made while the step ran are kept. They do not go with its refined values."];
     refinement.notice = { severity: "warning", lines };
@@ -177,6 +179,7 @@ async function follow(id) {
   }
   followed = null;
   refinement.progress = null;
+  refinement.previous = null;
   announce();
   element("bench").dataset.step = outcome;
 }
@@ -210,10 +213,11 @@ export async function runStep(action) {
   // The plot keeps the last fit until the new one has something to show.
   refinement.progress = { ...QUEUED, patterns: last && last.text === state.text ? last.patterns : [] };
   refinement.notice = null;
+  refinement.previous = last ? state.step : null;
   element("bench").dataset.step = "running";
   announce();
   submission = enqueue(async () => {
-    if (action && refinement.fits.get(state.step)?.analysis !== "refine") await adopt(state.step, false);
+    if (action && !refinement.fits.get(state.step)?.is_refinement) await adopt(state.step, false);
     if (action) await apply({ changes: action.changes, removals: action.removals ?? [] });
     if (state.found.problems.length) return;
     const id = await submit(action?.label ?? "");
