@@ -27,6 +27,6 @@ class CompareSection(Section):
     automatic: StrictBool = True
     """Whether to free background, peak position, cell and peak width unasked. Scale factors are always freed."""
     plan: Literal["expert", "basic"] = "basic"
-    """expert may add to each model what it lacks, such as texture, which can hide the difference between them."""
+    """The expert plan may add what a model lacks, such as texture, which can hide the difference between them."""
     iterations: Annotated[int, Field(ge=0, le=10_000, strict=True)] = 100
     """The most least-squares steps in one stage."""

@@ -25,12 +25,13 @@ export const ANALYSIS_LABELS = {
   elements: "Only these elements", classes: "Kinds of phase", density: "Density (g/cm³)",
   resolution: "Resolution of the instrument", ddm: "Weights of the derivatives",
   cell_tolerance: "Tolerance of the cell", least_fraction: "Least share of a phase", also: "Further libraries",
-  clays: "Include disordered clays", require: "Phases that must be there", forbid: "Phases to leave out",
+  clays: "Include disordered clays", require: "Required phases", forbid: "Phases to leave out",
   "Identify.most": "Most phases to find", "Identify.shift": "Largest shift (° 2θ)",
   "IdentifyBatch.most": "Most phases to find", "IdentifyBatch.shift": "Largest shift (° 2θ)",
 
   "SubgroupSearch.basis": "Supercell", "SubgroupSearch.space_group": "Lowest space group",
   "SubgroupSearch.phase": "Parent phase", "SubgroupSearch.starts": "Random starts",
+  "SubgroupSearch.apart": "May move apart", "ModeSearch.apart": "May move apart",
   "SubgroupSearch.order": "Atoms that may order", "RigidUnits.basis": "Supercell",
 
   "MagneticSearch.atoms": "Magnetic atoms", "MagneticSearch.k": "Propagation vector k",

@@ -106,7 +106,7 @@ function rival(path, name, index) {
     withProblems(place, fields(
       labelled("Held parameters", [...place, "fix"], heldParameters([...place, "fix"], label)),
       choice("Starts from", "file", [["", "This model"], ...filesOf("model"), ...filesOf("structure")]),
-      choice("Special case of", "within", [["", "As the held ones show"], ...others]),
+      choice("Special case of", "within", [["", "Automatic"], ...others]),
       fileChooser([...place, "file"], label))));
 }
 
