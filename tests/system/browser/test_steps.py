@@ -82,7 +82,9 @@ def test_lead_sulfate_is_refined_step_by_step_and_branches_with_no_change_of_pag
     expect(step_row(page, 4)).to_have_attribute("aria-current", "step")
     assert loads == []
 
+    expect(page.locator("#draft-status")).to_have_text("Saved", timeout=FIT_MILLISECONDS)
     page.reload()
+    settled(page)
     expect(step_row(page, 4)).to_have_attribute("aria-current", "step")
     page.get_by_role("link", name="Result of step 6").click()
     expect(page.locator("h1")).to_have_text("PbSO4-Wyckoff on PBSO4, step 6")

@@ -78,5 +78,5 @@ def continuing_pattern(run: Run, model_file: str) -> Submission:
     for row in rows:
         if row.model and row.model.file == model_file:
             contents = {name: files[name] for name in row.model.inputs} | {"model.yaml": files[model_file]}
-            return Submission(contents, "model.yaml", "", f"{search_title([row.pattern])}, continued", run)
+            return Submission(contents, "model.yaml", "", search_title([row.pattern]), run)
     raise InputError("This result has no such refined model.")

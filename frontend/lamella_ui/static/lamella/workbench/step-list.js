@@ -21,7 +21,8 @@ function description(step) {
   if (step.changes.length > MOST_CHANGES) phrases.push(`${step.changes.length - MOST_CHANGES} more changes`);
   if (step.analysis !== "refine") phrases.unshift(analysisTitle(step.analysis));
   if (phrases.length) return phrases.join(" · ");
-  return step.parent ? "The same model again" : "First fit";
+  if (numberOf(step.parent)) return "The same model again";
+  return numberOf(step.id) === 1 ? "First fit" : "From a step that was deleted";
 }
 
 /** @param {Step} step */

@@ -176,6 +176,8 @@ async function follow(id) {
     outcome = end.state;
   } catch (error) {
     report(error);
+    // The next edit asks for the step again.
+    opened = null;
   }
   followed = null;
   refinement.progress = null;
