@@ -10,6 +10,7 @@ from lamella.crystallography.bond_valence import valence_sums
 from lamella.crystallography.cell import as_matrix
 from lamella.crystallography.contacts import Contacts, angles, lengths
 from lamella.crystallography.description import BondGeometry, Bonding
+from lamella.crystallography.held_geometry import ProbedPositions
 from lamella.crystallography.structure import Structure
 from lamella.numerics.dual import Dual
 from lamella.numerics.estimate import Estimator
@@ -26,12 +27,12 @@ _MOST_BONDS_FOR_ANGLES = 8
 """A site with more bonds gets no angles. A judgement: eight bonds already make 28 angles, and twelve make 66."""
 
 
-def describe_bonding(
-    structure: Structure, positions: Dual, occupancies: np.ndarray, metric: Dual, estimator: Estimator
-) -> Bonding:
-    """`positions` are the (sites, 3) refined fractions, and `metric` is that of the refined cell."""
+def describe_bonding(structure: Structure, probed: ProbedPositions, occupancies: np.ndarray, metric: Dual) -> Bonding:
+    """`metric` is that of the refined cell."""
     if len(structure.sites) > MOST_SITES:
         return Bonding()
+    positions = probed.positions
+    estimator = probed.estimate
     axes = np.linalg.cholesky(as_matrix(metric.value)).T
     contacts = Contacts.within(_LONGEST_CONTACT, structure.group, positions.value, axes)
     vectors = contacts.vectors(positions)

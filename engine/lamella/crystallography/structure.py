@@ -100,6 +100,8 @@ class Structure:
     repeated_labels: tuple[str, ...] = ()
     """Of the atoms that the file lists for a second time, which are not among the sites."""
     waves: tuple[ListedWave, ...] = ()
+    stated_formulas: tuple[str, ...] = ()
+    """As its file writes them, the most telling first."""
 
     @cached_property
     def axes(self) -> np.ndarray:

@@ -52,6 +52,8 @@ class CrystalDescription:
     cell: Mapping[str, Estimate] | None = None
     """a, b, c, alpha, beta, gamma and volume."""
     atoms: Mapping[str, AtomDescription] | None = None
+    stated_formula: str | None = None
+    """The CIF's own, such as CaMg(CO3)2, if the refined atoms agree with it."""
 
 
 @record

@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 
 from lamella.crystallography.description import BondGeometry, ValenceSum
+from lamella.numerics.estimate import Estimate
 from lamella.phases.crystal.magnetism.description import MomentDescription, WaveDescription
 from lamella.phases.description import AtomDescription
 from lamella.phases.stack.description import GeneratedStacks, Rate
 from lamella.results.summary import PhaseSummary
-from lamella_ui.components.formatting import MISSING, estimate
+from lamella_ui.components.formatting import MISSING, estimate, fixed, is_refined
 from lamella_ui.components.modes import mode_tables
 from lamella_ui.components.tables import ResultTable
 
@@ -78,12 +79,17 @@ def generated_table(stacks: GeneratedStacks) -> ResultTable:
     return ResultTable(title, ["Rate", "Asked", "Generated", "Count"], rows)
 
 
-def _geometry_rows(bonds: Sequence[BondGeometry] | None) -> list[list[str]]:
-    return [["\N{EN DASH}".join(bond.atoms), str(bond.count), estimate(bond)] for bond in bonds or ()]
+def _geometry_text(quantity: Estimate, decimals: int) -> str:
+    """One that the fit did not measure gets few digits, as many would suggest that it did."""
+    return estimate(quantity) if is_refined(quantity) else fixed(quantity.value, decimals)
+
+
+def _geometry_rows(bonds: Sequence[BondGeometry] | None, decimals: int) -> list[list[str]]:
+    return [["\N{EN DASH}".join(bond.atoms), str(bond.count), _geometry_text(bond, decimals)] for bond in bonds or ()]
 
 
 def _valence_row(label: str, total: ValenceSum) -> list[str]:
-    return [label, MISSING if total.valence is None else str(total.valence), estimate(total)]
+    return [label, MISSING if total.valence is None else str(total.valence), _geometry_text(total, 2)]
 
 
 def narrow_tables(phase: PhaseSummary) -> list[ResultTable]:
@@ -93,8 +99,8 @@ def narrow_tables(phase: PhaseSummary) -> list[ResultTable]:
     tables = mode_tables(phase.modes) if phase.modes else []
     tables += [
         ResultTable("Layer fractions", ["Layer", "Fraction"], layers),
-        ResultTable("Distances", ["Atoms", "Count", "Distance (Å)"], _geometry_rows(phase.distances)),
-        ResultTable("Angles", ["Atoms", "Count", "Angle (°)"], _geometry_rows(phase.angles)),
+        ResultTable("Distances", ["Atoms", "Count", "Distance (Å)"], _geometry_rows(phase.distances, 3)),
+        ResultTable("Angles", ["Atoms", "Count", "Angle (°)"], _geometry_rows(phase.angles, 1)),
         ResultTable("Bond-valence sums", ["Atom", "Valence", "Sum"], valences),
     ]
     return [table for table in tables if table.rows]

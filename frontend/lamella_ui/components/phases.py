@@ -204,6 +204,7 @@ def _phase_card(phase: PhaseSummary, summary: Summary, scenes: Mapping[str, Safe
         surfaces=list(_surface_figures(phase.microstructure)),
         tables=tables,
         short_tables=narrow_tables(phase),
+        has_held_bonds=isinstance(summary, FitSummary) and not all(map(is_refined, phase.distances or ())),
     )
 
 

@@ -56,6 +56,23 @@ def test_distances_and_their_esds_follow_from_the_coordinates():
     assert phase["bond_valence_sums"]["Ti"]["value"] == pytest.approx(2 * phase["bond_valence_sums"]["O"]["value"])
 
 
+def test_only_a_distance_that_the_fit_measured_has_an_esd():
+    """O is held at its free x. Mg and Ti stand where symmetry puts them, and so the cell measures their distance."""
+    atoms = {
+        "Mg": {"type": "Mg", "x": 0, "y": 0, "z": 0.5},
+        "Ti": {"type": "Ti", "x": 0, "y": 0, "z": 0},
+        "O": {"type": "O", "x": {"value": 0.305, "refine": False}, "y": 0.305, "z": 0},
+    }
+    document = anglesite(space_group=136, cell={"a": 4.59, "c": 3.4}, atoms=atoms) | {"analysis": {"plan": "basic"}}
+    [phase] = fit(document, counts(lamella.simulate(model_of(document), SPAN))).summary["phases"]
+    to_oxygen = [bond for bond in (*phase["distances"], *phase["angles"]) if "O" in bond["atoms"]]
+    assert len(to_oxygen) > 4
+    assert {(bond["esd"], bond["uncertainty"]) for bond in to_oxygen} == {(None, None)}
+    [between_metals] = (bond for bond in phase["distances"] if bond["atoms"] == ["Ti", "Mg"])
+    assert between_metals["esd"] == pytest.approx(phase["cell"]["c"]["esd"] / 2)
+    assert {total["esd"] for total in phase["bond_valence_sums"].values()} == {None}
+
+
 def test_tight_restraints_make_a_regular_tetrahedron(data):
     restraints = [
         {"distance": ["S", "O"], "value": 1.5, "esd": 1e-5},

@@ -87,6 +87,7 @@ class GroupReader:
             self.listed.sites,
             magnetic_operators=self._magnetic_operators(),
             waves=listed_waves(self.block),
+            stated_formulas=(self.block.text("_chemical_formula_structural"), self.statements.formula),
         )
         return reading_of(structure, self.statements)
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from lamella.crystallography.bonding import describe_bonding
 from lamella.crystallography.cell import as_matrix, cell_of, reciprocal, volume_of
+from lamella.crystallography.formula import agreeing_formula
+from lamella.crystallography.held_geometry import ProbedPositions
 from lamella.crystallography.scattering import FactorTable, Species
 from lamella.crystallography.structure import Structure, place
 from lamella.crystallography.structure_factors import squared_amplitudes
@@ -105,12 +107,14 @@ class CrystalPhase:
 
     def describe(self, values: Values, estimate: Estimator) -> PhaseDescription:
         metric = self.lattice.metric(values)
-        positions = self.atoms.positions(values)
+        probed = ProbedPositions.of(self.atoms.positions(values), self.atoms.placements, metric, estimate)
         occupancies = self.atoms.occupancies(values).value
-        bonding = describe_bonding(self.atoms.structure, positions, occupancies, metric, estimate)
+        bonding = describe_bonding(self.atoms.structure, probed, occupancies, metric)
+        amounts = {species: float(amount) for species, amount in self.contents(values).amounts.items()}
         return replace(
             self.lattice.describe(values, estimate),
             atoms=self._describe_atoms(values, estimate),
+            stated_formula=agreeing_formula(self.atoms.structure.stated_formulas, amounts),
             magnetic=self.magnetic.describe(values, estimate) if self.magnetic else None,
             **fields_of(bonding),
         )
