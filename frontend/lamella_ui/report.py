@@ -9,6 +9,7 @@ from lamella_ui.analyses.table import view_of_result
 from lamella_ui.charts.fit_svg import fit_svg
 from lamella_ui.charts.fit_traces import reflection_rows
 from lamella_ui.import_map import import_map
+from lamella_ui.methods.writing import write_methods
 from lamella_ui.rendering import BOKEH_SCRIPTS, STATIC, render
 
 REPORT_NAME = "report.html"
@@ -64,7 +65,8 @@ def write_figures(result: Result, folder: Path) -> None:
 
 
 def write_outputs(result: Result, folder: Path, title: str | None = None) -> None:
-    """Write the result's own files, its figures and `report.html` into `folder`."""
+    """Write the result's own files, its figures, its methods and `report.html` into `folder`."""
     result.write(folder)
     write_figures(result, folder)
+    write_methods(result, folder)
     (folder / REPORT_NAME).write_text(report_html(result, title), encoding="utf-8")

@@ -50,7 +50,7 @@ def test_names_from_a_model_stay_text(result):
     renamed_curves = {MARKUP: replace(curves, phases={MARKUP: curves.calculated})}
     report = report_html(replace(renamed, curves=renamed_curves, model_text=MARKUP))
     assert "<b title>" not in report
-    assert report.count("&lt;/script&gt;&lt;b title&gt;") == 14
+    assert report.count("&lt;/script&gt;&lt;b title&gt;") == 24
 
 
 def test_only_strong_correlations_are_listed(result):

@@ -6,6 +6,7 @@ from django.utils.html import format_html
 from django.utils.safestring import SafeString
 
 from lamella.analyses.identify.summary import Identification, IdentifyPart, MatchesGlimpse
+from lamella.editing.search_terms import SearchTerms
 from lamella.numerics.records import read_within
 from lamella.results.result import Result
 from lamella.results.summary import FitSummary
@@ -36,7 +37,7 @@ def _head(result: Result, links: PageLinks) -> SafeString:
         "lamella/results/identify.html",
         errors=findings_html(summary, links.finding_form, ["error"], links.has_manual),
         answer=matches_card(search, summary, links),
-        search_again=search_again_card(links, search.matches),
+        search_again=search_again_card(links, SearchTerms(search.require, search.forbid), search.matches),
         findings=findings_html(summary, links.finding_form, ["warning", "note"], links.has_manual),
     )
 

@@ -15,6 +15,7 @@ from lamella.analyses.identify_batch.summary import (
     IdentifyBatchPart,
 )
 from lamella.analyses.identify_batch.table import tallest_spacings
+from lamella.editing.search_terms import SearchTerms
 from lamella.numerics.estimate import Estimate
 from lamella.numerics.records import read_within
 from lamella.results.result import Result
@@ -27,6 +28,7 @@ from lamella_ui.components.formatting import MISSING, fixed
 from lamella_ui.components.glimpses import RunGlimpses, fit_in_progress
 from lamella_ui.components.links import PageLinks
 from lamella_ui.components.matches import share_text, unknown_ticks, weight_text
+from lamella_ui.components.names import name_text
 from lamella_ui.components.search_again import search_again_card
 from lamella_ui.components.tables import ResultTable
 from lamella_ui.rendering import joined, render
@@ -131,7 +133,7 @@ def _head(result: Result, links: PageLinks) -> SafeString:
     return render(
         "lamella/results/identify_batch.html",
         findings=findings_html(shared_summary(result), has_manual=links.has_manual),
-        columns=table.columns,
+        columns=list(map(name_text, table.columns)),
         has_standard=table.has_standard,
         rows=[_shown_row(row, table, links) for row in table.rows],
         has_findings=any(row.findings for row in table.rows),
@@ -139,7 +141,7 @@ def _head(result: Result, links: PageLinks) -> SafeString:
         figure=_figures(result).get("phases"),
         opens_models=links.model_address is not None,
         form=links.search_form,
-        search_again=search_again_card(links),
+        search_again=search_again_card(links, SearchTerms(table.require, table.forbid)),
     )
 
 

@@ -9,6 +9,7 @@ from lamella_ui.answers.table import answer_html
 from lamella_ui.components.findings import findings_html
 from lamella_ui.components.links import REPORT_LINKS, PageLinks
 from lamella_ui.components.readable import readable
+from lamella_ui.methods.writing import methods_html
 from lamella_ui.rendering import joined
 
 
@@ -25,4 +26,4 @@ def result_html(result: Result, links: PageLinks = REPORT_LINKS) -> SafeString:
     result = readable(result)
     view = view_of_result(result)
     head = view.head or _answer_and_findings
-    return joined([head(result, links), view.page(result)])
+    return joined([head(result, links), view.page(result), methods_html(result)])

@@ -9,10 +9,11 @@ from django.utils.safestring import SafeString
 
 from lamella.results.result import Result
 from lamella.results.scenes import SCENES_FILE
-from lamella_ui.analyses.view import View, shared_summary
+from lamella.results.summary import FitSummary
+from lamella_ui.analyses.view import View, default_lines, default_page, shared_summary
 from lamella_ui.charts.bokeh_figures import curve_plot
 from lamella_ui.components.phases import phase_cards
-from lamella_ui.rendering import render
+from lamella_ui.rendering import NO_HTML, render
 
 _LEAST_WIDE_Q = 0.8
 """In Å⁻¹, judged by eye. Below it the forward peak would flatten the rest."""
@@ -48,17 +49,19 @@ def _figure(file: _CurveFile, content: bytes) -> SafeString:
 
 def _page(result: Result) -> SafeString:
     summary = shared_summary(result)
+    is_fitted = isinstance(summary, FitSummary)
     files = [file for file in _CURVE_FILES if file.name in result.extras]
     return render(
         "lamella/results/total_scattering.html",
         plots=[(file.title, file.name, _figure(file, result.extras[file.name])) for file in files],
-        phase_cards=phase_cards(result, summary),
+        fit=default_page(result) if is_fitted else NO_HTML,
+        phase_cards=NO_HTML if is_fitted else phase_cards(result, summary),
     )
 
 
 def _lines(result: Result) -> list[str]:
     files = [name for name in result.extras if name != SCENES_FILE]
-    return [f"The curves are in {', '.join(files)}."]
+    return [*default_lines(result), f"The curves are in {', '.join(files)}."]
 
 
 VIEW = View(page=_page, terminal=_lines)

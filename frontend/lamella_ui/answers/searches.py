@@ -13,7 +13,7 @@ from lamella_ui.answers.answer import Answer, AnswerGroup, AnswerTable, AnswerVa
 from lamella_ui.answers.refinement import fit_answer
 from lamella_ui.components.fault_wording import plane_text, probability_text, verdict_facts
 from lamella_ui.components.matches import share_text, weight_text
-from lamella_ui.components.names import formula_text
+from lamella_ui.components.names import formula_text, name_text
 
 
 def identify_answer(result: Result) -> Answer:
@@ -24,10 +24,10 @@ def identify_answer(result: Result) -> Answer:
         return Answer(title="No phase was found", is_open=True, sentences=sentences)
     if isinstance(summary, FitSummary) and summary.standard:
         return Answer(title="Phases found", sentences=sentences, table=fit_answer(summary).table)
-    rows = [
-        [caption_of(match), weight_text(weight_of_match(match)), formula_text(match.formula), match.space_group]
-        for match in search.matches
-    ]
+    rows = []
+    for match in search.matches:
+        weight = weight_text(weight_of_match(match))
+        rows.append([name_text(caption_of(match)), weight, formula_text(match.formula), match.space_group])
     table = AnswerTable(["Phase", "Weight %", "Formula", "Space group"], rows)
     return Answer(title="Phases found", sentences=sentences, table=table)
 

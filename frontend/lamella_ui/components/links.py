@@ -20,7 +20,7 @@ class PageLinks:
     search_form: str | None = None
     """The id of the one that starts a search-match again."""
     search_terms: SearchTerms | None = None
-    """Those of the search-match's own model, which is not among the result's files."""
+    """Those of the search-match's own model. An older result does not record them."""
     model_address: Callable[[str], str] | None = None
     """Of the page that opens one of the models of a batch, from its file's name."""
     has_manual: bool = False

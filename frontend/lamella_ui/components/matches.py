@@ -17,7 +17,7 @@ from lamella_ui.charts.axes import AXIS_LABELS
 from lamella_ui.charts.fit_traces import ReflectionRow
 from lamella_ui.components.formatting import MISSING, fixed, with_esd
 from lamella_ui.components.links import PageLinks
-from lamella_ui.components.names import formula_text
+from lamella_ui.components.names import formula_text, name_text
 from lamella_ui.components.tables import ResultTable
 from lamella_ui.rendering import render
 
@@ -113,7 +113,7 @@ def _match_row(match: WeighedPhase, phase: PhaseSummary | None) -> _MatchRow:
     absolute = phase.absolute_weight_percent if phase else None
     return _MatchRow(
         match=match,
-        label=caption_of(match),
+        label=name_text(caption_of(match)),
         formula=formula_text(match.formula),
         weight=weight_text(weight_of_match(match)),
         absolute_weight=weight_text(absolute) if absolute else None,

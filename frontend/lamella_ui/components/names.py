@@ -10,7 +10,15 @@ from django.utils.safestring import SafeString
 from lamella.results.summary import PhaseSummary, Summary
 from lamella_ui.components.formulas import formula_text
 
-__all__ = ["ParameterOwners", "formula_text", "owners_of", "parameter_html", "parameter_label", "phase_formula"]
+__all__ = [
+    "ParameterOwners",
+    "formula_text",
+    "name_text",
+    "owners_of",
+    "parameter_html",
+    "parameter_label",
+    "phase_formula",
+]
 
 _PATTERN_KEYS = {
     "wavelength": "Wavelength",
@@ -217,5 +225,10 @@ def parameter_html(name: str, owners: ParameterOwners) -> SafeString:
     return format_html('<span title="{0}" data-key="{0}">{1}</span>', name, parameter_label(name, owners))
 
 
+def name_text(name: str) -> str:
+    """A library names an entry by its formula if its file gives no name. A word such as SOCK has no digit."""
+    return formula_text(name) if re.search(r"\d", name) else name
+
+
 def phase_formula(phase: PhaseSummary) -> str:
-    return formula_text(phase.formula)
+    return formula_text(phase.stated_formula or phase.formula)

@@ -60,6 +60,7 @@ def test_a_shifted_pattern_is_named_and_its_shift_is_reported(zero):
 def test_a_major_phase_that_the_library_lacks_hides_no_other_and_is_reported_with_its_peaks():
     data = counts(starter_mixture({"zincite": 80, "corundum": 12, "anatase": 8}, span=SPAN))
     result = lamella.run(search_model(data, forbid=["zincite"]))
+    assert result.summary["identify"]["forbid"] == ["zincite"]
     assert labels(result.summary) == pytest.approx({"Corundum": 60, "Anatase": 40}, abs=3)
     unknown = result.summary["identify"]["unknown"]
     # 101, 100 and 002 of a = 3.2494 and c = 5.2038 Å.

@@ -33,9 +33,16 @@ def rock_page(rock):
     return result_html(rock)
 
 
+def test_a_report_lists_what_the_search_was_told(rock):
+    search = rock.summary["identify"] | {"require": ["quartz.cif"], "forbid": ["calcite", MARKUP]}
+    page = result_html(replace(rock, summary=rock.summary | {"identify": search}))
+    assert f"was told Required Quartz (quartz.cif) Forbidden calcite Forbidden {MARKUP}" in words(page)
+    assert f"with calcite and {MARKUP} forbidden." in words(page)
+
+
 def test_the_page_names_a_family_with_its_entry_choice_and_likes_by_name(rock_page):
     page = words(rock_page)
-    assert f"Plagioclase 52.3(14) Albite, NaAlSi3O8 , C -1 {CHOICE}" in page
+    assert f"Plagioclase 52.3(14) Albite, NaAlSi₃O₈ , C -1 {CHOICE}" in page
     assert "Plagioclase: the entry used, and 1 other phase that fits as well" in page
     assert "andesine-1.cif and 2 more" in page
     assert "andesine-2.cif" not in page
@@ -84,7 +91,7 @@ def test_the_answer_of_release_0_1_is_shown(fitted):
     result = fitted("identify")
     stored = replace(result, summary=result.summary | {"identify": answer})
     assert "label" not in stored.summary["identify"]["matches"][0]
-    assert re.search(r"Quartz \d+\.\d+\(\d+\) Quartz, SiO2", words(result_html(stored)))
+    assert re.search(r"Quartz \d+\.\d+\(\d+\) Quartz, SiO₂", words(result_html(stored)))
     assert "wt%  Quartz (SiO2" in next(iter(view_of("identify").terminal(stored)))
 
 

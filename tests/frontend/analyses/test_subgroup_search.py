@@ -67,6 +67,20 @@ def test_the_page_shows_the_full_refinements_of_the_winner_and_the_parent_and_th
     table = page[page.index("Full refinements") :].partition("</table>")[0]
     assert all(f"{group['rwp']:.3f}" in table for group in refinements)
     assert "data-verdict-status>Decided." in page
+    assert re.match(r'<section[^>]*data-answer>\s*<h2>P4/ncc <span class="quiet">No. 130', page)
+
+
+def test_a_candidates_number_never_reads_as_that_of_a_space_group(search):
+    def as_stored_earlier(text):
+        return re.sub(r"\(candidate (\d+)\)", r"(#\1)", text)
+
+    result = search.result
+    fits = as_stored_earlier(result.extras["fits.json"].decode()).encode()
+    summary = json.loads(as_stored_earlier(json.dumps(result.summary)))
+    assert "P4/ncc (#" in summary["subgroup_search"]["recommendation"]["verdict"]
+    page = result_html(replace(result, summary=summary, extras={**result.extras, "fits.json": fits}))
+    assert "P4/ncc (candidate " in page
+    assert " (#" not in page
 
 
 def test_no_subgroup_fits_worse_than_a_supergroup(search):

@@ -32,7 +32,7 @@ def test_run_fills_a_folder_that_runs_again(model, tmp_path):
     assert lamella("run", tmp_path / "fit/model.yaml", "-o", tmp_path / "again").exit_code == 0
     inputs = {"model.yaml", "my_data.xy"}
     of_the_pattern = {"lab-fit.csv", "lab-fit.svg", "lab-instrument.yaml"}
-    of_the_whole = {"result.json", "report.html", "result.cif", "scenes.json"}
+    of_the_whole = {"result.json", "report.html", "result.cif", "scenes.json", "methods.txt", "methods.bib"}
     assert {path.name for path in (tmp_path / "again").iterdir()} == inputs | of_the_pattern | of_the_whole
     summary = json.loads((tmp_path / "again/result.json").read_text())
     assert summary["parameters"]["pa"]["value"] == pytest.approx(0.7, abs=0.003)

@@ -81,9 +81,9 @@ def test_two_results_differ_by_their_uncertainties_and_not_by_their_esds(mixed):
     assert "e+10" not in page
 
 
-def test_findings_keep_their_order_and_name_their_severity(found):
+def test_errors_lead_and_the_other_findings_keep_their_order(found):
     page = result_html(found)
-    assert re.findall(r'class="severity \w+">(\w+)', page) == ["Note", "Warning", "Error"]
+    assert re.findall(r'class="severity \w+">(\w+)', page) == ["Error", "Note", "Warning"]
     assert "Do not trust this fit" in page
     assert "&lt;b&gt;one" in page
     assert re.findall(r"--try (\d)", page) == ["2"]
@@ -92,7 +92,7 @@ def test_findings_keep_their_order_and_name_their_severity(found):
 def test_the_steps_are_a_folded_table(found):
     [table] = re.findall(r'<details class="card" data-plan>.*?</details>', result_html(found), re.DOTALL)
     words = " ".join(re.sub(r"<[^>]*>", " ", table).split())
-    assert "widths freed lab.u , lab.v Always. 7.12 texture undone – It gained nothing. 7.12" in words
+    assert "widths freed Peak width U ; Peak width V Always. 7.12 texture undone – It gained nothing. 7.12" in words
 
 
 def test_a_result_gives_its_model_with_an_action_applied(found):
@@ -108,7 +108,7 @@ def test_a_result_of_the_first_release_shows_its_esds_and_warnings():
     stored = replace(stored, summary={**stored.summary, "warnings": ["An old doubt."]})
     page = result_html(stored)
     assert "Value (esd)" in page
-    assert re.search(r"<code>pa</code></th><td[^>]*>0\.\d+\(\d+\)</td></tr>", page)
+    assert re.search(r"title=\"pa\">pa</th><td[^>]*>0\.\d+\(\d+\)</td></tr>", page)
     assert "An old doubt." in page
     assert "data-plan" not in page
     with pytest.raises(lamella.InputError, match="no finding of this result has an action"):

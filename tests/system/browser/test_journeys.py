@@ -81,7 +81,7 @@ def test_an_uploaded_series_plots_the_chosen_parameter_and_step(page):
     choose(page, lamella.examples()["series"].files())
     page.get_by_role("button", name="Start the refinement").click()
     page.locator("[data-series=drawn]").wait_for(timeout=FIT_MILLISECONDS)
-    page.locator("[data-series] select").select_option("periclase.Mg.b")
+    page.locator("[data-series] select").select_option("Mg B")
     values = page.evaluate("Bokeh.documents.map(one => one.get_model_by_name('trend')).find(Boolean).data.y")
     assert values == pytest.approx([0.3, 0.5, 0.7, 0.9, 1.1], abs=0.1)
     page.locator("[data-steps] select").select_option(index=4)

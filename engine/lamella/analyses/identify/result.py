@@ -116,10 +116,12 @@ def identify_result(model: Model, search: MatchingOutcome, last: Outcome, duels:
         amorphous=findings.amorphous is not None,
         unexplained_peaks=len(searched_pattern.unexplained),
     )
-    identification = Identification(**fields_of(replace(findings, matches=matches)))
+    section = section_of(model, IdentifySection)
+    found = fields_of(replace(findings, matches=matches))
+    identification = Identification(**found, require=list(section.require), forbid=list(section.forbid))
     part = IdentifyPart(best=contents, identify=identification)
     remarks = [
-        *search_remarks(findings, section_of(model, IdentifySection).most, searched_pattern.axis),
+        *search_remarks(findings, section.most, searched_pattern.axis),
         *refinement_remarks(findings_of(summary), search.cifs),
     ]
     summary = replace(summary, analysis="identify", findings=remarks, warnings=[remark.message for remark in remarks])

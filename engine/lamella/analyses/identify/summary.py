@@ -156,6 +156,9 @@ class Identification(SearchFindings):
     """The phases in the pattern, and how they were found."""
 
     matches: Sequence[WeighedPhase]
+    require: Sequence[str] = ()
+    """As the model gave them."""
+    forbid: Sequence[str] = ()
 
 
 @record

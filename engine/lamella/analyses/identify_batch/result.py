@@ -140,14 +140,15 @@ def _row(name: str, outcome: SearchedPattern | Failure, columns: PhaseColumns, f
 
 def batch_result(model: Model, outcomes: Sequence[SearchedPattern | Failure]) -> Result:
     """Raises InputError if no pattern could be searched."""
-    names = row_names(section_of(model, IdentifyBatchSection).patterns)
+    section = section_of(model, IdentifyBatchSection)
+    names = row_names(section.patterns)
     shared, own_names = _shared_result(model, dict(zip(names, outcomes, strict=True)))
     curve_files = [pattern["curves"] for pattern in shared.summary["patterns"].values()]
     files = _ModelFiles([*RESERVED_NAMES, *shared.inputs, *shared.extras, *curve_files], own_names)
 
     columns = PhaseColumns(match for search in sound_fits(outcomes) for match in search.identify.matches)
     rows = [_row(name, outcome, columns, files) for name, outcome in zip(names, outcomes, strict=True)]
-    table = BatchTable(columns=columns.headings, rows=rows)
+    table = BatchTable(columns=columns.headings, rows=rows, require=list(section.require), forbid=list(section.forbid))
 
     # As inputs, the library's CIFs do not overwrite a user's files of the same names.
     inputs = {**shared.inputs, **files.added}

@@ -62,6 +62,9 @@ class BatchTable:
     """The phases and families, by falling weight over all patterns."""
     rows: Sequence[BatchRow]
     """In the order of the model's list."""
+    require: Sequence[str] = ()
+    """As the model gave them."""
+    forbid: Sequence[str] = ()
 
     @property
     def has_standard(self) -> bool:
