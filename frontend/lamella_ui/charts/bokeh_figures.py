@@ -24,8 +24,9 @@ _MARK_SIZE = 11
 """In pixels: of the cap of an error bar."""
 
 
-def _panel(height: int, y_label: str, **options: Any) -> Any:
-    panel: Any = figure(height=height, sizing_mode="stretch_width", min_border_left=72, **options)
+def _zoomable_panel(y_label: str, **options: Any) -> Any:
+    options |= {"tools": "box_zoom,pan,reset", "active_drag": "box_zoom", "toolbar_location": "above"}
+    panel: Any = figure(height=_MAIN_HEIGHT, sizing_mode="stretch_width", min_border_left=72, **options)
     panel.toolbar.logo = None
     panel.outline_line_color = palette.RULE
     panel.grid.grid_line_color = palette.WASH
@@ -37,12 +38,6 @@ def _panel(height: int, y_label: str, **options: Any) -> Any:
     panel.yaxis.axis_label = y_label
     panel.axis.formatter = BasicTickFormatter(power_limit_high=8)
     return panel
-
-
-def _zoomable_panel(y_label: str, **options: Any) -> Any:
-    return _panel(
-        _MAIN_HEIGHT, y_label, tools="box_zoom,pan,reset", active_drag="box_zoom", toolbar_location="above", **options
-    )
 
 
 def curve_plot(

@@ -56,7 +56,7 @@ def _agreement_lines(agreement: AgreementTexts) -> list[InsetLine]:
 
 def _weight_lines(summary: Summary) -> list[InsetLine]:
     """None for a lone phase, which is all of itself."""
-    weights = {phase.name: weight_text(phase) for phase in summary.phases}
+    weights = {phase.name: "not found" if phase.detection_limit else weight_text(phase) for phase in summary.phases}
     lines = [InsetLine(name, weight) for name, weight in weights.items() if weight != MISSING]
     return [InsetLine("wt% of the phases", ""), *lines] if len(lines) > 1 else []
 

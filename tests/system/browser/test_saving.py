@@ -79,7 +79,7 @@ def test_a_table_is_saved_and_copied_as_numbers_with_no_formula(report, result):
     name, content = saved(report.locator("#odd"), "CSV")
     assert (name, rows(content)) == ("odd-cells.csv", SHEET)
     report.locator("#odd").get_by_role("button", name="Copy").click()
-    expect(report.locator("#odd").get_by_role("status")).to_have_text("Copied")
+    expect(report.locator("#odd").get_by_text("Copied")).to_be_visible()
     copied = report.evaluate("navigator.clipboard.readText()")
     assert list(csv.reader(copied.splitlines(), delimiter="\t")) == SHEET
 
@@ -106,7 +106,8 @@ def test_each_kind_of_plot_is_saved_with_its_styles_and_labels(report):
     assert png_width(saved(report.locator("[data-figure]"), "PNG")[1]) == 3600
 
     scene = report.locator("[data-scene=structure]")
-    _, content = saved(scene.locator("+ .saving"), "PNG")
+    name, content = saved(scene.locator("+ .saving"), "PNG")
+    assert name == "diamond-the-commonest-layer.png"
     assert png_width(content) == pytest.approx(4 * scene.bounding_box()["width"], abs=1)
 
 

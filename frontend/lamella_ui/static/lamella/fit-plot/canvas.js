@@ -219,8 +219,8 @@ export class FitPlot {
       most: 1,
       facts: (index) => [
         ["Position", fit.x[index].toFixed(3)],
-        ["Observed", rounded(fit.raw.observed[index], 6)],
-        ["Calculated", rounded(fit.raw.calculated[index], 6)],
+        ["Observed", rounded(fit.raw.observed[index], 7)],
+        ["Calculated", rounded(fit.raw.calculated[index], 7)],
       ],
     });
     this.drawUnexplained();

@@ -1,6 +1,6 @@
 // @ts-check
 // Saves a plot that Bokeh draws on a canvas. Only a plot that was made for SVG gives it, so a twin is drawn unseen.
-import { addFigureButtons, headingOf } from "./buttons.js";
+import { addFigureButtons, titleOf } from "./buttons.js";
 
 /** @typedef {{x: string, y: string}} Titles Of the axes, where the page shows them outside the plot. */
 
@@ -47,5 +47,5 @@ async function fileOf(view, titles) {
  * @param {() => Titles} [titles]
  */
 export function offerBokehPlot(element, view, titles) {
-  addFigureButtons(element, () => titles?.().y ?? headingOf(element), () => fileOf(view, titles?.()));
+  addFigureButtons(element, () => titles?.().y ?? titleOf(element), () => fileOf(view, titles?.()));
 }

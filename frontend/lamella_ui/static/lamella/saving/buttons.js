@@ -6,7 +6,7 @@ import { saveFigure } from "./files.js";
 
 const HEADINGS = "summary, h1, h2, h3";
 /** A judgement: a file name that is still read at a glance. */
-const LONGEST_STEM = 60;
+const MOST_WORDS = 10;
 /** A judgement: time enough to read a word. */
 const SHOWN_MILLISECONDS = 4000;
 
@@ -15,7 +15,7 @@ const SHOWN_MILLISECONDS = 4000;
  * @param {Element} element
  * @returns {string}
  */
-export function headingOf(element) {
+function headingOf(element) {
   for (let before = element.previousElementSibling; before; before = before.previousElementSibling) {
     const heading = before.matches(HEADINGS) ? before : before.querySelector(":scope.card-heading > h2");
     if (!heading) continue;
@@ -27,12 +27,22 @@ export function headingOf(element) {
 }
 
 /**
+ * Its heading, after the name of the phase that it belongs to, if any.
+ * @param {Element} element
+ */
+export function titleOf(element) {
+  const facts = element.closest("[data-phase]")?.querySelector("h2 + *");
+  const headings = new Set([facts ? headingOf(facts) : "", headingOf(element)]);
+  return [...headings].join(" ").trim();
+}
+
+/**
  * A file's name without its ending.
  * @param {string} title
  */
 export function stemOf(title) {
   const words = title.normalize("NFKC").toLowerCase().match(/[\p{L}\p{N}]+/gu) ?? ["result"];
-  return words.join("-").slice(0, LONGEST_STEM);
+  return words.slice(0, MOST_WORDS).join("-");
 }
 
 /**
@@ -44,11 +54,8 @@ export function addButtons(element, title, actions) {
   const row = document.createElement("div");
   row.className = "saving";
   const status = row.appendChild(document.createElement("span"));
-  // A page has dozens of these, and only one that speaks is worth announcing.
-  const say = (/** @type {string} */ words) => {
-    status.role = words ? "status" : null;
-    status.textContent = words;
-  };
+  status.ariaLive = "polite";
+  const say = (/** @type {string} */ words) => (status.textContent = words);
   for (const [words, act] of Object.entries(actions)) {
     const button = row.appendChild(document.createElement("button"));
     button.type = "button";

@@ -1,6 +1,6 @@
 // @ts-check
 // Saves a chart that is SVG on the page, as a file that needs none of the page's styles.
-import { addFigureButtons, headingOf } from "./buttons.js";
+import { addFigureButtons, titleOf } from "./buttons.js";
 
 /** Those that the style sheets set on charts, and that a child takes from its parent. */
 const INHERITED = [
@@ -131,5 +131,5 @@ function fileOf(chart) {
 
 /** @param {SVGSVGElement} chart */
 export function offerChart(chart) {
-  addFigureButtons(chart, () => chart.getAttribute("aria-label") ?? headingOf(chart), () => fileOf(chart));
+  addFigureButtons(chart, () => chart.getAttribute("aria-label") ?? titleOf(chart), () => fileOf(chart));
 }

@@ -9,6 +9,7 @@ function wanted(selector) {
   return [...document.querySelectorAll(selector)].filter((element) => !element.closest("[data-no-saving]"));
 }
 
-for (const table of wanted("table, [data-chemistry] dl")) offerTable(table);
+// A row of four facts or more, such as a cell or a list of oxides, is a table to its reader.
+for (const table of wanted("table, dl.facts:has(> :nth-child(4))")) offerTable(table);
 for (const chart of wanted("svg[role=img]")) if (chart instanceof SVGSVGElement) offerChart(chart);
 for (const scene of wanted("[data-scene]")) offerStructure(scene);

@@ -86,7 +86,10 @@ export function sheetOf(table) {
   let rows;
   if (table instanceof HTMLTableElement) {
     const head = [...(table.tHead?.rows ?? [])].at(-1);
-    headings = head ? cellsOf(head).map((cell) => `${cell.value} ${cell.note}`.trim()) : [];
+    headings = [...(head?.cells ?? [])].flatMap((cell) => {
+      const { value, note } = cellOf(cell);
+      return Array.from({ length: cell.colSpan }, () => `${value} ${note}`.trim());
+    });
     rows = [...table.rows].filter((row) => row.parentElement !== table.tHead).map(cellsOf);
   } else {
     rows = [...table.children].map((pair) => [...pair.children].map(cellOf));

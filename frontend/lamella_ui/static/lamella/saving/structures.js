@@ -1,6 +1,6 @@
 // @ts-check
 // Saves the view of a structure or a stack as PNG, with the key to its atoms.
-import { addButtons, headingOf, stemOf } from "./buttons.js";
+import { addButtons, stemOf, titleOf } from "./buttons.js";
 import { PNG_SCALE, paper, savePng } from "./files.js";
 
 /** @typedef {{enlarged: (scene: Element, ratio: number, use: (canvas: HTMLCanvasElement) => void) => void}} Viewers */
@@ -36,7 +36,7 @@ function drawKey(pen, legend, origin) {
 export function offerStructure(scene) {
   const legend = scene.querySelector(".viewer-legend");
   if (!legend) return;
-  const title = headingOf(scene);
+  const title = titleOf(scene);
   const save = () => {
     const viewers = /** @type {Viewers} */ (Reflect.get(window, "LamellaViewer"));
     const box = scene.getBoundingClientRect();

@@ -1,6 +1,6 @@
 // @ts-check
 // Copies a table, or saves it as CSV.
-import { addButtons, headingOf, stemOf } from "./buttons.js";
+import { addButtons, stemOf, titleOf } from "./buttons.js";
 import { saveFile } from "./files.js";
 import { delimited, sheetOf } from "./spreadsheet.js";
 
@@ -23,7 +23,7 @@ async function copy(text) {
 
 /** @param {Element} table */
 export function offerTable(table) {
-  const title = headingOf(table);
+  const title = titleOf(table);
   addButtons(table, title, {
     // Pasted text is split into cells at tabs, and not at commas.
     Copy: () => copy(delimited(sheetOf(table), "\t")).then(() => "Copied"),
