@@ -1,7 +1,7 @@
 """The exceptions that users see: a mistake of theirs, and a server's refusal."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,27 @@ class Problem:
     def __str__(self) -> str:
         place = ", ".join(filter(None, [self.file, f"line {self.line}" if self.line else None]))
         return f"{place}: {self.message}" if place else self.message
+
+
+@dataclass(frozen=True, eq=False)
+class KeyProblem(Problem):
+    """A mistake at a key of a model, which a form can show at its field. It equals the plain Problem."""
+
+    path: tuple[str | int, ...] = ()
+    reason: str | None = None
+    """The message for a reader who sees the field, where that differs."""
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Problem):
+            return NotImplemented
+        return (self.message, self.file, self.line) == (other.message, other.file, other.line)
+
+    def __hash__(self) -> int:
+        return super().__hash__()
+
+
+def with_reason(problem: Problem, reason: str) -> Problem:
+    return replace(problem, reason=reason) if isinstance(problem, KeyProblem) else problem
 
 
 class InputError(Exception):

@@ -7,13 +7,17 @@ from dataclasses import asdict, field, replace
 from typing import Any
 
 from lamella.analyses.runner import check
+from lamella.analyses.series.positions import SeriesPositions, series_positions
 from lamella.analyses.series.schema import SeriesSection
 from lamella.crystallography.structure import Site, Structure
 from lamella.crystallography.symbols import stated_origin
 from lamella.editing.additions import document_of
-from lamella.errors import InputError
+from lamella.editing.displacements import DisplacementForms, displacement_forms
+from lamella.editing.freedoms import PlaceState, place_states
+from lamella.errors import InputError, KeyProblem, Problem
 from lamella.formats.cif.structure import read_structure
 from lamella.model.build import Setup, build
+from lamella.model.field_wording import sentence
 from lamella.model.model import Model
 from lamella.model.simulation import prepare
 from lamella.numerics.records import plain, record
@@ -63,6 +67,11 @@ class _Inspection:
     """Each pattern's instrument as YAML data, completed from its files."""
     scenes: Mapping[str, Mapping[str, Scene]] = field(default_factory=dict)
     structures: Mapping[str, _FileStructure] = field(default_factory=dict)
+    series: SeriesPositions | None = None
+    states: Sequence[PlaceState] = ()
+    functions: Mapping[str, str | None] = field(default_factory=dict)
+    """Each pattern's function of total scattering, such as G(r)."""
+    displacements: Mapping[str, Mapping[str, DisplacementForms]] = field(default_factory=dict)
 
 
 def setup_of(model: Model) -> Setup:
@@ -94,9 +103,17 @@ def inspect(text: str, model: Model | InputError) -> dict[str, Any]:
         with suppress(InputError):
             inspection = _with_setup(inspection, setup_of(model))
         check(model)
+        if isinstance(model.section.analysis, SeriesSection):
+            inspection = replace(inspection, series=series_positions(model))
     except InputError as error:
-        problems = [asdict(problem) for problem in error.problems]
+        problems = [asdict(_worded(problem)) for problem in error.problems]
     return {**plain(inspection), "problems": problems}
+
+
+def _worded(problem: Problem) -> Problem:
+    if isinstance(problem, KeyProblem) and problem.reason is None:
+        return replace(problem, reason=sentence(problem.message))
+    return problem
 
 
 def _file_atom(site: Site) -> _FileAtom:
@@ -146,7 +163,14 @@ def _with_setup(inspection: _Inspection, setup: Setup) -> _Inspection:
     }
     scenes = phase_scenes(setup, registry.start())
     return replace(
-        inspection, warnings=registry.warnings, parameters=parameters, instruments=instruments, scenes=scenes
+        inspection,
+        warnings=registry.warnings,
+        parameters=parameters,
+        instruments=instruments,
+        scenes=scenes,
+        states=place_states(registry),
+        functions={experiment.name: experiment.function for experiment in setup.experiments},
+        displacements=displacement_forms(setup),
     )
 
 

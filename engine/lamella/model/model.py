@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
 from typing import Any, Literal
 
-from lamella.errors import InputError, Problem
+from lamella.errors import InputError, KeyProblem, Problem
 from lamella.files import Files, FolderFiles, base_name
 from lamella.formats import diffax, exp, faults, topas, xyz
 from lamella.formats.imported import Imported, ProjectReader
@@ -54,9 +54,10 @@ class Model:
 
 def _locate(name: str, lines: Mapping[KeyPath, int], message: str, path: KeyPath) -> Problem:
     """At the line of the key, or of the nearest key above it that the file has."""
-    while path and path not in lines:
-        path = path[:-1]
-    return Problem(message, name, lines[path] if path else None)
+    written = path
+    while written and written not in lines:
+        written = written[:-1]
+    return KeyProblem(message, name, lines[written] if written else None, path)
 
 
 def _import(text: str, name: str, files: Files, data: str | None) -> Imported | None:

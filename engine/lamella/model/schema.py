@@ -9,8 +9,9 @@ from pydantic import BaseModel, Field, ValidationError
 from pydantic_core import ErrorDetails
 
 from lamella.analyses.table import DEFAULT_ANALYSIS, AnalysisSection
-from lamella.errors import InputError, Problem
+from lamella.errors import InputError, Problem, with_reason
 from lamella.instrument.schema import PatternSection
+from lamella.model.field_wording import field_reason
 from lamella.model.weighing import WeighingSection
 from lamella.parameters.chosen import ChosenSection
 from lamella.parameters.numbers import Adjustable, Name, Number, Section
@@ -62,22 +63,25 @@ def _path_in(document: Any, location: KeyPath) -> KeyPath:
     return tuple(path)
 
 
-def _unknown_key(location: KeyPath, path: KeyPath) -> str:
+def _key_hint(location: KeyPath) -> str:
     key = location[-1]
     valid = sorted(set(_keys_at(ModelSection, location[:-1])))
     close = difflib.get_close_matches(str(key).lower(), valid, 1, 0.5)
-    hint = f"did you mean {close[0]!r}?" if close else f"the keys here are {', '.join(valid)}"
-    return f"unknown key {key!r} in {describe(path[:-1])}; {hint}"
+    return f"did you mean {close[0]!r}?" if close else f"the keys here are {', '.join(valid)}"
 
 
 def _problem(details: ErrorDetails, document: Any, locate: Locate) -> Problem:
     path = _path_in(document, details["loc"])
     place = describe(path)
+    reason = field_reason(details)
     if details["type"] == "extra_forbidden":
-        message = _unknown_key(details["loc"], path)
+        hint = _key_hint(details["loc"])
+        message = f"unknown key {details['loc'][-1]!r} in {describe(path[:-1])}; {hint}"
+        reason = f"There is no such key; {hint}"
     elif details["type"] == "missing":
         key = details["loc"][-1]
         message = f"{place} needs another number" if isinstance(key, int) else f"{place} needs the key {key!r}"
+        path = (*path, key)
     elif details["type"] == "union_tag_not_found" or details.get("ctx", {}).get("tag") == "None":
         message = f"{place} needs the key 'kind'"
     elif details["type"] == "union_tag_invalid":
@@ -90,7 +94,7 @@ def _problem(details: ErrorDetails, document: Any, locate: Locate) -> Problem:
         for theirs, ours in (("Input should", "should"), ("Tuple", "the list"), ("valid tuple", "list")):
             cause = cause.replace(theirs, ours)
         message = f"{place}: {cause}"
-    return locate(message, path)
+    return with_reason(locate(message, path), reason)
 
 
 def describe(path: KeyPath) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lamella.errors import InputError, Problem
+from lamella.errors import InputError, Problem, with_reason
 from lamella.files import Files
 from lamella.numerics.dual import Dual
 from lamella.parameters.chosen import NO_PLAN, PlanChoice
@@ -136,6 +136,9 @@ class Registry:
     def report(self, message: str, path: KeyPath) -> None:
         self.problems.append(self.locate(message, path))
 
+    def _report_value(self, name: str, predicate: str, path: KeyPath) -> None:
+        self.problems.append(with_reason(self.locate(f"{name} {predicate}", path), f"This {predicate}."))
+
     def start(self, free: bool = False) -> Values:
         """The starting values; with `free`, carrying derivatives by all that may be refined."""
         movable = [index for index, parameter in enumerate(self.parameters) if parameter.freedom is not Freedom.FIXED]
@@ -186,7 +189,7 @@ class Registry:
         low = role.low if number.min is None else max(role.low, number.min)
         high = role.high if number.max is None else min(role.high, number.max)
         if value is None:
-            self.report(f"{name} needs a value", path)
+            self._report_value(name, "needs a value", path)
             value = min(max(1.0, low), high)
         elif number.value is None and low <= high:
             value = min(max(value, low), high)
@@ -226,13 +229,13 @@ class Registry:
 
     def check_range(self, name: str, value: float, low: float, high: float, path: KeyPath) -> None:
         if not math.isfinite(value):
-            self.report(f"{name} has no finite value", path)
+            self._report_value(name, "has no finite value", path)
         elif low > high:
-            self.report(f"{name} has a minimum of {low:g} above its maximum of {high:g}", path)
+            self._report_value(name, f"has a minimum of {low:g} above its maximum of {high:g}", path)
         elif value < low - _ROUNDING:
-            self.report(f"{name} is {value:g}, but must be at least {low:g}", path)
+            self._report_value(name, f"is {value:g}, but must be at least {low:g}", path)
         elif value > high + _ROUNDING:
-            self.report(f"{name} is {value:g}, but must be at most {high:g}", path)
+            self._report_value(name, f"is {value:g}, but must be at most {high:g}", path)
 
     def keep_within(self, quantity: Quantity, low: float, high: float) -> None:
         if math.isfinite(low):

@@ -19,11 +19,12 @@ import lamella
 from lamella import InputError, Model, NamedFiles
 from lamella.editing import additions
 from lamella.editing.built_stacks import LayerSource, with_built_stack
-from lamella.editing.inspection import inspect, setup_of
+from lamella.editing.inspection import setup_of
 from lamella.editing.preview import preview
 from lamella.layer_builder import offer_faults
 from lamella.model.build import Setup
 from lamella.numerics.records import plain
+from lamella_ui.labelled_draft import inspect
 from lamella_web.accounts.requests import user_of
 from lamella_web.api.common import Text, validated
 from lamella_web.api.runs import IDEMPOTENCY_KEY, NEW_RUN, submitted

@@ -1,6 +1,8 @@
 // Controls that are bound to a place in the model.
-import { button, field, h, input, parsed, select, short } from "./dom.js";
-import { bound, problemsWithin } from "./field-problems.js";
+import { button, h, input, parsed, select, short } from "./dom.js";
+import { bound, problemsWithin, withProblems } from "./field-problems.js";
+import { refineBox, stateCaption } from "./freedom.js";
+import { labelled } from "./labelled-field.js";
 import { apply, at, change, edit, enqueue, isMapping, notify, removal, set, state } from "./store.js";
 
 const folds = new Map();
@@ -50,29 +52,23 @@ function slide(path, label, fallback) {
 /** A number or expression, with its refine switch and a way to the slider. `fallback` applies where the model is silent. */
 export function number(path, label, fallback) {
   const parameter = parameterAt(path), own = written(path), implied = parameter?.value ?? fallback;
-  const freedom = parameter?.freedom ?? (at(path)?.refine ? "marked" : "fixed");
-  const automatic = freedom === "automatic" || freedom === "optional";
-  const placeholder = typeof implied === "number" ? short(implied) : implied;
-  return h("div", { class: "value" },
+  const placeholder = typeof implied === "number" ? short(implied) : implied, refinable = isConstant(own ?? implied);
+  return h("div", {}, withProblems(path, h("div", { class: "value" },
     input(own, (text) => setNumber(path, parsed(text)), { "aria-label": label, placeholder, ...bound(path) }),
-    isConstant(own ?? implied) && [
-      h("input", {
-        type: "checkbox", checked: freedom === "marked", indeterminate: automatic, "aria-label": `Refine ${label}`,
-        title: automatic ? "The automatic plan decides whether to refine this" : "Refine",
-        onchange: (event) => setOption(path, "refine", event.target.checked, fallback),
-      }),
+    refinable && [
+      refineBox(path, label, (free) => setOption(path, "refine", free, fallback)),
       button("↔", () => slide(path, label, fallback), { class: "slide", title: "Put on the slider", "aria-label": `Slide ${label}` }),
-    ]);
+    ]), refinable && stateCaption(path, label)));
 }
 
-export const numberField = (label, path, fallback, hint) => field(label, number(path, label, fallback), hint);
+export const numberField = (label, path, fallback, hint) => labelled(label, path, number(path, label, fallback), { hint });
 
 export const choiceField = (label, path, options, unset) =>
-  field(label, select([["", unset], ...options], at(path) ?? "", (value) => set(path, value)));
+  labelled(label, path, select([["", unset], ...options], at(path) ?? "", (value) => set(path, value), { "aria-label": label, ...bound(path) }));
 
 /** A section that is made only while it is open, as atom tables can be long. A problem at one of its `places` opens it. */
-export function fold(key, title, content, usually = false, places = Array()) {
-  if (!folds.has(key) && places.some((path) => problemsWithin(path).length)) folds.set(key, true);
+export function fold(key, title, content, usually = false, places) {
+  if (!folds.has(key) && places?.some((path) => problemsWithin(path).length)) folds.set(key, true);
   const open = folds.get(key) ?? usually;
   const onclick = (event) => {
     event.preventDefault();

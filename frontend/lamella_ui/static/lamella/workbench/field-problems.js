@@ -27,7 +27,9 @@ export const isWithin = (path, outer) => outer.every((key, index) => String(key)
 export function problemsWithin(path) {
   /** @type {Problem[]} */
   const problems = state.found.problems;
-  return problems.filter((problem) => problem.path?.length && isWithin(problem.path, path));
+  const within = problems.filter((problem) => problem.path?.length && isWithin(problem.path, path));
+  // A value that suits no form of its key is refused once for each. The first says enough.
+  return within.filter((problem, index) => String(problem.path) !== String(within[index - 1]?.path));
 }
 
 /** @param {Problem} problem */
@@ -57,6 +59,17 @@ export const bound = (path) => ({
   "aria-invalid": problemsWithin(path).length > 0 && "true",
   "aria-description": problemsWithin(path).map(reasonOf).join(" ") || null,
 });
+
+/**
+ * The places that some elements edit.
+ * @param {any[]} content
+ * @returns {Path[]}
+ */
+export function pathsDrawn(content) {
+  const elements = content.flat(Infinity).filter((node) => node instanceof Element);
+  const controls = elements.flatMap((element) => [...element.querySelectorAll("[data-path]")]);
+  return controls.map((control) => JSON.parse(control.getAttribute("data-path") ?? "[]"));
+}
 
 /**
  * Some content, followed by the problems within `path` that it does not show itself.

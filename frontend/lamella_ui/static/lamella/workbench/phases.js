@@ -1,7 +1,14 @@
 // Step 3: the phases, and the parameters that they share.
-import { openBuilder } from "./builder.js";
-import { fold, number, numberField, parameterAt, setOption, step } from "./controls.js";
-import { button, dropZone, field, fields, h, input, parsed, select, table, toggle } from "./dom.js";
+import { openBuilder, reopenButton } from "./builder.js";
+import { fold, number, numberField, parameterAt, step } from "./controls.js";
+import { bCell, refineSwitches, tensorFold } from "./displacements.js";
+import { button, dropZone, fields, h, input, parsed, select, table } from "./dom.js";
+import { bound, pathsDrawn, withProblems } from "./field-problems.js";
+import { labelled } from "./labelled-field.js";
+import { modelSettings } from "./model-settings.js";
+import { kindButton, layerSettings, layerTools, leadingFields, newPhaseChoice, phaseFolds, transitionFolds } from "./phase-settings.js";
+import { sampleForm } from "./sample-form.js";
+import { appendTo as append, nameAdder } from "./schema-form.js";
 import { addFiles, at, change, edit, keysAt, listAt, removal, set, state } from "./store.js";
 
 const CELL = { a: "a (Å)", b: "b (Å)", c: "c (Å)", alpha: "α (°)", beta: "β (°)", gamma: "γ (°)" };
@@ -14,9 +21,8 @@ const SHAPES = {
 };
 const MOST_MATRIX_LAYERS = 12;
 
-const append = (path, entry) => edit(() => change([...path, listAt(path).length], entry));
 const removeButton = (path, label) => button("×", () => edit(() => removal(path)), { "aria-label": `Remove ${label}` });
-const typeInput = (path, label, placeholder) => input(at(path), (text) => set(path, text), { "aria-label": `${label} type`, placeholder });
+const typeInput = (path, label, placeholder) => withProblems(path, input(at(path), (text) => set(path, text), { "aria-label": `${label} type`, placeholder, ...bound(path) }));
 
 /** Removes a phase, with the named parameters that only it uses. */
 function phaseRemoval(name) {
@@ -25,46 +31,48 @@ function phaseRemoval(name) {
   const own = mentioned(phases[name]), others = mentioned([rest, Object.values(parameters ?? {}), Object.values({ ...phases, [name]: null })]);
   const unused = keysAt(["parameters"]).filter((key) => own.has(key) && !others.has(key));
   const paths = unused.length === keysAt(["parameters"]).length ? [["parameters"]] : unused.map((key) => ["parameters", key]);
-  return { removals: [...removal(["phases", name]).removals, ...paths] };
+  const scales = keysAt(["patterns"]).map((pattern) => ["patterns", pattern, "scales", name]).filter((path) => at(path) !== undefined);
+  return { removals: [...removal(["phases", name]).removals, ...paths, ...scales.flatMap((path) => removal(path).removals)] };
 }
 
 function crystalAtoms(base, fromFile) {
   const path = [...base, "atoms"], labels = [...new Set([...Object.keys(fromFile), ...keysAt(path)])];
   const rows = labels.map((label) => [
     label, typeInput([...path, label, "type"], label, fromFile[label]?.type),
-    ...Object.keys(ATOM).map((key) => number([...path, label, key], `${label} ${key}`, fromFile[label]?.[key] ?? (key === "occupancy" ? 1 : undefined))),
+    ...Object.keys(ATOM).map((key) => (key === "b" ? bCell(base[1], label, fromFile[label]?.b)
+      : number([...path, label, key], `${label} ${key}`, fromFile[label]?.[key] ?? (key === "occupancy" ? 1 : undefined)))),
     !fromFile[label] && removeButton([...path, label], label),
   ]);
   const fresh = Array.from({ length: labels.length + 1 }, (_, index) => `X${index + 1}`).find((label) => !labels.includes(label));
   return [table(["Atom", "Type", "x", "y", "z", "B (Å²)", "Occupancy", ""], rows),
-    button("Add an atom", () => set([...path, fresh], { type: "O", x: 0, y: 0, z: 0 }))];
+    fields(h("div", {}, button("Add an atom", () => set([...path, fresh], { type: "O", x: 0, y: 0, z: 0 }))),
+      nameAdder(path, "Label of a new atom", () => ({ x: 0, y: 0, z: 0 })))];
 }
 
 function lattice(base, name, kind) {
-  const read = state.found.structures?.[name], groups = [...base, "refine"];
+  const read = state.found.structures?.[name], built = state.found.states?.length > 0;
   const free = Object.keys(CELL).filter((key) => parameterAt([...base, "cell", key]) || at([...base, "cell", key]) != null);
-  const mark = (group, on) => edit(() => change(groups, [...listAt(groups).filter((one) => one !== group), ...(on ? [group] : [])]));
+  const groups = at([...base, "magnetic"]) == null ? GROUPS : { ...GROUPS, moments: "Moments" };
   return [
-    fields((free.length ? free : Object.keys(CELL)).map((key) => numberField(CELL[key], [...base, "cell", key], read?.cell[key]))),
+    fields(leadingFields(name, kind), (built && free.length ? free : Object.keys(CELL)).map((key) => numberField(CELL[key], [...base, "cell", key], read?.cell[key]))),
     kind === "crystal" && [
-      h("div", { class: "switches", role: "group", "aria-label": "Refine for all atoms" }, h("strong", {}, "Refine"),
-        Object.entries(GROUPS).map(([group, label]) => toggle(label, listAt(groups).includes(group), (on) => mark(group, on)))),
-      fold(`atoms:${name}`, "Atoms", () => crystalAtoms(base, read?.atoms ?? {})),
+      refineSwitches(name, groups),
+      fold(`atoms:${name}`, "Atoms", () => crystalAtoms(base, read?.atoms ?? {}), at([...base, "file"]) == null && !built, [[...base, "atoms"]]),
+      tensorFold(name),
     ],
   ];
 }
 
 function distorted(base, name) {
-  const groups = [...base, "refine"], own = (key) => state.found.parameters.filter(({ path }) => path?.[0] === "phases" && path[1] === name && path[2] === key);
-  const mark = (group, on) => edit(() => change(groups, [...listAt(groups).filter((one) => one !== group), ...(on ? [group] : [])]));
-  const text = (label, key, placeholder) => field(label, input(at([...base, key]), (typed) => set([...base, key], typed), { placeholder }));
+  const own = (key) => state.found.parameters.filter(({ path }) => path?.[0] === "phases" && path[1] === name && path[2] === key);
+  const text = (label, key, placeholder) =>
+    labelled(label, [...base, key], input(at([...base, key]), (typed) => set([...base, key], typed), { placeholder, "aria-label": label, ...bound([...base, key]) }));
   const starts = new Map(own("amplitudes").map((one) => [one.path[3], one.value]));
   const modes = [...new Set([...starts.keys(), ...keysAt([...base, "amplitudes"])])];
   return [
     fields(at([...base, "child"]) == null && at([...base, "isodistort"]) == null && [text("Space group", "space_group", "P1"), text("Basis", "basis", "a,b,c")],
       own("cell").map((one) => numberField(CELL[one.path[3]], one.path, one.value))),
-    h("div", { class: "switches", role: "group", "aria-label": "Refine for all atoms" }, h("strong", {}, "Refine"),
-      Object.entries({ modes: "Mode amplitudes", b: GROUPS.b }).map(([group, label]) => toggle(label, listAt(groups).includes(group), (on) => mark(group, on)))),
+    refineSwitches(name, { modes: "Mode amplitudes", b: GROUPS.b, occupancy: GROUPS.occupancy, order: "Ordering", moments: "Moments" }),
     modes.length > 0 && fold(`modes:${name}`, "Modes", () => table(["Mode", "Amplitude (Å)"], modes.map((mode) => [mode, number([...base, "amplitudes", mode], mode, starts.get(mode))]))),
   ];
 }
@@ -77,7 +85,7 @@ function particle(base, name) {
   }));
   const cell = state.found.parameters.filter(({ path }) => path?.[0] === "phases" && path[1] === name && path[2] === "cell");
   return fields(
-    shape != null && field("Shape", select(Object.keys(SHAPES).map((one) => [one, one]), shape, choose)),
+    shape != null && labelled("Shape", [...base, "shape"], select(Object.keys(SHAPES).map((one) => [one, one]), shape, choose, { "aria-label": "Shape", ...bound([...base, "shape"]) })),
     Object.entries(sizes).map(([key, label]) => numberField(`${label} (Å)`, [...base, key], key === "length" ? 250 : "the same")),
     shape == null ? numberField("Stretch", [...base, "stretch"], 1) : numberField("Spread of ln size", [...base, "size_spread"], 0),
     cell.map((one) => numberField(CELL[one.path[3]], one.path, one.value)), numberField("B (Å²)", [...base, "b"]));
@@ -105,13 +113,13 @@ function matrix(path, layers) {
 function vectors(path, layers) {
   const rows = listAt(path).map((one, index) => {
     const place = [...path, index], label = `transition ${index + 1}`;
-    const end = (key) => select(layers.map((layer) => [layer, layer]), one?.[key] ?? "", (layer) => set([...place, key], layer), { "aria-label": `${label} ${key}` });
+    const end = (key) => select(layers.map((layer) => [layer, layer]), one?.[key] ?? "", (layer) => set([...place, key], layer), { "aria-label": `${label} ${key}`, ...bound([...place, key]) });
     const shift = (axis) => (one?.shift ? number([...place, "shift", axis], `${label} shift ${"ab"[axis]}`)
       : input("", (text) => set([...place, "shift"], [0, 0].with(axis, parsed(text) || 0)), { "aria-label": `${label} shift ${"ab"[axis]}`, placeholder: 0 }));
     return [end("from"), end("to"), number([...place, "p"], `${label} p`, "the rest"), shift(0), shift(1), number([...place, "height"], `${label} height`), removeButton(place, label)];
   });
   const add = () => append(path, { from: layers[0], to: layers[0], p: 0, shift: [0, 0], height: at([...path, 0, "height"]) ?? 3 });
-  return [table(["From", "To", "Probability", "Shift a", "Shift b", "Height (Å)", ""], rows), button("Add a transition", add)];
+  return [table(["From", "To", "Probability", "Shift a", "Shift b", "Height (Å)", ""], rows), button("Add a transition", add), transitionFolds(path)];
 }
 
 function layerAtoms(base, layer) {
@@ -129,25 +137,21 @@ function stack(base, name) {
   const layers = keysAt([...base, "layers"]), path = [...base, "transitions"];
   return [
     fields(["a", "b", "gamma"].map((key) => numberField(CELL[key], [...base, "cell", key], key === "gamma" ? 90 : undefined)),
-      numberField("Mean thickness (layers)", [...base, "mean_thickness"], 1000), numberField("Layer width (Å)", [...base, "width"], "infinite")),
+      numberField("Mean thickness (layers)", [...base, "mean_thickness"], 1000), !Array.isArray(at([...base, "width"])) && numberField("Layer width (Å)", [...base, "width"], "infinite")),
     layers.length <= MOST_MATRIX_LAYERS && fold(`matrix:${name}`, "Transition probabilities", () => matrix(path, layers), true),
     fold(`vectors:${name}`, "Stacking vectors", () => vectors(path, layers)),
-    layers.map((layer) => fold(`layer:${name}:${layer}`, `Atoms of layer ${layer}`, () => layerAtoms(base, layer))),
+    layers.map((layer) => fold(`layer:${name}:${layer}`, `Atoms of layer ${layer}`, () => [layerAtoms(base, layer), layerSettings(base, layer)], false, [[...base, "layers", layer]])),
+    layerTools(name),
   ];
-}
-
-function sample(base, kind) {
-  const axis = [...base, "texture", "axis"];
-  const setAxis = (text) => (text ? set(axis, text.split(/[\s,]+/).map(parsed)) : set([...base, "texture"], ""));
-  return fields(
-    numberField("Size (Å)", [...base, "broadening", "size"]), numberField("Strain Δd/d", [...base, "broadening", "strain"]),
-    ["crystal", "distorted"].includes(kind) && field("Texture axis h k l", input(listAt(axis).join(" "), setAxis, { placeholder: "none" })),
-    (kind === "stack" || at(axis) != null) && numberField("March-Dollase ratio", [...base, "texture", "march"], 1));
 }
 
 function phase(name) {
   const base = ["phases", name], kind = at([...base, "kind"]), file = at([...base, "file"]);
   const group = at([...base, "space_group"]) ?? state.found.structures?.[name]?.space_group;
+  const front = kind === "measured" ? fields(leadingFields(name, kind), numberField("Shift", [...base, "shift"], 0))
+    : kind === "stack" ? stack(base, name) : kind === "distorted" ? distorted(base, name) : kind === "particle" ? particle(base, name) : lattice(base, name, kind);
+  // A stack's width is one number in front, and its fold offers one for each direction.
+  const drawn = pathsDrawn([front]).map((path) => path[2]).filter((key) => key !== "width");
   return h("div", { class: "part", role: "group", "aria-label": `Phase ${name}` },
     h("div", { class: "card-heading" },
       h("h3", {}, name, h("span", { class: "quiet" }, [kind, group].filter((one) => typeof one === "string").join(" · "))),
@@ -155,28 +159,18 @@ function phase(name) {
         kind === "crystal" && file && parentChoice(name, file),
         kind === "crystal" && file && button("Cut into layers", () => openBuilder({ file, replaces: () => phaseRemoval(name) })),
         kind === "crystal" && file && button("Cut a particle", () => edit(() => change(base, { kind: "particle", file, shape: "sphere", size: 40 }))),
+        kindButton(name, kind), reopenButton(name),
         button("Remove", () => edit(() => phaseRemoval(name)), { "aria-label": `Remove the phase ${name}` }))),
-    kind === "measured" ? fields(numberField("Shift", [...base, "shift"], 0)) : [
-      kind === "stack" ? stack(base, name) : kind === "distorted" ? distorted(base, name) : kind === "particle" ? particle(base, name) : lattice(base, name, kind),
-      fold(`sample:${name}`, "Size, strain and texture", () => sample(base, kind)),
-    ]);
-}
-
-function parameterTable(entries) {
-  const bound = (name, path, key) =>
-    input(at([...path, key]), (text) => setOption(path, key, parsed(text)), { "aria-label": `${name} ${key}`, placeholder: "none" });
-  return table(["Name", "Value", "Least", "Most"], entries.map(([name, path]) => [name, number(path, name), bound(name, path, "min"), bound(name, path, "max")]));
+    withProblems(base, front,
+      kind !== "measured" && fold(`sample:${name}`, "Size, strain and texture", () => sampleForm(base, kind), false, [[...base, "broadening"], [...base, "texture"]]),
+      phaseFolds(name, kind, drawn)));
 }
 
 export function phaseStep() {
-  const names = keysAt(["phases"]), named = keysAt(["parameters"]).map((name) => [name, ["parameters", name]]);
-  const others = state.found.parameters.filter((one) => one.path && one.path[0] !== "parameters").map((one) => [one.name, one.path]);
+  const names = keysAt(["phases"]);
   return step(3, "Phases", names.length > 0,
     names.map(phase),
-    names.length > 0 && h("div", { class: "part" },
-      named.length > 0 && [h("h3", {}, "Named parameters"), parameterTable(named)],
-      others.length > 0 && fold("parameters", "All other parameters and their bounds", () => parameterTable(others)),
-      h("p", { class: "hint" }, "A tick refines a number, and a dash leaves that to the automatic plan. ↔ puts it on the slider. Grey values come from a file or a default.")),
+    modelSettings(),
     dropZone("Add a phase", "from a CIF, an .xyz, a DIFFaX or FAULTS file, or a model", addFiles, true),
-    h("div", { class: "actions" }, button("Build a faulted stack", () => openBuilder({}), { class: null }), h("span", { class: "quiet" }, "from a template or a CIF")));
+    h("div", { class: "actions" }, button("Build a faulted stack", () => openBuilder({}), { class: null }), h("span", { class: "quiet" }, "from a template or a CIF"), newPhaseChoice()));
 }

@@ -1,5 +1,6 @@
 // @ts-check
 // The keys that name a file, a phase, a layer or an atom, and what the draft offers for each.
+import { inspection, parametersUnder } from "./inspection.js";
 import { at, keysAt, state } from "./store.js";
 
 /** @typedef {import("./schema.js").Path} Path */
@@ -47,7 +48,7 @@ export function namesToPick(path, section) {
  * @returns {string[]}
  */
 export function atomLabels(phase) {
-  const fromFile = /** @type {any} */ (state.found).structures?.[phase]?.atoms ?? {};
+  const fromFile = inspection().structures?.[phase]?.atoms ?? {};
   return [...new Set([...Object.keys(fromFile), ...keysAt(["phases", phase, "atoms"])])];
 }
 
@@ -58,15 +59,10 @@ export function atomLabels(phase) {
  */
 export function namesToSuggest(path) {
   const key = String(path.at(-1));
-  /** @type {{name: string, path: Path | null}[]} */
-  const parameters = state.found.parameters;
-  let names = parameters.flatMap((parameter) => {
-    const isEntry = parameter.path?.length === path.length + 1 && path.every((step, i) => step === parameter.path?.[i]);
-    return isEntry ? [String(parameter.path?.at(-1))] : [];
-  });
+  let names = parametersUnder(path).map((parameter) => String(parameter.path?.at(-1)));
   if (["scales", "particle_diameters", "calibrate"].includes(key)) names = keysAt(["phases"]);
   if (key === "fix") names = keysAt(["parameters"]);
-  if (key === "axes") names = parameters.map((parameter) => parameter.name);
+  if (key === "axes") names = inspection().parameters.map((parameter) => parameter.name);
   if (["moments", "form_factors"].includes(key) && path[0] === "phases") names = atomLabels(path[1]);
   return names.filter((name) => at([...path, name]) === undefined);
 }

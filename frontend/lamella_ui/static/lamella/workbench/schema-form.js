@@ -5,10 +5,13 @@ import { button, fields, h, input, parsed, select, toggle } from "./dom.js";
 import { bound, withProblems } from "./field-problems.js";
 import { helpLink } from "./help.js";
 import { choiceLabel, keyLabel, partLabels } from "./key-labels.js";
+import { labelled } from "./labelled-field.js";
 import { namesToPick, namesToSuggest } from "./pickers.js";
 import { blank, formOf, MODEL, resolved, schemaAt, shapeOf } from "./schema.js";
 import { at, change, edit, keysAt, listAt, removal, set } from "./store.js";
 import { namesIn, numbersIn, separatorOf, valuesIn } from "./typed-values.js";
+
+export { labelled };
 
 /** @typedef {import("./schema.js").Path} Path */
 /** @typedef {import("./schema.js").Schema} Schema */
@@ -227,11 +230,19 @@ function formLabel(form) {
 }
 
 /**
+ * A symbol, or operators with semicolons between them.
+ * @param {Slot} slot
+ */
+const spaceGroup = (slot) => typed(slot, (entered) => (entered.includes(",") ? namesIn(entered, slot.key) : entered),
+  (value) => [value ?? []].flat().join("; "));
+
+/**
  * A choice of form, and the control of the one chosen.
  * @param {Slot} slot
  */
 function union(slot) {
   const forms = slot.schema.forms ?? [];
+  if (slot.key === "space_group") return spaceGroup(slot);
   const own = formOf(forms, at(slot.path));
   const usual = formOf(forms, slot.implied);
   const form = own ?? usual;
@@ -276,18 +287,6 @@ export function control(slot) {
  */
 const hintOf = (schema) =>
   schema.description?.replace(/`([^`]*)`/g, (_, word) => `“${/^\w+$/.test(word) ? keyLabel(word) : word}”`);
-
-/**
- * A control with its label, its help link, its problems and its hint.
- * @param {string} label
- * @param {Path} path
- * @param {any} content
- * @param {{hint?: string, wide?: boolean}} options
- */
-export function labelled(label, path, content, { hint, wide = false } = {}) {
-  return h("div", { class: wide ? "field wide" : "field" }, h("span", {}, label, helpLink(path, label)),
-    withProblems(path, content), hint && h("span", { class: "hint" }, hint));
-}
 
 /**
  * A section within a section. One that is optional can be put in empty, and taken out whole.
