@@ -126,4 +126,5 @@ def test_every_key_of_the_model_has_a_control_or_a_reason(page):
         for path in paths
         for key in keys_along(model, document, path)
     }
-    assert set(all_keys(model, EXCEPTIONS)) - with_control == set(EXCEPTIONS)
+    without_control = set(all_keys(model, EXCEPTIONS)) - with_control
+    assert without_control == set(EXCEPTIONS), sorted(without_control ^ set(EXCEPTIONS))

@@ -39,8 +39,11 @@ const LAYOUTS = {
     },
   },
   distorted: {
-    front: ["refine", "amplitudes", ...SAMPLE_KEYS],
-    folds: { "Parent and child": ["parent", "child", "isodistort", "origin", "space_group", "basis", "of_parent"] },
+    front: ["refine", ...SAMPLE_KEYS],
+    folds: {
+      "Parent and child": ["parent", "child", "isodistort", "origin", "space_group", "basis", "of_parent"],
+      "Amplitudes, B and occupancies by name": ["amplitudes", "b_of", "order"],
+    },
   },
   particle: { front: SAMPLE_KEYS, folds: { "Form factors": ["form_factors"] } },
   measured: { front: ["file", "shift"], folds: { "Weight of the phase": WEIGHT_KEYS } },

@@ -115,7 +115,7 @@ function vectors(path, layers) {
     const place = [...path, index], label = `transition ${index + 1}`;
     const end = (key) => select(layers.map((layer) => [layer, layer]), one?.[key] ?? "", (layer) => set([...place, key], layer), { "aria-label": `${label} ${key}`, ...bound([...place, key]) });
     const shift = (axis) => (one?.shift ? number([...place, "shift", axis], `${label} shift ${"ab"[axis]}`)
-      : input("", (text) => set([...place, "shift"], [0, 0].with(axis, parsed(text) || 0)), { "aria-label": `${label} shift ${"ab"[axis]}`, placeholder: 0 }));
+      : input("", (text) => set([...place, "shift"], [0, 0].with(axis, parsed(text) || 0)), { "aria-label": `${label} shift ${"ab"[axis]}`, placeholder: 0, ...bound([...place, "shift"]) }));
     return [end("from"), end("to"), number([...place, "p"], `${label} p`, "the rest"), shift(0), shift(1), number([...place, "height"], `${label} height`), removeButton(place, label)];
   });
   const add = () => append(path, { from: layers[0], to: layers[0], p: 0, shift: [0, 0], height: at([...path, 0, "height"]) ?? 3 });
@@ -150,8 +150,8 @@ function phase(name) {
   const group = at([...base, "space_group"]) ?? state.found.structures?.[name]?.space_group;
   const front = kind === "measured" ? fields(leadingFields(name, kind), numberField("Shift", [...base, "shift"], 0))
     : kind === "stack" ? stack(base, name) : kind === "distorted" ? distorted(base, name) : kind === "particle" ? particle(base, name) : lattice(base, name, kind);
-  // A stack's width is one number in front, and its fold offers one for each direction.
-  const drawn = pathsDrawn([front]).map((path) => path[2]).filter((key) => key !== "width");
+  // Of these two the folds offer more: a width for each direction, and a mode by its name.
+  const drawn = pathsDrawn([front]).map((path) => path[2]).filter((key) => !["width", "amplitudes"].includes(key));
   return h("div", { class: "part", role: "group", "aria-label": `Phase ${name}` },
     h("div", { class: "card-heading" },
       h("h3", {}, name, h("span", { class: "quiet" }, [kind, group].filter((one) => typeof one === "string").join(" · "))),
