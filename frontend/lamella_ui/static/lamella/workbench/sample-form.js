@@ -65,7 +65,8 @@ export function sampleForm(base, kind) {
   const harmonics = [...texture, "harmonics"];
   const hasLattice = LATTICE_KINDS.includes(kind);
   const hasAxis = hasLattice || at([...texture, "axis"]) != null;
-  const hasRatio = kind === "stack" || at([...texture, "axis"]) != null || at([...texture, "march"]) != null;
+  const hasRatio = kind === "stack" || kind === "particle"
+    || at([...texture, "axis"]) != null || at([...texture, "march"]) != null;
   const seriesKeys = SERIES_KEYS.filter((key) => hasLattice || kind === "stack" || at([...broadening, key]) != null);
   return [
     fields(
