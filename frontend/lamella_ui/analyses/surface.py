@@ -1,7 +1,7 @@
 """A surface of Rwp over a grid of parameters."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from django.utils.safestring import SafeString
 
@@ -15,17 +15,24 @@ from lamella_ui.charts.contour_map import RwpGrid, surface_plots
 from lamella_ui.components.fit_browser import fit_browser
 from lamella_ui.components.formatting import estimate, fixed
 from lamella_ui.components.glimpses import RunGlimpses, fit_in_progress
-from lamella_ui.components.names import ParameterOwners, owners_of, parameter_html
+from lamella_ui.components.names import ParameterOwners, owners_of, parameter_html, parameter_label
 from lamella_ui.components.refinement import fit_summary, refinement_html, refinement_lines
 from lamella_ui.components.tables import ResultTable
 from lamella_ui.rendering import render
 
 
-def _plots(part: SurfacePart, clickable: bool) -> list[SafeString]:
+def _labelled(axes: Mapping[str, Sequence[float]], owners: ParameterOwners) -> dict[str, Sequence[float]]:
+    """Two axes that would share a label keep their keys."""
+    by_label = {parameter_label(name, owners): values for name, values in axes.items()}
+    return by_label if len(by_label) == len(axes) else dict(axes)
+
+
+def _plots(part: SurfacePart, owners: ParameterOwners, clickable: bool) -> list[SafeString]:
     surface = part.surface
     paths = [descent.path for descent in surface.descents]
     best = list(part.best.values())
-    return surface_plots(RwpGrid(surface.axes, surface.rwp, paths, best, surface.confidence, clickable))
+    axes = _labelled(surface.axes, owners)
+    return surface_plots(RwpGrid(axes, surface.rwp, paths, best, surface.confidence, clickable))
 
 
 def _extent(parameter: Estimate, limits: Sequence[float], quantile: float) -> str:
@@ -65,7 +72,7 @@ def _page(result: Result) -> SafeString:
         minimum.append((parameter_html(name, owners), estimate(parameter), extent))
     return render(
         "lamella/results/surface.html",
-        plots=_plots(part, clickable=True),
+        plots=_plots(part, owners, clickable=True),
         minimum=minimum,
         level=f"{100 * surface.confidence.level:g}",
         threshold=fixed(surface.confidence.rwp, 4),
@@ -84,7 +91,7 @@ def _live(glimpses: RunGlimpses) -> SafeString:
     layouts = glimpses.finished_as(AxesGlimpse)
     if not layouts:
         return fit_in_progress(glimpses)
-    axes = dict(layouts[0].axes)
+    axes = _labelled(dict(layouts[0].axes), ParameterOwners())
     points = math.prod(len(values) for values in axes.values())
     fitted = {fit.point: fit.rwp for fit in glimpses.finished_as(GridPointGlimpse)}
     paths = [descent.path for descent in glimpses.finished_as(DescentGlimpse)]
@@ -104,7 +111,7 @@ def _lines(result: Result) -> Iterator[str]:
 
 def _figures(result: Result) -> dict[str, str]:
     """surface, then surface-2 and so on for further pairs of axes."""
-    plots = _plots(read_within(SurfacePart, result.summary), clickable=False)
+    plots = _plots(read_within(SurfacePart, result.summary), owners_of(fit_summary(result)), clickable=False)
     return {"surface" if number == 1 else f"surface-{number}": plot for number, plot in enumerate(plots, 1)}
 
 

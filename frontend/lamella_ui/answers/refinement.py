@@ -37,8 +37,9 @@ def _weight_row(phase: PhaseSummary, summary: FitSummary) -> list[str]:
 
 
 def _weights_table(summary: FitSummary) -> AnswerTable:
-    """The largest first."""
-    phases = sorted(summary.phases, key=lambda phase: -(phase.weight_percent or 0))
+    """The largest first, and a standard after the sample's own phases."""
+    standard = summary.standard.phase if summary.standard else None
+    phases = sorted(summary.phases, key=lambda phase: (phase.name == standard, -(phase.weight_percent or 0)))
     rows = [_weight_row(phase, summary) for phase in phases]
     if summary.standard is None:
         return AnswerTable(["Phase", "Weight %", "Formula", "Space group"], rows)

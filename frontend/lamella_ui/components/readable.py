@@ -41,10 +41,13 @@ def _with_labels(result: Result) -> Result:
         return result
     owners = owners_of(summary, is_series="series" in result.summary)
     any_name = re.compile(rf"(?<![\w.`])(?:{'|'.join(map(re.escape, names))})(?![\w`]|\.\w)")
-    findings = [
-        replace(finding, message=any_name.sub(lambda name: parameter_label(name[0], owners), finding.message))
-        for finding in findings_of(summary)
-    ]
+
+    def labelled(name: re.Match[str]) -> str:
+        label = parameter_label(name[0], owners)
+        is_introduced = name.string.endswith("probability ", 0, name.start())
+        return label.replace("Probability ", "", 1) if is_introduced else label
+
+    findings = [replace(finding, message=any_name.sub(labelled, finding.message)) for finding in findings_of(summary)]
     worded = {"findings": list(map(plain, findings)), "warnings": [finding.message for finding in findings]}
     return replace(result, summary=result.summary | worded)
 
