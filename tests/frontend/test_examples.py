@@ -129,7 +129,7 @@ def test_the_perovskite_has_two_rigid_modes_and_the_tilt_systems_of_howard_and_s
     systems = {group["number"]: group["directions"] for group in rigid_units["subgroups"]}
     assert systems.keys() >= {221, 204, 139, 127, 71, 140, 74, 167, 12, 15, 2, 63, 62, 11, 137}
     assert {irrep: direction.replace("-", "") for irrep, direction in systems[167].items()} == {"R4+": "(a,a,a)"}
-    assert "Pnma (62)" in result_html(result)
+    assert "Pnma (No. 62)" in result_html(result)
 
 
 def test_the_mixture_is_weighed_and_its_page_lists_the_structures(fitted):
