@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 import lamella
+from lamella.editing.additions import document_of
 from support.workbench import FIT_MILLISECONDS, model_text, set_model_text, settled, step_outcome
 
 
@@ -79,7 +80,7 @@ def test_lead_sulfate_goes_from_a_raw_file_and_a_cif_to_a_converged_fit(page, re
     assert refined(page, "PbSO4-Wyckoff.Pb.x") == pytest.approx(0.188, abs=0.001)
 
 
-def test_kaolinite_goes_through_the_layer_builder_to_a_refined_slip_probability(page, reference):
+def test_kaolinite_goes_through_the_layer_builder_to_a_refined_slip_and_back_to_the_builder(page, reference):
     folder = reference / "stacking" / "measured" / "kaolinite"
     page.goto("/workbench/")
     page.get_by_label("Drop a pattern here").set_input_files([folder / "kga1.xy", folder / "kaolinite.cif"])
@@ -97,9 +98,27 @@ def test_kaolinite_goes_through_the_layer_builder_to_a_refined_slip_probability(
     builder.get_by_role("button", name="Add the stack").click()
     expect(page.get_by_label("p from A to A", exact=True)).to_have_value("1 - p_slip", timeout=FIT_MILLISECONDS)
     assert "kind: crystal" not in model_text(page)
-    refine(page)
+    page.get_by_role("button", name="Refine", exact=True).click()
+    assert step_outcome(page) == "done"
+    fitted = document_of(model_text(page))
+    slip = fitted["parameters"]["p_slip"]
     # KGa-1 is a low-defect kaolinite: faulted beyond the starting 0.05, and far from random.
-    assert 0.06 < refined(page, "p_slip") < 0.4
+    assert 0.06 < slip["value"] < 0.4
+
+    page.reload()
+    page.get_by_role("button", name="Edit in the builder").click()
+    expect(builder.get_by_role("img", name="Side view of the layers")).to_be_visible(timeout=FIT_MILLISECONDS)
+    assert float(builder.get_by_label("Probability").input_value()) == pytest.approx(slip["value"], abs=1e-5)
+    builder.get_by_role("button", name="Turbostratic").click()
+    builder.get_by_role("button", name="Update the stack").click()
+    expect(builder).to_be_hidden(timeout=FIT_MILLISECONDS)
+    rebuilt = document_of(model_text(page))
+    assert list(rebuilt["parameters"]) == ["p_slip", "p_turbostratic"]
+    assert rebuilt["parameters"]["p_slip"] == slip
+    [before] = fitted["phases"].values()
+    [after] = rebuilt["phases"].values()
+    assert (after["cell"], after["layers"]) == (before["cell"], before["layers"])
+    expect(page.locator("#messages .error")).to_have_count(0)
 
 
 def test_the_slider_redraws_while_it_is_held_and_writes_the_model_when_let_go(diamond):
