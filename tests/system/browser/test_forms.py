@@ -105,6 +105,7 @@ def test_a_crystal_is_edited_after_a_fit_with_no_dead_end(page, reference):
     unfold(page, "Restraints")
     press(page, "Restrain a distance")
     expect(beside(page, "Restraint 1 target", "field-problem")).to_have_text("This is needed.")
+    expect(control(page, "Pb y")).to_have_attribute("placeholder", "0.25")  # the CIF's values outlast a mistake
     control(page, "Restraint 1 atom 1").select_option("S")
     enter(page, "Restraint 1 target", "1.47")
     assert model(page)["phases"]["PbSO4-Wyckoff"]["restraints"] == [

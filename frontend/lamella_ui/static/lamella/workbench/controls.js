@@ -2,6 +2,7 @@
 import { button, h, input, parsed, select, short } from "./dom.js";
 import { bound, problemsWithin, withProblems } from "./field-problems.js";
 import { refineBox, stateCaption } from "./freedom.js";
+import { inspection } from "./inspection.js";
 import { labelled } from "./labelled-field.js";
 import { apply, at, change, edit, enqueue, isMapping, notify, removal, set, state } from "./store.js";
 
@@ -9,7 +10,7 @@ const folds = new Map();
 const indexes = new WeakMap();
 
 export function parameterAt(path) {
-  const { parameters } = state.found;
+  const { parameters } = inspection();
   if (!indexes.has(parameters)) indexes.set(parameters, new Map(parameters.map((one) => [JSON.stringify(one.path), one])));
   return indexes.get(parameters).get(JSON.stringify(path));
 }

@@ -7,6 +7,7 @@ import { state } from "./store.js";
 
 /**
  * @typedef {object} Inspection
+ * @property {any} document
  * @property {{name: string, label: string, path: Path | null, value: number, freedom: string}[]} parameters
  * @property {Record<string, Record<string, any>>} instruments
  * @property {{path: Path, state: RefineState}[]} [states]
@@ -16,8 +17,53 @@ import { state } from "./store.js";
  *   [displacements]
  */
 
+/** The keys that decide what the files of a phase or a pattern give. */
+const SOURCE_KEYS = ["kind", "file", "block", "bank", "axis", "function"];
+
+/** @type {Inspection | undefined} */
+let lastBuilt;
+
+/** @type {WeakMap<Inspection, Inspection>} */
+const completed = new WeakMap();
+
+/**
+ * A mistake stops the server early. What it last found of each phase and pattern stays while that has the same
+ * files, so that the forms keep their fields and their grey values until the mistake is mended.
+ * @param {Inspection} found
+ * @param {Inspection} earlier
+ * @returns {Inspection}
+ */
+function withEarlierFacts(found, earlier) {
+  /** @param {Path} path */
+  const isUnchanged = ([part, name]) => {
+    const [now, then] = [found, earlier].map(({ document }) => document?.[part]?.[name]);
+    if (now == null || then == null) return false;
+    return SOURCE_KEYS.every((key) => now[key] === then[key]) && now.instrument?.file === then.instrument?.file;
+  };
+  /**
+   * @param {string} part
+   * @param {Record<string, any>} byName
+   */
+  const kept = (part, byName = {}) =>
+    Object.fromEntries(Object.entries(byName).filter(([name]) => isUnchanged([part, name])));
+  return {
+    ...found,
+    parameters: earlier.parameters.filter(({ path }) => path && isUnchanged(path)),
+    instruments: kept("patterns", earlier.instruments),
+    functions: kept("patterns", earlier.functions),
+    structures: { ...kept("phases", earlier.structures), ...found.structures },
+  };
+}
+
 /** @returns {Inspection} */
-export const inspection = () => state.found;
+export function inspection() {
+  /** @type {Inspection} */
+  const found = state.found;
+  if (found.states?.length) lastBuilt = found;
+  if (!lastBuilt || found === lastBuilt) return found;
+  if (!completed.has(found)) completed.set(found, withEarlierFacts(found, lastBuilt));
+  return completed.get(found) ?? found;
+}
 
 /**
  * The parameters that stand directly under a place.

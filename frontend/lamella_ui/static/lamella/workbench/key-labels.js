@@ -53,7 +53,7 @@ const LABELS = new Map(Object.entries({
   strain_gauss: "Gaussian strain Δd/d", size_harmonics: "Size by direction", strain_harmonics: "Strain by direction",
   stephens: "Stephens strain", faulting: "Rare faults in a metal", deformation: "Deformation faults α",
   twin: "Twin faults β", march: "March-Dollase ratio", "Texture.axis": "Texture axis h k l",
-  harmonics: "Spherical harmonics", degree: "Highest degree of the harmonics",
+  harmonics: "Texture by spherical harmonics", degree: "Highest degree of the harmonics",
 
   sigma_star: "Tilt of the layers σ* (°)", memory: "Clustering of faults", "FaultMemory.reach": "Reichweite",
   ordered_part: "Share with no faults", ordered_thickness: "Thickness of that share (layers)",

@@ -53,8 +53,9 @@ export function totalFields(name, total, known) {
 /**
  * A fit writes the coefficients in place of their count. Those that stay keep their values.
  * @param {string} name
+ * @param {string | undefined} total Its function of total scattering, which gets no background unasked.
  */
-export function backgroundTerms(name) {
+export function backgroundTerms(name, total) {
   const path = ["patterns", name, "background", "chebyshev"];
   const enter = (/** @type {string} */ text) => edit(() => {
     if (text === "") return removal(path);
@@ -65,7 +66,8 @@ export function backgroundTerms(name) {
   });
   const count = Array.isArray(at(path)) ? listAt(path).length : at(path);
   const label = "Background terms";
-  return labelled(label, path, input(count, enter, { ...bound(path), "aria-label": label, placeholder: "automatic" }));
+  const placeholder = total ? "none" : "automatic";
+  return labelled(label, path, input(count, enter, { ...bound(path), "aria-label": label, placeholder }));
 }
 
 /** @param {Path} base */

@@ -2,6 +2,7 @@
 import { choiceField, fold, numberField, step } from "./controls.js";
 import { button, dropZone, field, fields, h, input, parsed, select, short } from "./dom.js";
 import { bound, pathsDrawn, withProblems } from "./field-problems.js";
+import { inspection } from "./inspection.js";
 import { labelled } from "./labelled-field.js";
 import { backgroundTerms, patternFolds, placesBeyond, simulatedPatternButton, totalFields, totalFunction } from "./pattern-settings.js";
 import { addFiles, at, change, edit, enqueue, apply, fileNamed, filesOf, isUsed, keysAt, listAt, removal, set, state } from "./store.js";
@@ -100,7 +101,7 @@ function columnFields(base, headings) {
 
 function instrument(name) {
   const base = ["patterns", name], path = [...base, "instrument"], data = fileNamed(at([...base, "file"]))?.pattern;
-  const known = { ...data?.instrument, ...state.found.instruments[name] };
+  const known = { ...data?.instrument, ...inspection().instruments[name] };
   const axis = at([...base, "axis"]) ?? data?.axis ?? (known.difc ? "tof" : "two_theta");
   const total = totalFunction(name, axis);
   const flight = axis === "tof" || Boolean(known.difc), scan = !flight && !total && axis !== "energy";
@@ -115,7 +116,7 @@ function instrument(name) {
     scan && [setting("Displacement (mm)", "displacement", 0), setting("Asymmetry", "asymmetry"), radiation === "xray" && setting("Polarization", "polarization", 0.5)],
     !total && setting("Absorption", "absorption"),
     scan && choiceField("Divergence slit", [...path, "slit"], [["fixed", "Fixed"], ["variable", "Variable"]], "As in the file"),
-    backgroundTerms(name));
+    backgroundTerms(name, total));
   const columns = data?.columns?.length > 0 && columnFields(base, data.columns);
   const front = [
     h("div", { class: "card-heading" }, h("h3", {}, name), button("Remove", () => edit(() => removal(base)), { "aria-label": `Remove the pattern ${name}` })),

@@ -4,6 +4,7 @@ import { fold, number, numberField, parameterAt, step } from "./controls.js";
 import { bCell, refineSwitches, tensorFold } from "./displacements.js";
 import { button, dropZone, fields, h, input, parsed, select, table } from "./dom.js";
 import { bound, pathsDrawn, withProblems } from "./field-problems.js";
+import { inspection, parametersUnder } from "./inspection.js";
 import { labelled } from "./labelled-field.js";
 import { modelSettings } from "./model-settings.js";
 import { kindButton, layerSettings, layerTools, leadingFields, newPhaseChoice, phaseFolds, transitionFolds } from "./phase-settings.js";
@@ -50,7 +51,7 @@ function crystalAtoms(base, fromFile) {
 }
 
 function lattice(base, name, kind) {
-  const read = state.found.structures?.[name], built = state.found.states?.length > 0;
+  const read = inspection().structures?.[name], built = parametersUnder([...base, "cell"]).length > 0;
   const free = Object.keys(CELL).filter((key) => parameterAt([...base, "cell", key]) || at([...base, "cell", key]) != null);
   const groups = at([...base, "magnetic"]) == null ? GROUPS : { ...GROUPS, moments: "Moments" };
   return [
@@ -64,7 +65,7 @@ function lattice(base, name, kind) {
 }
 
 function distorted(base, name) {
-  const own = (key) => state.found.parameters.filter(({ path }) => path?.[0] === "phases" && path[1] === name && path[2] === key);
+  const own = (key) => inspection().parameters.filter(({ path }) => path?.[0] === "phases" && path[1] === name && path[2] === key);
   const text = (label, key, placeholder) =>
     labelled(label, [...base, key], input(at([...base, key]), (typed) => set([...base, key], typed), { placeholder, "aria-label": label, ...bound([...base, key]) }));
   const starts = new Map(own("amplitudes").map((one) => [one.path[3], one.value]));
@@ -83,7 +84,7 @@ function particle(base, name) {
     ...change([...base, "shape"], one),
     removals: ["size_y", "size_z", "length"].filter((key) => !(key in SHAPES[one]) && at([...base, key]) != null).map((key) => [...base, key]),
   }));
-  const cell = state.found.parameters.filter(({ path }) => path?.[0] === "phases" && path[1] === name && path[2] === "cell");
+  const cell = inspection().parameters.filter(({ path }) => path?.[0] === "phases" && path[1] === name && path[2] === "cell");
   return fields(
     shape != null && labelled("Shape", [...base, "shape"], select(Object.keys(SHAPES).map((one) => [one, one]), shape, choose, { "aria-label": "Shape", ...bound([...base, "shape"]) })),
     Object.entries(sizes).map(([key, label]) => numberField(`${label} (Å)`, [...base, key], key === "length" ? 250 : "the same")),
@@ -147,7 +148,7 @@ function stack(base, name) {
 
 function phase(name) {
   const base = ["phases", name], kind = at([...base, "kind"]), file = at([...base, "file"]);
-  const group = at([...base, "space_group"]) ?? state.found.structures?.[name]?.space_group;
+  const group = at([...base, "space_group"]) ?? inspection().structures?.[name]?.space_group;
   const front = kind === "measured" ? fields(leadingFields(name, kind), numberField("Shift", [...base, "shift"], 0))
     : kind === "stack" ? stack(base, name) : kind === "distorted" ? distorted(base, name) : kind === "particle" ? particle(base, name) : lattice(base, name, kind);
   // Of these two the folds offer more: a width for each direction, and a mode by its name.

@@ -63,8 +63,11 @@ const inner = (slot, step, schema, name) =>
  * @param {any} value
  */
 function write(slot, value) {
-  const isEntry = slot.path.at(-1) !== slot.key;
-  return value === "" && isEntry ? edit(() => change(slot.path, blank(slot.schema, slot.root))) : set(slot.path, value);
+  const { path } = slot;
+  if (value !== "") return set(path, value);
+  if (path.at(-1) !== slot.key) return edit(() => change(path, blank(slot.schema, slot.root)));
+  const isInEntry = shapeOf(schemaAt(path.slice(0, -2))) === "mapping";
+  return edit(() => (isInEntry ? { removals: [path] } : removal(path)));
 }
 
 /**
@@ -102,6 +105,15 @@ function typed(slot, read, show = (value) => value) {
   const placeholder = slot.implied == null ? null : String(show(slot.implied));
   const enter = (/** @type {string} */ text) => write(slot, text === "" ? "" : read(text));
   return input(show(at(slot.path)), enter, { ...properties(slot), placeholder });
+}
+
+/**
+ * Where leaving a key out gives its default, the word "none" says that there is to be no number.
+ * @param {Slot} slot
+ */
+function plainNumber(slot) {
+  const read = (/** @type {string} */ entered) => (["none", "null"].includes(entered) ? null : parsed(entered));
+  return typed(slot, read, (value) => (value === null && slot.implied != null ? "none" : value));
 }
 
 /** @param {Slot} slot */
@@ -203,7 +215,8 @@ export function nameAdder(path, label, start) {
       return change([...path, name], start());
     });
   };
-  const placeholder = suggestions.length ? `Add by name, such as ${suggestions[0]}` : "Add by name, then press Enter";
+  const usual = label.startsWith("Add to") ? "Name of a new entry" : label;
+  const placeholder = suggestions.length ? `${usual}, such as ${suggestions[0]}` : usual;
   const more = { "data-path": JSON.stringify(path), "aria-label": label, placeholder, onchange, list: id };
   return h("div", { class: "adder" }, input("", null, more),
     h("datalist", { id }, suggestions.map((name) => h("option", { value: name }))));
@@ -277,7 +290,7 @@ export function control(slot) {
     case "switch": return yesOrNo(slot);
     case "text": return text(slot);
     case "adjustable": return number(path, slot.name, slot.implied);
-    default: return typed(slot, parsed);
+    default: return plainNumber(slot);
   }
 }
 
@@ -302,7 +315,9 @@ function subsection(slot, label, prefix) {
   const content = () => [
     h("p", { class: "hint" }, hintOf(schema), helpLink(path, label)),
     schemaForm(path, { schema, root, prefix: prefix && slot.name, implied: slot.implied }),
-    schema.default === null && button(verb, flip, { "aria-label": `${verb} ${slot.name}` }),
+    // A section with keys that are needed comes into being when one of them is filled in.
+    schema.default === null && (isGiven || !schema.required)
+      && button(verb, flip, { "aria-label": `${verb} ${slot.name}` }),
   ];
   return h("div", { class: "wide" }, withProblems(path, fold(JSON.stringify(path), label, content, isGiven, [path])));
 }
