@@ -73,7 +73,7 @@ def _latest_steps(runs: QuerySet[Run]) -> QuerySet[Run]:
 def _order(ordering: str) -> list[OrderBy | str]:
     if ordering == "-created":
         # Spelled as the index is, which PostgreSQL would not use with nulls last.
-        return [ordering, "pk"]
+        return [ordering]
     key = _SORT_KEYS[ordering.removeprefix("-")]
     first = key.desc(nulls_last=True) if ordering.startswith("-") else key.asc(nulls_last=True)
     return [first, "-created", "pk"]
