@@ -105,8 +105,11 @@ def test_a_run_is_continued_compared_with_its_start_and_exported(page, tmp_path)
         assert word in download.value.path().read_bytes()
 
     page.goto("/runs/")
-    for row in (0, 1):
-        page.get_by_role("checkbox").nth(row).check()
+    expect(page.locator("tbody tr").first).to_contain_text("2 steps")
+    page.locator("tbody th a").first.click()
+    page.get_by_text("Step 2 of 2 in this refinement").click()
+    for number in (1, 2):
+        page.get_by_label(f"Compare step {number}").check()
     page.get_by_role("button", name="Compare").click()
     expect(page.get_by_role("row").filter(has=page.get_by_text("pa", exact=True))).to_contain_text(str(first))
 
