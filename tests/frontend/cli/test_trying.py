@@ -61,7 +61,7 @@ def test_the_plan_can_be_chosen(model, models, tmp_path):
     [
         ("diamond", ("--try", 1), "no result.json beside"),
         ("diamond", ("--plan", "clever"), "expert or basic"),
-        ("benzene", ("--plan", "basic"), "no choice of plan"),
+        ("oxyselenide-surface", ("--plan", "basic"), "no choice of plan"),
     ],
 )
 def test_an_option_that_cannot_apply_is_explained(example, option, cause, tmp_path):

@@ -135,7 +135,8 @@ def test_nothing_is_lost_to_a_step_that_is_edited_under_or_cancelled(page):
     expect(page.get_by_label("Range to", exact=True)).to_have_value("140")
     assert float(page.get_by_label("pa", exact=True).input_value()) == pytest.approx(0.7, abs=0.01)
 
-    page.get_by_label("Restarts", exact=True).fill("200")
+    page.get_by_text("More settings", exact=True).click()
+    page.get_by_label("Random restarts", exact=True).fill("200")
     page.keyboard.press("Control+Enter")
     expect(page.locator("#rwp")).to_contain_text("refining", timeout=FIT_MILLISECONDS)
     text = model_text(page)
@@ -147,7 +148,7 @@ def test_nothing_is_lost_to_a_step_that_is_edited_under_or_cancelled(page):
 
     failure = {"state": "failed", "problems": [{"message": "The <b>pattern</b> is not finite."}]}
     page.route("**/progress/", lambda route: route.fulfill(json=failure))
-    page.get_by_label("Restarts", exact=True).fill("0")
+    page.get_by_label("Random restarts", exact=True).fill("0")
     page.keyboard.press("Control+Enter")
     assert step_outcome(page) == "failed"
     expect(page.locator("#step-notice .error")).to_contain_text("The <b>pattern</b> is not finite.")
