@@ -1,12 +1,12 @@
 """The interactive plot of one pattern's fit."""
 
 import base64
+import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
-from django.utils.html import json_script
 from django.utils.safestring import SafeString
 
 from lamella.numerics.records import plain
@@ -46,6 +46,14 @@ class AgreementTexts:
 
 def _packed(values: np.ndarray, dtype: str) -> str:
     return base64.b64encode(values.astype(dtype).tobytes()).decode()
+
+
+def _json_script(content: object) -> SafeString:
+    """As Django's, whose `translate` takes a fifth of a second over the 3 MB of a large pattern."""
+    text = json.dumps(content)
+    for sign in "<>&":
+        text = text.replace(sign, f"\\u{ord(sign):04X}")
+    return SafeString(f'<script type="application/json">{text}</script>')
 
 
 def _agreement_lines(agreement: AgreementTexts) -> list[InsetLine]:
@@ -125,7 +133,7 @@ def fit_card(
         excludable=excludable,
         has_inset=bool(inset),
         has_weights=bool(weights),
-        figure=json_script(for_plot_js),
+        figure=_json_script(for_plot_js),
     )
 
 
