@@ -8,14 +8,15 @@ export const ANALYSIS_LABELS = {
 
   variable: "What varies", temperatures: "Temperatures from", chained: "Start from the last fit",
   "Simulate.range": "Range of the pattern", "Simulate.q": "Range in Q (Å⁻¹)",
-  "TotalScattering.fit": "Fit the data first", "TotalScattering.q": "Range in Q (Å⁻¹)",
-  "TotalScattering.r": "Range in r (Å)",
+  "TotalScattering.fit": "Fit the data first", "TotalScattering.q": "Q of the curves (Å⁻¹)",
+  "TotalScattering.r": "r of the curves (Å)", "TotalScattering.qmin": "Qmin of the curves",
+  "TotalScattering.qdamp": "Qdamp of the curves", "TotalScattering.qbroad": "Qbroad of the curves",
 
   "Reciprocal.plane": "Plane of the section", "Reciprocal.reach": "Highest index", "Reciprocal.rods": "Rods h k",
   l_range: "Range of l", "Reciprocal.points": "Points along l", "Reciprocal.repeat": "c that l refers to (Å)",
 
   "Surface.starts": "Random starts", "Surface.steps": "Trials in a downhill walk", stride: "First step of the walk",
-  optimiser: "Also seek the minimum by", "Rival.fix": "Held parameters", "Rival.file": "Starts from",
+  "Rival.fix": "Held parameters", "Rival.file": "Starts from",
   within: "Special case of",
 
   "FaultSearch.phase": "Crystal to search", "FaultSearch.plane": "Stacking plane",

@@ -1,7 +1,7 @@
 // The layer builder: a template or a CIF cut along a plane, and a list of faults.
 import { button, byId, dropZone, field, fields, h, input, parsed, patch, select, short, toggle } from "./dom.js";
 import { sideView } from "./side-view.js";
-import { presentFaults, REBUILDING_NOTE } from "./stack-recipe.js";
+import { presentFaults, REBUILDING_NOTE, subscripted } from "./stack-recipe.js";
 import { apply, at, enqueue, filesOf, hashes, post, problemsOf, start, upload } from "./store.js";
 
 const MOST_GAPS = 12, LEAST_GAP = 0.2;
@@ -97,8 +97,8 @@ function cutting() {
     layering && [
       sideView(layering, gaps, flip),
       h("p", { class: "hint" }, `${layering.axes}: ${short(layering.cell.a, 5)} × ${short(layering.cell.b, 5)} Å at ${short(layering.cell.gamma, 5)}°. `,
-        layering.layers.map((layer) => `Layer ${layer.name} is ${layer.formula}. `),
-        layering.interlayer ? `The interlayer ${layering.interlayer} belongs to the layer above it. ` : "",
+        layering.layers.map((layer) => `Layer ${layer.name} is ${subscripted(layer.formula)}. `),
+        layering.interlayer ? `The interlayer ${subscripted(layering.interlayer)} belongs to the layer above it. ` : "",
         layering.cuts.map((at, index) => `The cut at ${at.toFixed(2)} Å breaks ${layering.breaks[index]}. `), layering.warnings.map((warning) => `Note: ${warning}. `)),
       h("div", { class: "switches", role: "group", "aria-label": "Cuts" }, h("strong", {}, "Cut at"),
         gaps.map((gap) => toggle(`${gap.at.toFixed(2)} Å (gap ${gap.width.toFixed(2)})`, gap.cut, () => flip(gap)))),

@@ -1,5 +1,5 @@
 // @ts-check
-// What the layer builder shows when it reopens a stack that it made.
+// What the layer builder shows of a stack: its faults when it is reopened, and its formulas.
 import { at, listAt } from "./store.js";
 
 /**
@@ -37,3 +37,9 @@ export function presentFaults(phase) {
 
 export const REBUILDING_NOTE = "Refined values are kept where they still apply. Another source, plane or cut starts "
   + "the layers afresh, and a newly turned layer their atoms. Transitions added outside the builder are lost.";
+
+/**
+ * Al₂Si₂O₉ for Al2Si2O9.
+ * @param {string} formula
+ */
+export const subscripted = (formula) => formula.replace(/\d/g, (digit) => "₀₁₂₃₄₅₆₇₈₉"[Number(digit)]);
