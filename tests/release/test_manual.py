@@ -12,7 +12,7 @@ from lamella.model.schema import ModelSection
 from lamella.parameters.document import parse_yaml
 from lamella.phases.crystal.schema import CrystalSection
 from lamella.phases.stack.schema import StackSection
-from release import model_keys
+from release import model_keys, pictures
 from release.manual import DOCS, PAGES, ROOT, anchors, blocks, links, stand_ins
 from support.example_runs import command
 from support.toolkit import model_of
@@ -141,3 +141,12 @@ def test_every_page_is_in_one_of_the_folders_and_the_readme_links_their_indexes(
     assert {page.parent for page in DOCS.rglob("*.md")} == {DOCS / name for name in FOLDERS}
     linked = {file for file, _ in links(ROOT / "README.md")}
     assert {DOCS / name / "README.md" for name in FOLDERS} <= linked
+
+
+def test_the_tutorials_show_the_pictures_that_the_script_takes_and_no_others():
+    pages = set(pictures.FOLDER.glob("*.md")) - {pictures.FOLDER / "README.md"}
+    shown = {page.stem: {file.name for file, _ in links(page) if file.suffix == ".png"} for page in pages}
+    assert shown == {tutorial: set(names) for tutorial, (_, names) in pictures.TUTORIALS.items()}
+    stored = {path.name: path.stat().st_size for path in DOCS.rglob("*.png")}
+    assert set(stored) == set().union(*shown.values())
+    assert max(stored.values()) < 100_000, "every install carries them"

@@ -42,7 +42,7 @@ export function helpLink(path, label) {
  */
 function helpOnF1(event) {
   if (event.key !== "F1" || !(event.target instanceof Element)) return;
-  const link = event.target.closest(":has(a.help)")?.querySelector("a.help");
+  const link = event.target.closest("#forms :has(a.help)")?.querySelector("a.help");
   if (!(link instanceof HTMLElement)) return;
   event.preventDefault();
   link.click();
