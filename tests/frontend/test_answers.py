@@ -80,12 +80,10 @@ def test_an_error_stands_before_the_probabilities_of_a_stack_and_a_warning_after
 
 def test_a_finding_names_parameters_by_their_labels_but_keeps_a_key_to_type(fitted):
     result = fitted("diamond")
-    message = "lab.x and diamond.cell.a are alike in lab.xy. Hold `lab.x` or the probability diamond.A>B.p."
+    message = "lab.w and diamond.cell.a are alike in lab.xy. Hold `lab.w` or the probability diamond.A>B.p."
     finding = {"code": "other", "severity": "note", "message": message}
     page = result_html(replace(result, summary=result.summary | {"findings": [finding], "warnings": [message]}))
-    assert "Note Lorentzian width X and Cell a are alike in lab.xy. Hold `lab.x` or the probability A → B." in words(
-        page
-    )
+    assert "Note Peak width W and Cell a are alike in lab.xy. Hold `lab.w` or the probability A → B." in words(page)
 
 
 @pytest.mark.parametrize(("atoms", "stated"), [({}, "CaMg(CO3)2"), ({"Mg": {"occupancy": 0.9}}, None)])

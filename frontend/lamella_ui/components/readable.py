@@ -9,7 +9,7 @@ from lamella.results.findings import findings_of
 from lamella.results.fit_browser import FITS_FILE
 from lamella.results.quantities import refined_and_derived
 from lamella.results.result import Result
-from lamella.results.summary import read_summary
+from lamella.results.summary import FitSummary, read_summary
 from lamella_ui.components.names import owners_of, parameter_label
 
 _CANDIDATE_NUMBER = re.compile(r" \(#(\d+)\)")
@@ -36,7 +36,8 @@ def _with_labels(result: Result) -> Result:
     if not result.summary["warnings"]:
         return result
     summary = read_summary(result.summary)
-    names = sorted((name for name in refined_and_derived(summary) if "." in name), key=len, reverse=True)
+    planned = [name for step in summary.steps for name in step.parameters] if isinstance(summary, FitSummary) else []
+    names = sorted({name for name in (*refined_and_derived(summary), *planned) if "." in name}, key=len, reverse=True)
     if not names:
         return result
     owners = owners_of(summary, is_series="series" in result.summary)
