@@ -23,13 +23,13 @@ from lamella_ui.report import report_html
 TABLE = """<section id="odd"><h2>Odd cells <span class="quiet">3</span></h2><table>
 <thead><tr><th>Name</th><th>Value (esd)</th><th>r</th><td></td></tr></thead>
 <tr><th>=1+1</th><td>-1.234(12)e-7</td><td>+0.950</td><td><button>Forbid</button></td></tr>
-<tr hidden><th>300(2)</th><td>1230(40) Å<small>held</small></td><td>−2</td><td></td></tr>
+<tr hidden><th>300(2)</th><td>1230(40) Å<small>held</small></td><td>−32,315</td><td></td></tr>
 <tr><th>a "b", c</th><td>&lt; 0.003</td><td>–</td><td></td></tr>
 <tr><th>@all</th><td colspan="3">-1+A1</td></tr></table></section>"""
 SHEET = [
     ["Name", "Value", "Value esd", "Value note", "r"],
     ["'=1+1", "-1.234e-7", "1.2e-9", "", "0.950"],
-    ["300(2)", "1230", "40", "Å; held", "-2"],
+    ["300(2)", "1230", "40", "Å; held", "-32315"],
     ['a "b", c', "< 0.003", "", "", ""],
     ["'@all", "'-1+A1", "", "", ""],
 ]

@@ -6,6 +6,8 @@
 /** As `with_esd` in formats/notation.py writes it: 0.7003(12) or 1.234(5)e-7. A unit may follow. */
 const MEASURED = /^([+-]?\d+(?:\.(\d+))?)\((\d+)\)(?:e([+-]?\d+))?\s*([%°]|\s[^\d(]*)?$/;
 const NUMBER = /^([+-]?\d+(?:\.\d+)?(?:e[+-]?\d+)?)\s*(%|wt%|°|Å)?$/;
+/** As 32,315, which a spreadsheet would take for text or for a decimal. */
+const IN_THOUSANDS = /^[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?$/;
 /** A spreadsheet takes text that begins so for a formula. */
 const FORMULA = /^[=+\-@]/;
 const MISSING = "–";
@@ -32,7 +34,7 @@ function parsed(words) {
     const uncertainty = String(Number(`${bracket}e${Number(exponent ?? 0) - decimals.length}`));
     return { value, uncertainty, note: unit.trim() };
   }
-  const number = NUMBER.exec(signed);
+  const number = NUMBER.exec(IN_THOUSANDS.test(signed) ? signed.replaceAll(",", "") : signed);
   if (number) return { ...EMPTY, value: number[1].replace(/^\+/, ""), note: number[2] ?? "" };
   return { ...EMPTY, value: words === MISSING ? "" : words };
 }
