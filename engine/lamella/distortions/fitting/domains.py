@@ -135,7 +135,7 @@ class Domains:
         offsets = subgroup.translations @ rotations[operators].transpose(0, 2, 1) - wanted
         mismatches = offsets[:, :, None] + shifts - shifts @ conjugates[operators].transpose(0, 1, 3, 2)
         keeps_group = _is_integral(mismatches @ np.linalg.inv(subgroup.lattice)).all(axis=1).any(axis=1)
-        return self.rotations[operators[keeps_group]]
+        return np.asarray(self.rotations[operators[keeps_group]])
 
     @cached_property
     def _atom_sources(self) -> tuple[np.ndarray, np.ndarray]:
