@@ -71,7 +71,7 @@ def _checked(project: Project, content: DraftContent) -> DraftContent:
                 f"and at most {_LONGEST_FILE_NAME} characters."
             )
     # The run may have been deleted while the draft was open, which must not keep the draft from being saved.
-    step = project.runs.filter(pk=content.step).values_list("pk", flat=True).first()
+    step = content.step if content.step and project.runs.filter(pk=content.step).exists() else None
     return DraftContent(content.text, content.files, one_line(content.title, NAME_LENGTH), step)
 
 
@@ -102,6 +102,7 @@ def create(
 ) -> SavedDraft:
     """The same `pk` and content give the same draft again, so a request whose answer was lost can be repeated."""
     content = _checked(project, content)
+    pk = pk or uuid4()
     with transaction.atomic():
         # Of two requests for the last place, or with one id, the second must see the first.
         list(Project.objects.select_for_update(no_key=True).filter(pk=project.pk).values("pk"))
@@ -113,7 +114,7 @@ def create(
             raise OverQuota(f"The project has {MAX_DRAFTS} drafts. Delete some on its page.")
         project.check_room(content.size)
         draft = project.drafts.create(
-            id=pk or uuid4(),
+            id=pk,
             author=author,
             title=content.title,
             text=content.text,
