@@ -14,15 +14,17 @@ def test_a_field_leads_to_its_row_in_the_manual_which_can_be_searched(page):
     with page.context.expect_page() as opened:
         page.get_by_label("Tube", exact=True).press("F1")
     with opened.value as manual:
+        manual.wait_for_url("**/model-keys/#instrument.wavelength")
         expect(manual.locator("tr:has(:target)")).to_contain_text("CuKa is the doublet")
         expect(manual.locator(":target")).to_be_in_viewport()
 
         # Other analyses have a key of this name too.
         page.locator("a.help[href*='path=analysis&path=basis']").click()
-        expect(manual.locator(":target")).to_have_id("subgroupsearch.basis")
+        manual.wait_for_url("**/model-keys/#subgroupsearch.basis")
 
         manual.get_by_role("searchbox").fill("brindley")
         manual.keyboard.press("Enter")
         manual.locator(".manual-hits a").first.click()
+        manual.wait_for_url("**/manual/*/*/#*")
         expect(manual.locator("article")).to_contain_text("Brindley")
         expect(manual.locator(".manual-pages [aria-current=page]")).to_have_text(manual.locator("h1").inner_text())

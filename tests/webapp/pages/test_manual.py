@@ -152,7 +152,7 @@ def test_a_search_puts_first_the_passage_that_is_named_for_its_words(site):
     assert search_manual("QDAMP", 1)[0].address.endswith(".qdamp")
     assert search_manual("second-minimum", 1)[0].address == finding_place("second-minimum")
     hits = search_manual("al2o3 rutile", 9)
-    assert any(hit.address.startswith("/manual/tutorials/weighing-a-mixture/") for hit in hits)
+    assert any(hit.address.startswith("/manual/tutorials/first-fit/") for hit in hits)
     assert all(is_alive(hit.address) for hit in hits)
     assert "<mark>Al₂O₃" in site.get("/manual/", {"q": "al2o3 rutile"}).text
     nothing = site.get("/manual/", {"q": "rutile <b>zzz"}).text
