@@ -15,26 +15,21 @@ from lamella_ui.rendering import BOKEH_SCRIPTS, STATIC, render
 REPORT_NAME = "report.html"
 _SCRIPTS = ("viewer.js",)
 _MODULES = ("plot.js", "fit-browser.js", "saving/main.js")
-_STYLES = ("lamella.css", "views.css", "faults.css", "answers.css", "saving.css", "fit-plot.css")
-_BOKEH_MARKS = ("data-figure", "data-series")
-"""Of the plots that need Bokeh, as in result_scripts.html."""
+_STYLES = ("lamella.css", "views.css", "faults.css", "answers.css", "saving.css")
 _MOST_FIT_FIGURES = 12
 """A judgement: a long series must not fill its folder with figures."""
 
 
 def report_html(result: Result, title: str | None = None) -> str:
     summary = read_summary(result.summary)
-    body = result_html(result)
-    scripts = [STATIC / "lamella" / name for name in _SCRIPTS]
-    if any(mark in body for mark in _BOKEH_MARKS):
-        scripts.append(BOKEH_SCRIPTS / "bokeh.min.js")
+    scripts = [BOKEH_SCRIPTS / "bokeh.min.js", *(STATIC / "lamella" / name for name in _SCRIPTS)]
     return render(
         "lamella/report.html",
         title=title
         or ", ".join(phase.name for phase in summary.phases)
         or summary.analysis.replace("-", " ").capitalize(),
         version=summary.version,
-        result=body,
+        result=result_html(result),
         model_text=result.model_text,
         style="".join((STATIC / "lamella" / name).read_text(encoding="utf-8") for name in _STYLES),
         scripts=[path.read_text(encoding="utf-8").replace("</script", r"<\/script") for path in scripts],

@@ -13,10 +13,7 @@ import lamella
 
 POINTS = 60_000
 PAINTED = "() => new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
-SPAN = """() => {
-    const { fit, curves } = document.querySelector('.plot').fitPlot;
-    return fit.x[curves.chi.at(-1).index] - fit.x[curves.chi[0].index];
-}"""
+SPAN = "() => { const { start, end } = Bokeh.documents[0].get_model_by_name('upper').x_range; return end - start; }"
 
 
 def dense_mixture():

@@ -82,11 +82,10 @@ def test_only_the_first_twelve_patterns_get_a_figure(result, tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {f"p{index}-fit.svg" for index in range(12)}
 
 
-def test_the_report_of_a_fit_holds_every_module_that_is_imported_and_no_bokeh(result):
+def test_the_report_of_a_fit_holds_every_module_that_is_imported(result):
     report = report_html(result)
     modules = json.loads(re.search(r'<script type="importmap">(.*?)</script>', report)[1])["imports"]
     sources = [base64.b64decode(address.partition(",")[2]).decode() for address in modules.values()]
     imported = {name for source in sources for name in re.findall(r'^(?:import|export|}).* from "(.*)";', source, re.M)}
     assert "saving/files.js" in imported
     assert imported <= modules.keys()
-    assert "Bokeh" not in report

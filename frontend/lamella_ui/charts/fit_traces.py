@@ -19,7 +19,7 @@ _NEWTON_STEPS = 6
 
 @dataclass(frozen=True)
 class FitTrace:
-    """A curve of the upper panel. plot.js reads these fields. `key` names its column."""
+    """A curve of the upper panel. plot.js reads these fields. `key` names both its column and its renderer."""
 
     key: str
     label: str

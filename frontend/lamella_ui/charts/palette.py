@@ -27,8 +27,6 @@ GRID = "#dde2e6"
 WASH = "#eef1f3"
 HIGHLIGHT = "#c4261a"
 """The minimum, or the model that was chosen."""
-MARKED = "#e69f00"
-"""A region that the user has marked."""
 DESCENT = "#3b2a66"
 """The path of an optimiser, which must show on every colour of RWP_MAP."""
 

@@ -12,24 +12,15 @@ from django.utils.safestring import SafeString
 from lamella.numerics.records import plain
 from lamella.results.result import Result
 from lamella.results.summary import PatternSummary, Summary, UnmatchedPattern
-from lamella_ui.charts import fit_traces, palette
+from lamella_ui.charts import fit_traces
 from lamella_ui.charts.axes import AXIS_LABELS
+from lamella_ui.charts.bokeh_figures import fit_plot
 from lamella_ui.charts.fit_figure import InsetLine, blank_fit_figure, fit_layout
 from lamella_ui.components.formatting import MISSING, fixed
 from lamella_ui.components.phases import weight_text
 from lamella_ui.rendering import joined, render
 
 _AXIS_NAMES = {"two_theta": "2θ", "tof": "Time", "q": "Q", "d": "d", "energy": "Energy"}
-_PLOT_COLOURS = {
-    "difference": palette.DIFFERENCE,
-    "mark": palette.BACKGROUND,
-    "ink": palette.INK,
-    "rule": palette.RULE,
-    "grid": palette.WASH,
-    "excluded": palette.translucent(palette.RULE, 0.3),
-    "chosen": palette.translucent(palette.MARKED, 0.3),
-}
-"""By the names that fit-plot/canvas.js has for them."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +94,7 @@ def fit_card(
     layout = fit_layout(traces, rows, inset)
 
     for_plot_js = {
-        "colours": _PLOT_COLOURS,
+        "figure": fit_plot(curves.axis, traces, len(rows)),
         "blank": blank_fit_figure(layout, traces, rows, inset),
         "layout": asdict(layout),
         "name": name,

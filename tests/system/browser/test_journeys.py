@@ -1,7 +1,5 @@
 """What a scientist does, in Chromium, against the real server, broker and worker."""
 
-import math
-
 import pytest
 from playwright.sync_api import expect
 
@@ -10,6 +8,7 @@ from support.match_results import batch_files
 
 # The first fit on a computer compiles the kernels.
 FIT_MILLISECONDS = 180_000
+PLOTTED = "name => Bokeh.documents[0].get_model_by_name(name)"
 
 
 @pytest.fixture
@@ -30,8 +29,8 @@ def refined_probability(page):
     return float(value)
 
 
-def plotted(page, attribute):
-    return page.locator(".plot").evaluate(f"plot => plot.fitPlot.{attribute}")
+def plotted(page, name, attribute):
+    return page.evaluate(f"{PLOTTED}.{attribute}", name)
 
 
 def test_uploaded_files_are_refined_by_the_worker_and_the_probability_is_on_the_page(page, diamond, tmp_path):
@@ -52,13 +51,12 @@ def test_the_example_is_one_click_away_and_its_plot_changes_scale(page):
     page.get_by_role("button", name="Run the diamond example").click()
     assert refined_probability(page) == pytest.approx(0.7, abs=0.01)
 
-    tallest = plotted(page, "fit.raw.observed.reduce((a, b) => Math.max(a, b))")
-    for scale, top in [("Root", math.sqrt(tallest)), ("Log", math.log10(tallest)), ("Linear", tallest)]:
+    tallest = plotted(page, "curves", "data.observed.reduce((a, b) => Math.max(a, b))")
+    for scale, top in [("Root", f"Math.sqrt({tallest})"), ("Log", f"Math.log10({tallest})"), ("Linear", tallest)]:
         page.get_by_role("button", name=scale, exact=True).click()
-        assert plotted(page, "fit.heights[1]") == pytest.approx(top, rel=0.1)
-    assert plotted(page, "curves.calculated")
+        page.wait_for_function(f"name => Math.abs(({PLOTTED})(name).y_range.end / {top} - 1) < 0.1", arg="upper")
     page.get_by_label("Calculated").uncheck()
-    assert plotted(page, "curves.calculated") is None
+    assert plotted(page, "calculated", "visible") is False
 
 
 def test_files_chosen_one_by_one_survive_a_mistake_that_is_mended_on_the_page(page, diamond):

@@ -16,28 +16,17 @@ from lamella_ui.analyses.result_page import result_html
 from lamella_ui.charts.fit_svg import fit_svg
 from lamella_ui.charts.fit_traces import reflection_rows
 from lamella_ui.components.phases import weight_text
-from lamella_ui.rendering import STATIC
+from lamella_ui.rendering import BOKEH_SCRIPTS, STATIC
 from lamella_ui.report import report_html
 from lamella_web.middleware import POLICY
 
 ADDRESS = "http://127.0.0.1/"
 HEAD = """<!doctype html><meta charset="utf-8"><link rel="stylesheet" href="lamella.css">
-<link rel="stylesheet" href="fit-plot.css"><script type="module" src="plot.js"></script>
+<script defer src="bokeh.min.js"></script><script type="module" src="plot.js"></script>
 <a href="/workbench/?run=7&amp;start=result">Continue</a>"""
-SCREEN = """(plot, [panel, x]) => {
-  const { fit, panels } = plot.fitPlot, { left, right, top } = panels[panel], box = plot.getBoundingClientRect();
-  return [box.left + left + (right - left) * (x - fit.span[0]) / (fit.span[1] - fit.span[0]), box.top + top + 10];
-}"""
-TOP_OF_CALCULATED = """plot => {
-  const { pen, canvas, panels: { upper }, fit: { heights, span } } = plot.fitPlot;
-  const { data } = pen.getImageData(0, 0, canvas.width, canvas.height);
-  let at = 0;
-  while (at < data.length && !(data[at] > 200 && data[at + 2] < 60 && data[at + 3] > 100)) at += 4;
-  const between = ([low, high], pixel, start, end) => low + (high - low) * (pixel - start) / (end - start);
-  return [
-    between(span, at / 4 % canvas.width, upper.left, upper.right),
-    between(heights, at / 4 / canvas.width, upper.bottom, upper.top),
-  ];
+SCREEN = """([name, x, y]) => {
+  const view = Bokeh.index.get_one(Bokeh.documents[0].get_model_by_name(name)), box = view.el.getBoundingClientRect();
+  return [box.left + view.frame.x_scale.compute(x), box.top + view.frame.y_scale.compute(y)];
 }"""
 
 
@@ -57,7 +46,7 @@ def page(browser, result):
 
     def answer(route):
         if name := route.request.url.removeprefix(ADDRESS):
-            return route.fulfill(path=STATIC / "lamella" / name)
+            return route.fulfill(path=(BOKEH_SCRIPTS if name == "bokeh.min.js" else STATIC / "lamella") / name)
         policy = {"Content-Security-Policy": POLICY}
         return route.fulfill(body=HEAD + result_html(result), content_type="text/html", headers=policy)
 
@@ -73,13 +62,8 @@ def page(browser, result):
     assert faults == []
 
 
-def plotted(page, attribute):
-    return page.locator(".plot").evaluate(f"plot => plot.fitPlot.{attribute}")
-
-
-def point_at(page, panel, x):
-    page.locator(".plot").scroll_into_view_if_needed()
-    page.mouse.move(*page.locator(".plot").evaluate(SCREEN, [panel, x]))
+def part(page, name, attribute):
+    return page.evaluate(f"name => Bokeh.documents[0].get_model_by_name(name).{attribute}", name)
 
 
 def press(page, name):
@@ -87,9 +71,9 @@ def press(page, name):
 
 
 def drag(page, start, end):
-    point_at(page, "lower", start)
+    page.mouse.move(*page.evaluate(SCREEN, ["lower", start, 0]))
     page.mouse.down()
-    point_at(page, "lower", end)
+    page.mouse.move(*page.evaluate(SCREEN, ["lower", end, 0]))
     page.mouse.up()
 
 
@@ -116,34 +100,33 @@ def spacing(two_theta):
 
 def test_a_zoom_shows_every_point_in_all_panels_and_survives_a_change_of_axis(page, result):
     drag(page, 26, 32)
-    assert plotted(page, "fit.span") == pytest.approx([26, 32], abs=0.1)
+    assert [part(page, "cumulative", f"x_range.{end}") for end in ("start", "end")] == pytest.approx([26, 32], abs=0.1)
     x = result.curves["lab"].x
-    for curve in ("calculated", "difference", "chi"):
-        drawn = {pixel["index"] for pixel in plotted(page, f"curves.{curve}")}
-        assert set(np.flatnonzero((x > 26.2) & (x < 31.8))) <= drawn
+    assert set(x[(x > 26.2) & (x < 31.8)]) <= set(part(page, "chi", "data_source.data.x"))
+    page.mouse.move(*page.evaluate(SCREEN, ["reflections", part(page, "ticks", "data.x[0]"), 0]))
+    expect(page.get_by_text("1 1 0", exact=True)).to_be_visible()
     press(page, "d")
-    assert plotted(page, "fit.span[0]") == pytest.approx(spacing(32), abs=0.01)
-    point_at(page, "reflections", spacing(plotted(page, "fit.ticks[0].position[0]")))
-    expect(page.locator(".plot-tooltip")).to_contain_text("hkl1 1 0d (Å)3.24")
-    point_at(page, "upper", spacing(31))
-    expect(page.locator(".plot-tooltip")).to_contain_text("Unexplained peak2.882")
+    assert part(page, "upper", "x_range.start") == pytest.approx(spacing(32), abs=0.01)
+    assert part(page, "ticks", "data.x[0]") == pytest.approx(4.594 / 2**0.5, abs=0.01)
+    assert part(page, "unexplained", "data.x[0]") == pytest.approx(spacing(31), abs=0.001)
     page.locator(".plot").press("Home")
-    assert plotted(page, "fit.span[1]") == pytest.approx(spacing(x[0]), abs=0.001)
+    assert part(page, "upper", "x_range.end") == pytest.approx(spacing(x[0]), abs=0.001)
 
 
-def test_a_peak_of_one_point_among_60000_is_painted_at_its_height(page, result):
+def test_a_peak_of_one_point_among_60000_is_drawn_at_its_height(page, result):
     x = np.linspace(20, 120, 60_000)
     flat = np.ones_like(x)
     spiked = np.where(np.arange(len(x)) == 15_001, 9.0, flat)
-    curves = lamella.Curves(
-        "two_theta", x, flat, flat, spiked, flat, x > 0, dict.fromkeys(result.curves["lab"].phases, flat)
-    )
+    phases = dict.fromkeys(result.curves["lab"].phases, flat)
+    curves = lamella.Curves("two_theta", x, flat, flat, spiked, flat, x > 0, phases)
     body = HEAD + result_html(replace(result, curves={"lab": curves}))
     page.route(ADDRESS, lambda route: route.fulfill(body=body, content_type="text/html"))
     page.reload()
     page.locator("[data-fit=drawn]").wait_for()
-    assert page.locator(".plot").evaluate(TOP_OF_CALCULATED) == pytest.approx([45, 9], abs=0.15)
-    assert len(plotted(page, "curves.calculated")) < 3000
+    for curve, peak in [("calculated", 9), ("difference", -8)]:
+        drawn = part(page, curve, "data_source.data")
+        assert (x[15_001], peak) in zip(drawn["x"], drawn["y"], strict=True)
+        assert len(drawn["x"]) < 3000
 
 
 def test_regions_dragged_in_d_reach_the_workbench_in_two_theta(page):

@@ -3,17 +3,14 @@
 import csv
 import io
 import struct
-from unittest.mock import patch
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from django.utils.html import json_script
-from django.utils.safestring import SafeString
 from playwright.sync_api import expect
 
 import lamella
-from lamella_ui.analyses.result_page import result_html
 from lamella_ui.charts.axes import round_values
 from lamella_ui.charts.bokeh_figures import curve_plot
 from lamella_ui.charts.sketch import Stroke, sketch
@@ -46,9 +43,8 @@ def report(browser, result, tmp_path_factory):
     chart = sketch("A line", "Across", [Stroke("Rising", x, x, "#0072b2")])
     curve = render("lamella/results/simulate.html", figure=json_script(curve_plot(x, x, "two_theta")))
     path = tmp_path_factory.mktemp("report") / "report.html"
-    body = result_html(result) + SafeString(f'{TABLE}<section id="line">{chart}</section>{curve}')
-    with patch("lamella_ui.report.result_html", return_value=body):
-        path.write_text(report_html(result), encoding="utf-8")
+    further = f'{TABLE}<section id="line">{chart}</section>{curve}</main>'
+    path.write_text(report_html(result).replace("</main>", further), encoding="utf-8")
     faults = []
     with browser.new_context(offline=True, permissions=["clipboard-read", "clipboard-write"]) as context:
         page = context.new_page()

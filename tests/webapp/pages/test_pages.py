@@ -33,7 +33,7 @@ def test_the_result_page_gives_each_parameter_with_its_uncertainty(site, done, d
 
 def test_everything_that_the_result_page_links_to_is_on_this_site(site, done):
     links = set(re.findall(r'(?:href|src)="([^"]+)"', site.get(done.get_absolute_url()).text))
-    assert {"/static/lamella/plot.js", f"/api/v1/runs/{done.pk}/outputs/report.html"} <= links
+    assert {"/static/bokeh/bokeh.min.js", f"/api/v1/runs/{done.pk}/outputs/report.html"} <= links
     for link in links:
         assert link.startswith("/")
         assert site.get(link).status_code == 200, link

@@ -1,6 +1,5 @@
-// Draws the fits and the series on the page and connects their controls.
+// Draws the fits and the series on the page and connects their controls. figures.py names the parts.
 import { ascending, unpacked } from "./arrays.js";
-import { FitPlot } from "./fit-plot/canvas.js";
 import { offerBokehPlot } from "./saving/bokeh-plot.js";
 import { saveFigure } from "./saving/files.js";
 import { fitFigure } from "./saving/fit-figure.js";
@@ -14,6 +13,7 @@ import { fitFigure } from "./saving/fit-figure.js";
 
   const carried = (section) => JSON.parse(section.querySelector("script[type='application/json']").textContent);
 
+  const pick = (values, indices) => Float64Array.from(indices, (at) => values[at]);
 
   // `from` rises or falls throughout.
   function interpolate(value, from, to) {
@@ -122,6 +122,38 @@ import { fitFigure } from "./saving/fit-figure.js";
     }
   }
 
+  function paint(fit, part, width) {
+    const range = (model, [start, end]) => model.setv({ start, end });
+    range(part("upper").x_range, fit.span);
+    range(part("upper").y_range, fit.heights);
+    range(part("lower").y_range, fit.limits(["difference"]));
+    range(part("cumulative").y_range, fit.limits(["chi"]));
+    part("intensity").axis_label = fit.yTitle;
+    part("position").axis_label = fit.labels[fit.axis];
+    for (const { key, style, visible = true } of [...fit.traces, { key: "difference" }, { key: "chi" }]) {
+      const dots = style === "points";
+      const kept = visible ? fit.resolved(key, style, dots ? width / 2 : width, 190) : [];
+      const hovered = dots ? { observed: pick(fit.raw.observed, kept), calculated: pick(fit.raw.calculated, kept) } : {};
+      part(key).visible = visible;
+      part(key).data_source.data = { x: pick(fit.x, kept), y: pick(fit.y[key], kept), ...hovered };
+    }
+    const fill = (name, rows) => {
+      const source = part(name);
+      if (source) source.data = Object.fromEntries(source.columns().map((key) => [key, rows.map((row) => row[key] ?? NaN)]));
+    };
+    const seen = ({ x }) => x >= fit.span[0] && x <= fit.span[1];
+    const shade = (colour) => (region) => {
+      const [left, right] = ascending(region.map((end) => fit.placed(end)));
+      return { left, right, colour };
+    };
+    fill("spans", [...fit.excluded.map(shade("#c9d0d6")), ...fit.chosen.map(shade("#e69f00"))]);
+    const ticks = fit.ticks.flatMap(({ phase, colour, position, d, hkl }, y) =>
+      position.map((one, at) => ({ x: fit.placed(one), y, phase, colour, d: d[at], hkl: hkl[at] })));
+    fill("ticks", ticks.filter(seen));
+    const y = fit.heights[1] - 0.025 * (fit.heights[1] - fit.heights[0]);
+    fill("unexplained", fit.unexplained.map((peak) => ({ ...peak, x: fit.placed(peak.position), y })));
+  }
+
   const drawn = [];
 
   // Only an editor's page links to the workbench. Elsewhere the regions are given as a line for the model file.
@@ -176,14 +208,22 @@ import { fitFigure } from "./saving/fit-figure.js";
     });
   }
 
-  function draw(section) {
+  async function draw(section) {
     if (section.dataset.fit || section.closest("[hidden]")) return;
     section.dataset.fit = "drawing";
     const [target, fit] = [section.querySelector(".plot"), new Fit(carried(section))];
-    const plot = (target.fitPlot = new FitPlot(target, fit));
-    const update = () => plot.draw();
+    const models = Bokeh.require("document").Document.from_json(fit.figure.doc);
+    const part = (name) => models.get_model_by_name(name);
+    const update = () => paint(fit, part, target.clientWidth);
+    // Filled before they are shown, the panels are laid out and painted once.
+    update();
+    const views = await Bokeh.embed.add_document_standalone(models, target);
+    const upper = views.get_one(part("upper"));
     const look = (span) => (fit.look(span), update());
-    const frame = () => plot.frame();
+    const frame = () => {
+      const [outer, { left, top, width, height }] = [upper.el.getBoundingClientRect(), upper.frame.bbox];
+      return { left: outer.left + left, top: outer.top + top, width, height };
+    };
     const choose = (key, apply) => {
       const buttons = section.querySelectorAll(`[data-${key}]`);
       buttons.forEach((button) => button.addEventListener("click", () => {
@@ -208,7 +248,7 @@ import { fitFigure } from "./saving/fit-figure.js";
       look(fit.span.map((end, side) => end + (moves[side] * (fit.span[1] - fit.span[0])) / 4));
     });
     drawn.push(fit);
-    update();
+    await upper.ready;
     section.dataset.fit = "drawn";
   }
 
@@ -252,7 +292,7 @@ import { fitFigure } from "./saving/fit-figure.js";
     section.dataset.figure = "drawn";
   }
 
-  window.Bokeh?.set_log_level("warn");
+  Bokeh.set_log_level("warn");
   document.querySelectorAll("[data-fit]").forEach(draw);
   document.querySelectorAll("[data-figure]").forEach(drawFigure);
   document.querySelectorAll("[data-series]").forEach(drawSeries);

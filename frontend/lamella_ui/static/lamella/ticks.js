@@ -23,12 +23,3 @@ export function ticks(low, high, mostSteps) {
   const count = Math.floor(high / step) - first + 1;
   return Array.from({ length: count }, (_, index) => Number(((first + index) * step).toPrecision(DIGITS)));
 }
-
-/**
- * @param {number} value
- * @returns {string} With a true minus sign, and an exponent where the digits would not fit beside an axis.
- */
-export function tickLabel(value) {
-  const isLong = Math.abs(value) >= 1e8 || (value !== 0 && Math.abs(value) < 1e-4);
-  return (isLong ? value.toExponential() : String(value)).replaceAll("-", "−");
-}
