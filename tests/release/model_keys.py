@@ -31,6 +31,7 @@ EXPLAINED_IN = {
     "crystal.md#restraints": "Restraint",
     "crystal.md#rigid-bodies": "RigidBody",
     "fault-search.md": "FaultSearch TriedFault",
+    "../guides/layer-builder.md": "StackRecipe RecipeFault",
     "../guides/mixed-layers.md": "Interlayer InterlayerAtom LognormalThickness",
     "../guides/microstructure.md": "Broadening Faulting",
     "../guides/ensemble.md": "Ensemble SequenceFile Repeats",
