@@ -1,5 +1,6 @@
 // @ts-check
 // What the forms call each key of the model.
+import { ANALYSIS_LABELS } from "./analysis-labels.js";
 import { words } from "./dom.js";
 import { schemasAlong } from "./schema.js";
 
@@ -11,6 +12,8 @@ import { schemasAlong } from "./schema.js";
  * @type {Map<string, string>}
  */
 const LABELS = new Map(Object.entries({
+  ...ANALYSIS_LABELS,
+
   parameters: "Named parameters", scales: "Scale factors", function: "Total-scattering function",
   step: "Step of a simulation", "Pattern.file": "Data file", "Instrument.file": "Instrument file",
   "Instrument.bank": "Calibration in that file", "Columns.x": "Column of x", "Columns.y": "Column of intensity",
@@ -77,7 +80,7 @@ const LABELS = new Map(Object.entries({
   parent: "Parent's CIF", child: "Child's CIF", isodistort: "ISODISTORT file", of_parent: "Changes to the parent",
   apart: "Atoms that may move apart", "Distorted.order": "Ordering of occupancies", texture_in: "Axes of the texture",
   rigid: "Rigid polyhedra", amplitudes: "Mode amplitudes (Å)", b_of: "B by atom (Å²)",
-  "Distorted.tolerance": "Tolerance of symmetry (Å)",
+  "Distorted.tolerance": "Tolerance of symmetry (Å)", "Distorted.penalty": "Penalty on the amplitudes",
 
   mass: "Mass at a scale of 1", mass_uncertainty: "Relative uncertainty of the mass", rir: "Reference intensity ratio",
   intensities: "Held intensities", size_y: "Size along y (Å)", size_z: "Size along the axis (Å)",
