@@ -23,7 +23,7 @@ from lamella.numerics.records import plain
 from lamella.results.findings import findings_of
 from lamella.results.summary import FitSummary, read_summary
 from lamella_ui.analyses.live import live_html
-from lamella_ui.analyses.table import view_of
+from lamella_ui.analyses.table import VIEWS, view_of
 from lamella_ui.answers.table import answer_html
 from lamella_ui.components.readable import readable
 from lamella_ui.manual.places import finding_place
@@ -143,7 +143,7 @@ def progress(request: Request, pk: UUID) -> Response:
     run = run_access.run_for(user_of(request), pk)
     current = json.loads(run.glimpse) if run.glimpse else {}
     html = ""
-    if run.analysis != "refine":
+    if run.analysis != "refine" and run.analysis in VIEWS:
         finished = [json.loads(text) for text in run.steps.exclude(glimpse="").values_list("glimpse", flat=True)]
         # The workbench draws the fit in progress on its own plot.
         html = live_html(run.analysis, None if "patterns" in current else current or None, finished)

@@ -7,6 +7,7 @@ from django.db.models import Q
 from lamella import InputError
 from lamella.editing.additions import document_of
 from lamella_ui.components.model_changes import change_phrases
+from lamella_web.errors import storable
 from lamella_web.jobs.models import Run, State
 from lamella_web.jobs.titles import trial_of
 from lamella_web.projects.drafts import MODEL_FILE
@@ -57,6 +58,7 @@ def changes_of(run: Run, parent: Run | None) -> list[str]:
     if parent is None:
         return []
     try:
-        return _edits(run, parent, parent.state == State.DONE)
-    except InputError:
+        return [storable(phrase) for phrase in _edits(run, parent, parent.state == State.DONE)]
+    except (InputError, ValueError):
+        # An imported model is unchecked, and may hold an integer too long to write out.
         return ["Changed a model that can no longer be read"]

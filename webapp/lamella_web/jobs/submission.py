@@ -17,7 +17,7 @@ from lamella.editing.fault_search import FaultSearchOptions, searching_faults, t
 from lamella.results.findings import action_of
 from lamella.results.result import unused_name
 from lamella.results.summary import read_summary
-from lamella_ui.analyses.table import view_of
+from lamella_ui.analyses.table import VIEWS, view_of
 from lamella_ui.components.fault_wording import tried_text
 from lamella_web.accounts.models import User
 from lamella_web.errors import Conflict, engine_slot, one_line
@@ -134,7 +134,8 @@ def _check_quotas(project: Project, author: User) -> None:
 
 def _root_after(parent: Run | None) -> Run | None:
     """Each pattern that is taken from a batch begins a refinement of its own."""
-    if parent is None or view_of(parent.analysis).continue_label is None:
+    # An imported run may be of an analysis that this release lacks.
+    if parent is None or parent.analysis not in VIEWS or view_of(parent.analysis).continue_label is None:
         return None
     return parent.root or parent
 

@@ -17,6 +17,7 @@ from lamella_ui.analyses.table import view_of
 from lamella_ui.charts.thumbnails import thumbnail
 from lamella_ui.components.links import PageLinks
 from lamella_web.accounts.requests import user_of
+from lamella_web.errors import Conflict
 from lamella_web.jobs import lifecycle
 from lamella_web.jobs.models import NOTE_LENGTH, Run, State
 from lamella_web.jobs.searches import terms_of
@@ -172,6 +173,9 @@ def try_finding(request: HttpRequest, pk: UUID) -> HttpResponse:
 def delete_run(request: HttpRequest, pk: UUID) -> HttpResponse:
     run = run_access.run_for(user_of(request), pk, Role.EDITOR)
     if request.POST.get("steps") == "all":
+        shown_count = request.POST.get("step_count")
+        if shown_count not in (None, str(run.refinement().count())):
+            raise Conflict("The steps of this refinement have changed since you opened the page. Reload it.")
         run_access.delete_refinement(run)
     else:
         run_access.delete(run)

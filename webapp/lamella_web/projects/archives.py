@@ -238,7 +238,9 @@ def _import_uploads(archive: zipfile.ZipFile, project: Project, digests: Mapping
     check_total(_declared_size(archive, f"uploads/{digest}") for digest in digests.values())
     uploads: dict[str, Upload] = {}
     for name, digest in digests.items():
-        uploads |= project.store({name: _read(archive, f"uploads/{digest}")})
+        # A small archive can name one large file thousands of times.
+        known = project.uploads.filter(digest=digest).first()
+        uploads |= {name: known} if known else project.store({name: _read(archive, f"uploads/{digest}")})
         if uploads[name].digest != digest:
             raise InputError("this file of the archive is damaged", name)
     return uploads
