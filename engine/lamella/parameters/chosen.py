@@ -11,7 +11,7 @@ _ParameterNames = Annotated[list[Annotated[str, Field(max_length=1000)]], Field(
 
 
 class ChosenSection(Section):
-    """What the expert plan chose. A result writes it, so that running its model again frees the same parameters."""
+    """What the plan chose. A result writes it, so that running its model again frees the same parameters."""
 
     rwp: Annotated[Constant, Field(ge=0)] | None = None
     """What they gave, in per cent. While they still give that, the plan looks no further."""

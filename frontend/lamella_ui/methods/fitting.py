@@ -1,8 +1,9 @@
 """The sentences on what was refined, how the phases were weighed, and what the brackets mean."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+from lamella.numerics.estimate import Estimate
 from lamella.results.summary import FitSummary
 from lamella_ui.components.formatting import fixed, is_refined
 from lamella_ui.methods import papers
@@ -30,7 +31,7 @@ def _structural_kinds(summary: FitSummary) -> Iterator[str]:
     moments = [atom.moment for order in magnetic for atom in order.moments.values()]
     waves = [wave for order in magnetic for wave in (order.waves or {}).values()]
     moments += [atom.moment for wave in waves for atom in wave.moments.values()]
-    quantities = {
+    quantities: dict[str, Sequence[Estimate]] = {
         "atomic coordinates": [coordinate for atom in placed for coordinate in (atom.x, atom.y, atom.z)],
         "mode amplitudes": list(modes),
         "occupancies": [atom.occupancy for atom in atoms],

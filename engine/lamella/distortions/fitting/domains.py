@@ -134,8 +134,9 @@ class Domains:
         wanted = subgroup.translations[matches[operators].argmax(axis=2)]
         offsets = subgroup.translations @ rotations[operators].transpose(0, 2, 1) - wanted
         mismatches = offsets[:, :, None] + shifts - shifts @ conjugates[operators].transpose(0, 1, 3, 2)
-        keeps_group = _is_integral(mismatches @ np.linalg.inv(subgroup.lattice)).all(axis=1).any(axis=1)
-        return np.asarray(self.rotations[operators[keeps_group]])
+        keeps_operator = _is_integral(mismatches @ np.linalg.inv(subgroup.lattice))
+        keeps_group = np.any(np.all(keeps_operator, axis=1), axis=1)
+        return self.rotations[operators[keeps_group]]
 
     @cached_property
     def _atom_sources(self) -> tuple[np.ndarray, np.ndarray]:
