@@ -67,11 +67,12 @@ def test_the_api_gives_every_run_unless_it_is_filtered(api, runs):
 
 def test_a_bad_filter_is_an_error_that_names_it(api, site):
     bad = ("starred=perhaps", "starred=", "analysis=refin", "ordering=size", "steps=first", "refinement=7", "title=")
-    for query in (*bad, "page_size=0", "page_size=501", "stared=true", "state=done&state=failed"):
+    for query in (*bad, "page_size=0", "stared=true", "state=done&state=failed"):
         response = api.get(f"/api/v1/runs/?{query}")
         assert response.status_code == 400, query
         assert query.partition("=")[0] in response.json()["errors"][0]["message"]
     assert site.get("/runs/?ordering=size").status_code == 400
+    assert api.get("/api/v1/runs/?_=1766630000&page_size=1000").status_code == 200
 
 
 def test_a_refinement_is_one_row_and_a_search_finds_any_of_its_steps(site, runs, colleague):

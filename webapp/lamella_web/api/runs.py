@@ -3,6 +3,7 @@
 import json
 import tempfile
 import zipfile
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, ClassVar
 from uuid import UUID
@@ -57,7 +58,9 @@ class FindingChoiceSerializer(serializers.Serializer[Any]):
 
 
 class PageSizeSerializer(serializers.Serializer[Any]):
-    page_size = serializers.IntegerField(required=False, min_value=1, max_value=_LARGEST_PAGE)
+    page_size = serializers.IntegerField(
+        required=False, min_value=1, help_text=f"A page holds at most {_LARGEST_PAGE}."
+    )
 
 
 class LabelsSerializer(serializers.Serializer[Any]):
@@ -144,6 +147,8 @@ IDEMPOTENCY_KEY = OpenApiParameter(
     "Idempotency-Key", str, OpenApiParameter.HEADER, description="Sending the same key again gives the same run."
 )
 NEW_RUN = {201: RunDetailSerializer}
+_MISSPELT = 0.8
+"""The least likeness to a filter's name. A judgement: one wrong letter in five."""
 
 
 def submitted(request: Request, project: Project, submission: Submission) -> Response:
@@ -152,15 +157,17 @@ def submitted(request: Request, project: Project, submission: Submission) -> Res
 
 
 def _list_runs(request: Request) -> Response:
+    known = (*FILTERS, "page", "page_size")
     for name, values in request.query_params.lists():
-        if name not in (*FILTERS, "page", "page_size", "format"):
-            raise InputError(f"Runs have no filter {name!r}. Choose from {', '.join(FILTERS)}, page and page_size.")
-        if len(set(values)) > 1:
+        # Release 0.1 passes over other names, such as those that defeat a cache. Only a misspelt filter is refused.
+        if name not in known and (meant := get_close_matches(name, known, cutoff=_MISSPELT)):
+            raise InputError(f"Runs have no filter {name!r}. Did you mean {meant[0]!r}?")
+        if name in known and len(set(values)) > 1:
             raise InputError(f"{name}: Give only one value.")
     query = request.query_params.dict()
     # Release 0.1 takes an empty value of these two for none.
     search = search_of({name: value for name, value in query.items() if value or name not in ("project", "state")})
-    page_size = validated(PageSizeSerializer, query).get("page_size")
+    page_size = min(validated(PageSizeSerializer, query).get("page_size", 0), _LARGEST_PAGE)
     return paged(request, RunSerializer, run_lists.found(Run.open_to(user_of(request)), search), page_size)
 
 
