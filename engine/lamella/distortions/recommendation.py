@@ -200,8 +200,7 @@ class _SubgroupStandings:
         if self.undecided:
             return self._undecided_verdict()
         text = f"The data favour {self.best.name}, with {self.best.modes} parameters."
-        if self.simpler:
-            nearest = self.simpler[0]
+        if nearest := _first(score for score in self.others if score.modes < self.best.modes):
             lead = self._cautious_delta_bic(nearest)
             text += f" The nearest simpler candidate, {nearest.name}, has a BIC {lead:.0f} higher."
         strongest = self.strongest_subgroup

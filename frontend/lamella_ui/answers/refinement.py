@@ -30,7 +30,7 @@ def _weight_row(phase: PhaseSummary, summary: FitSummary) -> list[str]:
     if summary.standard is None:
         weights = [not_found or share]
     elif phase.absolute_weight_percent is None:
-        weights = ["the standard" if summary.standard.phase == phase.name else MISSING, share]
+        weights = ["standard" if summary.standard.phase == phase.name else MISSING, share]
     else:
         weights = [not_found or estimate(phase.absolute_weight_percent), share]
     return [phase.name, *weights, phase_formula(phase) or MISSING, phase.space_group or MISSING]

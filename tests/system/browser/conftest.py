@@ -18,6 +18,7 @@ class Site:
         self.home = home
         self.environment = {**os.environ, "LAMELLA_HOME": str(home), **environment}
         self.process = None
+        self.cookies = None
 
     def command(self, *arguments):
         return subprocess.run([*MANAGE, *arguments], env=self.environment, capture_output=True, text=True, timeout=120)
@@ -79,10 +80,12 @@ def browser():
 
 @pytest.fixture(scope="module")
 def signed_in(browser, site):
-    context = browser.new_context(base_url=site.address, viewport={"width": 1280, "height": 900})
-    with context.new_page() as page:
-        page.goto(site.link or site.command("link").stdout.strip())
-    site.link = None  # it works once
+    size = {"width": 1280, "height": 900}
+    context = browser.new_context(base_url=site.address, viewport=size, storage_state=site.cookies)
+    if site.cookies is None:
+        with context.new_page() as page:
+            page.goto(site.link)
+        site.cookies = context.storage_state()  # the link works once
     return context
 
 

@@ -18,7 +18,7 @@ export function analysisTitle(kind) {
 /** @param {Step} step */
 function description(step) {
   const phrases = step.changes.slice(0, MOST_CHANGES);
-  if (step.changes.length > MOST_CHANGES) phrases.push(`${step.changes.length - MOST_CHANGES} more changes`);
+  if (step.changes.length > MOST_CHANGES) phrases.push(`and ${step.changes.length - MOST_CHANGES} more`);
   if (step.analysis !== "refine") phrases.unshift(analysisTitle(step.analysis));
   if (phrases.length) return phrases.join(" · ");
   if (numberOf(step.parent)) return "The same model again";
