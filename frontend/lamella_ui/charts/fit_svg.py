@@ -37,8 +37,9 @@ def _thinned_line(x: np.ndarray, y: np.ndarray) -> str:
     bin_starts = np.flatnonzero(np.diff(bins, prepend=0))
     least = by_bin_then_y[bin_starts]
     greatest = by_bin_then_y[bin_starts - 1]
-    kept = np.unique([*least, *greatest, *np.flatnonzero(follows_gap)])
-    return "".join(f"{'M' if follows_gap[point] else 'L'}{x[point]:.1f} {y[point]:.1f}" for point in kept)
+    kept = np.unique(np.concatenate([least, greatest, np.flatnonzero(follows_gap)]))
+    commands = np.where(follows_gap[kept], "M", "L").tolist()
+    return "".join(map("{}{:.1f} {:.1f}".format, commands, x[kept].tolist(), y[kept].tolist()))
 
 
 def _ticks(scale: PixelScale, most_steps: float) -> list[AxisTick]:
