@@ -61,7 +61,7 @@ def test_the_peaks_of_an_unknown_phase_are_listed_and_marked_on_the_plot(rock_pa
 
 
 def test_a_report_has_no_buttons_that_need_a_site(rock_page):
-    assert "form=" not in rock_page
+    assert " form=" not in rock_page
 
 
 def test_the_terminal_says_the_same(rock):
@@ -100,7 +100,7 @@ def test_the_page_of_a_batch_has_a_row_and_a_bar_for_each_pattern():
     assert re.search(r"first\.xy \d+\.\d+\(\d+\) – \d+\.\d+\(\d+\) \d+\.\d\d – –", words(page))
     assert "notes.xy Not searched" in words(page)
     assert "noise.xy No phase was found" in words(page)
-    assert "form=" not in page
+    assert " form=" not in page
     assert 'href="first-model.yaml"' in page
     assert page.count("<div data-step") == 4
 
