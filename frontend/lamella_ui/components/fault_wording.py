@@ -65,7 +65,9 @@ def fault_remarks(fault: FoundFault) -> list[str]:
 def verdict_facts(best: FaultVerdict) -> list[tuple[str, str]]:
     """The numbers of a verdict beside its faults, each with its label."""
     facts = []
-    if best.limit is not None:
+    if best.limit is not None and best.limit >= 1:
+        facts.append(("Limit on p", "none: these data could hide the hardest fault at any rate"))
+    elif best.limit is not None:
         facts.append(("Would have been seen", f"p > {best.limit:.2g}"))
     if best.clustering is not None:
         facts.append(("Clustering", estimate(best.clustering)))

@@ -13,6 +13,7 @@ from lamella_ui.analyses.live import live_html
 from lamella_ui.analyses.result_page import result_html
 from lamella_ui.analyses.table import view_of
 from lamella_ui.charts.fit_pair import rwp_of, widest_gap
+from lamella_ui.components.fault_wording import verdict_facts
 from lamella_ui.components.links import PageLinks
 from lamella_ui.report import write_outputs
 from support.fault_results import FAULTED, LAYER, RIVALS, SLIP, SPOILT, as_search
@@ -123,3 +124,9 @@ def test_the_live_view_has_the_best_map_of_each_plane():
     page = live_html("fault-search", glimpse((0, 0, 1), 11, [SLIP]), finished)
     assert re.findall(r"<h3>Slip on (\(.*?\)).*? ([\d.]+) %", page) == [("(0 0 1)", "11.00"), ("(1 0 0)", "15.00")]
     assert page.count('class="vector"') == 1
+
+
+def test_a_limit_that_no_probability_can_pass_is_given_as_none():
+    assert verdict_facts(SOUND) == [("Would have been seen", "p > 0.004")]
+    [(_, text)] = verdict_facts(replace(SOUND, limit=1.0))
+    assert text.startswith("none")
