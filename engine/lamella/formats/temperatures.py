@@ -12,6 +12,11 @@ _HEADER_BYTES = 32_768
 _LEAST_BARE_CELSIUS = 21
 """A judgement: below it, 3C is as likely a polytype and 2C or 20C a rate of charge."""
 
+_MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
+"""The true minus and the en dash, which a word processor puts for a hyphen."""
+_THOUSANDS = re.compile(r"[1-3][.,]\d{3}")
+"""As in 1,100 K. A judgement: no furnace reaches 4,000."""
+
 _NUMBER = r"(?P<number>[-+]?\d{1,4}(?:\.\d{0,12})?)"
 _UNIT = r"(?P<unit>K|kelvin|(?:°|º|deg(?:rees?)?\.? ?)?C|celsius)"
 _KEYWORD = r"(?:^[^\w\n]{0,4}|[,;\t]|  ) ?(?:sample[ _]?)?(?:temperature|temp\.?|T)"
@@ -36,7 +41,7 @@ class StatedTemperature:
 
 def temperature_in_header(content: bytes) -> StatedTemperature:
     """A number with no unit is not taken: programs write TEMP 300 where they know none."""
-    head = content[:_HEADER_BYTES].decode("utf-8", errors="replace").replace("\ufffd", "°")
+    head = content[:_HEADER_BYTES].decode("utf-8", errors="replace").replace("\ufffd", "°").translate(_MINUS_SIGNS)
     lines = "\n".join(line for line in head.splitlines() if "t" in line or "T" in line)
     found = {float(match["number"]) for match in re.finditer(_CIF_FORM, lines, re.MULTILINE)}
     for form in _HEADER_FORMS:
@@ -49,13 +54,15 @@ def temperature_in_header(content: bytes) -> StatedTemperature:
 
 def temperature_in_name(file: str) -> StatedTemperature:
     """As in 300K.xy, MnO_4p2K.dat or quartz_-50C.xy."""
-    name = base_name(file)
+    name = base_name(file).translate(_MINUS_SIGNS)
     matches = list(_IN_NAME.finditer(name))
     if not matches:
         return StatedTemperature(None)
     if len(matches) > 1:
         return StatedTemperature(None, "its name may hold several temperatures")
     [match] = matches
+    if _THOUSANDS.fullmatch(match["number"]):
+        return StatedTemperature(None, f"{match[0]} in its name may have decimals or thousands")
     before = name[: match.start()]
     number = float(re.sub("[,p]", ".", match["number"]))
     if doubt := _doubt_in_name(before, number, match["unit"]):

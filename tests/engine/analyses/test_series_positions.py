@@ -85,3 +85,15 @@ def test_one_unclear_name_leaves_the_steps_numbered_with_the_reason():
     assert "MnO_1_5K.xy has no clear temperature" in positions.findings[0].message
     with pytest.raises(lamella.InputError, match="may be the decimals"):
         positions_of(names, temperatures="names")
+
+
+def test_a_typeset_minus_is_a_minus():
+    assert temperature_in_name("ice_\u221250C.xy").kelvin == pytest.approx(223.15)
+    assert temperature_in_header("# T = \u221250 °C\n".encode()).kelvin == pytest.approx(223.15)
+
+
+@pytest.mark.parametrize("name", ["oxide_1,100K.xy", "1.100K.xy"])
+def test_decimals_that_may_be_thousands_are_not_guessed(name):
+    stated = temperature_in_name(name)
+    assert stated.kelvin is None
+    assert "thousands" in stated.doubt
